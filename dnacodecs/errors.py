@@ -1,0 +1,36 @@
+"""The errors that dnacodecs raises on purpose."""
+
+
+class DnzError(Exception):
+    """The root of every error raised on purpose."""
+
+
+class CorruptError(DnzError):
+    """An archive, or a compressed input, is damaged, cut short or not what it claims to be."""
+
+
+class UnsupportedError(DnzError):
+    """An archive needs a codec or a format version that is not installed."""
+
+
+class LimitError(DnzError):
+    """Going on would pass a limit on size."""
+
+
+class OptionError(DnzError, ValueError):
+    """A level, codec, option or other argument is not valid."""
+
+
+class PluginError(DnzError):
+    """A codec plugin is at fault."""
+
+
+class NoRecordsError(DnzError, ValueError):
+    """An archive's content is not FASTA or FASTQ that can be indexed."""
+
+
+class UnknownRecordError(DnzError, KeyError):
+    """An archive has no record of that name or number."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])  # KeyError would put the message in quotes.

@@ -1,0 +1,19 @@
+"""The pluggy hook through which every codec arrives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from dnacodecs.codec import Codec
+
+hookspec = pluggy.HookspecMarker("dnacodecs")
+hookimpl = pluggy.HookimplMarker("dnacodecs")
+
+
+@hookspec
+def dnacodecs_codecs() -> Iterable[type[Codec]]:  # type: ignore[empty-body]
+    """Give the plugin's codec classes, one for each bitstream version that it can decode."""

@@ -1,0 +1,137 @@
+"""Bases packed four to a byte, the first in the lowest bits.
+
+A packed array has `PADDING` zero bytes after its bases, so that kernels can read and write whole
+words and vectors at its end.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dnacodecs.kernels import U8, kernel, step
+from dnacodecs.kernels.primitives import (
+    Vector,
+    convert,
+    load,
+    read_as,
+    reinterpret,
+    shift_right,
+    store,
+    swap_bytes,
+    write_as,
+)
+
+PADDING = 64
+#: How many bases `bases_at` is sure to give.
+WORD_BASES = 28
+#: The low bit of each base in a word.
+LOW_BITS = 0x5555_5555_5555_5555
+
+
+def empty_packed(count: int) -> U8:
+    """Room for `count` bases, all A."""
+    return np.zeros((count + 3) // 4 + PADDING, np.uint8)
+
+
+def pack(bases: U8) -> U8:
+    """Pack codes 0-3."""
+    packed = empty_packed(len(bases))
+    _pack(np.ascontiguousarray(bases, np.uint8), packed)
+    return packed
+
+
+def unpack(packed: U8, start: int, stop: int) -> U8:
+    """The codes of a range of packed bases."""
+    if not 0 <= start <= stop <= 4 * (len(packed) - PADDING):
+        raise ValueError(f"bases {start}-{stop} are outside the packed array")
+    bases = np.empty(stop - start, np.uint8)
+    _unpack(packed, start, bases)
+    return bases
+
+
+@step
+def base_at(packed: U8, position: int) -> int:
+    return (packed[position >> 2] >> ((position & 3) << 1)) & 3
+
+
+@step
+def bases_at(packed: U8, position: int) -> int:
+    """A word whose low bits hold at least `WORD_BASES` bases from this position on."""
+    return shift_right(read_as(np.int64, packed, position >> 2), (position & 3) << 1)
+
+
+@step
+def base_mask(count: int) -> int:
+    """The bits of the first `count` (under 32) bases of a word."""
+    return (1 << (count << 1)) - 1
+
+
+@step
+def reverse_complement(word: int, count: int) -> int:
+    """The reverse complement of a word's first `count` (1-32) bases."""
+    word = swap_bytes(~word)
+    word = ((word >> 4) & 0x0F0F_0F0F_0F0F_0F0F) | ((word & 0x0F0F_0F0F_0F0F_0F0F) << 4)
+    word = ((word >> 2) & 0x3333_3333_3333_3333) | ((word & 0x3333_3333_3333_3333) << 2)
+    return shift_right(word, 64 - (count << 1))
+
+
+@step
+def xor_bases(packed: U8, position: int, word: int) -> None:
+    """XOR up to `WORD_BASES` bases into place. This rewrites all eight bytes that it starts in."""
+    at = position >> 2
+    write_as(np.int64, packed, at, read_as(np.int64, packed, at) ^ (word << ((position & 3) << 1)))
+
+
+@step
+def gather_codes(codes: Vector) -> Vector:
+    """64 codes, one to a byte, as 16 packed bytes."""
+    return convert(np.uint8, (reinterpret(np.uint32, codes) * 0x0104_1040) >> 24)
+
+
+@step
+def codes_at(packed: U8, position: int) -> Vector:
+    """The 64 codes from this position on, one to a byte."""
+    at = position >> 2
+    low, high = (
+        convert(np.uint32, load(packed, at, 16)),
+        convert(np.uint32, load(packed, at + 1, 16)),
+    )
+    quads = ((low | (high << 8)) >> ((position & 3) << 1)) & 0xFF
+    pairs = quads | (quads << 12)
+    return reinterpret(np.uint8, (pairs | (pairs << 6)) & 0x0303_0303)
+
+
+@step
+def unpack_into(packed: U8, start: int, bases: U8) -> None:
+    whole = len(bases) & ~63
+    for at in range(0, whole, 64):
+        store(bases, at, codes_at(packed, start + at))
+    for at in range(whole, len(bases)):
+        bases[at] = base_at(packed, start + at)
+
+
+@kernel
+def _unpack(packed: U8, start: int, bases: U8) -> None:
+    unpack_into(packed, start, bases)
+
+
+@kernel
+def _pack(bases: U8, packed: U8) -> None:
+    whole = len(bases) & ~63
+    for at in range(0, whole, 64):
+        store(packed, at >> 2, gather_codes(load(bases, at, 64) & 3))
+    for at in range(whole, len(bases)):
+        packed[at >> 2] |= (bases[at] & 3) << ((at & 3) << 1)
+
+
+@kernel
+def append_packed(target: U8, position: int, source: U8, count: int) -> None:
+    """Add bases to a packed array that is still zero from `position` on."""
+    shift = (position & 3) << 1
+    at = position >> 2
+    size = (count + 3) >> 2
+    target[at] |= source[0] << shift
+    for done in range(0, size, 32):
+        low, high = load(source, done, 32), load(source, done + 1, 32)
+        pairs = convert(np.uint16, low) | (convert(np.uint16, high) << 8)
+        store(target, at + done + 1, convert(np.uint8, pairs >> (8 - shift)))
