@@ -1,0 +1,301 @@
+"""Names to columns of fields, and back (docs/format-reads.md).
+
+A field is some text and then, perhaps, a number. The n-th fields of all names make a column, which
+holds an opcode for each field, and only the texts and numbers that differ from the field above.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacodecs.errors import CorruptError
+from dnacodecs.kernels import I64, U8, Struct, kernel, step
+from dnacodecs.kernels.primitives import (
+    bit_length,
+    choose,
+    copy,
+    divide,
+    lane_bits,
+    load,
+    stack_buffer,
+    store,
+    trailing_zeros,
+    write_as,
+)
+
+MAX_COLUMNS = 64
+MAX_DIGITS = 16
+
+# An opcode is two flags under a width: 0 keeps the digits above, 1-16 pads a new number.
+ENDS_NAME = 1
+_NEW_TEXT = 2
+_WIDTH_SHIFT = 2
+_NO_DIGITS = MAX_DIGITS + 1
+
+_NEWLINE, _SPACE, _ZERO = b"\n 0"
+_POWERS_OF_TEN = 10 ** np.arange(MAX_DIGITS + 1, dtype=np.int64)
+_CHUNK = 32  # Short copies move this many bytes, so their buffers have as many to spare.
+_DIGIT_SLOTS = MAX_COLUMNS * MAX_DIGITS
+
+_DIGIT, _HEX_LETTER, _OTHER_LETTER = 1, 2, 4
+_KINDS = np.zeros(256, np.uint8)
+_KINDS[list(b"0123456789")] = _DIGIT
+_KINDS[list(b"abcdef")] = _HEX_LETTER
+_KINDS[list(b"ghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ")] = _OTHER_LETTER
+
+
+class Column(NamedTuple):
+    opcodes: U8
+    texts: U8
+    numbers: I64
+
+
+class _Columns(Struct):
+    """All columns end to end, with a cursor for each into each of the three buffers."""
+
+    opcodes: U8
+    texts: U8
+    numbers: I64
+    next_opcode: I64
+    next_text: I64
+    next_number: I64
+
+
+class _Above(Struct):
+    """Where to find each column's latest text and digits."""
+
+    text_start: I64
+    text_size: I64
+    digits_start: I64
+    digits_size: I64
+    width: I64
+
+
+def _nothing_above() -> _Above:
+    return _Above(*np.zeros((5, MAX_COLUMNS), np.int64))
+
+
+def _bounds(sizes: list[list[int]] | I64) -> I64:
+    """Where each column starts and ends in each of the three buffers."""
+    bounds = np.zeros((3, len(sizes[0]) + 1), np.int64)
+    np.cumsum(sizes, axis=1, out=bounds[:, 1:])
+    return bounds
+
+
+class _Splitter(Struct):
+    names: U8
+    columns: _Columns
+    above: _Above
+    whole_descriptions: bool
+    writing: bool  # The first pass only moves the cursors, to find the columns' sizes.
+
+
+@step
+def _find_word(names: U8, start: int) -> tuple[int, int]:
+    """Where the next word's closing number starts, and where the word ends."""
+    end = start
+    while _KINDS[names[end]] == 0 and names[end] != _NEWLINE:
+        end += 1
+    word = digits = end
+    kinds = 0
+    while _KINDS[names[end]]:
+        kind = _KINDS[names[end]]
+        kinds |= kind
+        end += 1
+        digits = choose(kind == _DIGIT, digits, end)
+    is_hexadecimal = kinds == _DIGIT | _HEX_LETTER and end - word >= 4 and end - digits < 6
+    return choose(is_hexadecimal or end - digits > MAX_DIGITS, end, digits), end
+
+
+@step
+def _repeats(names: U8, start: int, end: int, earlier: int, earlier_size: int) -> bool:
+    if end - start != earlier_size:
+        return False
+    while start < end and names[start] == names[earlier]:
+        start += 1
+        earlier += 1
+    return start == end
+
+
+@step
+def _put_text(splitter: _Splitter, column: int, start: int, end: int) -> int:
+    """Returns the opcode's flag."""
+    above, columns = splitter.above, splitter.columns
+    if _repeats(splitter.names, start, end, above.text_start[column], above.text_size[column]):
+        return 0
+    above.text_start[column], above.text_size[column] = start, end - start
+    if splitter.writing:
+        copy(columns.texts, columns.next_text[column], splitter.names, start, end - start)
+        columns.texts[columns.next_text[column] + end - start] = _NEWLINE
+    columns.next_text[column] += end - start + 1
+    return _NEW_TEXT
+
+
+@step
+def _put_digits(splitter: _Splitter, column: int, start: int, end: int) -> int:
+    """Returns the opcode's width."""
+    names, above, columns = splitter.names, splitter.above, splitter.columns
+    if _repeats(names, start, end, above.digits_start[column], above.digits_size[column]):
+        return 0
+    size = end - start
+    above.digits_start[column], above.digits_size[column] = start, size
+    if size == 0:
+        return _NO_DIGITS
+    if splitter.writing:
+        number = 0
+        for at in range(start, end):
+            number = number * 10 + names[at] - _ZERO
+        columns.numbers[columns.next_number[column]] = number
+    columns.next_number[column] += 1
+    # The width stays for as long as it prints the right digits, which keeps the opcodes alike.
+    if names[start] == _ZERO:
+        above.width[column] = size
+    elif not 0 < above.width[column] <= size:
+        above.width[column] = 1
+    return above.width[column]
+
+
+@kernel
+def _split(splitter: _Splitter) -> None:
+    names, columns = splitter.names, splitter.columns
+    start = column = 0
+    while start < len(names):
+        digits, end = _find_word(names, start)
+        if column == MAX_COLUMNS - 1 or (splitter.whole_descriptions and names[start] == _SPACE):
+            while names[end] != _NEWLINE:
+                end += 1
+            digits = end
+        is_last = names[end] == _NEWLINE
+        opcode = _put_text(splitter, column, start, digits) | choose(is_last, ENDS_NAME, 0)
+        opcode |= _put_digits(splitter, column, digits, end) << _WIDTH_SHIFT
+        if splitter.writing:
+            columns.opcodes[columns.next_opcode[column]] = opcode
+        columns.next_opcode[column] += 1
+        start = end + is_last
+        column = choose(is_last, 0, column + 1)
+
+
+def split(names: U8, whole_descriptions: bool) -> list[Column]:
+    """A field for each word, or with `whole_descriptions` one for all that follows a space."""
+    if len(names) and names[-1] != _NEWLINE:
+        raise ValueError("the last name does not end with a newline")
+
+    def run(buffers: tuple[U8, U8, I64], cursors: I64, writing: bool) -> None:
+        columns = _Columns(*buffers, *cursors)
+        _split(_Splitter(names, columns, _nothing_above(), whole_descriptions, writing))
+
+    sizes = np.zeros((3, MAX_COLUMNS), np.int64)
+    run(_allocate(0, 0, 0), sizes, writing=False)
+    bounds = _bounds(sizes)
+    buffers = _allocate(*bounds[:, -1])
+    run(buffers, bounds.copy(), writing=True)
+    return [
+        Column(*(buffer[at[n] : at[n + 1]] for buffer, at in zip(buffers, bounds, strict=True)))
+        for n in range(np.count_nonzero(sizes[0]))
+    ]
+
+
+def _allocate(opcodes: int, texts: int, numbers: int) -> tuple[U8, U8, I64]:
+    return np.empty(opcodes, np.uint8), np.empty(texts, np.uint8), np.empty(numbers, np.int64)
+
+
+@step
+def _eight_digits(number: int) -> int:
+    """The characters of a number under 10**8, found by halving it in ever narrower lanes."""
+    high = divide(number, 10_000)
+    fours = high | (number - high * 10_000) << 32
+    high = (fours * 10_486 >> 20) & 0x7F_0000_007F
+    twos = high | (fours - high * 100) << 16
+    high = (twos * 103 >> 10) & 0x000F_000F_000F_000F
+    return high | (twos - high * 10) << 8 | 0x3030_3030_3030_3030
+
+
+@step
+def _print_number(digits: U8, slot: int, number: int, width: int) -> int:
+    """Write the number at the start of a slot, and return its size."""
+    estimate = bit_length(number) * 1233 >> 12
+    size = max(width, estimate + (number >= _POWERS_OF_TEN[estimate]))
+    if size <= 8:
+        write_as(np.int64, digits, slot, _eight_digits(number) >> 8 * (8 - size))
+    else:
+        high = divide(number, 10**8)
+        write_as(np.int64, digits, slot, _eight_digits(high) >> 8 * (MAX_DIGITS - size))
+        write_as(np.int64, digits, slot + size - 8, _eight_digits(number - high * 10**8))
+    return size
+
+
+@step
+def _take_text(columns: _Columns, above: _Above, column: int) -> bool:
+    start = end = columns.next_text[column]
+    if start >= len(columns.texts) - _CHUNK:
+        return False
+    while lane_bits(load(columns.texts, end, _CHUNK) == _NEWLINE) == 0:
+        end += _CHUNK
+    end += trailing_zeros(lane_bits(load(columns.texts, end, _CHUNK) == _NEWLINE))
+    above.text_start[column], above.text_size[column] = start, end - start
+    columns.next_text[column] = end + 1
+    return True
+
+
+@step
+def _take_digits(columns: _Columns, above: _Above, column: int, width: int, digits: U8) -> bool:
+    if width > MAX_DIGITS:
+        above.digits_size[column] = 0
+        return width == _NO_DIGITS
+    at = columns.next_number[column]
+    if at >= len(columns.numbers) or not 0 <= columns.numbers[at] < 10**MAX_DIGITS:
+        return False
+    columns.next_number[column] = at + 1
+    size = _print_number(digits, column * MAX_DIGITS, columns.numbers[at], width)
+    above.digits_size[column] = size
+    return True
+
+
+@kernel
+def _join(columns: _Columns, above: _Above, names: U8) -> bool:
+    """A cursor is only kept inside its buffer: one that leaves its column is caught afterwards."""
+    digits = stack_buffer(np.uint8, _DIGIT_SLOTS)
+    size = len(names) - _CHUNK
+    at = column = 0
+    for _ in range(len(columns.opcodes)):
+        if column >= len(columns.next_opcode):
+            return False
+        if columns.next_opcode[column] >= len(columns.opcodes):
+            return False
+        opcode = columns.opcodes[columns.next_opcode[column]]
+        columns.next_opcode[column] += 1
+        width = opcode >> _WIDTH_SHIFT
+        if opcode & _NEW_TEXT and not _take_text(columns, above, column):
+            return False
+        if width and not _take_digits(columns, above, column, width, digits):
+            return False
+        text, text_size = above.text_start[column], above.text_size[column]
+        end = at + text_size + above.digits_size[column]
+        if end >= size:
+            return False
+        if text_size <= _CHUNK:
+            store(names, at, load(columns.texts, text, _CHUNK))
+        else:
+            copy(names, at, columns.texts, text, text_size)
+        store(names, at + text_size, load(digits, column * MAX_DIGITS, MAX_DIGITS))
+        names[end] = _NEWLINE
+        at = end + (opcode & ENDS_NAME)
+        column = choose(opcode & ENDS_NAME, 0, column + 1)
+    return at == size and column == 0
+
+
+def join(columns: list[Column], size: int) -> U8:
+    """The `size` bytes of names that one or more untrusted columns hold."""
+    opcodes, texts, numbers = zip(*columns, strict=True)
+    bounds = _bounds([[len(part) for part in parts] for parts in (opcodes, texts, numbers)])
+    cursors = bounds[:, :-1].copy()
+    stop = np.full(_CHUNK, _NEWLINE, np.uint8)  # Ends the search for the end of a text.
+    joined = _Columns(
+        np.concatenate(opcodes), np.concatenate((*texts, stop)), np.concatenate(numbers), *cursors
+    )
+    names = np.empty(size + _CHUNK, np.uint8)
+    if not _join(joined, _nothing_above(), names) or not np.array_equal(cursors, bounds[:, 1:]):
+        raise CorruptError(f"the stream of names does not hold the {size} bytes that it should")
+    return names[:size]
