@@ -6,6 +6,7 @@ holds an opcode for each field, and only the texts and numbers that differ from 
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ MAX_COLUMNS = 64
 MAX_DIGITS = 16
 
 # An opcode is two flags under a width: 0 keeps the digits above, 1-16 pads a new number.
-ENDS_NAME = 1
+_ENDS_NAME = 1
 _NEW_TEXT = 2
 _WIDTH_SHIFT = 2
 _NO_DIGITS = MAX_DIGITS + 1
@@ -168,7 +169,7 @@ def _split(splitter: _Splitter) -> None:
                 end += 1
             digits = end
         is_last = names[end] == _NEWLINE
-        opcode = _put_text(splitter, column, start, digits) | choose(is_last, ENDS_NAME, 0)
+        opcode = _put_text(splitter, column, start, digits) | choose(is_last, _ENDS_NAME, 0)
         opcode |= _put_digits(splitter, column, digits, end) << _WIDTH_SHIFT
         if splitter.writing:
             columns.opcodes[columns.next_opcode[column]] = opcode
@@ -182,23 +183,42 @@ def split(names: U8, whole_descriptions: bool) -> list[Column]:
     if len(names) and names[-1] != _NEWLINE:
         raise ValueError("the last name does not end with a newline")
 
-    def run(buffers: tuple[U8, U8, I64], cursors: I64, writing: bool) -> None:
-        columns = _Columns(*buffers, *cursors)
+    def run(whole: Column, cursors: I64, writing: bool) -> None:
+        columns = _Columns(*whole, *cursors)
         _split(_Splitter(names, columns, _nothing_above(), whole_descriptions, writing))
 
     sizes = np.zeros((3, MAX_COLUMNS), np.int64)
     run(_allocate(0, 0, 0), sizes, writing=False)
     bounds = _bounds(sizes)
-    buffers = _allocate(*bounds[:, -1])
-    run(buffers, bounds.copy(), writing=True)
-    return [
-        Column(*(buffer[at[n] : at[n + 1]] for buffer, at in zip(buffers, bounds, strict=True)))
-        for n in range(np.count_nonzero(sizes[0]))
-    ]
+    whole = _allocate(*bounds[:, -1])
+    run(whole, bounds.copy(), writing=True)
+    columns: list[Column] = []
+    for starts, ends in itertools.pairwise(bounds.T[: np.count_nonzero(sizes[0]) + 1]):
+        opcodes, texts, numbers = map(slice, starts, ends)
+        column = Column(whole.opcodes[opcodes], whole.texts[texts], whole.numbers[numbers])
+        if columns and _is_constant(columns[-1]) and not np.any(column.opcodes[1:] & _NEW_TEXT):
+            column = _prefix(columns.pop(), column)
+        columns.append(column)
+    return columns
 
 
-def _allocate(opcodes: int, texts: int, numbers: int) -> tuple[U8, U8, I64]:
-    return np.empty(opcodes, np.uint8), np.empty(texts, np.uint8), np.empty(numbers, np.int64)
+def _allocate(opcodes: int, texts: int, numbers: int) -> Column:
+    return Column(
+        np.empty(opcodes, np.uint8), np.empty(texts, np.uint8), np.empty(numbers, np.int64)
+    )
+
+
+def _is_constant(column: Column) -> bool:
+    return not column.opcodes[0] & _ENDS_NAME and not column.opcodes[1:].any()
+
+
+def _prefix(constant: Column, column: Column) -> Column:
+    """Fold a constant column into the next one's only text, since decoding costs by the field."""
+    width = int(constant.opcodes[0]) >> _WIDTH_SHIFT
+    digits = b"%0*d" % (width, constant.numbers[0]) if len(constant.numbers) else b""
+    text = constant.texts[:-1].tobytes() + digits + column.texts[:-1].tobytes()
+    column.opcodes[0] |= _NEW_TEXT
+    return column._replace(texts=np.frombuffer(text + b"\n", np.uint8))
 
 
 @step
@@ -281,8 +301,8 @@ def _join(columns: _Columns, above: _Above, names: U8) -> bool:
             copy(names, at, columns.texts, text, text_size)
         store(names, at + text_size, load(digits, column * MAX_DIGITS, MAX_DIGITS))
         names[end] = _NEWLINE
-        at = end + (opcode & ENDS_NAME)
-        column = choose(opcode & ENDS_NAME, 0, column + 1)
+        at = end + (opcode & _ENDS_NAME)
+        column = choose(opcode & _ENDS_NAME, 0, column + 1)
     return at == size and column == 0
 
 

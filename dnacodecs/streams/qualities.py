@@ -24,7 +24,7 @@ def encode(values: U8, lengths: I64, strong: bool) -> bytes:
         return bytes([_CONSTANT, values[0]])
     model = _LOGISTIC if strong else _COUNTS
     header, coded = alphabet.pack(), _MODELS[model].encode(values, lengths, alphabet)
-    if coded is None or len(header) + len(coded) >= len(values):
+    if len(header) + len(coded) >= len(values):
         return bytes([_STORED]) + values.tobytes()
     return bytes([model]) + header + coded
 

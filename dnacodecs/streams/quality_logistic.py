@@ -7,8 +7,6 @@ weights trained together find those without the dilution that one large context 
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from dnacodecs.kernels import I32, I64, U8, U16, Struct, kernel, step
@@ -38,9 +36,9 @@ _LOGIT_SHIFT = 12
 
 def _logistic_curve() -> U16:
     """From integers alone, since `exp` may round differently from one machine to the next."""
-    odds = itertools.accumulate(
-        range(_LOGIT_LIMIT - 1), lambda x, _: x * 63 // 64, initial=127 << 25
-    )
+    odds = [127 << 25]
+    while len(odds) < _LOGIT_LIMIT:
+        odds.append(odds[-1] * 63 // 64)
     upper = np.array([(1 << 48) // ((1 << 32) + against) for against in odds])
     return np.concatenate((65536 - upper[::-1], upper)).astype(np.uint16)
 
@@ -181,11 +179,11 @@ def _decode(model: _Model, code: U8, lengths: I64, alphabet: U8, values: U8) -> 
     return coder.position == len(code) + 3  # The decoder reads four bytes ahead of the last one.
 
 
-def encode(values: U8, lengths: I64, alphabet: Alphabet) -> bytes | None:
-    """The code, or nothing if it would outgrow the values."""
+def encode(values: U8, lengths: I64, alphabet: Alphabet) -> bytes:
+    """The code, cut short if it outgrows the values, which are then better stored."""
     code = np.empty(len(values), np.uint8)
     size = _encode(_new_model(alphabet), values, lengths, alphabet.symbols, code)
-    return code[:size].tobytes() if size <= len(code) else None
+    return code[:size].tobytes()
 
 
 def decode(cursor: Cursor, lengths: I64, alphabet: Alphabet, values: U8) -> bool:
