@@ -1,0 +1,17 @@
+"""Long work cut into slices, between which a run can report progress and be stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from dnacodecs.codec import Job
+
+_SLICE = 1 << 16
+
+
+def slices(count: int, job: Job, *, reported: bool = True) -> Iterator[tuple[int, int]]:
+    """The (start, stop) of each slice. Of several passes over a window, only one is `reported`."""
+    for start in range(0, count, _SLICE):
+        stop = min(start + _SLICE, count)
+        yield start, stop
+        job.advance(stop - start if reported else 0)
