@@ -1,7 +1,79 @@
-"""Lossless, seekable DNA compression."""
+"""Lossless, seekable DNA compression.
 
-from dnacodecs.codec import Codec, Job, Option, window_option
-from dnacodecs.errors import CorruptError, DnzError, OptionError
-from dnacodecs.hookspecs import hookimpl
+The public names are those in `__all__`, `dnacodecs.testing`, and what docs/kernels.md lists. Each
+is imported at its first use. Importing the package switches on the adapters for Biopython, pysam
+and fsspec, without importing any of them.
+"""
+
+TYPE_CHECKING = False  # Importing `typing` would take longer than all the rest.
+if TYPE_CHECKING:
+    from dnacodecs.access.archive import Archive
+    from dnacodecs.api import compress, compress_file, decompress, decompress_file
+    from dnacodecs.codec import Codec, Job, Option, Payload, RangeDecoder, window_option
+    from dnacodecs.errors import (
+        CorruptError,
+        DnzError,
+        DuplicateNameWarning,
+        LimitError,
+        NoRecordsError,
+        OptionError,
+        OutputExistsError,
+        PluginError,
+        UnknownRecordError,
+        UnsupportedError,
+    )
+    from dnacodecs.files.streaming import open
+    from dnacodecs.hookspecs import hookimpl
+del TYPE_CHECKING
 
 __version__ = "1.0.0"
+__all__ = [
+    "Archive",
+    "Codec",
+    "CorruptError",
+    "DnzError",
+    "DuplicateNameWarning",
+    "Job",
+    "LimitError",
+    "NoRecordsError",
+    "Option",
+    "OptionError",
+    "OutputExistsError",
+    "Payload",
+    "PluginError",
+    "RangeDecoder",
+    "UnknownRecordError",
+    "UnsupportedError",
+    "compress",
+    "compress_file",
+    "decompress",
+    "decompress_file",
+    "hookimpl",
+    "open",
+    "window_option",
+]
+
+_HOMES = {
+    "dnacodecs.access.archive": ("Archive",),
+    "dnacodecs.api": ("compress", "compress_file", "decompress", "decompress_file"),
+    "dnacodecs.codec": ("Codec", "Job", "Option", "Payload", "RangeDecoder", "window_option"),
+    "dnacodecs.errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
+    "dnacodecs.files.streaming": ("open",),
+    "dnacodecs.hookspecs": ("hookimpl",),
+}
+
+
+def __getattr__(name: str) -> object:
+    from importlib import import_module
+
+    if name == "testing":
+        return import_module("dnacodecs.testing")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = value = getattr(import_module(home), name)
+            return value
+    raise AttributeError(f"module 'dnacodecs' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "testing"]

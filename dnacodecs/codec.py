@@ -15,6 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MAX_WINDOW = 1 << 30
+NAME_PATTERN = r"[a-z0-9][a-z0-9._-]{0,63}"
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 _MULTIPLES = {"k": 1 << 10, "m": 1 << 20, "g": 1 << 30}
@@ -123,8 +124,11 @@ class Payload(Protocol):
 class RangeDecoder(Protocol):
     """Decodes parts of one payload. The core calls it from one thread at a time."""
 
-    def read(self, start: int, stop: int) -> U8 | None:
-        """These bases, valid until the next call, or None if decoding everything is cheaper."""
+    def read(self, start: int, stop: int) -> tuple[U8, int] | None:
+        """Packed bases, valid until the next call, and the position of `start` among them.
+
+        The range is never empty. None asks the core to decode the whole window instead.
+        """
 
 
 class Codec:

@@ -34,3 +34,11 @@ class UnknownRecordError(DnzError, KeyError):
 
     def __str__(self) -> str:
         return str(self.args[0])  # KeyError would put the message in quotes.
+
+
+class OutputExistsError(DnzError, FileExistsError):
+    """Writing would replace a file, and that was not asked for."""
+
+
+class DuplicateNameWarning(UserWarning):
+    """Several records have the name that was asked for, and the first is used."""

@@ -1,0 +1,85 @@
+"""`dnz`: parses the command line, calls the library, and maps errors to exit statuses.
+
+Each subcommand is a module with a docstring, `add_arguments(parser)` and `run(arguments)`, which
+gives the exit status. It imports the library inside `run`, so that `--help` is quick.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from types import FrameType, ModuleType
+
+from dnacodecs.cli import messages
+
+SUBCOMMANDS = {
+    "faidx": "print regions, or write a .fai index, as samtools faidx does",
+    "info": "describe archives",
+    "run": "run any program on plain copies of its .dnz arguments",
+    "recover": "save what is intact in a damaged archive",
+    "profile": "write the model's bits per base along each record",
+    "bench": "compare codecs and levels on your own files",
+    "codecs": "list the codecs and their options",
+    "hook": "let Python programs read .dnz without importing dnacodecs",
+    "warmup": "compile the kernels now",
+    "completion": "print a shell completion script",
+}
+
+
+def command(name: str | None) -> tuple[ModuleType, argparse.ArgumentParser]:
+    """A subcommand's module and parser. None is the main job."""
+    module = import_module(f"dnacodecs.cli.{name or 'convert'}")
+    parser = messages.Parser(
+        prog=f"dnz {name}" if name else "dnz",
+        description=module.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    if name is None:
+        listing = (f"  {name:<12}{summary}" for name, summary in SUBCOMMANDS.items())
+        parser.epilog = "\n".join(
+            ["subcommands (dnz NAME --help; a file of that name is ./NAME):", *listing]
+        )
+    module.add_arguments(parser)
+    return module, parser
+
+
+def _exit_on_signal(number: int, frame: FrameType | None) -> None:
+    raise SystemExit(128 + number)  # Unwinding removes the temporary files.
+
+
+def _run(words: list[str]) -> int:
+    name = words.pop(0) if words and words[0] in SUBCOMMANDS else None
+    module, parser = command(name)
+    # Options may follow files, as with gzip. A command to run must keep its own.
+    mixes = name != "run" and "--" not in words
+    arguments = parser.parse_intermixed_args(words) if mixes else parser.parse_args(words)
+    try:
+        status = module.run(arguments)
+        sys.stdout.flush()
+    except messages.UsageError as error:
+        parser.error(str(error))
+    except messages.expected_errors() as error:
+        messages.report(error)
+        return 1
+    return status
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run `dnz` and give its exit status."""
+    if words is None:
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP.
+                signal.signal(number, _exit_on_signal)
+    try:
+        return _run(list(sys.argv[1:] if words is None else words))
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except messages.ClosedPipe:
+        # Python flushes stdout again as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

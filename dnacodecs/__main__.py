@@ -1,0 +1,3 @@
+from dnacodecs.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Random access: `store` gives any range of residues or text, and `catalog` knows the records."""

@@ -1,0 +1,305 @@
+"""`Archive`: the records of a .dnz file, by name or by position."""
+
+from __future__ import annotations
+
+import io
+import operator
+import os
+import threading
+import warnings
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any, Generic, Literal, Self, TypeVar
+
+import numpy as np
+
+from dnacodecs.access.catalog import Catalog, as_text, name_in
+from dnacodecs.access.lookup import NameIndex
+from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
+from dnacodecs.container.chunks import checksum
+from dnacodecs.errors import (
+    DnzError,
+    DuplicateNameWarning,
+    NoRecordsError,
+    OptionError,
+    UnknownRecordError,
+)
+from dnacodecs.files.inputs import open_source
+from dnacodecs.files.naming import Place, is_url, path_of
+from dnacodecs.kernels import U8
+from dnacodecs.settings import thread_count, whole_number
+from dnacodecs.streams.block import FASTQ
+
+#: A record's name, or its position in the file from 0.
+Key = str | int
+
+COMPLEMENTS = bytes.maketrans(
+    b"ACGTUMRWSYKVHDBNacgtumrwsykvhdbn", b"TGCAAKYWSRMBDHVNtgcaakywsrmbdhvn"
+)
+_CODES = bytes(b"ACGT".find(bytes([byte]).upper().replace(b"U", b"T")) % 5 for byte in range(256))
+_MOST_REMEMBERED = 1 << 16
+
+Value = TypeVar("Value")
+
+
+class _remembered(Generic[Value]):
+    """`functools.cached_property` without the lock that it shares between instances on 3.11."""
+
+    def __init__(self, method: Callable[[Any], Value]) -> None:
+        self._method, self.__doc__ = method, method.__doc__
+
+    def __get__(self, archive: Any, owner: type) -> Value:
+        if archive is None:
+            return self  # type: ignore[return-value]
+        vars(archive)[self._method.__name__] = value = self._method(archive)
+        return value
+
+
+class Archive:
+    """Random access to an archive, given as a path, a URL or a seekable binary file.
+
+    It is safe across threads and fork, and it pickles. It keeps about `cache_size` bytes of what
+    it has read and decoded. Positions are 0-based and ranges half-open, as in Python.
+    """
+
+    def __init__(
+        self,
+        file: Place,
+        *,
+        cache_size: int = DEFAULT_CACHE_SIZE,
+        threads: int | None = None,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._settings = {"cache_size": cache_size, "threads": threads}
+        self._settings["storage_options"] = storage_options  # type: ignore[assignment]
+        limits = thread_count(threads), whole_number("cache_size", cache_size)
+        path = path_of(file)
+        self._place = file if path is None else path if is_url(path) else os.path.abspath(path)
+        self._start = file.tell() if isinstance(file, io.BytesIO) else 0
+        source = open_source(file, storage_options)
+        self._release = weakref.finalize(self, source.close)
+        try:
+            self._opened: Store | None = Store(source, *limits)
+        except BaseException:
+            self._release()
+            raise
+        self._lock = threading.RLock()
+        self._spans: dict[Key, tuple[int, int]] = {}
+        _open_archives.add(self)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Release the file and the cache. A file object that was passed in stays open."""
+        with self._lock:
+            self._opened = None
+            self._spans.clear()
+            for derived in ("_catalog", "_index"):
+                vars(self).pop(derived, None)
+            self._release()
+
+    @property
+    def closed(self) -> bool:
+        return self._opened is None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        place = self._place
+        if isinstance(place, io.BytesIO):
+            place = io.BytesIO(place.getvalue()[self._start :])
+        elif not isinstance(place, str):
+            raise TypeError("an Archive pickles only if it was opened by path, URL or BytesIO")
+        return _reopen, (place, self._settings, self._fingerprint())
+
+    def __len__(self) -> int:
+        with self._lock:
+            return self._catalog.count
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __contains__(self, name: object) -> bool:
+        with self._lock:
+            return isinstance(name, str) and bool(self._named(name))
+
+    @property
+    def size(self) -> int:
+        """The size of the original, in bytes."""
+        return self._store.size
+
+    @property
+    def format(self) -> Literal["fasta", "fastq"]:
+        """Like all that concerns records, this raises `NoRecordsError` for any other content."""
+        with self._lock:
+            return "fastq" if self._catalog.syntax == FASTQ else "fasta"
+
+    @_remembered
+    def names(self) -> list[str]:
+        """The first word of each header, in file order."""
+        with self._lock:
+            return [as_text(name_in(header)) for header in self._catalog.headers()]
+
+    @_remembered
+    def headers(self) -> list[str]:
+        """Each header line, without its first character and its line end."""
+        with self._lock:
+            return [as_text(header) for header in self._catalog.headers()]
+
+    @_remembered
+    def lengths(self) -> list[int]:
+        with self._lock:
+            return self._catalog.lengths()
+
+    def index(self, name: Key) -> int:
+        """A record's position. Of several with one name the first wins, with a warning."""
+        with self._lock:
+            if not isinstance(name, str):
+                number, count = operator.index(name), self._catalog.count
+                if not -count <= number < count:
+                    raise UnknownRecordError(f"there is no record {number}: there are {count}")
+                return number % count
+            found = self._named(name)
+        if not found:
+            raise UnknownRecordError(f"there is no record named {name!r}")
+        if len(found) > 1:
+            message = f"records {found[0]} and {found[1]} are both named {name!r}: using the first"
+            warnings.warn(message, DuplicateNameWarning, stacklevel=2)
+        return found[0]
+
+    def header(self, name: Key) -> str:
+        with self._lock:
+            return as_text(self._catalog.header(self.index(name)))
+
+    def length(self, name: Key) -> int:
+        with self._lock:
+            return self._span(name)[1]
+
+    def fetch(
+        self,
+        name: Key,
+        start: int = 0,
+        stop: int | None = None,
+        *,
+        reverse_complement: bool = False,
+    ) -> str:
+        """Part of a record's sequence, in its own case. A range past the end is clipped."""
+        return self._fetch(name, start, stop, reverse_complement).decode("latin-1")
+
+    def fetch_array(
+        self,
+        name: Key,
+        start: int = 0,
+        stop: int | None = None,
+        *,
+        reverse_complement: bool = False,
+        codes: bool = False,
+    ) -> U8:
+        """As `fetch`, in ASCII; or with `codes`, 0-3 for A, C, G and T or U, and 4 for the rest."""
+        residues = bytearray(self._fetch(name, start, stop, reverse_complement))
+        return np.frombuffer(residues.translate(_CODES) if codes else residues, np.uint8)
+
+    def fetch_many(self, regions: Iterable[Sequence[Any]]) -> list[str]:
+        """`fetch` for each (name, start, stop). They are read in file order, to spare the cache."""
+        regions = list(regions)
+        with self._lock:
+            ranges = [self._range(*region) for region in regions]
+        found = [""] * len(ranges)
+        for at in sorted(range(len(ranges)), key=ranges.__getitem__):
+            with self._lock:
+                found[at] = self._store.residues(*ranges[at]).decode("latin-1")
+        return found
+
+    def fetch_qualities(self, name: Key, start: int = 0, stop: int | None = None) -> str:
+        """Part of a FASTQ record's quality line."""
+        with self._lock:
+            if self._catalog.syntax != FASTQ:
+                raise NoRecordsError("the archive holds FASTA, which has no qualities")
+            return self._store.qualities(*self._range(name, start, stop)).decode("latin-1")
+
+    def text_range(self, name: Key) -> tuple[int, int]:
+        """Where a record starts in the original bytes, and where the next one does."""
+        with self._lock:
+            number = self.index(name)
+            return self._catalog.text_start(number), self._catalog.text_start(number + 1)
+
+    def read(self, start: int = 0, stop: int | None = None) -> bytes:
+        """Part of the original bytes, whatever their format."""
+        stop = self.size if stop is None else whole_number("stop", stop)
+        with self._lock:
+            return self._store.text(whole_number("start", start), stop)
+
+    @property
+    def _store(self) -> Store:
+        if self._opened is None:
+            raise OptionError("the archive is closed")
+        return self._opened
+
+    @_remembered
+    def _catalog(self) -> Catalog:
+        return Catalog(self._store)
+
+    @_remembered
+    def _index(self) -> NameIndex:
+        return NameIndex(self._catalog)
+
+    def _fingerprint(self) -> bytes:
+        return checksum(b"".join(window.chunk.check for window in self._store.windows))
+
+    def _named(self, name: str) -> list[int]:
+        try:
+            return list(islice(self._index.find(name.encode("utf-8", "surrogateescape")), 2))
+        except UnicodeEncodeError:
+            return []
+
+    def _span(self, name: Key) -> tuple[int, int]:
+        """Where a record's residues start among all the archive's, and how many it has."""
+        span = self._spans.get(name)
+        if span is None:
+            number = self.index(name)
+            start = self._catalog.residue_start(number)
+            if len(self._spans) >= _MOST_REMEMBERED:
+                self._spans.clear()
+            span = self._spans[name] = start, self._catalog.residue_start(number + 1) - start
+        return span
+
+    def _range(self, name: Key, start: int = 0, stop: int | None = None) -> tuple[int, int]:
+        origin, length = self._spans.get(name) or self._span(name)
+        start = operator.index(start)
+        stop = (length if length > start else start) if stop is None else operator.index(stop)
+        if not 0 <= start <= stop:
+            raise OptionError(f"the range {start}-{stop} of {name!r} is negative or reversed")
+        return origin + start, origin + (stop if stop < length else length)
+
+    def _fetch(self, name: Key, start: int, stop: int | None, reverse_complement: bool) -> bytes:
+        with self._lock:
+            residues = self._store.residues(*self._range(name, start, stop))
+        return residues.translate(COMPLEMENTS)[::-1] if reverse_complement else residues
+
+
+def _reopen(place: Place, settings: dict[str, Any], fingerprint: bytes) -> Archive:
+    archive = Archive(place, **settings)
+    if archive._fingerprint() != fingerprint:
+        archive.close()
+        raise DnzError(f"{place} has changed since it was pickled")
+    return archive
+
+
+_open_archives: weakref.WeakSet[Archive] = weakref.WeakSet()
+
+
+def _renew_after_fork() -> None:
+    for archive in _open_archives:
+        if archive._lock.acquire(blocking=False):
+            archive._lock.release()
+        else:  # A thread that no longer exists was in the middle of a read.
+            archive._lock = threading.RLock()
+            if archive._opened is not None:
+                archive._opened.forget()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_after_fork)

@@ -1,0 +1,40 @@
+"""What an open archive keeps of the things that it has decoded."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from typing import Any
+
+#: A kind of thing, and the number of its block or window.
+Key = tuple[str, int]
+
+
+class Cache:
+    """Drops what was used longest ago, but never the latest of a kind, which is still in use."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self.size = 0
+        self._values: OrderedDict[Key, Any] = OrderedDict()
+        self._sizes: dict[Key, int] = {}
+        self._latest: dict[str, Key] = {}
+
+    def get(self, key: Key) -> Any:
+        value = self._values.get(key)
+        if value is not None:
+            self._values.move_to_end(key)
+        return value
+
+    def put(self, key: Key, value: Any, size: int) -> Any:
+        """Keep a value, or correct its size, and return it."""
+        self._values[key], self._latest[key[0]] = value, key
+        self._values.move_to_end(key)
+        self.size += size - self._sizes.get(key, 0)
+        self._sizes[key] = size
+        while self.size > self.limit:
+            oldest = next((old for old in self._values if self._latest[old[0]] != old), None)
+            if oldest is None:
+                break
+            del self._values[oldest]
+            self.size -= self._sizes.pop(oldest, 0)
+        return value

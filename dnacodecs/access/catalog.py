@@ -1,0 +1,136 @@
+"""An archive's records: their headers, and where their residues and text are."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacodecs.access.diagnosis import check_records
+from dnacodecs.access.store import Store
+from dnacodecs.errors import CorruptError
+from dnacodecs.kernels import U8
+from dnacodecs.streams import block as kinds
+from dnacodecs.streams.block import IN_HEADER
+from dnacodecs.streams.joining import StoredBlock
+from dnacodecs.streams.records import Starts, find_starts
+
+_NAME = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
+_BLOCKS_AT_ONCE = 32
+
+
+def as_text(header: bytes) -> str:
+    return header.decode("utf-8", "surrogateescape")
+
+
+def name_in(header: bytes) -> bytes:
+    return _NAME.match(header)[1]  # type: ignore[index]
+
+
+class _BlockRecords(NamedTuple):
+    names: bytes
+    starts: Starts
+
+
+class Catalog:
+    """Nothing here takes memory for each record, unless it returns something for each."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.syntax = check_records(store)
+        self.firsts = list(accumulate((block.records for block in store.blocks), initial=0))
+        self.count = self.firsts[-1]
+
+    def header(self, record: int) -> bytes:
+        _, records, at = self._find(record)
+        start = records.starts.names.item(at)
+        return records.names[start : records.names.index(b"\n", start)]
+
+    def residue_start(self, record: int) -> int:
+        """Where a record's residues start, or with `count`, where the last one's end."""
+        if record == self.count:
+            return self.store.residue_starts[-1]
+        block, records, at = self._find(record)
+        return self.store.residue_starts[block] + records.starts.residues.item(at)
+
+    def text_start(self, record: int) -> int:
+        if record == self.count:
+            return self.store.size
+        block, records, at = self._find(record)
+        return self.store.text_starts[block] + records.starts.text.item(at)
+
+    def headers(self) -> Iterator[bytes]:
+        for group in self.named_blocks():
+            for block, stored in group:
+                yield from (
+                    self.header_lines(block, self.names_of(block, stored))
+                    .tobytes()
+                    .split(b"\n")[:-1]
+                )
+
+    def lengths(self) -> list[int]:
+        store = self.store
+        starts = [
+            self._records(block).starts.residues.astype(np.int64) + store.residue_starts[block]
+            for block, listed in enumerate(store.blocks)
+            if listed.records
+        ]
+        return np.diff(np.concatenate([*starts, store.residue_starts[-1:]])).tolist()
+
+    def named_blocks(self) -> Iterator[list[tuple[int, StoredBlock]]]:
+        """The blocks in which records start, a few at a time, with their names loaded."""
+        blocks = [number for number, block in enumerate(self.store.blocks) if block.records]
+        for first in range(0, len(blocks), _BLOCKS_AT_ONCE):
+            group = blocks[first : first + _BLOCKS_AT_ONCE]
+            yield list(zip(group, self.store.stored(group, [kinds.NAMES]), strict=True))
+
+    def names_of(self, block: int, stored: StoredBlock) -> U8:
+        """A block's names stream. Any thread may call this."""
+        with self.store.blaming(block):
+            names = stored.stream(kinds.NAMES)
+            lines = stored.block.records + (stored.block.entry == IN_HEADER)
+            if np.count_nonzero(names == ord("\n")) != lines or not lines or names[-1] != ord("\n"):
+                raise CorruptError("its names do not fit its records")
+        return names
+
+    def header_lines(self, block: int, names: U8) -> U8:
+        """From a block's names stream, one whole line for each record that starts in it."""
+        if self.store.blocks[block].entry == IN_HEADER:
+            names = names[np.argmax(names == ord("\n")) + 1 :]
+        return self._completed(block, names)
+
+    def _completed(self, block: int, names: U8) -> U8:
+        """Add the part of a block's last header that lies in the blocks after it."""
+        blocks, rest = self.store.blocks, b""
+        while block + 1 < len(blocks) and blocks[block + 1].entry == IN_HEADER:
+            block += 1
+            more = self.names_of(block, *self.store.stored([block], [kinds.NAMES]))
+            rest += more.tobytes().partition(b"\n")[0]
+            if blocks[block].records:
+                break
+        return (
+            np.concatenate([names[:-1], np.frombuffer(rest + b"\n", np.uint8)]) if rest else names
+        )
+
+    def _find(self, record: int) -> tuple[int, _BlockRecords, int]:
+        block = bisect_right(self.firsts, record) - 1
+        return block, self._records(block), record - self.firsts[block]
+
+    def _records(self, block: int) -> _BlockRecords:
+        store = self.store
+        records = store.cache.get(("records", block))
+        if records is None:
+            [stored] = store.stored([block], [kinds.LAYOUT, kinds.NAMES])
+            names, listed = self.names_of(block, stored), stored.block
+            with store.blaming(block):
+                layout = stored.stream(kinds.LAYOUT)
+                starts = find_starts(layout, names, listed.records, listed.residues, listed.size)
+            records = _BlockRecords(self._completed(block, names).tobytes(), starts)
+            store.cache.put(
+                ("records", block), records, len(records.names) + 12 * listed.records + 2048
+            )
+        return records

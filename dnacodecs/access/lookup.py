@@ -1,0 +1,103 @@
+"""Finds records by name, in about 12 bytes a record and with no Python object for each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dnacodecs.access.catalog import Catalog, name_in
+from dnacodecs.codec import Job
+from dnacodecs.errors import LimitError
+from dnacodecs.kernels import U8, U32, kernel, step
+from dnacodecs.kernels.primitives import prefetch
+from dnacodecs.kernels.varint import ByteStream
+from dnacodecs.streams.block import IN_HEADER
+from dnacodecs.streams.layout import BLANK, NEWLINE, RETURN, TABULATOR
+from dnacodecs.streams.records import name_size
+from dnacodecs.workers import Run
+
+#: Up to here a dictionary is as small, and needs no kernels.
+_FEW_RECORDS = 2000
+_MOST_RECORDS = 2**32 - 1
+_AHEAD = 32
+
+
+@step
+def _is_space(byte: int) -> bool:
+    return byte == BLANK or TABULATOR <= byte < RETURN
+
+
+@kernel
+def _hash_names(lines: U8, hashes: U32) -> None:
+    """The hash of the first word of each line. There are as many lines as hashes."""
+    rest = ByteStream(lines)
+    for record in range(len(hashes)):
+        at, hashed = rest.position, 0
+        while _is_space(lines[at]) and lines[at] != NEWLINE:
+            at += 1
+        while not _is_space(lines[at]):
+            hashed = (hashed ^ lines[at]) * 0x2545_F491_4F6C_DD1D
+            at += 1
+        hashes[record] = hashed >> 32
+        rest.position = at
+        rest.position += 1 if lines[at] == NEWLINE else name_size(rest) + 1
+
+
+@kernel
+def _link(hashes: U32, heads: U32, links: U32) -> None:
+    """Chain the records of each bucket in file order. A link is a record's number plus one."""
+    for record in range(len(hashes) - 1, -1, -1):
+        prefetch(heads, hashes[max(record - _AHEAD, 0)] * len(heads) >> 32)
+        bucket = hashes[record] * len(heads) >> 32
+        links[record], heads[bucket] = heads[bucket], record + 1
+
+
+class NameIndex:
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._few: dict[bytes, list[int]] = {}
+        if catalog.count > _MOST_RECORDS:
+            raise LimitError(f"names can be looked up among at most {_MOST_RECORDS} records")
+        if catalog.count <= _FEW_RECORDS:
+            for record, header in enumerate(catalog.headers()):
+                self._few.setdefault(name_in(header), []).append(record)
+            return
+        self._hashes = self._hash_all()
+        self._heads = np.zeros(catalog.count // 2, np.uint32)
+        self._links = np.empty(catalog.count, np.uint32)
+        _link(self._hashes, self._heads, self._links)
+
+    def _hash_all(self) -> U32:
+        catalog, parts = self._catalog, []
+
+        def hash_block(block: int, names: U8) -> U32:
+            hashes = np.empty(catalog.store.blocks[block].records, np.uint32)
+            _hash_names(catalog.header_lines(block, names), hashes)
+            return hashes
+
+        with Run(catalog.store.threads) as run:
+            for group in catalog.named_blocks():
+                # Only a header that runs on into the next block makes a task use the store.
+                is_simple = not any(stored.block.exit == IN_HEADER for _, stored in group)
+                parts += (run if is_simple else Job()).map(
+                    lambda item: hash_block(item[0], catalog.names_of(*item)), group
+                )
+        return np.concatenate(parts)
+
+    def find(self, name: bytes) -> Iterator[int]:
+        """The records of this name, in file order."""
+        if self._catalog.count <= _FEW_RECORDS:
+            yield from self._few.get(name, ())
+            return
+        wanted = np.empty(1, np.uint32)
+        _hash_names(np.frombuffer(name + b"\n", np.uint8), wanted)
+        hashed = wanted.item()
+        link = self._heads.item(hashed * len(self._heads) >> 32)
+        while link:
+            if (
+                self._hashes.item(link - 1) == hashed
+                and name_in(self._catalog.header(link - 1)) == name
+            ):
+                yield link - 1
+            link = self._links.item(link - 1)

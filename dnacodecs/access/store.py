@@ -1,0 +1,214 @@
+"""Any range of an archive's residues or text, decoded on demand. For one thread at a time."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacodecs.access.bases import WindowBases
+from dnacodecs.access.cache import Cache
+from dnacodecs.container.indexed import Body, read_directory
+from dnacodecs.container.sources import Source
+from dnacodecs.errors import CorruptError
+from dnacodecs.kernels import U8, bound
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.reader import blaming
+from dnacodecs.streams import block as kinds
+from dnacodecs.streams.block import SLACK
+from dnacodecs.streams.joining import StoredBlock
+from dnacodecs.streams.residues import MARK_STREAMS, Marks, Renderer, bases_before, render
+
+DEFAULT_CACHE_SIZE = 256 << 20
+_ENTRY_SIZE = 2048
+
+
+class _Location(NamedTuple):
+    window: int
+    number: int
+    #: Where the block's bases start in the window's.
+    origin: int
+
+
+class _Rendering:
+    """The render kernel with its arguments in place, since setting one costs as much as a call."""
+
+    def __init__(self, marks: Marks) -> None:
+        self.marks, self.packed, self._out = marks, empty_packed(0), memoryview(b"")
+        self._renderer = Renderer(marks, self.packed, self.packed)
+        self._render = bound(render, self._renderer)
+
+    def use(self, marks: Marks) -> None:
+        self._renderer.marks = self.marks = marks
+
+    def bases_before(self, at: int) -> int:
+        return bases_before(self._renderer, at)
+
+    def residues(self, packed: U8, origin: int, start: int, stop: int) -> bytes:
+        if packed is not self.packed:
+            self._renderer.packed = self.packed = packed
+        if stop - start + SLACK > len(self._out):
+            self._renderer.out = np.empty(2 * (stop - start) + SLACK, np.uint8)
+            self._out = self._renderer.out.data
+        self._render(origin, start, stop)
+        return self._out[: stop - start].tobytes()
+
+
+class Store:
+    """Blocks are numbered through the whole archive, and so are residues and bytes of text."""
+
+    def __init__(self, source: Source, threads: int, cache_size: int = DEFAULT_CACHE_SIZE) -> None:
+        self.source, self.threads, self.cache = source, threads, Cache(cache_size)
+        self.windows, self._previews, self.members = read_directory(source)
+        self.blocks = [block for window in self.windows for block in window.blocks]
+        self._locations = [
+            _Location(at, number, origin)
+            for at, window in enumerate(self.windows)
+            for number, origin in enumerate(window.origins)
+        ]
+        self.text_starts = list(accumulate((b.size for b in self.blocks), initial=0))
+        self.residue_starts = list(accumulate((b.residues for b in self.blocks), initial=0))
+        self.size = self.text_starts[-1]
+        self._rendering: _Rendering | None = None
+
+    def forget(self) -> None:
+        """Drop all that was decoded."""
+        self.cache, self._rendering = Cache(self.cache.limit), None
+
+    def residues(self, start: int, stop: int) -> bytes:
+        return self._gather(self.residue_starts, self._block_residues, start, stop)
+
+    def qualities(self, start: int, stop: int) -> bytes:
+        """In FASTQ there is one for each residue."""
+
+        def read(block: int, start: int, stop: int) -> bytes:
+            return self._slice(block, kinds.QUALITIES, start, stop)
+
+        return self._gather(self.residue_starts, read, start, stop)
+
+    def text(self, start: int, stop: int) -> bytes:
+        def read(block: int, start: int, stop: int) -> bytes:
+            return self._block_text(block)[start:stop].tobytes()
+
+        return self._gather(self.text_starts, read, start, min(stop, self.size))
+
+    def text_at(self, position: int) -> tuple[int, U8]:
+        """The block of text that holds a position, and where it starts. Past the end it is empty."""
+        if position >= self.size:
+            return position, np.empty(0, np.uint8)
+        block = bisect_right(self.text_starts, position) - 1
+        return self.text_starts[block], self._block_text(block)
+
+    def stored(self, blocks: Iterable[int], wanted: Iterable[int]) -> list[StoredBlock]:
+        """Blocks with these streams loaded, in one read a window. Any thread may decode them."""
+        blocks, wanted, bodies = list(blocks), [*wanted, kinds.TEXT], {}
+        places = [self._locations[block] for block in blocks]
+        for at in dict.fromkeys(place.window for place in places):
+            bases, extents = self._window(at), self.windows[at].extents
+            parts = ((p.number, kind) for p in places if p.window == at for kind in wanted)
+            bases.body.load([extents[part] for part in parts if part in extents])
+            self._charge(at, bases)
+            bodies[at] = bases.body.data
+
+        def streams(place: _Location) -> Callable[[int], U8]:
+            window = self.windows[place.window]
+            return lambda kind: window.part(bodies[place.window], (place.number, kind))
+
+        return [
+            StoredBlock(self.blocks[b], streams(p)) for b, p in zip(blocks, places, strict=True)
+        ]
+
+    def blaming(self, block: int) -> AbstractContextManager[None]:
+        at, number, _ = self._locations[block]
+        return blaming(self.windows[at], number)
+
+    @staticmethod
+    def _gather(
+        starts: list[int], read: Callable[[int, int, int], bytes], start: int, stop: int
+    ) -> bytes:
+        parts = []
+        while start < stop:
+            block = bisect_right(starts, start) - 1
+            first, end = starts[block], starts[block + 1]
+            end = stop if stop < end else end
+            parts.append(read(block, start - first, end - first))
+            start = end
+        return b"".join(parts)
+
+    def _window(self, at: int) -> WindowBases:
+        bases = self.cache.get(("window", at))
+        if bases is None:
+            window = self.windows[at]
+            body = Body(self.source, window.chunk, self._previews[at])
+            bases = WindowBases(window, body, self.threads, room=self.cache.limit // 2)
+            self._charge(at, bases)
+        return bases
+
+    def _charge(self, at: int, bases: WindowBases) -> None:
+        bases.charged = bases.size()
+        self.cache.put(("window", at), bases, bases.charged + _ENTRY_SIZE)
+
+    def _bases(self, block: int, start: int, stop: int) -> tuple[U8, int]:
+        """Packed bases that include this range of a block's, and where its base 0 would be."""
+        if start == stop:
+            return empty_packed(0), -start
+        at, _, origin = self._locations[block]
+        bases = self._window(at)
+        packed, position = bases.read(origin + start, origin + stop)
+        if bases.size() != bases.charged:
+            self._charge(at, bases)
+        return packed, position - start
+
+    def _block_residues(self, block: int, start: int, stop: int) -> bytes:
+        marks = self.cache.get(("marks", block)) or self._load_marks(block)
+        if marks is None:
+            return self._slice(block, kinds.RESIDUES, start, stop)
+        rendering = self._rendering = self._rendering or _Rendering(marks)
+        if rendering.marks is not marks:
+            rendering.use(marks)
+        at, _, origin = self._locations[block]
+        packed = self._window(at).packed
+        if packed is None:
+            listed, first, last = self.blocks[block], start, stop
+            if listed.bases != listed.residues:
+                first, last = rendering.bases_before(start), rendering.bases_before(stop)
+            packed, origin = self._bases(block, first, last)
+        return rendering.residues(packed, origin, start, stop)
+
+    def _load_marks(self, block: int) -> Marks | None:
+        listed = self.blocks[block]
+        if not listed.has_bases:
+            return None
+        [stored] = self.stored([block], MARK_STREAMS)
+        with self.blaming(block):
+            marks = stored.marks()
+        size = 5 * sum(listed.streams[kind].size for kind in MARK_STREAMS if kind in listed.streams)
+        return self.cache.put(("marks", block), marks, size + _ENTRY_SIZE)
+
+    def _slice(self, block: int, kind: int, start: int, stop: int) -> bytes:
+        """Part of a stream that has a byte for each residue."""
+        key = kinds.STREAM_NAMES[kind], block
+        stream = self.cache.get(key)
+        if stream is None:
+            [stored] = self.stored([block], [kinds.LAYOUT, kind])
+            with self.blaming(block):
+                stream = stored.stream(kind).copy()  # A view would keep the whole body alive.
+                if len(stream) != stored.block.residues:
+                    raise CorruptError(f"its {key[0]} do not fit its residues")
+            self.cache.put(key, stream, len(stream) + _ENTRY_SIZE)
+        return stream[start:stop].tobytes()
+
+    def _block_text(self, block: int) -> U8:
+        text = self.cache.get(("text", block))
+        if text is None:
+            [stored] = self.stored([block], range(kinds.TEXT))
+            packed, origin = self._bases(block, 0, stored.block.bases)
+            with self.blaming(block):
+                text = stored.text(packed, origin)
+            text = text.copy() if kinds.TEXT in stored.block.streams else text
+            self.cache.put(("text", block), text, len(text) + _ENTRY_SIZE)
+        return text

@@ -1,0 +1,144 @@
+"""Compress DNA, or any other file, without loss: FILE gives FILE.dnz, and is kept.
+
+With no FILE, or with -, read standard input. Input compressed with gzip, BGZF,
+bzip2, xz or zstd is decompressed first, so x.fa.gz gives x.fa.dnz.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import sys
+import time
+
+import dnacodecs
+from dnacodecs.cli import messages, options
+from dnacodecs.cli.messages import UsageError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [OPTIONS] [FILE ...]\n       %(prog)s SUBCOMMAND ..."
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="a path, a URL or -")
+    add("-d", "--decompress", action="store_true", help="FILE.dnz gives FILE")
+    add("-t", "--test", action="store_true", help="decode and check, but write nothing")
+    add("-c", "--stdout", action="store_true", help="write to standard output")
+    add("-o", "--output", metavar="FILE", help="write to this file")
+    add("-f", "--force", action="store_true", help="overwrite files; write to a terminal")
+    add(
+        "-k",
+        "--keep",
+        dest="rm",
+        action="store_false",
+        default=False,
+        help="keep the input (the default)",
+    )
+    add("--rm", action="store_true", help="remove the input once the output is synced and compared")
+    add("--raw", action="store_true", help="store compressed input as it is")
+    add("-q", "--quiet", action="store_true", help="print nothing but errors")
+    add("-v", "--verbose", action="store_true", help="print sizes and times")
+    options.add_threads(parser)
+    add(
+        "--memory",
+        type=options.size,
+        metavar="SIZE",
+        help="budget for windows coded at once (default: half of all)",
+    )
+    add("--max-size", type=options.size, metavar="SIZE", help="refuse to decode more than this")
+    add("-V", "--version", action="version", version=f"dnz {dnacodecs.__version__}")
+    options.add_method(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    files = arguments.files or ["-"]
+    if arguments.output == "-":
+        arguments.output, arguments.stdout = None, True
+    _check_usage(arguments, files)
+    if not arguments.quiet:
+        messages.announce_compiling()
+    settings: dict[str, Any] = {"threads": arguments.threads, "memory": arguments.memory}
+    if arguments.decompress or arguments.test:
+        settings["max_size"] = arguments.max_size
+    else:
+        settings |= options.method(arguments) | {"raw": arguments.raw}
+    return messages.for_each(files, lambda file: _convert(file, arguments, settings))
+
+
+def _check_usage(arguments: argparse.Namespace, files: list[str]) -> None:
+    if arguments.output is not None and (arguments.stdout or arguments.test or len(files) > 1):
+        raise UsageError("-o takes one input, and does not go with -c or -t")
+    if arguments.rm and (arguments.stdout or arguments.test or "-" in files):
+        raise UsageError("--rm needs an input file and an output file to compare")
+    decodes = arguments.decompress or arguments.test
+    to_stdout = arguments.stdout or ("-" in files and arguments.output is None)
+    if not arguments.force and not decodes and to_stdout and sys.stdout.isatty():
+        raise UsageError("an archive is not written to a terminal: name a file, or use -f")
+    if not arguments.force and decodes and "-" in files and sys.stdin.isatty():
+        raise UsageError("an archive is not read from a terminal: name a file, or use -f")
+
+
+def _destination(file: str, arguments: argparse.Namespace) -> Any:
+    from dnacodecs.files import naming
+
+    if arguments.test:
+        return os.devnull
+    if arguments.output is not None:
+        return arguments.output
+    if arguments.stdout or file == "-":
+        return sys.stdout.buffer
+    if arguments.decompress:
+        return naming.original_name(file)
+    if file.lower().endswith(naming.SUFFIX) and not arguments.force:
+        raise dnacodecs.OptionError("it is already an archive (-d decompresses it)")
+    return naming.archive_name(file, arguments.raw)
+
+
+def _convert(file: str, arguments: argparse.Namespace, settings: dict[str, Any]) -> None:
+    decodes = arguments.decompress or arguments.test
+    source = sys.stdin.buffer if file == "-" else file
+    destination = _destination(file, arguments)
+    convert = dnacodecs.decompress_file if decodes else dnacodecs.compress_file
+    start, done = time.monotonic(), 0
+    with contextlib.ExitStack() as stack:
+        if arguments.rm:
+            from dnacodecs.files.removal import removing
+
+            stack.enter_context(
+                removing(file, destination, decodes, arguments.raw, arguments.threads)
+            )
+        bar = stack.enter_context(
+            messages.progress_bar(file, lambda: _text_size(file, decodes), arguments.quiet)
+        )
+
+        def progress(size: int) -> None:
+            nonlocal done
+            done += size
+            if bar:
+                bar(size)
+
+        convert(source, destination, overwrite=arguments.force, progress=progress, **settings)
+        archive = file if decodes else destination
+        is_local = isinstance(archive, str) and os.path.isfile(archive)
+        stored = f", {os.path.getsize(archive):,} in the archive" if is_local else ""
+    if arguments.verbose and not arguments.quiet:
+        verdict = "OK, " * arguments.test
+        messages.say(f"{file}: {verdict}{done:,} bytes{stored}, {time.monotonic() - start:.2f} s")
+
+
+def _text_size(file: str, is_archive: bool) -> int | None:
+    """How much text there is to do, where that is cheap to tell."""
+    from dnacodecs.files.unwrapping import wrapper_of
+
+    with contextlib.suppress(*messages.expected_errors()):
+        if file != "-" and os.path.isfile(file):
+            if is_archive:
+                with dnacodecs.Archive(file) as archive:
+                    return archive.size
+            with open(file, "rb") as opened:
+                return None if wrapper_of(opened.read(16)) else os.path.getsize(file)
+    return None

@@ -1,0 +1,114 @@
+"""What `dnz` says on the terminal: errors, notices and progress."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, NoReturn
+
+_BAR_DELAY = 0.5
+
+
+class UsageError(Exception):
+    """The command line is wrong. The exit status is 2."""
+
+
+class ClosedPipe(BaseException):
+    """Whoever was reading the output has gone, which is nobody's fault."""
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+
+
+def printable(text: str) -> str:
+    """Names come from files, and must not be able to steer a terminal or add lines."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(message: str) -> None:
+    print(f"dnz: {printable(message)}", file=sys.stderr)
+
+
+def expected_errors() -> tuple[type[Exception], ...]:
+    """What is reported in one line. Anything else is a bug, and keeps its traceback."""
+    from dnacodecs.errors import DnzError
+
+    return DnzError, OSError, MemoryError
+
+
+def report(error: Exception, subject: str | None = None) -> None:
+    if isinstance(error, BrokenPipeError):
+        raise ClosedPipe
+    problem = str(error) or ("out of memory" if isinstance(error, MemoryError) else repr(error))
+    if isinstance(error, OSError) and error.strerror:
+        problem = error.strerror + (" (use -f)" if isinstance(error, FileExistsError) else "")
+        subject = subject if error.filename is None else os.fsdecode(error.filename)
+    say(f"{subject}: {problem}" if subject else problem)
+
+
+def for_each(files: list[str], action: Callable[[str], object]) -> int:
+    """Act on every file, whatever becomes of the others, and give the exit status."""
+    status = 0
+    for file in files:
+        try:
+            action(file)
+        except expected_errors() as error:
+            report(error, "stdin" if file == "-" else file)
+            status = 1
+    return status
+
+
+def announce_compiling() -> None:
+    """On a terminal, say why the first run is slow."""
+    from dnacodecs.kernels._native import compile_listeners
+
+    def announce() -> None:
+        compile_listeners.clear()
+        say("compiling for this CPU; this happens once")
+
+    if sys.stderr.isatty():
+        compile_listeners[:] = [announce]
+
+
+@contextlib.contextmanager
+def progress_bar(
+    label: str, total: Callable[[], int | None], quiet: bool = False
+) -> Iterator[Callable[[int], None] | None]:
+    """A callback for bytes done. Work that turns out to be long gets a bar, on a terminal."""
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    bar: Any = None
+    done, start = 0, time.monotonic()
+
+    def advance(size: int) -> None:
+        nonlocal bar, done
+        if bar is None and time.monotonic() - start > _BAR_DELAY:
+            from tqdm import tqdm
+
+            bar = tqdm(
+                desc=printable(label),
+                total=total(),
+                initial=done,
+                unit="B",
+                unit_scale=True,
+                leave=False,
+            )
+        done += size
+        if bar is not None:
+            bar.update(size)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()

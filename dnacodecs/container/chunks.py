@@ -1,0 +1,142 @@
+"""A member's header, chunks, index and footer (docs/format.md), and how they are written."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xxhash
+
+from dnacodecs.errors import CorruptError, UnsupportedError
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.varint import Cursor, varint
+
+MAGIC = b"\x89DNZ"
+VERSION = 1
+HEADER = MAGIC + bytes([VERSION, 0])
+END_MAGIC = b"ZND\x89"
+FOOTER_SIZE = 8
+CHECK_SIZE = 4
+WINDOW, INDEX = b"WI"
+
+MAX_HEAD = 1 << 26
+MAX_BODY = 1 << 31
+_PAGE_BITS = range(12, 25)
+
+
+def checksum(data: Any) -> bytes:
+    return (xxhash.xxh3_64_intdigest(data) & 0xFFFF_FFFF).to_bytes(CHECK_SIZE, "little")
+
+
+class Chunk(NamedTuple):
+    """A chunk's checked prefix: all of it but the body."""
+
+    offset: int
+    kind: int
+    head: memoryview
+    page_bits: int
+    page_checks: bytes
+    check: bytes
+    prefix_size: int
+    body_size: int
+
+    @property
+    def body_offset(self) -> int:
+        return self.offset + self.prefix_size
+
+    def check_pages(self, body: U8, pages: Iterable[int]) -> None:
+        view, bits = body.data, self.page_bits
+        for page in pages:
+            stored = self.page_checks[CHECK_SIZE * page : CHECK_SIZE * (page + 1)]
+            if checksum(view[page << bits : (page + 1) << bits]) != stored:
+                start = self.body_offset + (page << bits)
+                stop = min(start + (1 << bits), self.body_offset + self.body_size)
+                raise CorruptError(f"the data in bytes {start}-{stop} is damaged (bad checksum)")
+
+    def check_body(self, body: U8) -> None:
+        self.check_pages(body, range(len(self.page_checks) // CHECK_SIZE))
+
+
+def check_header(header: bytes, offset: int) -> None:
+    if not header or not MAGIC.startswith(header[: len(MAGIC)]):
+        if offset:
+            raise CorruptError(f"the data at byte {offset} is not the start of an archive")
+        raise CorruptError("not a .dnz archive: " + ("wrong magic" if header else "it is empty"))
+    if len(header) < len(HEADER):
+        raise CorruptError(f"the archive is cut short in the header at byte {offset}")
+    if header != HEADER:
+        raise UnsupportedError(
+            f"the header at byte {offset} gives format version {header[4]} and flags "
+            f"{header[5]:#04x}, but this release reads version {VERSION} with no flags: "
+            "upgrade dnacodecs, or else the header is damaged"
+        )
+
+
+def read_prefix(take: Callable[[int], Any], offset: int) -> Chunk:
+    """Read and check a chunk up to its body. `take(n)` gives the next n bytes, or raises."""
+    prefix = bytearray(take(1))
+
+    def take_size(limit: int) -> int:
+        start = len(prefix)
+        prefix.extend(take(1))
+        while prefix[-1] & 0x80 and len(prefix) - start < 9:
+            prefix.extend(take(1))
+        size = Cursor(bytes(prefix[start:]), f"the chunk at byte {offset}").varint()
+        if size > limit:
+            raise CorruptError(
+                f"the chunk at byte {offset} is damaged: it declares {size} bytes, "
+                f"and the limit is {limit}"
+            )
+        return size
+
+    head_size, body_size = take_size(MAX_HEAD), take_size(MAX_BODY)
+    page_bits = take_size(_PAGE_BITS[-1]) if body_size else _PAGE_BITS[0]
+    if page_bits not in _PAGE_BITS:
+        raise CorruptError(f"the chunk at byte {offset} is damaged: its page size is not valid")
+    page_checks = bytes(take(CHECK_SIZE * -(-body_size >> page_bits)))
+    head, check = bytes(take(head_size)), bytes(take(CHECK_SIZE))
+    prefix += page_checks + head
+    if checksum(prefix) != check:
+        raise CorruptError(f"the head of the chunk at byte {offset} is damaged (bad checksum)")
+    kind = prefix[0]
+    if kind not in (WINDOW, INDEX) and not ord("a") <= kind <= ord("z"):
+        raise UnsupportedError(
+            f"the chunk at byte {offset} is of kind {kind:#04x}, which needs a newer dnacodecs"
+        )
+    size = len(prefix) + CHECK_SIZE
+    return Chunk(offset, kind, memoryview(head), page_bits, page_checks, check, size, body_size)
+
+
+def make_prefix(kind: int, head: bytes, body: U8) -> bytes:
+    prefix = bytes([kind]) + varint(len(head)) + varint(len(body))
+    if len(body):
+        # Pages are what a region read loads. A small body is cheap to load whole.
+        bits, view = 14 if len(body) > 1 << 17 else 16, body.data
+        pages = range(0, len(body), 1 << bits)
+        prefix += bytes([bits]) + b"".join(checksum(view[at : at + (1 << bits)]) for at in pages)
+    return prefix + head + checksum(prefix + head)
+
+
+class Index:
+    """Lists a member's chunks as they go by. A reader builds the same, and compares."""
+
+    def __init__(self) -> None:
+        self._sizes = bytearray()
+        self._checks = bytearray(HEADER)
+
+    def add(self, prefix_size: int, body_size: int, check: bytes) -> None:
+        self._sizes += varint(prefix_size) + varint(body_size)
+        self._checks += check
+
+    def head(self) -> bytes:
+        return checksum(self._checks) + self._sizes
+
+    def ending(self) -> bytes:
+        """The index chunk and the footer."""
+        chunk = make_prefix(INDEX, self.head(), np.empty(0, np.uint8))
+        return chunk + footer(len(chunk))
+
+
+def footer(index_size: int) -> bytes:
+    return index_size.to_bytes(FOOTER_SIZE - len(END_MAGIC), "little") + END_MAGIC

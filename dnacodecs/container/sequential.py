@@ -1,0 +1,70 @@
+"""Reads an archive from front to back, as from a pipe, checking every byte."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from dnacodecs.container import chunks
+from dnacodecs.container.sources import read_some
+from dnacodecs.container.window import Window
+from dnacodecs.errors import CorruptError
+from dnacodecs.kernels import U8
+
+# A declared size is trusted only this far ahead of the bytes that really arrive.
+_FIRST_ALLOCATION = 1 << 26
+
+
+class _Input:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self.offset = 0
+
+    def take_up_to(self, size: int) -> U8:
+        data, filled = np.empty(min(size, _FIRST_ALLOCATION), np.uint8), 0
+        while filled < size:
+            if filled == len(data):
+                data = np.concatenate([data, np.empty(min(filled, size - filled), np.uint8)])
+            count = read_some(self._file, data[filled:].data)
+            if not count:
+                break
+            filled += count
+        self.offset += filled
+        return data[:filled]
+
+    def take(self, size: int) -> Any:
+        data = self.take_up_to(size)
+        if len(data) < size:
+            raise CorruptError(
+                f"the archive is cut short, or damaged: it ends at byte {self.offset}"
+            )
+        return data.data
+
+
+def read_windows(file: IO[bytes]) -> Iterator[tuple[Window, U8]]:
+    """Each window of each member, with its body. The caller checks the body's pages."""
+    source = _Input(file)
+    while (header := source.take_up_to(len(chunks.HEADER)).tobytes()) or not source.offset:
+        chunks.check_header(header, source.offset - len(header))
+        yield from _read_member(source)
+
+
+def _read_member(source: _Input) -> Iterator[tuple[Window, U8]]:
+    index = chunks.Index()
+    while (chunk := chunks.read_prefix(source.take, source.offset)).kind != chunks.INDEX:
+        window = Window(chunk) if chunk.kind == chunks.WINDOW else None
+        body = np.frombuffer(source.take(chunk.body_size), np.uint8)
+        index.add(chunk.prefix_size, chunk.body_size, chunk.check)
+        if window:
+            yield window, body
+        else:
+            chunk.check_body(body)
+    if chunk.head != index.head() or chunk.body_size:
+        raise CorruptError(
+            f"the index at byte {chunk.offset} does not match the chunks before it: "
+            "one is missing, repeated or out of order"
+        )
+    if source.take(chunks.FOOTER_SIZE) != chunks.footer(chunk.prefix_size):
+        raise CorruptError(f"the footer at byte {chunk.body_offset} is damaged")

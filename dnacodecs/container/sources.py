@@ -1,0 +1,72 @@
+"""Where an archive's bytes come from, for reading in any order."""
+
+from __future__ import annotations
+
+import io
+import os
+from typing import IO
+
+from dnacodecs.errors import CorruptError, OptionError
+
+#: Where to read from, and the buffer to fill.
+Request = tuple[int, memoryview]
+
+
+def read_some(file: IO[bytes], buffer: memoryview) -> int:
+    """Fill part of a buffer from any binary file. 0 means the end of the file."""
+    try:
+        count = file.readinto(buffer)  # type: ignore[attr-defined]
+    except (AttributeError, NotImplementedError, io.UnsupportedOperation):
+        data = file.read(len(buffer))
+        if isinstance(data, str):
+            raise OptionError("the file is open in text mode: open it in binary mode") from None
+        count = None if data is None else len(data)
+        if count:
+            buffer[:count] = data
+    if count is None:  # Taking this for the end would lose the rest.
+        raise BlockingIOError("the file is non-blocking and has no data ready")
+    return count
+
+
+class Source:
+    """An archive that can be read in any order, by one thread at a time."""
+
+    size: int
+    #: Whether a request costs a round trip, so that reading ahead is worth it.
+    is_remote = False
+
+    def read(self, requests: list[Request]) -> None:
+        """Fill every buffer, or raise."""
+        for offset, buffer in requests:
+            while len(buffer):
+                count = self._read_some(offset, buffer)
+                if not count:
+                    raise CorruptError(f"the archive has shrunk: it now ends before byte {offset}")
+                offset, buffer = offset + count, buffer[count:]
+
+    def close(self) -> None:
+        """Release what this object itself opened."""
+
+    def _read_some(self, offset: int, buffer: memoryview) -> int:
+        raise NotImplementedError
+
+
+class FileSource(Source):
+    """An archive that runs from `start` to the end of a seekable file."""
+
+    def __init__(self, file: IO[bytes], start: int, owned: bool) -> None:
+        self._file, self._start, self._owned = file, start, owned
+        self.size = file.seek(0, os.SEEK_END) - start
+        # Processes share a file's offset after a fork, so real files are read without it.
+        raw = getattr(file, "raw", file)
+        self._is_positional = type(raw) is io.FileIO and hasattr(os, "preadv")
+
+    def close(self) -> None:
+        if self._owned:
+            self._file.close()
+
+    def _read_some(self, offset: int, buffer: memoryview) -> int:
+        if self._is_positional:
+            return os.preadv(self._file.fileno(), [buffer], self._start + offset)
+        self._file.seek(self._start + offset)
+        return read_some(self._file, buffer)

@@ -1,0 +1,143 @@
+"""The window chunk: a table of blocks in its head; their streams and the payload in its body."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import accumulate
+
+import numpy as np
+
+from dnacodecs.codec import MAX_WINDOW, NAME_PATTERN
+from dnacodecs.container.chunks import WINDOW, Chunk, make_prefix
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.varint import Cursor, varint
+from dnacodecs.streams import block as kinds
+from dnacodecs.streams.block import MAX_BLOCK, MODELLED, PLAIN, STREAM_NAMES, Block, Stream
+
+MAX_BLOCKS = 1 << 10
+_DIGEST_SIZE = 8
+_HAS_PROBLEM = 0x40
+#: Stands for the codec's payload among the parts of a body.
+PAYLOAD = (-1, -1)
+
+
+def _parts_in_order(blocks: list[Block]) -> Iterator[tuple[int, int]]:
+    """(block, stream kind) pairs. Grouping by kind lets one read get all the names."""
+    for kind in range(len(STREAM_NAMES)):
+        if kind == kinds.RESIDUES:
+            yield PAYLOAD
+        yield from ((number, kind) for number, block in enumerate(blocks) if kind in block.streams)
+
+
+def make_window(
+    codec: tuple[str, int], payload: bytes, blocks: list[Block], streams: list[dict[int, bytes]]
+) -> tuple[bytes, U8]:
+    """A window chunk's prefix and body."""
+    name, version = codec
+    head = varint(len(name)) + name.encode() + varint(version) + varint(len(blocks))
+    head += b"".join(map(_block_entry, blocks))
+    parts = (
+        payload if part == PAYLOAD else streams[part[0]][part[1]]
+        for part in _parts_in_order(blocks)
+    )
+    body = np.frombuffer(b"".join(parts), np.uint8)
+    return make_prefix(WINDOW, head, body), body
+
+
+def _block_entry(block: Block) -> bytes:
+    flags = block.syntax | block.entry << 2 | block.exit << 4 | _HAS_PROBLEM * bool(block.problem)
+    numbers = [flags, block.size, block.size - block.residues, block.residues - block.bases]
+    numbers.append(block.records)
+    if block.problem:
+        numbers += [block.problem, block.problem_at]
+    numbers.append(sum(1 << kind for kind in block.streams))
+    for stream in block.streams.values():
+        numbers.append(stream.stored_size << 2 | stream.method)
+        if stream.method != PLAIN:
+            numbers.append(stream.size)
+    return b"".join(map(varint, numbers)) + block.digest
+
+
+def _read_block(head: Cursor) -> Block:
+    flags, size = head.varint(), head.varint()
+    residues = size - head.varint()
+    bases = residues - head.varint()
+    records = head.varint()
+    problem = (head.varint(), head.varint()) if flags & _HAS_PROBLEM else (0, 0)
+    present, streams = head.varint(), {}
+    for kind in range(len(STREAM_NAMES)):
+        if present >> kind & 1:
+            stored_size, method = divmod(head.varint(), 4)
+            decoded_size = stored_size if method == PLAIN else head.varint()
+            streams[kind] = Stream(method, stored_size, decoded_size)
+    syntax, entry, exit = flags & 3, flags >> 2 & 3, flags >> 4 & 3
+    digest = bytes(head.take(_DIGEST_SIZE))
+    block = Block(syntax, entry, exit, size, residues, bases, records, *problem, digest, streams)
+    if size > MAX_BLOCK:
+        raise head.error(f"declares a block of {size} bytes, and the limit is {MAX_BLOCK}")
+    is_known = flags < 0x80 and 3 not in (syntax, entry, exit) and not present >> len(STREAM_NAMES)
+    if not is_known or not _is_consistent(block):
+        raise head.error("has a block whose fields do not fit together")
+    return block
+
+
+def _is_consistent(block: Block) -> bool:
+    streams = block.streams
+    for kind, stream in streams.items():
+        most_method = MODELLED if kind in (kinds.NAMES, kinds.QUALITIES) else MODELLED - 1
+        most_size = 3 * block.size + 16 if kind == kinds.LAYOUT else block.size + 1
+        if stream.method > most_method or stream.size > most_size:
+            return False
+    if kinds.TEXT in streams:
+        fits = len(streams) == 1 and streams[kinds.TEXT].size == block.size and not block.bases
+    elif kinds.RESIDUES in streams:
+        fits = streams[kinds.RESIDUES].size == block.residues and not block.bases
+    else:
+        fits = block.bases >= 0
+    names = streams.get(kinds.TEXT) or streams.get(kinds.NAMES) or Stream(PLAIN, 0, 0)
+    counts_fit = block.size > 0 and block.residues >= 0 and block.records <= names.size
+    return fits and counts_fit and block.problem <= kinds.BAD_READ and block.problem_at < block.size
+
+
+class Window:
+    """A window chunk's head, parsed and checked."""
+
+    def __init__(self, chunk: Chunk) -> None:
+        self.chunk = chunk
+        self.place = f"the window at byte {chunk.offset}"
+        head = Cursor(chunk.head, self.place)
+        self.codec_name = bytes(head.take(head.varint())).decode("latin-1")
+        self.codec_version = head.varint()
+        count = head.varint()
+        if not re.fullmatch(NAME_PATTERN, self.codec_name):
+            raise head.error("has a codec name that is not valid")
+        if not 1 <= count <= MAX_BLOCKS:
+            raise head.error(f"declares {count} blocks, and may have 1 to {MAX_BLOCKS}")
+        self.blocks = [_read_block(head) for _ in range(count)]
+        head.finish()
+        #: Where each block's bases start in the window's.
+        self.origins = list(accumulate((block.bases for block in self.blocks), initial=0))
+        self.bases = self.origins.pop()
+        self.size = sum(block.size for block in self.blocks)
+        if self.bases > MAX_WINDOW:
+            raise head.error(f"declares {self.bases} bases, and the limit is {MAX_WINDOW}")
+        stream_bytes = sum(s.stored_size for block in self.blocks for s in block.streams.values())
+        self.payload_size = chunk.body_size - stream_bytes
+        if self.payload_size < 0 or (self.payload_size and not self.bases):
+            raise head.error("lists streams that do not fit its body")
+        self.extents = self._locate_parts()
+
+    def _locate_parts(self) -> dict[tuple[int, int], tuple[int, int]]:
+        """The (start, stop) in the body of the payload and of each (block, stream kind)."""
+        extents, at = {}, 0
+        for number, kind in _parts_in_order(self.blocks):
+            stream = None if number < 0 else self.blocks[number].streams[kind]
+            size = stream.stored_size if stream else self.payload_size
+            extents[number, kind] = at, at + size
+            at += size
+        return extents
+
+    def part(self, body: U8, part: tuple[int, int]) -> U8:
+        start, stop = self.extents[part]
+        return body[start:stop]

@@ -1,0 +1,1 @@
+"""Paths, URLs and file objects: opening them, and never leaving a partial one behind."""

@@ -1,0 +1,45 @@
+"""Opens a path, URL or file object for reading, in order or at random."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from typing import IO, Any
+
+from dnacodecs.container.sources import FileSource, Source
+from dnacodecs.errors import OptionError
+from dnacodecs.files.naming import Place, is_url, path_of
+
+
+def open_input(
+    place: Place, storage_options: Mapping[str, Any] | None = None
+) -> AbstractContextManager[IO[bytes]]:
+    """A binary file to read from front to back. A caller's own file is left open."""
+    path = path_of(place)
+    if path is None:
+        return contextlib.nullcontext(place)  # type: ignore[arg-type]
+    if is_url(path):
+        from dnacodecs.files import remote
+
+        return remote.open_input(path, storage_options)
+    return open(path, "rb", buffering=0)
+
+
+def is_seekable(file: Any) -> bool:
+    return bool(file.seekable()) if hasattr(file, "seekable") else hasattr(file, "seek")
+
+
+def open_source(place: Place, storage_options: Mapping[str, Any] | None = None) -> Source:
+    """An archive to read in any order. In a file object it starts at the current position."""
+    path = path_of(place)
+    if path is not None and is_url(path):
+        from dnacodecs.files import remote
+
+        return remote.open_source(path, storage_options)
+    file: Any = place if path is None else open(path, "rb", buffering=0)  # noqa: SIM115
+    if not is_seekable(file):
+        if path is not None:
+            file.close()
+        raise OptionError("random access needs a seekable file, and this is a pipe or the like")
+    return FileSource(file, file.tell(), owned=path is not None)

@@ -1,0 +1,96 @@
+"""Decodes an archive from front to back, a block of text at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from dnacodecs.coding import decode_bases, decoder_for
+from dnacodecs.container.window import PAYLOAD, Window
+from dnacodecs.errors import CorruptError, LimitError
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.streams.joining import StoredBlock
+from dnacodecs.workers import Run, WindowJob, WindowQueue
+
+
+class _Decoded(NamedTuple):
+    window: Window
+    body: U8
+    packed: U8
+
+
+@contextlib.contextmanager
+def blaming(window: Window, block: int | None = None) -> Iterator[None]:
+    """Add the place to an error from a decoder, which knows only the cause."""
+    try:
+        yield
+    except CorruptError as error:
+        place = window.place if block is None else f"block {block} of {window.place}"
+        raise CorruptError(f"{place} is damaged: {error}") from error
+
+
+def decode_window(window: Window, payload: U8, run: Run) -> U8:
+    """A window's bases, packed."""
+    job = WindowJob(run, window.bases, window.size)
+    arguments = window.codec_name, window.codec_version, payload, window.bases
+    with blaming(window):
+        if not window.bases:
+            packed = empty_packed(0)
+        elif run.executor:
+            packed = run.call_executor(decode_bases, *arguments)
+        else:
+            packed = decode_bases(*arguments, job)
+    job.finish()
+    return packed
+
+
+def _decode(window: Window, body: U8, run: Run) -> _Decoded:
+    window.chunk.check_body(body)
+    return _Decoded(window, body, decode_window(window, window.part(body, PAYLOAD), run))
+
+
+def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[_Decoded]:
+    queue: WindowQueue[_Decoded] = WindowQueue(run)
+    for window, body in windows:
+        memory, is_parallel = len(body) + window.bases, True
+        if window.bases and not run.executor:
+            codec = decoder_for(window.codec_name, window.codec_version)
+            memory = len(body) + codec.decode_memory(window.part(body, PAYLOAD), window.bases)
+            is_parallel = codec.parallel
+        yield from queue.add(functools.partial(_decode, window, body, run), memory, is_parallel)
+    while queue:
+        yield queue.next()
+
+
+def _join(decoded: _Decoded, number: int) -> U8:
+    window, body, packed = decoded
+    stored = StoredBlock(window.blocks[number], lambda kind: window.part(body, (number, kind)))
+    with blaming(window, number):
+        return stored.text(packed, window.origins[number])
+
+
+def decode_text(windows: Iterable[tuple[Window, U8]], run: Run) -> Generator[U8]:
+    """The text of each block. None is given before it has been checked against its hash."""
+    texts: deque[Future[U8]] = deque()
+    for decoded in _decoded_windows(windows, run):
+        for number in range(len(decoded.window.blocks)):
+            texts.append(run.submit(_join, decoded, number))
+            while texts and (len(texts) > run.threads or texts[0].done()):
+                yield texts.popleft().result()
+    while texts:
+        yield texts.popleft().result()
+
+
+def capped(windows: Iterable[tuple[Window, U8]], cap: int | None) -> Iterator[tuple[Window, U8]]:
+    """Refuse the window that would take the text past a size, before decoding it."""
+    total = 0
+    for window, body in windows:
+        total += window.size
+        if cap is not None and total > cap:
+            raise LimitError(f"the archive holds {total} bytes or more, and the cap is {cap}")
+        yield window, body
