@@ -42,7 +42,7 @@ class DnaPack(Codec):
         return 80 * count + _CTW_MEMORY
 
     def decode_memory(self, payload: U8, count: int) -> int:
-        return 3 * count + _CTW_MEMORY
+        return 4 * count + _CTW_MEMORY
 
 
 class Arith2(Codec):
@@ -66,7 +66,7 @@ class Arith2(Codec):
         return pack(_arith2.decode(payload, count, job))
 
     def memory(self, count: int) -> int:
-        return 3 * count
+        return 4 * count
 
 
 class Ctw(Codec):
@@ -91,7 +91,7 @@ class Ctw(Codec):
         return pack(_ctw.decode(payload, count, job))
 
     def memory(self, count: int) -> int:
-        return 3 * count + _CTW_MEMORY
+        return 4 * count + _CTW_MEMORY
 
 
 @hookimpl

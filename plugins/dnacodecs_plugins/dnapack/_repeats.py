@@ -21,7 +21,7 @@ _OVERHEAD = 60
 
 #: Each position earns this much credit, and each base compared costs one. The search pauses while
 #: it is in debt, so that it and the parse stay linear on tandem repeats.
-_CREDIT = 512
+_CREDIT = 256
 _MOST_CREDIT = 1 << 20
 _PROBE_COST = 4
 _MOST_PROBES = 256

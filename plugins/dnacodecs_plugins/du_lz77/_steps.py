@@ -117,7 +117,7 @@ def _split(f2: U8, fr2a: U8, fr2b: U8, other_two: U8, f1: U8) -> None:
 def prefix_code(f2: U8, rank: bytes) -> U8:
     """Step five: fr3."""
     fr3 = _room(2 * len(f2))
-    return fr3[: _write_codes(f2, rank, fr3)]
+    return fr3[: _write_codes(f2, np.frombuffer(rank, np.uint8), fr3)]
 
 
 @kernel
@@ -132,7 +132,8 @@ def _write_codes(f2: U8, rank: U8, fr3: U8) -> int:
 
 def read_prefix_code(fr3: U8, count: int, rank: bytes) -> U8:
     f2 = _room(count)
-    require(_read_codes(_padded(fr3), rank, f2) == len(fr3), "files fr2a and fr3 disagree")
+    size = _read_codes(_padded(fr3), np.frombuffer(rank, np.uint8), f2)
+    require(size == len(fr3), "files fr2a and fr3 disagree")
     return f2
 
 

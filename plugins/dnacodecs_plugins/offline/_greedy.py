@@ -8,6 +8,7 @@ entry, in which later words may be found. No word spans two owners or holds a re
 from __future__ import annotations
 
 import heapq
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def substitute(bases: U8, rules: Rules, queue_size: int, job: Job) -> list[Word]
     for _ in range(max(_MOST_PLACES // queue_size, 16)):
         text, origins = _contracted_text(bases, owners, searched)
         index, words_before = build_index(text, rules), len(words)
-        for length, places in best_words(index, rules, queue_size, job):
+        for length, places in _best_words(index, rules, queue_size, job):
             _substitute_word(owners, origins[places], length, rules, words)
             job.advance(0)
         if len(words) == words_before:
@@ -52,7 +53,7 @@ def _contracted_text(bases: U8, owners: I32, searched: I32) -> tuple[U8, I32]:
     return np.insert(bases[searched], ends, BARRIER), np.insert(searched, ends, 0)
 
 
-def best_words(index: Index, rules: Rules, queue_size: int, job: Job) -> list[tuple[int, I32]]:
+def _best_words(index: Index, rules: Rules, queue_size: int, job: Job) -> Iterator[tuple[int, I32]]:
     """The length and sorted occurrences of the words of highest gain, best first.
 
     Arcs are counted exactly in order of their bounds, until no other can enter the queue.
@@ -72,7 +73,7 @@ def best_words(index: Index, rules: Rules, queue_size: int, job: Job) -> list[tu
         best = best_length(rules, places(arc), arcs.shortest[arc], arcs.longest[arc], choice)
         if best > 0:
             (heapq.heappushpop if is_full else heapq.heappush)(queue, (best, arc, choice.length))
-    return [(length, places(arc)) for _, arc, length in sorted(queue, reverse=True)]
+    return ((length, places(arc)) for _, arc, length in sorted(queue, reverse=True))
 
 
 def _substitute_word(

@@ -125,10 +125,9 @@ def _without_unused(tokens: I16, tables: Tables) -> tuple[I16, Tables]:
     renamed = np.arange(1 << PATTERN_BITS, dtype=np.int16)
     seen = np.zeros(len(renamed), bool)
     seen[tokens] = True
-    used = seen.reshape(-1, 4, TABLE_SIZE).any(axis=1)
     kept = {}
     for code, length in enumerate(LENGTHS):
-        ids = np.flatnonzero(used[code])
+        ids = np.flatnonzero(seen.reshape(-1, 4, TABLE_SIZE)[code].any(axis=0))
         kept[length] = [tables[length][number] for number in ids]
         table = renamed.reshape(-1, 4, TABLE_SIZE)[code]
         table[:, ids] = table[:, : len(ids)].copy()

@@ -38,7 +38,7 @@ class SardnaComp(Codec):
         return pack(_streams.decode(payload, count, job))
 
     def memory(self, count: int) -> int:
-        return 3 * count + (1 << 20)
+        return 4 * count + (1 << 20)
 
 
 @hookimpl
