@@ -95,3 +95,23 @@ def lane_bits(comparison: Vector) -> int:
 
 def total(vector: Vector) -> int:
     """The sum of the lanes, wrapping at the lane's width."""
+
+
+def highest(vector: Vector) -> int:
+    """The greatest lane."""
+
+
+def lane_popcounts(vector: Vector) -> Vector:
+    """`popcount` of each lane."""
+
+
+def lane_bit_lengths(vector: Vector) -> Vector:
+    """`bit_length` of each lane."""
+
+
+def gather(dtype: Any, buffer: Any, indexes: Vector) -> Vector:
+    """`read_as` at each lane's index."""
+
+
+def shuffle(vector: Vector, indexes: Vector) -> Vector:
+    """The lanes with these numbers, modulo their count (a power of two). Quickest if constant."""

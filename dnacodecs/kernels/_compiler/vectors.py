@@ -12,6 +12,7 @@ from numba.extending import models, register_model
 from dnacodecs.kernels import primitives
 from dnacodecs.kernels._compiler import buffers
 from dnacodecs.kernels._compiler.common import (
+    BIT,
     INT32,
     INT64,
     call_intrinsic,
@@ -167,11 +168,70 @@ def _lane_bits(kind: VectorType) -> Any:
     return (types.int64, emit) if kind.bits == 1 and kind.lanes <= 64 else None
 
 
-@primitive(primitives.total)
-def _total(kind: VectorType) -> Any:
+def _reduction(kind: VectorType, operation: str) -> Any:
     def emit(builder: Any, vector: Any) -> Any:
-        name = f"llvm.vector.reduce.add.v{kind.lanes}i{kind.bits}"
-        lanes_added = call_intrinsic(builder, name, kind.llvm.element, vector)
-        return resize(builder, lanes_added, kind.signed, INT64)
+        name = f"llvm.vector.reduce.{operation}.v{kind.lanes}i{kind.bits}"
+        reduced = call_intrinsic(builder, name, kind.llvm.element, vector)
+        return resize(builder, reduced, kind.signed, INT64)
 
     return types.int64, emit
+
+
+@primitive(primitives.total)
+def _total(kind: VectorType) -> Any:
+    return _reduction(kind, "add")
+
+
+@primitive(primitives.highest)
+def _highest(kind: VectorType) -> Any:
+    return _reduction(kind, "smax" if kind.signed else "umax")
+
+
+@primitive(primitives.lane_popcounts)
+def _lane_popcounts(kind: VectorType) -> Any:
+    name = f"llvm.ctpop.v{kind.lanes}i{kind.bits}"
+    return kind, lambda builder, vector: call_intrinsic(builder, name, kind.llvm, vector)
+
+
+@primitive(primitives.lane_bit_lengths)
+def _lane_bit_lengths(kind: VectorType) -> Any:
+    def emit(builder: Any, vector: Any) -> Any:
+        name = f"llvm.ctlz.v{kind.lanes}i{kind.bits}"
+        zeros = call_intrinsic(builder, name, kind.llvm, vector, BIT(0))
+        return builder.sub(_spread(builder, kind, INT64(kind.bits)), zeros)
+
+    return kind, emit
+
+
+def _lane_by_lane(builder: Any, kind: VectorType, places: VectorType, at: Any, fetch: Any) -> Any:
+    result = kind.llvm(ir.Undefined)
+    for lane in map(INT32, range(kind.lanes)):
+        index = resize(builder, builder.extract_element(at, lane), places.signed, INT64)
+        result = builder.insert_element(result, fetch(index), lane)
+    return result
+
+
+@primitive(primitives.gather)
+def _gather(dtype: Any, source: buffers.BufferType, places: VectorType) -> Any:
+    kind = _vector_of(dtype.instance_type, places.lanes)
+
+    def emit(builder: Any, _: Any, buffer: Any, indexes: Any) -> Any:
+        def fetch(index: Any) -> Any:
+            return buffers.read(builder, source, buffer, index, kind.llvm.element)
+
+        return _lane_by_lane(builder, kind, places, indexes, fetch)
+
+    return kind, emit
+
+
+@primitive(primitives.shuffle)
+def _shuffle(source: VectorType, places: VectorType) -> Any:
+    kind = VectorType(source.bits, source.signed, places.lanes)
+
+    def emit(builder: Any, vector: Any, indexes: Any) -> Any:
+        def fetch(index: Any) -> Any:
+            return builder.extract_element(vector, builder.and_(index, INT64(source.lanes - 1)))
+
+        return _lane_by_lane(builder, kind, places, indexes, fetch)
+
+    return kind, emit
