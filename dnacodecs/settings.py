@@ -17,6 +17,8 @@ LEVELS: dict[int, tuple[str, dict[str, object]]] = {
     **{level: ("repeat", {"effort": level - 1}) for level in range(2, 7)},
     **{level: ("mixer", {"effort": level - 6}) for level in range(7, 10)},
 }
+#: Further options by codec, for windows of FASTQ.
+_FOR_READS: dict[str, dict[str, object]] = {"repeat": {"reads": True}}
 _MEMORY_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -32,6 +34,9 @@ class Method(NamedTuple):
         from dnacodecs import registry
 
         return registry.installed().newest(self.codec_name)(**self.options)
+
+    def for_reads(self) -> Method:
+        return self._replace(options=_FOR_READS.get(self.codec_name, {}) | self.options)
 
 
 def choose_method(

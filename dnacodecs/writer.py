@@ -15,7 +15,7 @@ from dnacodecs.container.window import MAX_BLOCKS, make_window
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING, append_packed, empty_packed
 from dnacodecs.settings import Method
-from dnacodecs.streams.block import Block, Piece
+from dnacodecs.streams.block import FASTQ, Block, Piece
 from dnacodecs.streams.cutting import Cutter
 from dnacodecs.streams.splitting import Split, split
 from dnacodecs.workers import Run, WindowJob, WindowQueue
@@ -113,7 +113,8 @@ class Writer:
 
     def _encode(self, draft: _Draft) -> tuple[bytes, U8]:
         job = WindowJob(self._run, draft.bases, sum(block.size for block in draft.blocks))
-        arguments = self._method, draft.packed(), draft.bases
+        method = self._method.for_reads() if draft.blocks[0].syntax == FASTQ else self._method
+        arguments = method, draft.packed(), draft.bases
         if self._run.executor and draft.bases:
             version, payload = self._run.call_executor(encode_bases, *arguments)
         else:

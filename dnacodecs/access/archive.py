@@ -284,7 +284,7 @@ def _reopen(place: Place, settings: dict[str, Any], fingerprint: bytes) -> Archi
     archive = Archive(place, **settings)
     if archive._fingerprint() != fingerprint:
         archive.close()
-        raise DnzError(f"{place} has changed since it was pickled")
+        raise DnzError(f"{place!r} has changed since it was pickled")
     return archive
 
 

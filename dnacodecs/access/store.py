@@ -97,7 +97,7 @@ class Store:
         return self._gather(self.text_starts, read, start, min(stop, self.size))
 
     def text_at(self, position: int) -> tuple[int, U8]:
-        """The block of text that holds a position, and where it starts. Past the end it is empty."""
+        """Where the block that holds a position starts, and its text: none past the end."""
         if position >= self.size:
             return position, np.empty(0, np.uint8)
         block = bisect_right(self.text_starts, position) - 1

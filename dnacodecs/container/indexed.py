@@ -22,7 +22,7 @@ _REMOTE_READ_AHEAD = 1 << 16
 
 class _Member(NamedTuple):
     offset: int
-    index: Chunk
+    index_chunk: Chunk
     #: Each chunk's offset, prefix size and body size.
     chunks: list[tuple[int, int, int]]
 
@@ -41,7 +41,7 @@ def read_directory(source: Source) -> Directory:
     for member in members:
         spans = [(at, at + prefix + min(body, ahead)) for at, prefix, body in member.chunks]
         # The header comes in one request with the first chunk.
-        spans[:1] = [(member.offset, spans[0][1] if spans else member.index.offset)]
+        spans[:1] = [(member.offset, spans[0][1] if spans else member.index_chunk.offset)]
         requests.append([(start, np.empty(stop - start, np.uint8).data) for start, stop in spans])
     source.read([request for group in requests for request in group])
     directory = Directory([], [], len(members))
@@ -61,8 +61,10 @@ def _add_member(directory: Directory, member: _Member, buffers: list[memoryview]
         if chunk.kind == chunks.WINDOW:
             directory.windows.append(Window(chunk))
             directory.previews.append(np.frombuffer(cursor.rest(), np.uint8))
-    if index.head() != member.index.head:
-        raise CorruptError(f"the index at byte {member.index.offset} does not match its chunks")
+    if index.head() != member.index_chunk.head:
+        raise CorruptError(
+            f"the index at byte {member.index_chunk.offset} does not match its chunks"
+        )
 
 
 def _read(source: Source, start: int, stop: int) -> bytes:

@@ -57,7 +57,7 @@ def _sync(path: str) -> None:
 
 def _holds(archive: str, text: str, raw: bool, threads: int | None) -> bool:
     with open(archive, "rb") as stored, open(text, "rb") as file, Run(threads) as run:
-        original = file if raw else io.BufferedReader(unwrapped(file))  # type: ignore[type-var]
+        original = file if raw else io.BufferedReader(unwrapped(file))  # type: ignore[arg-type, type-var]
         blocks = decode_text(read_windows(stored), run)
         is_same = all(original.read(len(block)) == block.tobytes() for block in blocks)
         return is_same and not original.read(1)

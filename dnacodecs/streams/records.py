@@ -66,7 +66,8 @@ def _find_starts(layout: U8, name_lines: U8, starts: Starts) -> int:
 
 
 def find_starts(layout: U8, names: U8, records: int, residues: int, size: int) -> Starts:
-    starts = Starts(*(np.empty(records, np.int32) for _ in range(3)))
+    columns = np.empty((3, records), np.int32)
+    starts = Starts(columns[0], columns[1], columns[2])
     found = _find_starts(layout, names, starts)
     if (found, starts.residue_count, starts.text_size) != (records, residues, size):
         raise CorruptError("its layout does not fit its names and sizes")

@@ -122,7 +122,8 @@ def separate(residues: U8, count: int) -> tuple[U8, int, dict[int, U8]]:
     """The packed bases among residues (which have slack), their number, and the other streams."""
     streams = {kind: ByteStream(scratch(f"marks {kind}", count)) for kind in MARK_STREAMS}
     packed = empty_packed(count)
-    bases = _sort(_Sorter(residues, count, *streams.values()), packed)
+    case, uracil, gaps, runs, symbols = streams.values()
+    bases = _sort(_Sorter(residues, count, case, uracil, gaps, runs, symbols), packed)
     return packed, bases, {kind: out.data[: out.position] for kind, out in streams.items()}
 
 

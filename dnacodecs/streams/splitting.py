@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.varint import ByteStream

@@ -27,7 +27,7 @@ def compile_kernel(function: Callable[..., Any], kinds: list[Any]) -> Any:
     for helper, inline in list(_declare.STEPS.items()):
         _register(helper, inline)
     for declared in _declare.Struct.__subclasses__():
-        structs.struct_type(declared)
+        structs.struct_type(declared)  # type: ignore[arg-type]
     _register(function, inline=False)
     unpack = structs.argument_unpacker(kinds)
 

@@ -101,7 +101,7 @@ def _fill_encoding(frequencies: I32, entries: I64) -> None:
 
 
 def encoding_tables(roots: I32) -> I64:
-    """For each symbol, from the top bit down: reciprocal (32), frequency (13), start (13), shift (6)."""
+    """For each symbol, top bits first: reciprocal (32), frequency (13), start (13), shift (6)."""
     entries = np.empty(len(roots), np.int64)
     _fill_encoding(frequencies_of(roots), entries)
     return entries

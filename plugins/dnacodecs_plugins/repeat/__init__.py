@@ -24,13 +24,13 @@ class Repeat(Codec):
     window = window_option(1 << 27)
     effort = Option(2, "how hard to search; levels 2-6 are efforts 1-5", low=1, high=5)
     frame = Option(8192, "bases in a frame", choices=[1 << bits for bits in range(5, 17)])
+    reads = Option(False, "search for overlapping reads; levels 2-6 set it for FASTQ")
     depth = Option(0, "longest chain of copies, or 0 to go by the effort", low=0, high=15)
 
     def encode_packed(self, packed: U8, count: int, job: Job) -> bytes:
-        from dnacodecs_plugins.repeat._encoding import EFFORTS, encode
+        from dnacodecs_plugins.repeat._encoding import choose_effort, encode
 
-        effort = EFFORTS[self.effort]
-        effort = effort._replace(depth=self.depth or effort.depth)
+        effort = choose_effort(self.effort, self.reads, self.depth)
         return encode(packed, count, effort, self.frame, job)
 
     def decode_packed(self, payload: U8, count: int, job: Job) -> U8:
@@ -44,7 +44,7 @@ class Repeat(Codec):
         return Ranges(payload, count)
 
     def memory(self, count: int) -> int:
-        return count * (2 if self.effort <= 3 else 4)
+        return (40 << 20) + count * (1 if self.effort <= 2 and not self.reads else 2)
 
 
 @hookimpl

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import operator
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +83,8 @@ def decode(payload: U8, count: int, job: Job) -> U8:
             for at in range(start, stop, _TASK_BASES)
         ]
         apply_earlier = functools.partial(_apply_copies, packed, waiting)
-        waiting = np.concatenate(job.map(lambda task: task(), [apply_earlier, *tasks])[1:])
+        results: list[Any] = job.map(operator.call, [apply_earlier, *tasks])  # type: ignore[arg-type]
+        waiting = np.concatenate(results[1:])
         job.advance(stop - start)
     _apply_copies(packed, waiting)
     return packed

@@ -5,7 +5,6 @@ The slices of a wave are parsed at once. Each sees the waves before it, and itse
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from dnacodecs.kernels.packing import empty_packed
 from dnacodecs_plugins.repeat._matches import Match, Scope
 from dnacodecs_plugins.repeat._parsing import Parser, parse_slice
 from dnacodecs_plugins.repeat._seeds import CELL_BITS, Sampler, insert_seeds, most_seeds, new_table
-from dnacodecs_plugins.repeat._syntax import TOKEN_TABLES, History
+from dnacodecs_plugins.repeat._syntax import MAX_DEPTH, TOKEN_TABLES, History
 from dnacodecs_plugins.repeat._tokens import TOKENS_PER_BASE, Speller
 
 
@@ -33,23 +32,37 @@ class Effort(NamedTuple):
     context_bits: int
 
 
-EFFORTS = {
-    1: Effort(7, 5, 1, 0, 4, 3, 0),
-    2: Effort(6, 4, 1, 2, 8, 4, 4),
-    3: Effort(4, 3, 2, 4, 12, 4, 6),
-    4: Effort(3, 3, 4, 12, 16, 5, 6),
-    5: Effort(2, 2, 4, 32, 24, 6, 6),
+_EFFORTS = {
+    1: Effort(7, 5, 1, 0, 2, 3, 0),
+    2: Effort(6, 5, 1, 2, 4, 4, 2),
+    3: Effort(6, 4, 2, 4, 8, 4, 4),
+    4: Effort(4, 3, 2, 8, 12, 5, 6),
+    5: Effort(4, 3, 4, 16, 16, 6, 6),
 }
-TUNE = [6 * 256, 20 * 256, 700, 14 * 256, 12 * 256, 56, 0, 8, 1 << 18, 16, 256]
+_SLICES = 8
+_SMALLEST_SLICE = 1 << 16
+_LARGEST_SLICE = 1 << 19
+#: Slices cannot see each other, so a wave is at most this fraction of all that went before.
+_WAVE_SHARE = 8
+
+
+def choose_effort(effort: int, reads: bool, depth: int) -> Effort:
+    chosen = _EFFORTS[effort]
+    if reads:
+        # A read overlaps many others, and the one that covers most of it is seldom the latest.
+        sparseness = max(chosen.sparseness - 1, 3)
+        chosen = chosen._replace(seed_margin=9, sparseness=sparseness, ways=4, depth=MAX_DEPTH)
+        chosen = chosen._replace(rivals=16, context_bits=max(chosen.context_bits, 4))
+    return chosen._replace(depth=depth or chosen.depth)
 
 
 def _waves(count: int, frame_bits: int) -> Iterator[list[tuple[int, int]]]:
-    """Slices cannot see each other, so a wave stays small beside all that went before."""
     start = 0
     while start < count:
-        size = min(max(start // (TUNE[7] * TUNE[9]), 1 << 16), TUNE[8])
-        size = max(size >> frame_bits, 1) << frame_bits
-        slices = min(max(start // (TUNE[9] * size), 1), TUNE[7])
+        room = start // _WAVE_SHARE
+        size = min(max(room // _SLICES, _SMALLEST_SLICE), _LARGEST_SLICE)
+        size = size >> frame_bits << frame_bits
+        slices = min(max(room // size & ~1, 1), _SLICES)
         stop = min(start + slices * size, count)
         yield [(at, min(at + size, stop)) for at in range(start, stop, size)]
         start = stop
@@ -71,11 +84,11 @@ class _Window:
         counts = writing.count_literals(
             writing.literal_frames(packed, count, frame_bits), 0, 1 << 17
         )
-        self.literal_costs = tables.costs_of(tables.roots_of(counts + 1)) * TUNE[10] >> 8
+        self.literal_costs = tables.costs_of(tables.roots_of(counts + 1))
         self.base_cost = max(int(self.literal_costs @ counts) // max(4 * int(counts.sum()), 1), 256)
 
     def new_parser(self) -> Parser:
-        effort, size = self.effort, max(min(TUNE[8], self.count), 1 << self.frame_bits)
+        effort, size = self.effort, max(min(_LARGEST_SLICE, self.count), 1 << self.frame_bits)
         speller = Speller(
             *(self.packed, self.frame_bits, self.literals, self.literal_counts, self.token_counts),
             tokens=np.empty(TOKENS_PER_BASE * size + 8, np.uint32),
@@ -84,14 +97,7 @@ class _Window:
         )
         frames = (size >> self.frame_bits) + 1
         return Parser(
-            Scope(
-                self.packed,
-                self.depths,
-                effort.depth,
-                self.literal_costs,
-                self.base_cost,
-                np.array(TUNE),
-            ),
+            Scope(self.packed, self.depths, effort.depth, self.literal_costs, self.base_cost),
             self.sampler,
             speller,
             shared=self.table,

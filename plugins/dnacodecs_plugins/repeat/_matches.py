@@ -11,6 +11,14 @@ from dnacodecs_plugins.repeat._syntax import NEAR_REACH, History
 
 #: Gains and costs are in 256ths of a bit.
 BIT = 256
+#: What it costs to end one copy and start another on a nearby diagonal.
+NEAR_COST = 16 * BIT
+# The same from afar, and a substitution, each without the logarithm of its distance.
+_FAR_COST = 18 * BIT
+_SUBSTITUTION_COST = 10 * BIT // 3
+# While extending: the cost of a mismatch, and how far the score may fall from its peak.
+_MISMATCH_PENALTY = 21 * BIT // 4
+_GIVE_UP = 24 * BIT
 _LONG = 128
 
 
@@ -34,7 +42,6 @@ class Scope(Struct):
     #: What a byte of four literals costs, and the mean for one base.
     literal_costs: I64
     base_cost: int
-    tune: I64
     #: Other threads are parsing from `hidden_start` to `hidden_stop`, so depths there are unknown.
     hidden_start: int = 0
     hidden_stop: int = 0
@@ -73,27 +80,36 @@ def is_usable(scope: Scope, source: int, position: int) -> bool:
     return MARGIN <= source < position and not scope.hidden_start <= source < scope.hidden_stop
 
 
+@step
+def depth_of(scope: Scope, match: Match, start: int, stop: int) -> int:
+    """The depth that up to a cell's worth of a match would have as a copy."""
+    first, last = source_of(match, start) >> CELL_BITS, source_of(match, stop - 1) >> CELL_BITS
+    return max(scope.depths[first], scope.depths[last]) + 1
+
+
 @routine
 def _reach(scope: Scope, match: Match, position: int, direction: int, most: int) -> int:
     """How many bases to take, up or down from a position: as far as the score peaks."""
-    base_gain, penalty, give_up = scope.base_cost, scope.tune[0], scope.tune[1]
+    base_gain = scope.base_cost
     done = lost = best = best_length = 0
     while done < most:
         at = position + done if direction > 0 else position - done - 32
-        if scope.depths[source_of(match, at + 16) >> CELL_BITS] >= scope.max_depth:
+        count = min(most - done, 32)
+        first = at if direction > 0 else at + 32 - count
+        if depth_of(scope, match, first, first + count) > scope.max_depth:
             most = done
             break
         difference = differences(scope.packed, match, at)
         if direction < 0:
             difference = reverse_complement(~difference, 32)
-        mismatches = first_bases(mismatch_bits(difference), min(most - done, 32))
+        mismatches = first_bases(mismatch_bits(difference), count)
         while mismatches:
             length = done + (trailing_zeros(mismatches) >> 1)
             score = length * base_gain - lost
             best_length, best = choose(score > best, length, best_length), max(score, best)
-            if score < best - give_up:
+            if score < best - _GIVE_UP:
                 return best_length
-            lost += penalty
+            lost += _MISMATCH_PENALTY
             mismatches &= mismatches - 1
         done += 32
     return most if most * base_gain - lost > best else best_length
@@ -104,10 +120,8 @@ def extend(scope: Scope, match: Match, position: int) -> None:
     """Grow a match both ways from a position whose source is usable. It may come out empty."""
     source = source_of(match, position)
     is_early = source < scope.hidden_start < scope.hidden_stop
-    below = source - (
-        MARGIN if is_early or scope.hidden_start == scope.hidden_stop else scope.hidden_stop
-    )
-    below = min(below, source - MARGIN)
+    is_late = scope.hidden_start < scope.hidden_stop <= source
+    below = source - (scope.hidden_stop if is_late else MARGIN)
     above = scope.hidden_start - source if is_early else position - source
     room_before, room_after = position - scope.floor, scope.ceiling - position
     # A copy's sources all lie before its start.
@@ -145,7 +159,7 @@ def saving(scope: Scope, match: Match, start: int, stop: int) -> int:
         for at in range(start, stop - 3, 4):
             literals += scope.literal_costs[word_at(packed, at) & 0xFF]
     gap_cost = _log2(length + 1) - _log2(mismatches + 1)
-    return literals - (mismatches + 1) * gap_cost - mismatches * scope.tune[2]
+    return literals - (mismatches + 1) * gap_cost - mismatches * _SUBSTITUTION_COST
 
 
 @step
@@ -154,14 +168,9 @@ def is_near(anchor: int, strand: int, match: Match) -> bool:
 
 
 @step
-def near_cost(scope: Scope) -> int:
-    return scope.tune[3]
-
-
-@step
-def source_cost(scope: Scope, history: History, match: Match) -> int:
+def source_cost(history: History, match: Match) -> int:
     if is_near(history.anchor, history.strand, match):
-        return near_cost(scope)
+        return NEAR_COST
     if is_near(history.older_anchor, history.older_strand, match):
-        return near_cost(scope) + 2 * BIT
-    return _log2(max(match.start - source_of(match, match.start), 1)) + scope.tune[4]
+        return NEAR_COST + 2 * BIT
+    return _log2(max(match.start - source_of(match, match.start), 1)) + _FAR_COST

@@ -6,18 +6,19 @@ rivals. Once it is settled, nearby diagonals are tried on both sides, so an inde
 
 from __future__ import annotations
 
-from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
+from dnacodecs.kernels import I64, Struct, kernel, routine, step
 from dnacodecs.kernels.primitives import choose, popcount, prefetch
 from dnacodecs.kernels.words import FORWARD, REVERSE, first_bases
 from dnacodecs_plugins.repeat._matches import (
+    NEAR_COST,
     Match,
     Scope,
     assign,
+    depth_of,
     differences,
     extend,
     is_usable,
     mismatch_bits,
-    near_cost,
     saving,
     source_cost,
     source_of,
@@ -36,6 +37,7 @@ from dnacodecs_plugins.repeat._syntax import most_copies
 from dnacodecs_plugins.repeat._tokens import Speller, end_frame, spell_copy, start_frame
 
 _PROBE_BASES = 20
+_MOST_PROBE_MISMATCHES = 9
 _SHORTEST = 8
 
 
@@ -70,7 +72,7 @@ def _appraise(parser: Parser, match: Match, position: int) -> None:
         extend(scope, match, position)
         if match.stop - match.start >= _SHORTEST:
             match.gain = saving(scope, match, match.start, match.stop)
-            match.gain -= source_cost(scope, parser.speller.history, match)
+            match.gain -= source_cost(parser.speller.history, match)
 
 
 @routine
@@ -85,13 +87,13 @@ def _try_diagonal(parser: Parser, best: Match, anchor: int, strand: int, positio
 def _nearby(parser: Parser, match: Match, direction: int) -> tuple[int, int]:
     """The likeliest anchor past an indel at one end of a match, and a position on it, or -1."""
     scope, probe = parser.scope, Match(0, match.strand)
-    best_anchor, best_position, fewest = 0, -1, scope.tune[5]
+    best_anchor, best_position, fewest = 0, -1, 8 * _MOST_PROBE_MISMATCHES
     for shift in range(-parser.indel_reach, parser.indel_reach + 1):
         # A positive shift skips bases of the source, and a negative one bases of the text.
         probe.anchor = match.anchor + direction * match.strand * shift
         skipped = max(-shift, 0)
         at = match.stop + skipped if direction > 0 else match.start - skipped - _PROBE_BASES
-        if shift and 0 <= at and is_usable(scope, source_of(probe, at), at):
+        if shift and at >= 0 and is_usable(scope, source_of(probe, at), at):
             found = mismatch_bits(differences(scope.packed, probe, at))
             score = 8 * popcount(first_bases(found, _PROBE_BASES)) + min(abs(shift), 7)
             if score < fewest:
@@ -106,8 +108,7 @@ def _mark_depths(scope: Scope, match: Match) -> None:
     while at < match.stop:
         cell = at >> CELL_BITS
         stop = min((cell + 1) << CELL_BITS, match.stop)
-        first, last = source_of(match, at) >> CELL_BITS, source_of(match, stop - 1) >> CELL_BITS
-        depth = max(scope.depths[first], scope.depths[last]) + 1
+        depth = depth_of(scope, match, at, stop)
         if depth > scope.max_depth:
             match.stop = at
         else:
@@ -136,7 +137,7 @@ def _write_with_lead(parser: Parser, match: Match) -> None:
         lead.strand = match.strand
         _appraise(parser, lead, position)
         # It takes over the cost of the source, and the match after it then pays for a shift.
-        refund = source_cost(scope, parser.speller.history, lead) - near_cost(scope)
+        refund = source_cost(parser.speller.history, lead) - NEAR_COST
         if lead.gain == 0 or lead.gain + refund <= 0:
             break
         length += 1
@@ -169,9 +170,9 @@ def _settle(parser: Parser) -> None:
 def _challenge(parser: Parser, rival: Match, position: int) -> None:
     """Let a rival take over from the held match, at its own start or at its seed, if that pays."""
     scope, held, history = parser.scope, parser.held, parser.speller.history
-    held_cost, rival_cost = source_cost(scope, history, held), source_cost(scope, history, rival)
+    held_cost, rival_cost = source_cost(history, held), source_cost(history, rival)
     rival_tail = saving(scope, rival, max(held.stop, rival.start), rival.stop) - rival_cost
-    held_tail = saving(scope, held, max(rival.stop, held.start), held.stop) - near_cost(scope)
+    held_tail = saving(scope, held, max(rival.stop, held.start), held.stop) - NEAR_COST
     best, best_cut, best_head = held.gain + max(rival_tail, 0) - max(held_tail, 0), -1, 0
     for cut in (rival.start, position):
         head = max(saving(scope, held, held.start, min(cut, held.stop)) - held_cost, 0)
@@ -242,8 +243,6 @@ def _is_open(parser: Parser, position: int) -> bool:
         return position + length > parser.scope.floor + _SHORTEST
     if parser.rivals >= parser.most_rivals or position < held.start:
         return False
-    if parser.rivals == 0 and position < held.start + parser.scope.tune[6]:
-        return True
     return first_bases(differences(parser.scope.packed, held, position), length) != 0
 
 
