@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
+import sys
 from typing import Any
+
+from dnacodecs.kernels import _elf
 
 #: What kernels may call outside themselves. All are in the C library.
 _C_FUNCTIONS = {"memcpy", "memmove", "memset", "log", "log2", "exp", "exp2", "pow", "sqrt"}
@@ -58,6 +62,13 @@ def _engine() -> Any:
 
 def link(code: bytes, name: str) -> int:
     """Load an object file, and give the address of its function `name`."""
+    if sys.platform == "linux":
+        with contextlib.suppress(Exception):
+            return _elf.link(code, name)
+    return _link_with_llvm(code, name)
+
+
+def _link_with_llvm(code: bytes, name: str) -> int:
     import llvmlite.binding as llvm
 
     engine = _engine()

@@ -6,29 +6,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.extending import register_jitable
 
 from dnacodecs.kernels import _declare
-from dnacodecs.kernels._compiler import scalars, structs, vectors  # noqa: F401
-
-# Without the runtime there is no reference counting, and an allocation does not compile.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_registered: set[Callable[..., Any]] = set()
-
-
-def _register(function: Callable[..., Any], inline: bool) -> None:
-    if function not in _registered:
-        _registered.add(function)
-        register_jitable(forceinline=inline, no_cfunc_wrapper=True, **_OPTIONS)(function)
+from dnacodecs.kernels._compiler import scalars, steps, structs, vectors  # noqa: F401
 
 
 def compile_kernel(function: Callable[..., Any], kinds: list[Any]) -> Any:
     """A Numba `cfunc` that takes a pointer to the kernel's packed arguments."""
     for helper, inline in list(_declare.STEPS.items()):
-        _register(helper, inline)
+        steps.register(helper, inline)
     for declared in _declare.Struct.__subclasses__():
         structs.struct_type(declared)  # type: ignore[arg-type]
-    _register(function, inline=False)
+    steps.register(function, False)
     unpack = structs.argument_unpacker(kinds)
 
     def entry(arguments: Any) -> Any:
@@ -40,4 +29,6 @@ def compile_kernel(function: Callable[..., Any], kinds: list[Any]) -> Any:
 
     has_result = function.__annotations__.get("return") not in (None, "None")
     signature = numba.int64(numba.types.voidptr)
-    return numba.cfunc(signature, **_OPTIONS)(entry if has_result else entry_without_result)
+    return numba.cfunc(signature, _nrt=False, error_model="numpy")(
+        entry if has_result else entry_without_result
+    )
