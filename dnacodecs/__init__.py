@@ -5,6 +5,8 @@ is imported at its first use. Importing the package switches on the adapters for
 and fsspec, without importing any of them.
 """
 
+import dnacodecs_integrations as _integrations
+
 TYPE_CHECKING = False  # Importing `typing` would take longer than all the rest.
 if TYPE_CHECKING:
     from dnacodecs.access.archive import Archive
@@ -77,3 +79,6 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__", "testing"]
+
+
+_integrations.activate()

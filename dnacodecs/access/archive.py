@@ -9,7 +9,7 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import accumulate, islice, pairwise
 from typing import Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
@@ -26,7 +26,7 @@ from dnacodecs.errors import (
     UnknownRecordError,
 )
 from dnacodecs.files.inputs import open_source
-from dnacodecs.files.naming import Place, is_url, path_of
+from dnacodecs.files.naming import Place, is_url, path_of, without_secrets
 from dnacodecs.kernels import U8
 from dnacodecs.settings import thread_count, whole_number
 from dnacodecs.streams.block import FASTQ
@@ -226,6 +226,28 @@ class Archive:
             number = self.index(name)
             return self._catalog.text_start(number), self._catalog.text_start(number + 1)
 
+    def fai(self) -> Iterator[bytes]:
+        """The `.fai` index of the original text, in pieces that are made as they are asked for.
+
+        Where samtools would refuse the text, the call itself raises `NoRecordsError`.
+        """
+        from dnacodecs.access import fai
+
+        with self._lock:
+            fai.check(self._catalog)
+            return fai.pieces(self._catalog, self._lock)
+
+    def partitions(self) -> list[range]:
+        """The records' positions, grouped by the window in which they start.
+
+        Windows are coded independently, so this is how to share an archive between workers.
+        """
+        with self._lock:
+            count, windows = self._catalog.count, self._store.windows
+        counts = (sum(block.records for block in window.blocks) for window in windows[:-1])
+        bounds = [*accumulate(counts, initial=0), count]
+        return [range(first, end) for first, end in pairwise(bounds) if first < end]
+
     def read(self, start: int = 0, stop: int | None = None) -> bytes:
         """Part of the original bytes, whatever their format."""
         stop = self.size if stop is None else whole_number("stop", stop)
@@ -284,7 +306,7 @@ def _reopen(place: Place, settings: dict[str, Any], fingerprint: bytes) -> Archi
     archive = Archive(place, **settings)
     if archive._fingerprint() != fingerprint:
         archive.close()
-        raise DnzError(f"{place!r} has changed since it was pickled")
+        raise DnzError(without_secrets(f"{place!r} has changed since it was pickled"))
     return archive
 
 

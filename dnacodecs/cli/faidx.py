@@ -1,0 +1,163 @@
+"""Print regions of an archive as samtools faidx does. With no region, write ARCHIVE.fai,
+the index of the original text.
+
+A region is NAME, NAME:FROM, NAME:FROM-TO or NAME:-TO, counted from 1 with both ends
+included. Write {NAME} where a name could be read as a range.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+import dnacodecs
+from dnacodecs.cli import messages, options
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from dnacodecs.access.excerpts import Excerpts
+    from dnacodecs.access.regions import Interval
+
+_STRAND_MARKS = {"rc": ("", "/rc"), "no": ("", ""), "sign": ("(+)", "(-)")}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [OPTIONS] ARCHIVE [REGION ...]"
+    add = parser.add_argument
+    add("archive", metavar="ARCHIVE", help="a path or a URL")
+    add("regions", nargs="*", default=[], metavar="REGION")
+    add("-r", "--region-file", metavar="FILE", help="regions, one a line (- is standard input)")
+    add("--bed", metavar="FILE", help="regions in BED format, each on the strand of column 6")
+    add("-o", "--output", metavar="FILE", help="write here; .gz gives BGZF and .dnz an archive")
+    add(
+        "-n",
+        "--length",
+        type=options.count,
+        metavar="N",
+        help="letters a line, or 0 for no limit (default: as in the record)",
+    )
+    add("-c", "--continue", dest="goes_on", action="store_true", help="go on past a bad region")
+    add("-i", "--reverse-complement", action="store_true", help="print the other strand")
+    add(
+        "--mark-strand",
+        type=_strand_marks,
+        default="rc",
+        metavar="TYPE",
+        help="what follows a name: rc (the default), no, sign or custom,POS,NEG",
+    )
+    add("-f", "--fastq", action="store_true", help="print FASTQ")
+    add("--fai-idx", metavar="FILE", help="where to write the index")
+    add("-T", "-@", "--threads", type=options.count, metavar="N", help="default: every CPU")
+
+
+def _strand_marks(text: str) -> tuple[str, str]:
+    if text.startswith("custom,"):
+        forward, _, reverse = text.removeprefix("custom,").partition(",")
+        return forward, reverse
+    if text not in _STRAND_MARKS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not rc, no, sign or custom,POS,NEG")
+    return _STRAND_MARKS[text]
+
+
+def run(arguments: argparse.Namespace) -> int:
+    messages.announce_compiling()
+    has_regions = arguments.regions or arguments.region_file or arguments.bed
+    act = _print_regions if has_regions else _write_index
+
+    def act_on(file: str) -> None:
+        with dnacodecs.Archive(file, threads=arguments.threads or None) as archive:
+            act(archive, arguments)
+
+    return messages.for_each([arguments.archive], act_on)
+
+
+def _write_index(archive: dnacodecs.Archive, arguments: argparse.Namespace) -> None:
+    from dnacodecs.files.naming import is_url
+
+    path = arguments.fai_idx or arguments.output
+    if path is None and is_url(arguments.archive):
+        raise dnacodecs.OptionError("say where its index should go, with -o")
+    pieces = archive.fai()
+    with _output(path or arguments.archive + ".fai", arguments.archive) as write:
+        for piece in pieces:
+            write(piece)
+
+
+def _print_regions(archive: dnacodecs.Archive, arguments: argparse.Namespace) -> None:
+    from dnacodecs.access.excerpts import Excerpts
+
+    if arguments.fastq and archive.format != "fastq":
+        raise dnacodecs.OptionError("it holds FASTA, which has no qualities for -f to print")
+    with _output(arguments.output or "-", arguments.archive) as write:
+        excerpts = Excerpts(archive, write, arguments.length, arguments.fastq)
+        for wanted in _wanted(arguments):
+            _print_region(excerpts, wanted, arguments)
+
+
+def _wanted(arguments: argparse.Namespace) -> Iterator[str | Interval]:
+    from dnacodecs.access.regions import read_bed
+
+    if arguments.region_file:
+        yield from _lines(arguments.region_file)
+    if arguments.bed:
+        yield from read_bed(_lines(arguments.bed), arguments.bed)
+    yield from arguments.regions
+
+
+def _lines(path: str) -> Iterator[str]:
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+        for line in file:
+            yield line.rstrip(b"\r\n").decode("utf-8", "surrogateescape")
+
+
+def _print_region(
+    excerpts: Excerpts, wanted: str | Interval, arguments: argparse.Namespace
+) -> None:
+    from dnacodecs.access.regions import END, Region, parse_region, record_named
+
+    label = wanted if isinstance(wanted, str) else f"{wanted.name}:{wanted.start + 1}-{wanted.stop}"
+    is_reverse = arguments.reverse_complement != (not isinstance(wanted, str) and wanted.is_reverse)
+    excerpts.print_header(label + arguments.mark_strand[is_reverse])
+    try:
+        if isinstance(wanted, str):
+            region = parse_region(wanted, excerpts.find)
+        else:
+            region = Region(record_named(wanted.name, excerpts.find), wanted.start, wanted.stop)
+    except (dnacodecs.OptionError, dnacodecs.UnknownRecordError) as error:
+        if not arguments.goes_on:
+            raise type(error)(f"region {label!r}: {error}") from None
+        messages.say(f"region {label!r}: {error}")
+        excerpts.print_nothing()
+        return
+    length = excerpts.print_sequence(region, is_reverse)
+    if not length:
+        messages.say(f"region {label!r} is empty")
+    elif region.stop != END and length < region.stop - region.start:
+        messages.say(f"region {label!r} runs past the end, and was cut short")
+
+
+@contextlib.contextmanager
+def _output(path: str, archive: str) -> Iterator[Callable[[bytes], object]]:
+    if path == "-":
+        yield sys.stdout.buffer.write
+        return
+    from dnacodecs.files.naming import SUFFIX, is_same_file
+    from dnacodecs.files.outputs import open_output
+
+    if is_same_file(path, archive):
+        raise dnacodecs.OptionError("the output is the same file as the input")
+    if path.lower().endswith(SUFFIX):
+        with dnacodecs.open(path, "wb") as file:
+            yield file.write
+    elif path.lower().endswith((".gz", ".bgz", ".bgzf")):
+        from dnacodecs.files.bgzf import BgzfWriter
+
+        with open_output(path) as output:
+            blocks = BgzfWriter(output.write)
+            yield blocks.write
+            blocks.finish()
+    else:
+        with open_output(path) as output:
+            yield output.write

@@ -1,0 +1,67 @@
+"""Finds Biopython's name for a format, from an archive's content or from its file name."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+
+import dnacodecs
+from dnacodecs_integrations.paths import plain_name
+
+_PIR = r"(P1|F1|D1|DL|DC|RL|RC|N3|N1|XX);"
+_SIGNATURES = {
+    "genbank": rb"LOCUS |[^\n]*Genetic Sequence Data Bank",
+    "swiss": rb"ID   [^\n]* AA\.",
+    "embl": rb"ID   ",
+    "clustal": rb"CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign|Biopython",
+    "stockholm": rb"# STOCKHOLM",
+    "nexus": rb"(?i)\s*#NEXUS",
+    "maf": rb"(track[^\n]*\n)?##maf",
+    "mauve": rb"#FormatVersion Mauve",
+    "msf": rb"!!(AA|NA)_MULTIPLE_ALIGNMENT|PileUp",
+    "sam": rb"@(HD|SQ|RG|PG|CO)\t",
+    "phd": rb"BEGIN_SEQUENCE",
+    "ace": rb"AS +\d+ +\d+",
+    "sff": rb"\.sff",
+    "abi": rb"ABIF",
+    "twobit": rb"\x1aA'C|C'A\x1a",
+    "seqxml": rb"(?s)\s*<.*<seqXML",
+    "uniprot-xml": rb"(?s)\s*<.*<uniprot",
+}
+_SUFFIXES = {
+    "fasta": "fa fasta fna faa ffn frn fas fsa mfa afa",
+    "fastq": "fq fastq",
+    "genbank": "gb gbk gbff genbank",
+    "clustal": "aln clustal",
+    "stockholm": "sto sth stk stockholm",
+    "phylip": "phy phylip",
+    "nexus": "nex nexus",
+    **{name: name for name in ("embl", "maf", "sam", "sff", "qual", "pir", "phd", "seqxml")},
+}
+
+
+def from_content(path: str) -> str:
+    with dnacodecs.Archive(path) as archive:
+        with contextlib.suppress(dnacodecs.NoRecordsError):
+            if len(archive) and archive.text_range(0)[0] == 0:  # Then no bases need decoding.
+                is_pir = archive.format == "fasta" and re.match(_PIR, archive.header(0))
+                return "pir" if is_pir else archive.format
+        front = archive.read(0, 4096)
+        for name, signature in _SIGNATURES.items():
+            if re.match(signature, front):
+                return name
+        try:
+            return archive.format
+        except dnacodecs.NoRecordsError as error:
+            raise dnacodecs.NoRecordsError(f"{path}: {error} (try naming the format)") from None
+
+
+def from_name(path: str) -> str:
+    suffix = os.path.splitext(plain_name(path))[1][1:].lower()
+    for name, suffixes in _SUFFIXES.items():
+        if suffix in suffixes.split():
+            return name
+    raise dnacodecs.OptionError(
+        f"{path}: the name does not say what to write: give a format, or a name like x.fa.dnz"
+    )

@@ -1,0 +1,130 @@
+"""`SeqIO.index` and `index_db` from an archive's own index, with no scan."""
+
+from __future__ import annotations
+
+import functools
+import io
+import operator
+import os
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from Bio import SeqIO
+from Bio.Seq import Seq, SequenceDataAbstractBaseClass
+from Bio.SeqRecord import SeqRecord
+
+import dnacodecs
+from dnacodecs_integrations.paths import is_archive
+
+_FORMATS = ("fasta", "fastq", "fastq-sanger", "fastq-solexa", "fastq-illumina")
+
+
+def adapt(proxies: dict[str, Any]) -> None:
+    for name in _FORMATS:
+        proxies[name] = functools.partial(_open_proxy, proxies[name])
+
+
+def _open_proxy(scanning_proxy: Callable[[Any, str], Any], filename: Any, format: str) -> Any:
+    if is_archive(filename):
+        archive = dnacodecs.Archive(os.fsdecode(filename))
+        try:
+            if format.startswith(archive.format):
+                # Where htslib balks, as at a byte-order mark, Biopython has a reading of its own.
+                if not getattr(filename, "is_detected", False):
+                    archive.fai()
+                return _Proxy(archive, format)
+        except dnacodecs.NoRecordsError:
+            pass
+        archive.close()
+    return scanning_proxy(filename, format)
+
+
+class LazySequence(SequenceDataAbstractBaseClass):
+    """A record's letters, decoded when they are asked for. It keeps its archive open."""
+
+    __slots__ = ("_archive", "_length", "_number")
+
+    def __init__(self, archive: dnacodecs.Archive, number: int) -> None:
+        self._archive, self._number, self._length = archive, number, archive.length(number)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LazySequence, (self._archive, self._number)
+
+    def __deepcopy__(self, memo: object) -> LazySequence:
+        return self
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, slice):
+            at = operator.index(key)
+            if not -self._length <= at < self._length:
+                raise IndexError("index out of range")
+            return self._letters(at % self._length, at % self._length + 1)[0]
+        wanted = range(self._length)[key]
+        if not wanted:
+            return b""
+        first, last = sorted((wanted[0], wanted[-1]))
+        return self._letters(first, last + 1)[:: wanted.step]
+
+    def _letters(self, start: int, stop: int) -> bytes:
+        return self._archive.fetch(self._number, start, stop).encode("latin-1")
+
+
+class _Proxy:
+    """What Biopython's indexes read records through. Offsets are those of the original text."""
+
+    def __init__(self, archive: dnacodecs.Archive, format: str) -> None:
+        self._opened: dnacodecs.Archive | None = archive
+        self._format, self._position = format, 0
+        self._numbers: dict[int, int] = {}
+
+    @property
+    def _handle(self) -> _Proxy:
+        """Biopython calls `seek`, `read` and `close` on this."""
+        return self
+
+    @property
+    def _archive(self) -> dnacodecs.Archive:
+        if self._opened is None:
+            raise ValueError("I/O operation on closed file")
+        return self._opened
+
+    def seek(self, offset: int) -> None:
+        self._position = offset
+
+    def read(self, size: int) -> bytes:
+        return self._archive.read(self._position, self._position + size)
+
+    def close(self) -> None:
+        self._opened = None  # It closes once the last sequence that needs it has gone.
+
+    def __iter__(self) -> Iterator[tuple[str, int, int]]:
+        archive = self._archive
+        for number, name in enumerate(archive.names):
+            start, stop = archive.text_range(number)
+            self._numbers[start] = number
+            yield name, start, stop - start
+
+    def get_raw(self, offset: int) -> bytes:
+        return self._archive.read(*self._archive.text_range(self._number_at(offset)))
+
+    def get(self, offset: int) -> SeqRecord:
+        archive, number = self._archive, self._number_at(offset)
+        if self._format != "fasta":
+            text = self.get_raw(offset).decode("utf-8", "surrogateescape").rstrip("\ufeff")
+            return next(SeqIO.parse(io.StringIO(text, newline=None), self._format))
+        title = archive.header(number).rstrip()
+        name = title.split(None, 1)[0] if title else ""
+        return SeqRecord(Seq(LazySequence(archive, number)), name, name, title)
+
+    def _number_at(self, offset: int) -> int:
+        if offset in self._numbers:
+            return self._numbers[offset]
+        archive = self._archive
+        number = bisect_left(range(len(archive)), offset, key=lambda n: archive.text_range(n)[0])
+        if number == len(archive) or archive.text_range(number)[0] != offset:
+            raise ValueError(f"no record starts at byte {offset}: the index is out of date")
+        return number
