@@ -30,12 +30,19 @@ class Parser(argparse.ArgumentParser):
 
 
 def printable(text: str) -> str:
-    """Names come from files, and must not be able to steer a terminal or add lines."""
+    """Names come from files, and must not be able to steer a terminal or add lines.
+
+    URLs lose their passwords and signatures, since what is printed ends up in logs.
+    """
+    if "://" in text:
+        from dnacodecs.files.naming import without_secrets
+
+        text = without_secrets(text)
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def say(message: str) -> None:
-    print(f"dnz: {printable(message)}", file=sys.stderr)
+    sys.stderr.write(f"dnz: {printable(message)}\n")  # One write, since threads may say things too.
 
 
 def expected_errors() -> tuple[type[Exception], ...]:

@@ -29,6 +29,12 @@ def is_url(path: str) -> bool:
     return bool(re.match(r"([a-zA-Z][\w+.-]+::)*[a-zA-Z][\w+.-]+://", path))
 
 
+def without_secrets(text: str) -> str:
+    """Text with the user, password and query of each URL in it taken out."""
+    text = re.sub(r"(?<=://)[^/?\s]*@", "", text)
+    return re.sub(r"""(://[^?\s]*)\?\S*?(?=['")]*[:,]?(\s|$))""", r"\1", text)
+
+
 def as_bytes(data: Any) -> memoryview:
     view = memoryview(data)
     return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
