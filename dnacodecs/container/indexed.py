@@ -18,6 +18,8 @@ from dnacodecs.kernels.varint import Cursor
 _TAIL = 1 << 12
 # A body starts with its names and its codec's tables, so from afar these come with the head.
 _REMOTE_READ_AHEAD = 1 << 16
+# But no more than this share of it: a worker that wants one window must not pay for them all.
+_READ_AHEAD_SHARE = 32
 
 
 class _Member(NamedTuple):
@@ -39,7 +41,10 @@ def read_directory(source: Source) -> Directory:
     ahead = _REMOTE_READ_AHEAD if source.is_remote else 0
     requests = []
     for member in members:
-        spans = [(at, at + prefix + min(body, ahead)) for at, prefix, body in member.chunks]
+        spans = [
+            (at, at + prefix + min(body // _READ_AHEAD_SHARE, ahead))
+            for at, prefix, body in member.chunks
+        ]
         # The header comes in one request with the first chunk.
         spans[:1] = [(member.offset, spans[0][1] if spans else member.index_chunk.offset)]
         requests.append([(start, np.empty(stop - start, np.uint8).data) for start, stop in spans])
