@@ -14,7 +14,7 @@ from typing import IO, TYPE_CHECKING, Any
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.sources import FileSource
 from dnacodecs.errors import DnzError, OptionError
-from dnacodecs.files.inputs import is_seekable, open_input, open_source
+from dnacodecs.files.inputs import is_seekable, open_input
 from dnacodecs.files.naming import Place, as_bytes, is_url, path_of
 from dnacodecs.files.outputs import Output, open_output
 from dnacodecs.kernels import U8
@@ -39,7 +39,7 @@ class _Reading(io.RawIOBase):
         self._run = Run(threads)
         self.name = getattr(place, "name", "") if path_of(place) is None else os.fspath(place)  # type: ignore[arg-type]
         self._url = self.name if is_url(path_of(place) or "") else None
-        self._storage_options, self._process = storage_options, os.getpid()
+        self._process = os.getpid()
         self._file = self._resources.enter_context(open_input(place, storage_options))
         self._start = self._file.tell() if self._url is None and is_seekable(self._file) else None
         self._blocks = decode_text(read_windows(self._file), self._run)
@@ -112,9 +112,8 @@ class _Reading(io.RawIOBase):
             if not self.seekable():
                 raise io.UnsupportedOperation("the archive is on a pipe, which cannot seek")
             self._stop_decoding()
-            if self._start is None:
-                source = open_source(self._url, self._storage_options)
-                self._resources.callback(source.close)
+            if self._start is None:  # Opening the URL again might find another object there.
+                source = self._file.source  # type: ignore[attr-defined]
             else:
                 source = FileSource(self._file, self._start, owned=False)
             self._store = Store(source, self._run.threads)

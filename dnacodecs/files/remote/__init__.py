@@ -1,0 +1,6 @@
+"""URLs, through fsspec: object stores, web servers and whatever else it knows."""
+
+from dnacodecs.files.remote.reading import open_input, open_source
+from dnacodecs.files.remote.writing import open_output
+
+__all__ = ["open_input", "open_output", "open_source"]
