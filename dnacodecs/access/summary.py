@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 from dnacodecs.access.diagnosis import check_records
@@ -14,9 +15,9 @@ from dnacodecs.settings import thread_count
 from dnacodecs.streams.block import FASTQ, STREAM_NAMES
 
 
-def summarise(place: Place) -> dict[str, Any]:
+def summarise(place: Place, storage_options: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """`bases` counts every residue, N included; `coded_bases` those that the codec saw."""
-    with contextlib.closing(open_source(place)) as source:
+    with contextlib.closing(open_source(place, storage_options)) as source:
         store = Store(source, thread_count(None))
         try:
             content, problem = "fastq" if check_records(store) == FASTQ else "fasta", None

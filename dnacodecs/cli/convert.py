@@ -11,6 +11,7 @@ import contextlib
 import os
 import sys
 import time
+from collections import deque
 
 import dnacodecs
 from dnacodecs.cli import messages, options
@@ -19,6 +20,11 @@ from dnacodecs.cli.messages import UsageError
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+# With a cluster: windows in flight, and the limits on files converted at once.
+_LEAST_IN_FLIGHT = 16
+_MEMORY_A_FILE = 64 << 20
+_MOST_FILES = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="budget for windows coded at once (default: half of all)",
     )
     add("--max-size", type=options.size, metavar="SIZE", help="refuse to decode more than this")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run the codec on this Dask cluster; -T is then the windows in flight",
+    )
+    options.add_storage(parser)
     add("-V", "--version", action="version", version=f"dnz {dnacodecs.__version__}")
     options.add_method(parser)
 
@@ -66,7 +78,36 @@ def run(arguments: argparse.Namespace) -> int:
         settings["max_size"] = arguments.max_size
     else:
         settings |= options.method(arguments) | {"raw": arguments.raw}
+    settings["storage_options"] = options.storage(arguments)
+    if arguments.scheduler is not None:
+        return _run_on_cluster(files, arguments, settings)
     return messages.for_each(files, lambda file: _convert(file, arguments, settings))
+
+
+def _run_on_cluster(
+    files: list[str], arguments: argparse.Namespace, settings: dict[str, Any]
+) -> int:
+    from concurrent.futures import ThreadPoolExecutor
+
+    from dnacodecs.settings import memory_budget
+    from dnacodecs_integrations._cluster import connected
+
+    # The cluster is let go first, which stops the files that the pool then waits for.
+    with contextlib.ExitStack() as pools, connected(arguments.scheduler) as cluster:
+        if not cluster.threads and not arguments.quiet:
+            messages.say("the cluster has no workers yet: waiting for them")
+        in_flight = arguments.threads or max(2 * cluster.threads, _LEAST_IN_FLIGHT)
+        settings = settings | {"executor": cluster, "threads": in_flight}
+        budget = memory_budget(arguments.memory)
+        at_once = min(len(files), in_flight, budget // _MEMORY_A_FILE, _MOST_FILES)
+        if at_once <= 1 or arguments.stdout or "-" in files:
+            return messages.for_each(files, lambda file: _convert(file, arguments, settings))
+        settings["memory"] = budget // at_once
+        pool = ThreadPoolExecutor(at_once)
+        pools.callback(pool.shutdown, cancel_futures=True)
+        started = (pool.submit(_convert, file, arguments, settings, False) for file in files)
+        outcomes = deque(started)
+        return messages.for_each(files, lambda _: outcomes.popleft().result())
 
 
 def _check_usage(arguments: argparse.Namespace, files: list[str]) -> None:
@@ -98,7 +139,9 @@ def _destination(file: str, arguments: argparse.Namespace) -> Any:
     return naming.archive_name(file, arguments.raw)
 
 
-def _convert(file: str, arguments: argparse.Namespace, settings: dict[str, Any]) -> None:
+def _convert(
+    file: str, arguments: argparse.Namespace, settings: dict[str, Any], is_alone: bool = True
+) -> None:
     decodes = arguments.decompress or arguments.test
     source = sys.stdin.buffer if file == "-" else file
     destination = _destination(file, arguments)
@@ -112,7 +155,9 @@ def _convert(file: str, arguments: argparse.Namespace, settings: dict[str, Any])
                 removing(file, destination, decodes, arguments.raw, arguments.threads)
             )
         bar = stack.enter_context(
-            messages.progress_bar(file, lambda: _text_size(file, decodes), arguments.quiet)
+            messages.progress_bar(
+                file, lambda: _text_size(file, decodes), arguments.quiet or not is_alone
+            )
         )
 
         def progress(size: int) -> None:

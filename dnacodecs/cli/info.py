@@ -6,19 +6,23 @@ import argparse
 import json
 from typing import Any
 
-from dnacodecs.cli import messages
+from dnacodecs.cli import messages, options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="ARCHIVE")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+    options.add_storage(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.access.summary import summarise
+    from dnacodecs.files.naming import without_secrets
+
+    storage_options = options.storage(arguments)
 
     def show(file: str) -> None:
-        summary = {"file": file} | summarise(file)
+        summary = {"file": without_secrets(file)} | summarise(file, storage_options)
         print(json.dumps(summary) if arguments.json else _for_people(summary))
 
     return messages.for_each(arguments.files, show)

@@ -36,6 +36,47 @@ def add_threads(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-T", "--threads", type=count, metavar="N", help="default: every CPU")
 
 
+def _storage_option(text: str) -> tuple[str, Any]:
+    """Its errors do not repeat the text, which may be a secret."""
+    import json
+
+    key, equals, value = text.partition("=")
+    if not key or not equals:
+        raise argparse.ArgumentTypeError("it is not of the form KEY=VALUE")
+    if re.fullmatch(r"(?i)true|false|null|0|[1-9][0-9]{0,11}", value):
+        return key, json.loads(value.lower())
+    try:
+        return key, json.loads(value) if value.startswith(("{", "[", '"')) else value
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"the value of {key} is not valid JSON") from None
+
+
+def add_storage(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--storage-option",
+        dest="storage_options",
+        type=_storage_option,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="set an option of fsspec for URLs, such as anon=true; dots in KEY nest",
+    )
+
+
+def storage(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The library's `storage_options` for the option of `add_storage`."""
+    options: dict[str, Any] = {}
+    for key, value in arguments.storage_options:
+        *outer, name = key.split(".")
+        level = options
+        for part in outer:
+            level = level.setdefault(part, {})
+            if not isinstance(level, dict):
+                raise UsageError(f"storage option {key} does not go with a plain value for {part}")
+        level[name] = value
+    return options
+
+
 def add_method(parser: argparse.ArgumentParser) -> None:
     """The options that say how to compress."""
     group = parser.add_argument_group("compression")
