@@ -61,7 +61,7 @@ class Writer:
     def __init__(self, write: Callable[[Any], object], method: Method, run: Run) -> None:
         self._write, self._method, self._run = write, method, run
         self._codec = method.codec()
-        self._cutter = Cutter(self._codec.window)
+        self._cutter = Cutter(self._codec.window, method.level)
         self._splits: deque[Future[Split]] = deque()
         self._draft = _Draft(self._codec.window)
         self._windows: WindowQueue[tuple[bytes, U8]] = WindowQueue(run)

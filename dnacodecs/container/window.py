@@ -18,6 +18,7 @@ from dnacodecs.streams.block import MAX_BLOCK, MODELLED, PLAIN, STREAM_NAMES, Bl
 MAX_BLOCKS = 1 << 10
 _DIGEST_SIZE = 8
 _HAS_PROBLEM = 0x40
+_HAVE_MODELS = (kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES)
 #: Stands for the codec's payload among the parts of a body.
 PAYLOAD = (-1, -1)
 
@@ -85,7 +86,7 @@ def _read_block(head: Cursor) -> Block:
 def _is_consistent(block: Block) -> bool:
     streams = block.streams
     for kind, stream in streams.items():
-        most_method = MODELLED if kind in (kinds.NAMES, kinds.QUALITIES) else MODELLED - 1
+        most_method = MODELLED if kind in _HAVE_MODELS else MODELLED - 1
         most_size = 3 * block.size + 16 if kind == kinds.LAYOUT else block.size + 1
         if stream.method > most_method or stream.size > most_size:
             return False

@@ -8,7 +8,7 @@ import xxhash
 
 from dnacodecs.kernels import U8
 
-#: The most text that a block may hold. Only a FASTQ record makes one longer than 4 MiB.
+#: The most text that a block may hold. Most are 4 MiB; a long FASTQ record may need more.
 MAX_BLOCK = 1 << 26
 #: Kernels read and write whole vectors, so their buffers have this much room at the end.
 SLACK = 128

@@ -21,8 +21,11 @@ from dnacodecs.streams.block import (
     Piece,
 )
 from dnacodecs.streams.parsing import whole_reads
+from dnacodecs.streams.splitting import alignment_width, parse
 
 _USUAL_BLOCK = 1 << 22
+#: An alignment is coded within its block, which pays for its first row in full.
+_ALIGNMENT_BLOCK = 1 << 24
 _SMALLEST_BLOCK = 8
 _SAMPLE = 1 << 16
 _BOM = b"\xef\xbb\xbf"
@@ -51,9 +54,10 @@ def _last_line_start(text: U8) -> int:
 class Cutter:
     """Takes text through `space` and `fill`, and gives blocks of no more than `window` bases."""
 
-    def __init__(self, window: int) -> None:
-        blocks_per_window = -(-window // _USUAL_BLOCK)
-        self._block_size = max(window // blocks_per_window, _SMALLEST_BLOCK)
+    def __init__(self, window: int, level: int) -> None:
+        self._window = window
+        self._block_size = self._fitted(_USUAL_BLOCK)
+        self._may_be_aligned = level > 1 and window > _USUAL_BLOCK
         self._buffer = np.empty(_SAMPLE + SLACK, np.uint8)
         self._filled = 0
         self._syntax: int | None = None
@@ -73,10 +77,18 @@ class Cutter:
     def finish(self) -> Iterator[Piece]:
         return self._cut(is_last=True)
 
+    def _fitted(self, size: int) -> int:
+        """A block size near this one that divides the window."""
+        return max(self._window // -(-self._window // size), _SMALLEST_BLOCK)
+
     def _cut(self, is_last: bool) -> Iterator[Piece]:
         if self._syntax is None:
             self._syntax = syntax_of(self._buffer[: self._filled].tobytes())
         text, left = self._buffer, self._filled
+        if self._may_be_aligned and self._syntax == FASTA and left >= self._block_size:
+            self._may_be_aligned = False
+            if alignment_width(parse(Piece(text, left, FASTA))):
+                self._block_size = self._fitted(_ALIGNMENT_BLOCK)
         while left >= (1 if is_last else self._block_size):
             size = self._next_size(text, left, is_last)
             if not size:

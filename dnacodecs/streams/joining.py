@@ -43,6 +43,10 @@ class StoredBlock:
             from dnacodecs.streams import names
 
             return names.decode(data, listed.size)
+        if kind == kinds.RESIDUES:
+            from dnacodecs.streams import alignment
+
+            return alignment.decode(data, listed.size)
         from dnacodecs.streams import qualities
 
         lengths = read_lengths(self.stream(kinds.LAYOUT), self.block.records, listed.size)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.streams import block as kinds
 from dnacodecs.streams import residues, zstd
 from dnacodecs.streams.block import (
+    FASTA,
     FASTQ,
     MODELLED,
     OTHER,
@@ -21,10 +24,14 @@ from dnacodecs.streams.block import (
     digest,
 )
 from dnacodecs.streams.parsing import Parser, parse_fasta, parse_fastq
-from dnacodecs.streams.records import read_lengths
+from dnacodecs.streams.records import find_starts, read_lengths
 from dnacodecs.streams.scratch import scratch
 
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
+#: A, C, G, T and N are about 0.3 of a protein.
+_PROTEIN_SHARE = 0.4
+# Alignments of these widths are coded by rows. Wider ones leave too few rows in a block.
+_NARROWEST, _WIDEST = 16, 1 << 20
 _WORTH_COMPRESSING = 24
 _WORTH_TOKENS = 256
 # By level, from 1: Zstandard's level for the small streams, and for text and other residues.
@@ -84,7 +91,7 @@ def split(piece: Piece, level: int) -> Split:
         parser, parts = None, _as_text(text, level)
     else:
         parser = parse(piece)
-        parts = _smallest_form(parser, text, level)
+        parts = _smallest_form(parser, piece.syntax, text, level)
     streams = {kind: stream for kind, stream in sorted(parts.streams.items()) if stream.size}
     block = Block(
         *(piece.syntax, piece.entry, piece.exit, piece.size),
@@ -105,10 +112,10 @@ def _nucleotide_share(text: U8) -> float:
     return 1 - len(sample.translate(None, _NUCLEOTIDE_LETTERS)) / max(len(sample), 1)
 
 
-def _smallest_form(parser: Parser, text: U8, level: int) -> _Parts:
+def _smallest_form(parser: Parser, syntax: int, text: U8, level: int) -> _Parts:
     if 2 * parser.literal_bytes > len(text):
         return _as_text(text, level)
-    parts = _store_residues(parser, level)
+    parts = _store_residues(parser, syntax, level)
     parts.streams[kinds.LAYOUT] = _store(written(parser.layout), _SIDE_LEVELS[level - 1])
     parts.streams[kinds.NAMES] = _store_names(written(parser.names), level)
     if parser.qualities.position:
@@ -124,19 +131,39 @@ def _as_text(text: U8, level: int) -> _Parts:
     return _Parts({kinds.TEXT: _store(text, _TEXT_LEVELS[level - 1])}, empty_packed(0))
 
 
-def _store_residues(parser: Parser, level: int) -> _Parts:
+def alignment_width(parser: Parser) -> int:
+    """The length that a FASTA block's records share, if they have gaps, or else 0."""
     letters = written(parser.residues)
+    if parser.records < 2 or not any((letters == gap).any() for gap in b"-."):
+        return 0
+    layout, names = written(parser.layout), written(parser.names)
+    starts = find_starts(layout, names, parser.records, len(letters), parser.size).residues
+    *whole, last = np.diff(starts, append=len(letters)).tolist()
+    width = whole[0]
+    is_aligned = set(whole) == {width} and (last == width or (last < width and len(whole) > 1))
+    return width if is_aligned and _NARROWEST <= width <= _WIDEST else 0
 
-    def as_letters() -> _Parts:
-        return _Parts({kinds.RESIDUES: _store(letters, _TEXT_LEVELS[level - 1])}, empty_packed(0))
 
-    if _nucleotide_share(letters) < 0.5:
-        return as_letters()
+def _as_letters(letters: U8, level: int, width: int = 0) -> _Parts:
+    stored = _store(letters, _TEXT_LEVELS[level - 1])
+    if width >= _NARROWEST and level > 1:
+        from dnacodecs.streams import alignment
+
+        stored = _smaller(stored, alignment.encode(letters, width) or stored.data)
+    return _Parts({kinds.RESIDUES: stored}, empty_packed(0))
+
+
+def _store_residues(parser: Parser, syntax: int, level: int) -> _Parts:
+    letters = written(parser.residues)
+    if syntax == FASTA and level > 1 and (width := alignment_width(parser)):
+        return _as_letters(letters, level, width)
+    if _nucleotide_share(letters) < _PROTEIN_SHARE:
+        return _as_letters(letters, level)
     packed, bases, marks = residues.separate(parser.residues.data, len(letters))
     stored = {kind: _store(data, _SIDE_LEVELS[level - 1]) for kind, data in marks.items()}
     parts = _Parts(stored, packed, bases)
-    if 8 * len(marks[kinds.SYMBOLS]) > len(letters):
-        return min(parts, as_letters(), key=_Parts.stored_size)
+    if 16 * len(marks[kinds.SYMBOLS]) > len(letters):
+        return min(parts, _as_letters(letters, level, len(letters)), key=_Parts.stored_size)
     return parts
 
 
