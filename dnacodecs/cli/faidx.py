@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-f", "--fastq", action="store_true", help="print FASTQ")
     add("--fai-idx", metavar="FILE", help="where to write the index")
     add("-T", "-@", "--threads", type=options.count, metavar="N", help="default: every CPU")
+    options.add_storage(parser)
 
 
 def _strand_marks(text: str) -> tuple[str, str]:
@@ -67,7 +68,8 @@ def run(arguments: argparse.Namespace) -> int:
     act = _print_regions if has_regions else _write_index
 
     def act_on(file: str) -> None:
-        with dnacodecs.Archive(file, threads=arguments.threads or None) as archive:
+        threads, storage = arguments.threads or None, options.storage(arguments)
+        with dnacodecs.Archive(file, threads=threads, storage_options=storage) as archive:
             act(archive, arguments)
 
     return messages.for_each([arguments.archive], act_on)
@@ -80,7 +82,7 @@ def _write_index(archive: dnacodecs.Archive, arguments: argparse.Namespace) -> N
     if path is None and is_url(arguments.archive):
         raise dnacodecs.OptionError("say where its index should go, with -o")
     pieces = archive.fai()
-    with _output(path or arguments.archive + ".fai", arguments.archive) as write:
+    with _output(path or arguments.archive + ".fai", arguments) as write:
         for piece in pieces:
             write(piece)
 
@@ -90,7 +92,7 @@ def _print_regions(archive: dnacodecs.Archive, arguments: argparse.Namespace) ->
 
     if arguments.fastq and archive.format != "fastq":
         raise dnacodecs.OptionError("it holds FASTA, which has no qualities for -f to print")
-    with _output(arguments.output or "-", arguments.archive) as write:
+    with _output(arguments.output or "-", arguments) as write:
         excerpts = Excerpts(archive, write, arguments.length, arguments.fastq)
         for wanted in _wanted(arguments):
             _print_region(excerpts, wanted, arguments)
@@ -139,25 +141,26 @@ def _print_region(
 
 
 @contextlib.contextmanager
-def _output(path: str, archive: str) -> Iterator[Callable[[bytes], object]]:
+def _output(path: str, arguments: argparse.Namespace) -> Iterator[Callable[[bytes], object]]:
     if path == "-":
         yield sys.stdout.buffer.write
         return
     from dnacodecs.files.naming import SUFFIX, is_same_file
     from dnacodecs.files.outputs import open_output
 
-    if is_same_file(path, archive):
+    storage = options.storage(arguments)
+    if is_same_file(path, arguments.archive):
         raise dnacodecs.OptionError("the output is the same file as the input")
     if path.lower().endswith(SUFFIX):
-        with dnacodecs.open(path, "wb") as file:
+        with dnacodecs.open(path, "wb", storage_options=storage) as file:
             yield file.write
     elif path.lower().endswith((".gz", ".bgz", ".bgzf")):
         from dnacodecs.files.bgzf import BgzfWriter
 
-        with open_output(path) as output:
+        with open_output(path, storage_options=storage) as output:
             blocks = BgzfWriter(output.write)
             yield blocks.write
             blocks.finish()
     else:
-        with open_output(path) as output:
+        with open_output(path, storage_options=storage) as output:
             yield output.write

@@ -57,9 +57,10 @@ def test_an_interrupted_write_does_not_pass_for_an_archive(tmp_path):
         dnacodecs.decompress(path.read_bytes())
 
 
-def test_registering_loads_nothing_heavy():
+@pytest.mark.parametrize("modules", ["fsspec, dnacodecs", "dnacodecs, fsspec"])
+def test_importing_registers_and_loads_nothing_heavy(modules):
     script = (
-        "import sys, fsspec, dnacodecs_integrations.fsspec as adapter; adapter.register();"
+        f"import sys, {modules};"
         "assert fsspec.utils.infer_compression('x.dnz') == 'dnz';"
         "assert not {'numpy', 'numba', 'Bio'} & set(sys.modules)"
     )

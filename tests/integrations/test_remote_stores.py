@@ -159,6 +159,13 @@ def test_dnz_goes_from_the_web_to_s3(bucket, web, blob):
     assert bucket.get("web.dnz") == blob
 
 
+def test_faidx_reads_and_writes_s3(bucket, blob):
+    option = f"--storage-option=endpoint_url={bucket.options['endpoint_url']}"
+    url = bucket.put("faidx.dnz", blob)
+    assert main(["faidx", option, url, "r2:1001-1010", "-o", "s3://genomes/region.fa"]) == 0
+    assert bucket.get("region.fa").decode() == f">r2:1001-1010\n{REGION[:10]}\n"
+
+
 def test_any_other_file_system_works(memory, blob):
     memory.pipe_file("/x.fa", TEXT)
     url = dnacodecs.compress_file("memory://x.fa")
