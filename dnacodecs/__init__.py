@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     )
     from dnacodecs.files.streaming import open
     from dnacodecs.hookspecs import hookimpl
+    from dnacodecs_integrations.pysam.fasta_file import FastaFile
+    from dnacodecs_integrations.pysam.fastx_file import FastxFile
 del TYPE_CHECKING
 
 __version__ = "1.0.0"
@@ -35,6 +37,8 @@ __all__ = [
     "CorruptError",
     "DnzError",
     "DuplicateNameWarning",
+    "FastaFile",
+    "FastxFile",
     "Job",
     "LimitError",
     "NoRecordsError",
@@ -62,6 +66,8 @@ _HOMES = {
     "dnacodecs.errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "dnacodecs.files.streaming": ("open",),
     "dnacodecs.hookspecs": ("hookimpl",),
+    "dnacodecs_integrations.pysam.fasta_file": ("FastaFile",),
+    "dnacodecs_integrations.pysam.fastx_file": ("FastxFile",),
 }
 
 
@@ -81,4 +87,4 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__", "testing"]
 
 
-_integrations.activate()
+_integrations._activate()

@@ -14,6 +14,8 @@ _callbacks: "dict[str, Callable[[str], None]]" = {}
 
 def when_imported(name: str, callback: "Callable[[str], None]") -> None:
     """Call `callback(name)` after each time that the module runs, and now if it already has."""
+    if _callbacks.get(name) is callback:
+        return
     _callbacks[name] = callback
     if _finder not in sys.meta_path:
         sys.meta_path.insert(0, _finder)
@@ -54,7 +56,7 @@ class _Loader:
         return getattr(object.__getattribute__(self, "_loader"), name)
 
     def exec_module(self, module: "ModuleType") -> None:
-        if module.__spec__ is not None and module.__spec__.loader is self:
+        if module.__spec__ is not None and isinstance(module.__spec__.loader, _Loader):
             module.__loader__ = module.__spec__.loader = self._loader
         self._loader.exec_module(module)
         if sys.modules.get(self._name) is module:

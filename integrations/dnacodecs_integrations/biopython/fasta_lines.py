@@ -78,7 +78,8 @@ def _is_plain(text: str) -> bool:
 
 
 def _lines_of(chunk: str) -> Iterable[str]:
-    is_plain, lines, at = _is_plain(chunk), [], 0
+    lines: list[str] = []
+    is_plain, at = _is_plain(chunk), 0
     while at < len(chunk):
         if len(lines) == 16 and at < 8 * _SHORT_RECORD:
             rest = chunk[at:]
