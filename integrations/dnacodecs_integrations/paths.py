@@ -19,6 +19,11 @@ def without_query(path: str) -> str:
     return path
 
 
+def shown(place: str | bytes) -> str:
+    """A path for a message, which may end up in a log: a URL loses its password and its query."""
+    return re.sub(r"(?<=://)[^/?]*@", "", without_query(os.fsdecode(place)))
+
+
 def is_archive(place: object) -> bool:
     """Whether this is a path or URL that ends in .dnz."""
     if not isinstance(place, str | bytes | os.PathLike):

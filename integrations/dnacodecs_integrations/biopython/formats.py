@@ -7,7 +7,7 @@ import os
 import re
 
 import dnacodecs
-from dnacodecs_integrations.paths import plain_name
+from dnacodecs_integrations.paths import plain_name, shown
 
 _PIR = r"(P1|F1|D1|DL|DC|RL|RC|N3|N1|XX);"
 _SIGNATURES = {
@@ -54,7 +54,9 @@ def from_content(path: str) -> str:
         try:
             return archive.format
         except dnacodecs.NoRecordsError as error:
-            raise dnacodecs.NoRecordsError(f"{path}: {error} (try naming the format)") from None
+            raise dnacodecs.NoRecordsError(
+                f"{shown(path)}: {error} (try naming the format)"
+            ) from None
 
 
 def from_name(path: str) -> str:
@@ -63,5 +65,5 @@ def from_name(path: str) -> str:
         if suffix in suffixes.split():
             return name
     raise dnacodecs.OptionError(
-        f"{path}: the name does not say what to write: give a format, or a name like x.fa.dnz"
+        f"{shown(path)}: give a format to write, or a name that shows it, like x.fa.dnz"
     )

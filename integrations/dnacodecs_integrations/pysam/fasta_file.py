@@ -8,13 +8,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_url
-from dnacodecs_integrations.pysam.errors import UnreadableError
+from dnacodecs_integrations.paths import is_url, shown
 
 #: pysam holds positions in 32 bits.
 _LIMIT = 2**31 - 1
 _MOST_REMEMBERED = 1 << 16
 _FEW_RECORDS = 10_000
+
+
+class _UnreadableError(dnacodecs.DnzError, OSError):
+    """pysam raises `OSError` for a file that it cannot index."""
 
 
 class _Listing(NamedTuple):
@@ -203,7 +206,7 @@ class FastaFile:
         try:
             yield
         except (dnacodecs.CorruptError, dnacodecs.NoRecordsError) as error:
-            raise UnreadableError(f"{os.fsdecode(self._filename)}: {error}") from error
+            raise _UnreadableError(f"{shown(self._filename)}: {error}") from error
 
 
 def _checked(reference: Any, start: Any, end: Any, region: Any) -> tuple[Any, int, int | None]:

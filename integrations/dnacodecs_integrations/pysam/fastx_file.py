@@ -9,7 +9,7 @@ from itertools import starmap
 from typing import IO, Any, Self
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_url
+from dnacodecs_integrations.paths import is_url, shown
 from dnacodecs_integrations.pysam import fastx_parsing
 
 _CHUNK_SIZE = 1 << 16
@@ -113,7 +113,7 @@ class FastxFile:
             fields, size = fastx_parsing.parse(self._rest, self._is_read)
         except fastx_parsing.TruncatedQualityError as name:
             raise ValueError(
-                f"truncated quality string in {self._path}, at {name.args[0]!r}"
+                f"truncated quality string in {shown(self._path)}, at {name.args[0]!r}"
             ) from None
         if self._is_read and not size:
             raise StopIteration
