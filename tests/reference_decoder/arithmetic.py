@@ -1,0 +1,29 @@
+"""The arithmetic coder."""
+
+from .fields import reject_if
+
+
+class ArithmeticDecoder:
+    def __init__(self, data):
+        self.data, self.taken = data, 0
+        self.low, self.high, self.code = 0, 2**32 - 1, 0
+        for _ in range(4):
+            self.code = self.code << 8 | self.next_byte()
+
+    def next_byte(self):
+        self.taken += 1
+        reject_if(self.taken > len(self.data) + 3, "the arithmetic code ran out")
+        return self.data[self.taken - 1] if self.taken <= len(self.data) else 0
+
+    def bit(self, p):
+        split = self.low + ((self.high - self.low) * p >> 16)
+        bit = int(self.code <= split)
+        if bit:
+            self.high = split
+        else:
+            self.low = split + 1
+        while self.low >> 24 == self.high >> 24:
+            self.low = (self.low << 8) % 2**32
+            self.high = (self.high << 8 | 255) % 2**32
+            self.code = (self.code << 8 | self.next_byte()) % 2**32
+        return bit

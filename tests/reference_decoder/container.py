@@ -1,0 +1,148 @@
+"""The container: members, chunks, the index and windows."""
+
+import re
+from dataclasses import dataclass, field
+
+from . import codecs, streams
+from .fields import Fields, check, reject_if, seen, shortest_varint
+
+CODECS = {(b"twobit", 1): codecs.twobit, (b"repeat", 1): codecs.repeat}
+
+
+@dataclass
+class Chunk:
+    kind: bytes
+    prefix: bytes
+    head: bytes
+    body: bytes
+
+
+@dataclass
+class Stream:
+    method: int
+    stored_size: int
+    size: int
+    stored: bytes = b""
+
+
+@dataclass
+class Block:
+    syntax: int
+    size: int
+    residues: int
+    bases: int
+    streams: dict = field(default_factory=dict)
+    hash: bytes = b""
+
+
+def decode(archive):
+    fields = Fields(archive)
+    text = member(fields)
+    while fields.left():
+        seen.add("second member")
+        text += member(fields)
+    return text
+
+
+def member(fields):
+    header = fields.take(6)
+    reject_if(header[:4] != b"\x89DNZ", "magic")
+    reject_if(header[4] != 1, "version")
+    reject_if(header[5] != 0, "flags")
+    texts, checks, sizes = [], header, b""
+    while (found := chunk(fields)).kind != b"I":
+        if found.kind == b"W":
+            texts.append(window(found))
+        checks += found.prefix[-4:]
+        sizes += shortest_varint(len(found.prefix)) + shortest_varint(len(found.body))
+    reject_if(found.body or found.head != check(checks) + sizes, "index")
+    reject_if(fields.integer(4) != len(found.prefix) or fields.take(4) != b"ZND\x89", "footer")
+    if len(texts) > 1:
+        seen.add("second window")
+    return b"".join(texts)
+
+
+def chunk(fields):
+    start = fields.at
+    kind = fields.take(1)
+    reject_if(kind not in b"WI" and not kind.islower(), "chunk kind")
+    head_size, body_size = fields.varint(), fields.varint()
+    reject_if(head_size > 2**26 or body_size > 2**31, "chunk size")
+    page = 1
+    if body_size:
+        page_bits = fields.varint()
+        reject_if(not 12 <= page_bits <= 24, "page bits")
+        page = 2**page_bits
+    page_checks = fields.take(4 * -(-body_size // page))
+    head = fields.take(head_size)
+    reject_if(check(fields.data[start : fields.at]) != fields.take(4), "check of a prefix")
+    prefix = fields.data[start : fields.at]
+    body = fields.take(body_size)
+    found = b"".join(check(body[at : at + page]) for at in range(0, body_size, page))
+    reject_if(found != page_checks, "check of a page")
+    if body_size > page:
+        seen.add("second page")
+    return Chunk(kind, prefix, head, body)
+
+
+def window(chunk):
+    head = Fields(chunk.head)
+    name = head.take(head.varint())
+    reject_if(not re.fullmatch(rb"[a-z0-9][a-z0-9._-]{0,63}", name), "codec name")
+    version = head.varint()
+    count = head.varint()
+    reject_if(not 1 <= count <= 1024, "number of blocks")
+    blocks = [block_entry(head) for _ in range(count)]
+    head.finish()
+    if count > 1:
+        seen.add("second block")
+
+    stored = sum(stream.stored_size for block in blocks for stream in block.streams.values())
+    reject_if(stored > len(chunk.body), "the streams overflow the body")
+    body = Fields(chunk.body)
+    for k in range(10):
+        if k == 7:
+            payload = body.take(len(chunk.body) - stored)
+        for block in blocks:
+            if k in block.streams:
+                block.streams[k].stored = body.take(block.streams[k].stored_size)
+
+    base_count = sum(block.bases for block in blocks)
+    reject_if(base_count > 2**30, "too many bases")
+    if base_count:
+        reject_if((name, version) not in CODECS, "a codec that these pages do not specify")
+        seen.add(name.decode())
+        bases = Fields(CODECS[name, version](payload, base_count))
+    else:
+        reject_if(payload, "a payload without bases")
+        bases = Fields(b"")
+    return b"".join(streams.block_text(block, bases.take(block.bases)) for block in blocks)
+
+
+def block_entry(head):
+    flags = head.varint()
+    reject_if(flags >> 7 or any(flags >> shift & 3 == 3 for shift in (0, 2, 4)), "block flags")
+    size = head.varint()
+    reject_if(not 1 <= size <= 2**26, "block size")
+    residues = size - head.varint()
+    bases = residues - head.varint()
+    reject_if(residues < 0 or bases < 0, "fewer than no residues or bases")
+    records = head.varint()
+    if flags & 64:
+        seen.add("problem")
+        problem, offset = head.varint(), head.varint()
+        reject_if(problem > 3 or offset >= size, "problem")
+    block = Block(flags & 3, size, residues, bases)
+    present = head.varint()
+    reject_if(present >> 10, "unknown streams")
+    for k in range(10):
+        if present >> k & 1:
+            stored_size, method = divmod(head.varint(), 4)
+            reject_if(method == 3, "method 3")
+            decoded_size = head.varint() if method else stored_size
+            reject_if(decoded_size > (size + 1 if k else 3 * size + 16), "stream size")
+            block.streams[k] = Stream(method, stored_size, decoded_size)
+    headers = block.streams.get(9) or block.streams.get(1)
+    reject_if(records > (headers.size if headers else 0), "too many records")
+    block.hash = head.take(8)
+    return block

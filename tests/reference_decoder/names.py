@@ -1,0 +1,74 @@
+"""Modelled names."""
+
+from .fields import Fields, reject_if, seen, zstandard
+
+
+def run(fields, n):
+    if n == 0:
+        return b""
+    stored = fields.take(fields.varint())
+    if len(stored) == n:
+        return stored
+    return stored * n if len(stored) == 1 else zstandard(stored, n)
+
+
+def number_list(fields, n):
+    if n == 0:
+        return []
+    mode, base = fields.byte(), fields.varint()
+    reject_if(mode > 15 or base >= 10**16, "mode or base")
+    seen.add("name differences" if mode & 8 else "name offsets")
+    planes = [run(fields, n) for _ in range(mode & 7)]
+    numbers, number = [], base
+    for at in range(n):
+        v = sum(plane[at] << 8 * k for k, plane in enumerate(planes))
+        if mode & 8:
+            number += -((v + 1) // 2) if v % 2 else v // 2
+        else:
+            number = base + v
+        reject_if(not 0 <= number < 10**16, "a number is out of range")
+        numbers.append(number)
+    return numbers
+
+
+class Column:
+    def __init__(self, fields, opcodes, text, numbers):
+        self.opcodes = Fields(run(fields, opcodes))
+        self.texts = Fields(run(fields, text))
+        self.numbers = number_list(fields, numbers)[::-1]
+        self.text = self.digits = b""
+
+    def step(self):
+        """Return the next field, and whether it ends a name."""
+        opcode = self.opcodes.byte()
+        if opcode & 2:
+            self.text = self.texts.line()
+        width = opcode >> 2
+        reject_if(width > 17, "width of a number")
+        if width == 17:
+            self.digits = b""
+        elif width:
+            reject_if(not self.numbers, "no number is left")
+            self.digits = str(self.numbers.pop()).zfill(width).encode()
+        return self.text + self.digits, opcode & 1
+
+
+def decode(stored, size):
+    fields = Fields(stored)
+    count = fields.byte()
+    reject_if(count > 64 or (count == 0) != (size == 0), "number of columns")
+    counts = [[fields.varint() for _ in range(3)] for _ in range(count)]
+    opcodes, text, numbers = (sum(row[k] for row in counts) for k in range(3))
+    reject_if(opcodes > size or text > size + opcodes or numbers > opcodes, "counts")
+    columns = [Column(fields, *row) for row in counts]
+    fields.finish()
+    names, at = bytearray(), 0
+    for _ in range(opcodes):
+        reject_if(at == count, "no column is left")
+        field, ends_name = columns[at].step()
+        names += field + b"\n" * ends_name
+        at = 0 if ends_name else at + 1
+        reject_if(len(names) > size, "size of the names")
+    reject_if(any(c.texts.left() or c.numbers for c in columns), "texts or numbers are left")
+    reject_if(at != 0 or len(names) != size, "size of the names")
+    return bytes(names)

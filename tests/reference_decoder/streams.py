@@ -1,0 +1,142 @@
+"""Streams: from a block's streams and bases to its text."""
+
+from itertools import pairwise
+
+import xxhash
+
+from . import alignments, names, qualities
+from .fields import Fields, Rejected, reject_if, seen, zstandard
+
+LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
+SEPARATORS = [b"", b"\n", b"\r\n", b"\r", b" ", b"\t"]
+
+
+def block_text(block, bases):
+    if TEXT in block.streams:
+        reject_if(len(block.streams) > 1 or bases, "text with other streams or bases")
+        text = stream(block, TEXT)
+    else:
+        steps = instructions(stream(block, LAYOUT))
+        text = lay_out(block, steps, residues(block, bases))
+    reject_if(len(text) != block.size, "size of the text")
+    reject_if(xxhash.xxh3_64_digest(text) != block.hash, "hash of the text")
+    return text
+
+
+def stream(block, k, read_lengths=None):
+    entry = block.streams.get(k)
+    if entry is None:
+        return b""
+    seen.update([f"stream {k}", f"method {entry.method}"])
+    if entry.method == 0:
+        data = entry.stored
+    elif entry.method == 1:
+        data = zstandard(entry.stored, entry.size)
+    elif k == NAMES:
+        data = names.decode(entry.stored, entry.size)
+    elif k == RESIDUES:
+        data = alignments.decode(entry.stored, entry.size)
+    elif k == QUALITIES:
+        reject_if(
+            not read_lengths or sum(read_lengths) != entry.size,
+            "the reads do not add up to the qualities",
+        )
+        data = qualities.decode(entry.stored, read_lengths)
+    else:
+        raise Rejected("this stream has no model")
+    reject_if(len(data) != entry.size, "size of a stream")
+    return data
+
+
+def residues(block, bases):
+    if RESIDUES in block.streams:
+        whole = stream(block, RESIDUES)
+        reject_if(len(whole) != block.residues or bases, "stream of residues")
+        return whole
+    letters = Fields(bytes(b"ACGT"[base] for base in bases))
+    gaps, runs = Fields(stream(block, GAPS), 5), Fields(stream(block, RUNS), 5)
+    made, is_base = bytearray(), []
+    for symbol in stream(block, SYMBOLS):
+        gap, copies = gaps.varint(), runs.varint() + 1
+        reject_if(len(made) + gap + copies > block.residues, "a run outside the residues")
+        made += letters.take(gap) + bytes([symbol]) * copies
+        is_base += [True] * gap + [False] * copies
+    gaps.finish()
+    runs.finish()
+    is_base += [True] * letters.left()
+    made += letters.rest()
+    reject_if(len(made) != block.residues, "count of bases")
+    for at in odd_positions(stream(block, URACIL), block.residues):
+        if is_base[at] and made[at] == ord("T"):
+            made[at] = ord("U")
+    for at in odd_positions(stream(block, CASE), block.residues):
+        made[at : at + 1] = made[at : at + 1].lower()
+    return bytes(made)
+
+
+def odd_positions(steps, count):
+    """Yield the positions that have an odd number of the running sums at or before them."""
+    fields, sums = Fields(steps, 5), [0]
+    while fields.left():
+        sums.append(sums[-1] + fields.varint())
+        reject_if(sums[-1] >= count, "a position outside the residues")
+    for start, end in list(pairwise([*sums, count]))[1::2]:
+        yield from range(start, end)
+
+
+def instructions(layout):
+    """Return (kind, separator, count, width, literal bytes) for each instruction."""
+    fields, steps = Fields(layout, 5), []
+    while fields.left():
+        separator, kind = divmod(fields.byte(), 16)
+        reject_if(separator > 5 or kind > 8, "kind or separator")
+        seen.update([f"kind {kind}", f"separator {separator}"])
+        count = fields.varint() if kind == 1 else 1
+        reject_if(not 0 < count < 2**27, "count")
+        width = 0
+        if kind in (0, 1, 7, 8):
+            width = fields.varint()
+            reject_if(width >= 2**27 or width == separator == 0, "width")
+        literal = fields.take(width) if kind == 8 else b""
+        steps.append((kind, SEPARATORS[separator], count, width, literal))
+    return steps
+
+
+def lengths_of_reads(steps):
+    """Return None if a kind 0 or 1 comes before the first read."""
+    lengths = []
+    for kind, _, count, width, _ in steps:
+        if kind == 2:
+            lengths.append(0)
+        elif kind in (0, 1):
+            if not lengths:
+                return None
+            lengths[-1] += count * width
+    return lengths
+
+
+def lay_out(block, steps, all_residues):
+    headers, letters = Fields(stream(block, NAMES)), Fields(all_residues)
+    scores = Fields(stream(block, QUALITIES, lengths_of_reads(steps)))
+    text, name, record_start = bytearray(), b"", 0
+    for kind, separator, count, width, literal in steps:
+        for _ in range(count):
+            if kind in (0, 1):
+                text += letters.take(width)
+            elif kind == 2:
+                name, record_start = headers.line(), letters.at
+                text += (b"@" if block.syntax == 2 else b">") + name
+            elif kind == 3:
+                name = headers.line()
+                text += name
+            elif kind in (4, 5):
+                text += b"+" + (name if kind == 5 else b"")
+            elif kind in (6, 7):
+                text += scores.take(letters.at - record_start if kind == 6 else width)
+            else:
+                text += literal
+            text += separator
+            reject_if(len(text) > block.size, "size of the text")
+    for fields in (headers, letters, scores):
+        fields.finish()
+    return bytes(text)
