@@ -20,7 +20,7 @@ _DIGEST_SIZE = 16
 
 def entry_name(function: Callable[..., Any]) -> str | None:
     """A name that changes with the kernel's source, the compiler and the CPU; None if uncached."""
-    if os.environ.get("DNACODECS_CACHE") == "off" or "<" in function.__qualname__:
+    if folder() is None or "<" in function.__qualname__:
         return None
     try:
         key = _environment() + _sources(function.__module__) + function.__qualname__.encode()
@@ -31,9 +31,9 @@ def entry_name(function: Callable[..., Any]) -> str | None:
 
 def read(name: str) -> bytes | None:
     """An entry, unless it is absent or damaged."""
-    if folder := _folder():
+    if place := folder():
         with contextlib.suppress(OSError):
-            stored = _contents(os.path.join(folder, name))
+            stored = _contents(os.path.join(place, name))
             code = stored[_DIGEST_SIZE:]
             if stored[:_DIGEST_SIZE] == xxhash.xxh3_128_digest(name.encode() + code):
                 return code
@@ -42,8 +42,8 @@ def read(name: str) -> bytes | None:
 
 def write(name: str, code: bytes) -> None:
     """Store an entry if that is possible. Processes that race each write a whole one."""
-    if folder := _folder():
-        path = os.path.join(folder, name)
+    if place := folder():
+        path = os.path.join(place, name)
         partial = f"{path}.{os.urandom(6).hex()}"
         try:
             with open(partial, "xb") as file:
@@ -60,8 +60,10 @@ def _contents(path: str) -> bytes:
 
 
 @functools.cache
-def _folder() -> str | None:
+def folder() -> str | None:
     """The first candidate that nobody else can write to: its files are run as code."""
+    if os.environ.get("DNACODECS_CACHE") == "off":
+        return None
     for candidate in (_chosen_folder, _temporary_folder):
         with contextlib.suppress(OSError):
             path = candidate()

@@ -40,6 +40,11 @@ def load(function: Callable[..., Any], kinds: list[Any]) -> Entry:
     return _entries[function]
 
 
+def compiled_count() -> int:
+    """How many kernels this process has had to compile."""
+    return len(_compiled)
+
+
 def _address(function: Callable[..., Any], kinds: list[Any]) -> int:
     if sys.byteorder != "little":
         raise RuntimeError("dnacodecs needs a little-endian CPU")

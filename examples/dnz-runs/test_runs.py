@@ -1,0 +1,7 @@
+from dnz_runs import Runs
+
+from dnacodecs.testing import CodecConformance
+
+
+class TestRuns(CodecConformance):
+    codec = Runs
