@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import logging
 import threading
@@ -74,6 +75,15 @@ def _first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
+async def _knock(address: str) -> None:
+    """A `Client` that fails on a malformed address hangs for a minute when it is collected."""
+    from distributed import Security
+    from distributed.comm.core import connect
+
+    connection = await connect(address, **Security().get_connection_args("client"))
+    await connection.close()
+
+
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Cluster]:
     try:
@@ -87,6 +97,7 @@ def connected(address: str) -> Iterator[Cluster]:
     # A window travels inside its task, so that it can be sent again if a worker dies.
     warnings.filterwarnings("ignore", "Sending large graph")
     try:
+        asyncio.run(_knock(address))
         client = Client(address, set_as_default=False)
     except Exception as error:
         raise DnzError(f"cannot reach the scheduler at {address}: {_first_line(error)}") from None

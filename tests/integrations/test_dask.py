@@ -163,6 +163,8 @@ def test_an_absent_scheduler_or_extra_is_one_line(monkeypatch, capsys):
         assert main(command) == 1
     [line] = capsys.readouterr().err.splitlines()
     assert line.startswith(f"dnz: cannot reach the scheduler at {command[1]}")
+    assert main(["--scheduler", "nonesuch://127.0.0.1:1", "x.fa"]) == 1
+    assert "unknown address scheme" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main(command) == 1
     assert "dnacodecs[dask]" in capsys.readouterr().err
