@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import dnacodecs
+from dnacodecs_integrations.paths import is_url, shown
 
 if TYPE_CHECKING:
     from Bio.SeqRecord import SeqRecord
@@ -26,7 +27,7 @@ _OPENED_AT_ONCE = 16
 
 
 class _Partition(NamedTuple):
-    shown: str
+    label: str
     #: Pickled, so that it is opened by the worker and not by the scheduler on the way there.
     archive: bytes
     records: range
@@ -58,7 +59,7 @@ def read_records(
 def _matches(path: str, storage_options: Mapping[str, Any] | None) -> list[str]:
     if "*" not in path or re.search(r"https?://", path) or os.path.exists(path):
         return [path]
-    if "://" in path:
+    if is_url(path):
         from fsspec.core import url_to_fs
 
         filesystem, pattern = url_to_fs(path, **(storage_options or {}))
@@ -70,37 +71,33 @@ def _matches(path: str, storage_options: Mapping[str, Any] | None) -> list[str]:
     else:
         found = glob.glob(path, recursive=True)
     if not found:
-        raise FileNotFoundError(errno.ENOENT, "nothing matches the pattern", _shown(path))
+        raise FileNotFoundError(errno.ENOENT, "nothing matches the pattern", shown(path))
     return sorted(found)
 
 
-def _shown(path: str) -> str:
-    return re.sub(r"(?<=://)[^/]*@|\?.*", "", path) if "://" in path else path
-
-
 @contextlib.contextmanager
-def _naming(shown: str) -> Iterator[None]:
+def _naming(label: str) -> Iterator[None]:
     """Among thousands of archives, an error has to say which."""
     try:
         yield
     except dnacodecs.DnzError as error:
-        raise type(error)(f"{shown}: {error}") from None
+        raise type(error)(f"{label}: {error}") from None
 
 
 def _plan(file: str, storage_options: Mapping[str, Any] | None) -> list[_Partition]:
-    shown = _shown(file)
+    label = shown(file)
     with (
-        _naming(shown),
+        _naming(label),
         dnacodecs.Archive(file, threads=1, storage_options=storage_options) as archive,
     ):
         pickled = pickle.dumps(archive)
-        return [_Partition(shown, pickled, records) for records in archive.partitions()]
+        return [_Partition(label, pickled, records) for records in archive.partitions()]
 
 
-def _read(shown: str, pickled: bytes, records: range) -> list[SeqRecord]:
+def _read(label: str, pickled: bytes, records: range) -> list[SeqRecord]:
     from Bio import SeqIO
 
-    with _naming(shown), pickle.loads(pickled) as archive:
+    with _naming(label), pickle.loads(pickled) as archive:
         syntax, texts = archive.format, _texts(archive, records)
     files = (io.TextIOWrapper(io.BytesIO(text), "utf-8-sig", "surrogateescape") for text in texts)
     return [record for file in files for record in SeqIO.parse(file, syntax)]

@@ -8,6 +8,7 @@ import threading
 import traceback
 
 import pytest
+from Bio import SeqIO
 
 import dnacodecs
 from dnacodecs.cli import main
@@ -37,6 +38,15 @@ def test_opening_and_fetching_read_little(web, blob):
         assert fetch(archive) == REGION
         assert len(web.ranges) == 1
         assert web.bytes_sent() <= 1 << 15
+
+
+def test_biopython_and_fasta_file_take_urls(web, blob):
+    url = web.put("x.fa.dnz", blob)
+    assert [len(record) for record in SeqIO.parse(url, "fasta")] == [1_000_000] * 4
+    web.token = "open"
+    options = {"headers": {"Authorization": web.token}}
+    with dnacodecs.FastaFile(url, storage_options=options) as file:
+        assert fetch(file) == REGION
 
 
 def test_a_small_archive_takes_one_request(web):
