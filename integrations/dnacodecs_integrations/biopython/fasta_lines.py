@@ -6,11 +6,14 @@ Biopython's parser that makes the records, and so each version behaves as it doe
 
 from __future__ import annotations
 
+import functools
 import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO, Self
+
+from Bio.SeqIO.FastaIO import FastaIterator
 
 _CHUNK_SIZE = 1 << 16
 #: Records shorter than this have too few lines for joining them to pay.
@@ -77,22 +80,30 @@ def _is_plain(text: str) -> bool:
     return text.isascii() and not any(map(text.__contains__, _RARE_SPACES))
 
 
+@functools.cache
+def _parser_drops_newlines() -> bool:
+    """Newer versions drop white space wherever it stands, so that lines need not be joined."""
+    lines = io.StringIO(">a\rA\nC\tG\r", newline="\r")
+    return str(next(FastaIterator(lines)).seq) == "ACG"
+
+
 def _lines_of(chunk: str) -> Iterable[str]:
     lines: list[str] = []
-    is_plain, at = _is_plain(chunk), 0
+    at = 0
     while at < len(chunk):
         if len(lines) == 16 and at < 8 * _SHORT_RECORD:
             rest = chunk[at:]
-            return chain(lines, rest.splitlines(keepends=True) if is_plain else io.StringIO(rest))
+            return chain(lines, rest.splitlines(True) if _is_plain(rest) else io.StringIO(rest))
         if chunk[at] == ">":
             end = chunk.find("\n", at) + 1 or len(chunk)
             lines.append(chunk[at:end])
         else:
             end = _next_header(chunk, at)
             body = chunk[at:end]
-            joined = body.replace("\n", "")
-            if (is_plain or _is_plain(body)) and not joined.startswith(">"):
-                lines.append(joined or "\n")
+            if _parser_drops_newlines():
+                lines.append(body)
+            elif _is_plain(body):
+                lines.append(body.replace("\n", "") or "\n")
             else:
                 lines += io.StringIO(body)
         at = end

@@ -10,7 +10,6 @@ from typing import IO, Any, Self
 
 import dnacodecs
 from dnacodecs_integrations.paths import is_url, shown
-from dnacodecs_integrations.pysam import fastx_parsing
 
 _CHUNK_SIZE = 1 << 16
 
@@ -102,6 +101,8 @@ class FastxFile:
         self._process, self._rest, self._is_read = os.getpid(), b"", False
 
     def _read_batch(self) -> None:
+        from dnacodecs_integrations.pysam import fastx_parsing
+
         if self._file is not None and self._process != os.getpid():
             self._reopen()
         if self._file is None:
@@ -111,7 +112,7 @@ class FastxFile:
             self._rest, self._is_read = self._rest + more, not more
         try:
             fields, size = fastx_parsing.parse(self._rest, self._is_read)
-        except fastx_parsing.TruncatedQualityError as name:
+        except fastx_parsing.BadQualityError as name:
             raise ValueError(
                 f"truncated quality string in {shown(self._path)}, at {name.args[0]!r}"
             ) from None

@@ -1,144 +1,153 @@
-"""Cuts text into records as htslib's stream reader does.
-
-Each parser gives the fields of the whole records at the front of a text, and how much text they
-take. The quick ones take a tidy text a column at a time, and give None for any other.
-"""
+"""Cuts text into records as htslib's stream reader does, with all its leniency."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
-from itertools import repeat
-from operator import itemgetter
+
+import numpy as np
+
+from dnacodecs.kernels import U8, Struct, kernel, step
+from dnacodecs.kernels.primitives import lane_bits, load, store, trailing_zeros
 
 #: A name, a comment, a sequence and a quality line.
 Fields = tuple[str, str | None, str, str | None]
-Parsed = tuple[Iterable[Fields], int]
 
-_MARK = re.compile(rb"[>@]")
-_HEADER = re.compile(rb"([^\s]*)(?:\n|\s([^\n]*)\n?)?")
-_SEQUENCE_END = re.compile(rb"\n[>@+]")
-_UNTIDY = b"\r\v\f\0"
-
-
-class TruncatedQualityError(Exception):
-    pass
+_VECTOR = 64
+_LONG_RECORD = 2000
+_NEWLINE, _RETURN, _BLANK, _TAB, _FASTA_MARK, _FASTQ_MARK, _PLUS = b"\n\r \t>@+"
+_WHOLE, _UNFINISHED, _BAD_QUALITY = range(3)
 
 
-def parse(text: bytes, is_last: bool) -> Parsed:
-    """A bad record raises only once it is the first, so that those before it are delivered."""
-    quick = {b"@": _four_line_reads, b">": _fasta_records}.get(text[:1])
-    if quick and text.isascii() and not any(map(text.__contains__, _UNTIDY)):
-        parsed = quick(text, is_last)
-        if parsed is not None:
-            return parsed
-    return _any_records(text, is_last)
+class BadQualityError(Exception):
+    """A record's qualities are not as long as its sequence. The argument is its name."""
 
 
-def _with_headers(
-    headers: list[str], sequences: Iterable[str], qualities: Iterable[str | None]
-) -> Iterable[Fields]:
-    joined = "\n".join(headers)
-    names: Iterable[str] = headers
-    comments: Iterable[str | None] = repeat(None)
-    if "\t" in joined:
-        parts = [[*re.split("[ \t]", header, maxsplit=1), ""] for header in headers]
-        names, comments = map(itemgetter(0), parts), [part[1] or None for part in parts]
-    elif " " in joined:
-        thirds = list(map(str.partition, headers, repeat(" ")))
-        names, comments = map(itemgetter(0), thirds), [third[2] or None for third in thirds]
-    return zip(names, comments, sequences, qualities, strict=False)
+class _Cutter(Struct):
+    """Both buffers have a vector of room at the end. Each field is written as one line."""
+
+    text: U8
+    size: int
+    is_last: bool
+    fields: U8
+    at: int = 0
+    written: int = 0
+    records: int = 0
 
 
-def _four_line_reads(text: bytes, is_last: bool) -> Parsed | None:
-    lines = text.decode("ascii").split("\n")
-    whole = (len(lines) - 1) // 4 * 4
-    sequences, qualities = lines[1:whole:4], lines[3:whole:4]
-    headers = ("\n" + "\n".join(lines[0:whole:4])).split("\n@")[1:]
-    lengths = list(map(len, sequences))
-    is_tidy = (
-        4 * len(headers) == whole > 0
-        and min(lengths) > 0
-        and lengths == list(map(len, qualities))
-        and ("\n" + "\n".join(lines[2:whole:4])).count("\n+") == len(headers)
-        and not any(map("".join(sequences).__contains__, ">@+"))
-    )
-    if not is_tidy:
-        return None
-    return _with_headers(headers, sequences, qualities), len(text) - len("\n".join(lines[whole:]))
+def parse(text: bytes, is_last: bool, most: int = -1) -> tuple[Iterable[Fields], int]:
+    """The whole records at the front of a text, and how much of the text they take.
+
+    A bad record raises only once it is the first, so that those before it are delivered.
+    """
+    # A record of two bytes has four lines.
+    lines = np.empty(2 * len(text) + 2 * _VECTOR, np.uint8)
+    cutter = _Cutter(np.frombuffer(text + bytes(_VECTOR), np.uint8), len(text), is_last, lines)
+    if _cut(cutter, most) == _BAD_QUALITY and not cutter.records:
+        name = lines[: len(text)].tobytes().partition(b"\n")[0]
+        raise BadQualityError(name.decode(errors="replace"))
+    try:
+        fields = _split(str(lines[: cutter.written].data, "utf-8"), cutter.records)
+    except UnicodeDecodeError:
+        if cutter.records == 1:
+            raise
+        return parse(text, is_last, cutter.records // 2)
+    if b"\0" in text:  # To C it is the end of a string.
+        fields = [field.partition("\0")[0] for field in fields]
+    comments, qualities = ([field or None for field in fields[at::4]] for at in (1, 3))
+    return zip(fields[::4], comments, fields[2::4], qualities, strict=False), cutter.at
 
 
-def _fasta_records(text: bytes, is_last: bool) -> Parsed | None:
-    size = len(text) if is_last else text.rfind(b"\n>") + 1
-    if not size:
-        return (), 0
-    records = str(memoryview(text)[1:size], "ascii").split("\n>")
-    parts = list(map(str.partition, records, repeat("\n")))
-    sequences = list(map(str.replace, map(itemgetter(2), parts), repeat("\n"), repeat("")))
-    has_marks = (b"@" in text or b"+" in text) and any(map("".join(sequences).__contains__, "@+"))
-    if has_marks or not records[-1]:
-        return None
-    return _with_headers(list(map(itemgetter(0), parts)), sequences, repeat(None)), size
+def _split(lines: str, records: int) -> list[str]:
+    if len(lines) < _LONG_RECORD * records:
+        return lines.split("\n")
+    fields, start = [], 0
+    for _ in range(4 * records):  # `find` passes over long lines much faster than `split` does.
+        end = lines.find("\n", start)
+        fields.append(lines[start:end])
+        start = end + 1
+    return fields
 
 
-def _any_records(text: bytes, is_last: bool) -> Parsed:
-    records: list[Fields] = []
-    done = 0
-    while mark := _MARK.search(text, done):
-        try:
-            found = _one_record(text, mark.end(), is_last)
-        except (TruncatedQualityError, UnicodeDecodeError):
-            if not records:
-                raise
-            found = None
-        if found is None:
-            return records, done
-        records.append(found[0])
-        done = found[1]
-    return records, len(text)
+@step
+def _end_field(cutter: _Cutter) -> int:
+    """Gives where the next one starts."""
+    cutter.fields[cutter.written] = _NEWLINE
+    cutter.written += 1
+    return cutter.written
 
 
-def _one_record(text: bytes, at: int, is_last: bool) -> tuple[Fields, int] | None:
-    """The record whose header starts here and its end, or None if that takes more text to tell."""
-    header = _HEADER.match(text, at)
-    assert header is not None
-    following = _SEQUENCE_END.search(text, header.end() - 1)
-    if at == len(text) or (following is None and not is_last):
-        return None
-    end = following.start() + 1 if following else len(text)
-    sequence, quality = _joined(text[header.end() : end]), bytearray()
-    if text[end : end + 1] == b"+":
-        end = text.find(b"\n", end) + 1
-        while 0 < end < len(text):
-            start, end = end, text.find(b"\n", end) + 1 or len(text)
-            _add_line(quality, text[start:end].removesuffix(b"\n"))
-            if len(quality) >= len(sequence):
+@step
+def _add_line(cutter: _Cutter, field_start: int) -> bool:
+    """Add the rest of the line to a field, and say whether a line feed ended it."""
+    length = _VECTOR
+    while length == _VECTOR:
+        chunk = load(cutter.text, cutter.at, _VECTOR)
+        store(cutter.fields, cutter.written, chunk)
+        length = min(trailing_zeros(lane_bits(chunk == _NEWLINE)), cutter.size - cutter.at)
+        cutter.at += length
+        cutter.written += length
+    # htslib keeps a carriage return that is all of its field.
+    if cutter.written > field_start + 1 and cutter.fields[cutter.written - 1] == _RETURN:
+        cutter.written -= 1
+    is_ended = cutter.at < cutter.size
+    cutter.at += is_ended
+    return is_ended
+
+
+@step
+def _take_header(cutter: _Cutter) -> None:
+    byte = _NEWLINE
+    while cutter.at < cutter.size:
+        byte = cutter.text[cutter.at]
+        cutter.at += 1
+        if byte == _BLANK or _TAB <= byte <= _RETURN:
+            break
+        cutter.fields[cutter.written] = byte
+        cutter.written += 1
+    comment_start = _end_field(cutter)
+    if byte != _NEWLINE:
+        _add_line(cutter, comment_start)
+    _end_field(cutter)
+
+
+@step
+def _take_record(cutter: _Cutter) -> int:
+    _take_header(cutter)
+    text, start = cutter.text, cutter.written
+    while cutter.at < cutter.size and text[cutter.at] not in (_FASTA_MARK, _FASTQ_MARK, _PLUS):
+        if text[cutter.at] == _NEWLINE:
+            cutter.at += 1
+        else:
+            _add_line(cutter, start)
+    length, is_sound = cutter.written - start, True
+    start = _end_field(cutter)
+    if text[cutter.at] == _PLUS:
+        is_sound = _add_line(cutter, start)
+        cutter.written = start
+        while cutter.at < cutter.size:
+            _add_line(cutter, start)
+            if cutter.written - start >= length:
                 break
-        if not is_last and end in (0, len(text)):
-            return None
-        if not end or len(quality) != len(sequence):
-            raise TruncatedQualityError(header[1].decode(errors="replace"))
-    comment = bytearray()
-    _add_line(comment, header[2] or b"")
-    return (_text(header[1]), _text(comment) or None, _text(sequence), _text(quality) or None), end
+        is_sound = is_sound and cutter.written - start == length
+    _end_field(cutter)
+    if cutter.at == cutter.size and not cutter.is_last:
+        return _UNFINISHED
+    return _WHOLE if is_sound else _BAD_QUALITY
 
 
-def _joined(lines: bytes) -> bytes | bytearray:
-    if b"\r" not in lines:
-        return lines.replace(b"\n", b"")
-    if not lines.lstrip(b"\n").startswith(b"\r") and b"\r\r" not in lines:
-        return lines.replace(b"\r\n", b"").removesuffix(b"\r").replace(b"\n", b"")
-    joined = bytearray()
-    for line in filter(None, lines.split(b"\n")):
-        _add_line(joined, line)
-    return joined
-
-
-def _add_line(field: bytearray, line: bytes) -> None:
-    field += line
-    if len(field) > 1 and field.endswith(b"\r"):  # htslib keeps one that stands alone.
-        field.pop()
-
-
-def _text(field: bytes | bytearray) -> str:
-    return field.partition(b"\0")[0].decode()
+@kernel
+def _cut(cutter: _Cutter, most: int) -> int:
+    """Stops at the end of the last whole record, and says what became of the next."""
+    while cutter.records != most:
+        while cutter.at < cutter.size and cutter.text[cutter.at] not in (_FASTA_MARK, _FASTQ_MARK):
+            cutter.at += 1
+        if cutter.at + 1 >= cutter.size:
+            return _UNFINISHED
+        at, written = cutter.at, cutter.written
+        cutter.at += 1
+        outcome = _take_record(cutter)
+        if outcome != _WHOLE:
+            cutter.at, cutter.written = at, written
+            return outcome
+        cutter.records += 1
+    return _WHOLE
