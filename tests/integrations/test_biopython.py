@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from Bio import Align, AlignIO, SeqIO
 from Bio.Seq import Seq
-from Bio.SeqIO import Interfaces
+from Bio.SeqIO import InsdcIO, Interfaces
 from Bio.SeqRecord import SeqRecord
 
 import dnacodecs
@@ -210,12 +210,16 @@ def test_a_failed_write_leaves_what_was_there(tmp_path, format, error):
     assert archive.read_bytes() == b"before" and list(tmp_path.iterdir()) == [archive]
 
 
-def test_a_write_while_another_error_is_handled_is_complete(tmp_path):
+def test_a_writer_class_used_directly(tmp_path):
+    archive = tmp_path / "x.dnz"
+    with pytest.raises(ValueError, match="molecule_type"):
+        InsdcIO.GenBankWriter(archive).write_file([*records(), SeqRecord(Seq("A"), "bare")])
+    assert not list(tmp_path.iterdir())
     try:
         raise KeyError
     except KeyError:
-        SeqIO.write(records(), tmp_path / "x.dnz", "genbank")
-    assert len(parsed(tmp_path / "x.dnz")) == 3
+        InsdcIO.GenBankWriter(archive).write_file(records())
+    assert len(parsed(archive)) == 3
 
 
 def test_other_paths_and_handles_are_as_before(tmp_path):

@@ -1,5 +1,6 @@
 """`FastaFile` and `FastxFile`, judged by pysam's own on the plain file."""
 
+import abc
 import itertools
 import multiprocessing
 import pickle
@@ -163,7 +164,7 @@ def test_pysams_names_open_both_kinds_of_file(tmp_path, kind):
     plain, archive = store(tmp_path, genome())
     stand_in = getattr(pysam, kind)
 
-    class Mine(stand_in):
+    class Mine(stand_in, abc.ABC):
         def __init__(self, filename):
             super().__init__()
             self.is_mine = True

@@ -15,7 +15,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.biopython.handles import Request
+from dnacodecs_integrations.biopython.handles import Destination, Request
 from dnacodecs_integrations.paths import is_archive
 
 #: Each function's parameters, as (path, format) pairs by position.
@@ -85,17 +85,20 @@ class _Route:
             place = given.get(path)
             if self._name == "index_db" and isinstance(place, list):
                 place = next(filter(is_archive, place), None)
-            if is_archive(place):
+            if is_archive(place) and not isinstance(place, Destination):
                 writes = self._name == "write" or number == 1
                 _check_seam(self._original.__module__, writes, self._name.startswith("index"))
                 changes |= self._changes(os.fsdecode(place), path, form, given, writes)  # type: ignore[arg-type]
-        if changes:
+        if not changes:
+            return self._original(*args, **kwargs)
+        written = (value for value in changes.values() if isinstance(value, Destination))
+        with next(written, contextlib.nullcontext()):
             placed = zip(self._parameters, args, strict=False)
             args = (
                 *(changes.pop(name, value) for name, value in placed),
                 *args[len(self._parameters) :],
             )
-        return self._original(*args, **kwargs | changes)
+            return self._original(*args, **kwargs | changes)
 
     def _changes(
         self, archive: str, path: str, form: str, given: dict[str, Any], writes: bool
@@ -103,7 +106,8 @@ class _Route:
         from dnacodecs_integrations.biopython import formats
 
         if writes:
-            return {} if form in given else {form: formats.from_name(archive)}
+            name = given[form] if form in given else formats.from_name(archive)
+            return {path: Destination(archive), form: name}
         if self._name == "index_db":  # A database that exists knows its format.
             database = given.get(self._parameters[0])
             if given.get(form) is not None or database is None or os.path.isfile(database):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import builtins
 import io
 import sys
-from typing import IO, Any, Self
+from typing import Any, Self
 
 import dnacodecs
 from dnacodecs_integrations.paths import is_archive
@@ -39,8 +39,26 @@ def _skip_blank_start(file: io.BufferedReader) -> None:
         file.read(blank)
 
 
+class Destination(str):
+    """A path that is written only if the whole `with` block succeeds, whoever closes it or not."""
+
+    def __enter__(self) -> Self:
+        self._outputs: list[_Output] = []
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        for output in self._outputs:
+            output.finish(is_complete=kind is None)
+
+    def open(self, mode: str) -> Any:
+        output = open_path(str(self), mode)
+        output.is_held = True
+        self._outputs.append(output)
+        return output
+
+
 def open_path(file: Any, mode: str = "r", *args: Any, **kwargs: Any) -> Any:
-    if isinstance(file, Request):
+    if isinstance(file, Request | Destination):
         return file.open(mode)
     if not is_archive(file):
         return builtins.open(file, mode, *args, **kwargs)
@@ -55,6 +73,9 @@ def open_path(file: Any, mode: str = "r", *args: Any, **kwargs: Any) -> Any:
 class _Output:
     """Biopython closes its output in a `finally`, which must not complete a partial archive."""
 
+    #: Whether a `Destination` decides how it ends.
+    is_held = False
+
     def __init__(self, file: Any) -> None:
         self._file, self.write = file, file.write
 
@@ -65,31 +86,27 @@ class _Output:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self._finish(is_complete=kind is None)
-
-    def __del__(self) -> None:
-        if "_file" in vars(self) and not self._file.closed:
-            self._forgotten()
+        if not self.is_held:
+            self.finish(is_complete=kind is None)
 
     def close(self) -> None:
         # An error that some outer frame is handling has nothing to do with this file.
         traceback = sys.exc_info()[2]
-        self._finish(is_complete=traceback is None or traceback.tb_frame is not sys._getframe(1))
+        if not self.is_held:
+            self.finish(is_complete=traceback is None or traceback.tb_frame is not sys._getframe(1))
 
-    def _finish(self, is_complete: bool) -> None:
+    def finish(self, is_complete: bool) -> None:
         raise NotImplementedError
-
-    def _forgotten(self) -> None:
-        self._finish(is_complete=False)
 
 
 class _TextOutput(_Output):
-    def _finish(self, is_complete: bool) -> None:
-        self._file.close() if is_complete else self._file.abort()
-
-    def _forgotten(self) -> None:
-        if not self._file.tell():  # The writer refused its arguments after it opened the file.
+    def __del__(self) -> None:
+        # The writer refused its arguments after it had opened the file.
+        if not self._file.closed and not self._file.tell():
             self._file.abort()
+
+    def finish(self, is_complete: bool) -> None:
+        self._file.close() if is_complete else self._file.abort()
 
 
 class _BinaryOutput(_Output):
@@ -98,25 +115,23 @@ class _BinaryOutput(_Output):
     def __init__(self, path: Any, mode: str) -> None:
         import tempfile
 
-        spool = tempfile.TemporaryFile()  # noqa: SIM115
-        try:
-            self._archive: IO[bytes] = dnacodecs.open(path, mode)
-        except BaseException:
-            spool.close()
-            raise
-        super().__init__(spool)
+        super().__init__(tempfile.TemporaryFile())  # noqa: SIM115
+        self._path, self._mode = path, mode
 
-    def _finish(self, is_complete: bool) -> None:
+    def __del__(self) -> None:
+        if "_path" in vars(self) and not self._file.closed:  # Old SFF writers never close.
+            self.finish(is_complete=self._file.tell() > 0 and not hasattr(sys, "last_value"))
+
+    def finish(self, is_complete: bool) -> None:
         import shutil
 
         if self._file.closed:
             return
-        with self._file, self._archive:
+        with self._file:
             if is_complete:
                 self._file.seek(0)
-                shutil.copyfileobj(self._file, self._archive)
-            else:
-                self._archive.abort()  # type: ignore[attr-defined]
+                with dnacodecs.open(self._path, self._mode) as archive:
+                    shutil.copyfileobj(self._file, archive)
 
 
 io.TextIOBase.register(_TextOutput)

@@ -8,6 +8,7 @@ import operator
 import os
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from itertools import count, repeat
 from typing import Any
 
 from Bio import SeqIO
@@ -15,6 +16,7 @@ from Bio.Seq import Seq, SequenceDataAbstractBaseClass
 from Bio.SeqRecord import SeqRecord
 
 import dnacodecs
+from dnacodecs_integrations.biopython.handles import Request
 from dnacodecs_integrations.paths import is_archive
 
 _FORMATS = ("fasta", "fastq", "fastq-sanger", "fastq-solexa", "fastq-illumina")
@@ -33,7 +35,8 @@ def _open_proxy(scanning_proxy: Callable[[Any, str], Any], filename: Any, format
                 # Where htslib balks, as at a byte-order mark, Biopython has a reading of its own.
                 if not getattr(filename, "is_detected", False):
                     archive.fai()
-                return _Proxy(archive, format)
+                # Only `index` passes a request. A database outlasts us, so it gets true offsets.
+                return (_Proxy if isinstance(filename, Request) else _OffsetProxy)(archive, format)
         except dnacodecs.NoRecordsError:
             pass
         archive.close()
@@ -74,16 +77,15 @@ class LazySequence(SequenceDataAbstractBaseClass):
 
 
 class _Proxy:
-    """What Biopython's indexes read records through. Offsets are those of the original text."""
+    """What `SeqIO.index` reads records through. It knows them by number, in place of an offset."""
 
     def __init__(self, archive: dnacodecs.Archive, format: str) -> None:
         self._opened: dnacodecs.Archive | None = archive
-        self._format, self._position = format, 0
-        self._numbers: dict[int, int] = {}
+        self._format = format
 
     @property
     def _handle(self) -> _Proxy:
-        """Biopython calls `seek`, `read` and `close` on this."""
+        """Biopython calls `close` on this, and for a database `seek` and `read`."""
         return self
 
     @property
@@ -92,21 +94,11 @@ class _Proxy:
             raise ValueError("I/O operation on closed file")
         return self._opened
 
-    def seek(self, offset: int) -> None:
-        self._position = offset
-
-    def read(self, size: int) -> bytes:
-        return self._archive.read(self._position, self._position + size)
-
     def close(self) -> None:
         self._opened = None  # It closes once the last sequence that needs it has gone.
 
     def __iter__(self) -> Iterator[tuple[str, int, int]]:
-        archive = self._archive
-        for number, name in enumerate(archive.names):
-            start, stop = archive.text_range(number)
-            self._numbers[start] = number
-            yield name, start, stop - start
+        return zip(self._archive.names, count(), repeat(0))
 
     def get_raw(self, offset: int) -> bytes:
         return self._archive.read(*self._archive.text_range(self._number_at(offset)))
@@ -121,8 +113,26 @@ class _Proxy:
         return SeqRecord(Seq(LazySequence(archive, number)), name, name, title)
 
     def _number_at(self, offset: int) -> int:
-        if offset in self._numbers:
-            return self._numbers[offset]
+        return offset
+
+
+class _OffsetProxy(_Proxy):
+    """For `index_db`, which stores offsets in the original text."""
+
+    _position = 0
+
+    def seek(self, offset: int) -> None:
+        self._position = offset
+
+    def read(self, size: int) -> bytes:
+        return self._archive.read(self._position, self._position + size)
+
+    def __iter__(self) -> Iterator[tuple[str, int, int]]:
+        for number, name in enumerate(self._archive.names):
+            start, stop = self._archive.text_range(number)
+            yield name, start, stop - start
+
+    def _number_at(self, offset: int) -> int:
         archive = self._archive
         number = bisect_left(range(len(archive)), offset, key=lambda n: archive.text_range(n)[0])
         if number == len(archive) or archive.text_range(number)[0] != offset:

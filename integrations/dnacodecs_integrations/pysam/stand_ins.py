@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from abc import ABCMeta
 from typing import Any
 
 import dnacodecs
@@ -26,8 +27,11 @@ def adapt(name: str) -> None:
             setattr(pysam, their_name, _stand_in(real, our_name))
 
 
-class _StandIn(type):
-    """Calling a stand-in gives our reader or the real one. Its subclasses are ordinary classes."""
+class _StandIn(ABCMeta):
+    """Calling a stand-in gives our reader or the real one.
+
+    Its subclasses are ordinary classes, and may derive from abstract ones too.
+    """
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
         if "_readers" not in vars(cls):
