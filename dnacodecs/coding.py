@@ -6,7 +6,7 @@ import numpy as np
 
 from dnacodecs import registry
 from dnacodecs.codec import Codec, Job
-from dnacodecs.errors import CorruptError, PluginError
+from dnacodecs.errors import CorruptError, KernelError, PluginError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING
 from dnacodecs.settings import Method
@@ -30,12 +30,14 @@ def encode_bases(
     codec, job = method.codec(), job or Job()
     if not count:
         return codec.version, b""
-    original = packed.copy() if method.verify else packed  # A codec might write to its input.
+    # A FASTQ read is never cut, so one can pass the largest window that the codec vouches for.
+    verify = method.verify or count > (type(codec).window.high or count)
+    original = packed.copy() if verify else packed  # A codec might write to its input.
     try:
         payload = codec.encode_packed(packed, count, job)
         if type(payload) is not bytes:
             payload = bytes(memoryview(payload))
-        if method.verify:
+        if verify:
             decoded = _decode(type(codec)(), np.frombuffer(payload, np.uint8), count, _Silent(job))
             if not np.array_equal(decoded[:-PADDING], original[:-PADDING]):
                 raise ValueError("what it encoded decodes to other bases")
@@ -54,8 +56,10 @@ def decode_bases(name: str, version: int, payload: U8, count: int, job: Job | No
     codec = decoder_for(name, version)
     try:
         return _decode(codec, payload, count, job or Job())
-    except (Stopped, MemoryError):
+    except (Stopped, MemoryError, KernelError):
         raise
+    except (ImportError, NotImplementedError) as error:  # Nobody should discard a sound archive.
+        raise PluginError(f"codec {name} is not installed properly: {error}") from error
     except Exception as error:
         raise CorruptError(f"codec {name} cannot decode the bases: {error}") from error
 

@@ -25,6 +25,10 @@ class PluginError(DnzError):
     """A codec plugin is at fault."""
 
 
+class KernelError(DnzError):
+    """A kernel cannot be compiled: the installation is at fault, and not the data."""
+
+
 class NoRecordsError(DnzError, ValueError):
     """An archive's content is not FASTA or FASTQ that can be indexed."""
 

@@ -14,7 +14,8 @@ from dnacodecs.errors import OptionError
 DEFAULT_LEVEL = 3
 LEVELS: dict[int, tuple[str, dict[str, object]]] = {
     1: ("twobit", {}),
-    **{level: ("repeat", {"effort": level - 1}) for level in range(2, 7)},
+    **{level: ("repeat", {"effort": level - 1}) for level in range(2, 4)},
+    **{level: ("repeat", {"effort": level - 1, "frame": 8192}) for level in range(4, 7)},
     **{level: ("mixer", {"effort": level - 6}) for level in range(7, 10)},
 }
 #: Further options by codec, for windows of FASTQ.

@@ -11,6 +11,7 @@ import pytest
 
 import dnacodecs
 from dnacodecs import registry
+from dnacodecs.kernels import kernel
 from dnacodecs.registry import EntryPoint, Registry
 from dnacodecs.testing import CodecConformance
 from samples import LAMBDA, ROOT, dna, fasta
@@ -70,6 +71,20 @@ def test_a_faulty_codec_costs_no_data(tmp_path):
             dnacodecs.decompress(unchecked)
     with pytest.raises(dnacodecs.UnsupportedError, match="codec 'bytes', version 1"):
         dnacodecs.decompress(unchecked)
+
+
+def test_a_broken_installation_is_not_called_damage(monkeypatch):
+    @kernel
+    def allocates(count: int) -> int:
+        return len([0] * count)
+
+    with registry.installed().including(Bytes):
+        archive = dnacodecs.compress(TEXT, codec="bytes")
+        for decode in (lambda *_: __import__("missing"), lambda *_: allocates(1)):
+            monkeypatch.setattr(Bytes, "decode", decode)
+            with pytest.raises(dnacodecs.DnzError, match=r"not installed|cannot compile") as caught:
+                dnacodecs.decompress(archive)
+            assert not isinstance(caught.value, dnacodecs.CorruptError)
 
 
 def test_the_conformance_suite_catches_a_faulty_codec():

@@ -286,7 +286,16 @@ class Archive:
             if len(self._spans) >= _MOST_REMEMBERED:
                 self._spans.clear()
             span = self._spans[name] = start, self._catalog.residue_start(number + 1) - start
+            # By now the look-ups have cost as much as listing every record would.
+            if len(self._spans) == self._catalog.count // 32 < _MOST_REMEMBERED // 32:
+                self._remember_all_spans()
         return span
+
+    def _remember_all_spans(self) -> None:
+        names, lengths = self.names, self.lengths
+        if len(set(names)) == len(names):  # A repeated name has its warning to give.
+            starts = accumulate(lengths, initial=self._catalog.residue_start(0))
+            self._spans.update(zip(names, zip(starts, lengths, strict=False), strict=True))
 
     def _range(self, name: Key, start: int = 0, stop: int | None = None) -> tuple[int, int]:
         origin, length = self._spans.get(name) or self._span(name)

@@ -15,7 +15,7 @@ from dnacodecs.reader import blaming, decode_window
 from dnacodecs.workers import Run
 
 # What a region costs, and each base in it, in units of a base in a decode of the whole window.
-_REGION_COST = 1 << 15
+_REGION_COST = 1 << 17
 _BASE_COST = 32
 _TABLES_SIZE = 1 << 20
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import weakref
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from dnacodecs.access.bases import WindowBases
 from dnacodecs.access.cache import Cache
 from dnacodecs.container.indexed import Body, read_directory
 from dnacodecs.container.sources import Source
-from dnacodecs.errors import CorruptError
+from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.kernels import U8, bound
+from dnacodecs.kernels._declare import borrow
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.reader import blaming
 from dnacodecs.streams import block as kinds
@@ -25,6 +27,7 @@ from dnacodecs.streams.residues import MARK_STREAMS, Marks, Renderer, bases_befo
 
 DEFAULT_CACHE_SIZE = 256 << 20
 _ENTRY_SIZE = 2048
+_RENDER_SIZE = 1 << 16
 
 
 class _Location(NamedTuple):
@@ -34,26 +37,23 @@ class _Location(NamedTuple):
     origin: int
 
 
-class _Rendering:
-    """The render kernel with its arguments in place, since setting one costs as much as a call."""
+class _BlockReader:
+    """A block's render kernel with its arguments in place, since setting one is slow."""
 
-    def __init__(self, marks: Marks) -> None:
-        self.marks, self.packed, self._out = marks, empty_packed(0), memoryview(b"")
-        self._renderer = Renderer(marks, self.packed, self.packed)
+    def __init__(self, marks: Marks, out: U8) -> None:
+        self._renderer, self._out = Renderer(marks, out, out), out.data
         self._render = bound(render, self._renderer)
-
-    def use(self, marks: Marks) -> None:
-        self._renderer.marks = self.marks = marks
-
-    def bases_before(self, at: int) -> int:
-        return bases_before(self._renderer, at)
+        self.bases_before = bound(bases_before, self._renderer)
+        self._packed: Callable[[], U8 | None] = lambda: None
 
     def residues(self, packed: U8, origin: int, start: int, stop: int) -> bytes:
-        if packed is not self.packed:
-            self._renderer.packed = self.packed = packed
-        if stop - start + SLACK > len(self._out):
-            self._renderer.out = np.empty(2 * (stop - start) + SLACK, np.uint8)
-            self._out = self._renderer.out.data
+        if packed is not self._packed():
+            # The cache alone decides how long a window's bases are kept.
+            borrow(self._renderer, "packed", packed)
+            self._packed = weakref.ref(packed)
+        if stop - start > _RENDER_SIZE:
+            cuts = [*range(start, stop, _RENDER_SIZE), stop]
+            return b"".join([self.residues(packed, origin, *piece) for piece in pairwise(cuts)])
         self._render(origin, start, stop)
         return self._out[: stop - start].tobytes()
 
@@ -73,11 +73,11 @@ class Store:
         self.text_starts = list(accumulate((b.size for b in self.blocks), initial=0))
         self.residue_starts = list(accumulate((b.residues for b in self.blocks), initial=0))
         self.size = self.text_starts[-1]
-        self._rendering: _Rendering | None = None
+        self._rendered = np.empty(_RENDER_SIZE + SLACK, np.uint8)
 
     def forget(self) -> None:
         """Drop all that was decoded."""
-        self.cache, self._rendering = Cache(self.cache.limit), None
+        self.cache = Cache(self.cache.limit)
 
     def residues(self, start: int, stop: int) -> bytes:
         return self._gather(self.residue_starts, self._block_residues, start, stop)
@@ -101,7 +101,11 @@ class Store:
         if position >= self.size:
             return position, np.empty(0, np.uint8)
         block = bisect_right(self.text_starts, position) - 1
-        return self.text_starts[block], self._block_text(block)
+        try:
+            return self.text_starts[block], self._block_text(block)
+        except BaseException as error:
+            self._forget_if_interrupted(error)
+            raise
 
     def stored(self, blocks: Iterable[int], wanted: Iterable[int]) -> list[StoredBlock]:
         """Blocks with these streams loaded, in one read a window. Any thread may decode them."""
@@ -126,18 +130,26 @@ class Store:
         at, number, _ = self._locations[block]
         return blaming(self.windows[at], number)
 
-    @staticmethod
     def _gather(
-        starts: list[int], read: Callable[[int, int, int], bytes], start: int, stop: int
+        self, starts: list[int], read: Callable[[int, int, int], bytes], start: int, stop: int
     ) -> bytes:
         parts = []
-        while start < stop:
-            block = bisect_right(starts, start) - 1
-            first, end = starts[block], starts[block + 1]
-            end = stop if stop < end else end
-            parts.append(read(block, start - first, end - first))
-            start = end
+        try:
+            while start < stop:
+                block = bisect_right(starts, start) - 1
+                first, end = starts[block], starts[block + 1]
+                end = stop if stop < end else end
+                parts.append(read(block, start - first, end - first))
+                start = end
+        except BaseException as error:
+            self._forget_if_interrupted(error)
+            raise
         return b"".join(parts)
+
+    def _forget_if_interrupted(self, error: BaseException) -> None:
+        """Ctrl-C, a timeout or lack of memory may have left a decoder with the wrong buffers."""
+        if not isinstance(error, DnzError):
+            self.forget()
 
     def _window(self, at: int) -> WindowBases:
         bases = self.cache.get(("window", at))
@@ -164,30 +176,27 @@ class Store:
         return packed, position - start
 
     def _block_residues(self, block: int, start: int, stop: int) -> bytes:
-        marks = self.cache.get(("marks", block)) or self._load_marks(block)
-        if marks is None:
+        reader = self.cache.get(("reader", block)) or self._open_reader(block)
+        if reader is None:
             return self._slice(block, kinds.RESIDUES, start, stop)
-        rendering = self._rendering = self._rendering or _Rendering(marks)
-        if rendering.marks is not marks:
-            rendering.use(marks)
         at, _, origin = self._locations[block]
-        packed = self._window(at).packed
+        packed = (self.cache.get(("window", at)) or self._window(at)).packed
         if packed is None:
             listed, first, last = self.blocks[block], start, stop
             if listed.bases != listed.residues:
-                first, last = rendering.bases_before(start), rendering.bases_before(stop)
+                first, last = reader.bases_before(start), reader.bases_before(stop)
             packed, origin = self._bases(block, first, last)
-        return rendering.residues(packed, origin, start, stop)
+        return reader.residues(packed, origin, start, stop)
 
-    def _load_marks(self, block: int) -> Marks | None:
+    def _open_reader(self, block: int) -> _BlockReader | None:
         listed = self.blocks[block]
         if not listed.has_bases:
             return None
         [stored] = self.stored([block], MARK_STREAMS)
         with self.blaming(block):
-            marks = stored.marks()
+            reader = _BlockReader(stored.marks(), self._rendered)
         size = 5 * sum(listed.streams[kind].size for kind in MARK_STREAMS if kind in listed.streams)
-        return self.cache.put(("marks", block), marks, size + _ENTRY_SIZE)
+        return self.cache.put(("reader", block), reader, size + _ENTRY_SIZE)
 
     def _slice(self, block: int, kind: int, start: int, stop: int) -> bytes:
         """Part of a stream that has a byte for each residue."""

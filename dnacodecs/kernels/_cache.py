@@ -6,6 +6,7 @@ import contextlib
 import functools
 import os
 import sys
+import time
 from collections.abc import Callable
 from types import FunctionType, ModuleType
 from typing import Any
@@ -15,7 +16,10 @@ import xxhash
 
 _SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_BOUNDSCHECK", "NUMBA_OPT")
 _CPU_FIELDS = (b"model name", b"flags", b"Features", b"CPU implementer", b"CPU part", b"isa")
+#: Numba has its own code for these modules' functions.
+_NUMBA_KNOWS = ("numpy", "math", "operator")
 _DIGEST_SIZE = 16
+_IMPORTED_AT = time.time_ns()
 
 
 def entry_name(function: Callable[..., Any]) -> str | None:
@@ -23,7 +27,11 @@ def entry_name(function: Callable[..., Any]) -> str | None:
     if folder() is None or "<" in function.__qualname__:
         return None
     try:
-        key = _environment() + _sources(function.__module__) + function.__qualname__.encode()
+        modules = _source_modules(function.__module__)
+        key = _environment() + b"".join(map(_module_digest, modules))
+        key += function.__qualname__.encode()
+        if any(map(_has_changed, modules)):
+            return None
     except (OSError, KeyError, AttributeError, TypeError):  # There is no source to key on.
         return None
     return f"{function.__name__.strip('_')}_{xxhash.xxh3_128_hexdigest(key)}"
@@ -125,25 +133,35 @@ def _cpu() -> bytes:
 
 
 @functools.cache
-def _sources(module_name: str) -> bytes:
-    """A digest of a module and of all that it takes steps, structs or constants from."""
+def _source_modules(module_name: str) -> list[str]:
+    """A module, and all that it takes steps, structs or constants from."""
     reached, waiting = {module_name}, [module_name]
     while waiting:
         for name in _kernel_imports(waiting.pop()) - reached:
             reached.add(name)
             waiting.append(name)
-    return b"".join(_module_digest(name) for name in sorted(reached))
+    return sorted(reached)
+
+
+def _has_changed(module_name: str) -> bool:
+    """After an upgrade or an edit under a running program, its code is not what the file says."""
+    changed_at = os.stat(sys.modules[module_name].__file__).st_ctime_ns  # type: ignore[arg-type]
+    return _IMPORTED_AT < changed_at <= time.time_ns()
 
 
 @functools.cache
 def _kernel_imports(module_name: str) -> set[str]:
-    from dnacodecs.kernels._declare import STEPS, Struct
+    from dnacodecs.kernels._declare import STEPS, Kernel, Struct
 
     package = module_name.partition(".")[0]
-    names = set()
-    for value in vars(sys.modules[module_name]).values():
+    scope, names = vars(sys.modules[module_name]), set()
+    compiled = [value.function for value in scope.values() if isinstance(value, Kernel)]
+    compiled += [function for function in list(STEPS) if function.__globals__ is scope]
+    used = {name for function in compiled for name in function.__code__.co_names}
+    for alias, value in scope.items():
         if isinstance(value, ModuleType):
-            if value.__name__.startswith((f"{package}.", "dnacodecs.kernels.")):
+            is_ours = value.__name__.startswith((f"{package}.", "dnacodecs.kernels."))
+            if is_ours or (alias in used and value.__name__ not in _NUMBA_KNOWS):
                 names.add(value.__name__)
         elif (isinstance(value, FunctionType) and value in STEPS) or (
             isinstance(value, type) and issubclass(value, Struct)

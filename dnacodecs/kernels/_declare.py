@@ -118,6 +118,12 @@ def bound(function: Callable[..., Any], state: Struct) -> Callable[..., int]:
     return lambda *numbers: entry(pack(state._address, *numbers))
 
 
+def borrow(state: Struct, field: str, buffer: Any) -> None:
+    """Set a field without keeping the buffer alive. The caller holds it during each kernel call."""
+    setattr(state, field, buffer)
+    del state._references[field]
+
+
 class _Field:
     """Python's view of one field. Buffers and nested structs are kept alive by the instance."""
 

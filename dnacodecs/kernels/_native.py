@@ -14,6 +14,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from dnacodecs.errors import KernelError
 from dnacodecs.kernels import _cache, _objects
 
 Entry = Callable[[bytes], int]
@@ -56,9 +57,15 @@ def _address(function: Callable[..., Any], kinds: list[Any]) -> int:
             pass
     for listener in compile_listeners:
         listener()
-    from dnacodecs.kernels._compiler import compile_kernel
+    try:
+        from dnacodecs.kernels._compiler import compile_kernel
 
-    compiled = compile_kernel(function, kinds)
+        compiled = compile_kernel(function, kinds)
+    except MemoryError:
+        raise
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0]
+        raise KernelError(f"Numba cannot compile {function.__name__}: {reason}") from error
     _compiled.append(compiled)
     if name:
         try:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from dnacodecs.kernels import U8, Struct, kernel, routine, step
-from dnacodecs.kernels.primitives import lane_bits, load, store, trailing_zeros
+from dnacodecs.kernels.primitives import lane_bits, load, read_as, store, trailing_zeros
 from dnacodecs.kernels.varint import ByteStream, put_byte, put_varint
 from dnacodecs.streams import layout as op
 from dnacodecs.streams.block import BAD_READ, IN_HEADER, LINE_START, NUL_BYTE, STRAY_MARK
@@ -14,10 +16,12 @@ from dnacodecs.streams.layout import (
     line_end,
     separator_at,
     separator_size,
+    separator_text,
 )
 
 #: What `read_end` gives in place of a position.
 INVALID, INCOMPLETE = -1, -2
+_BYTE_ORDER_MARK_START = 0xEF
 
 
 class Parser(Struct):
@@ -110,6 +114,27 @@ def _take_word(parser: Parser, mark: int) -> int:
     return separator
 
 
+@step
+def _take_equal_lines(parser: Parser) -> None:
+    """Take the lines that are like the last. Knowing where each should end is much quicker."""
+    text, out = parser.text, parser.residues.data
+    width, separator = parser.run_width, parser.run_separator
+    stride, ending = width + separator_size(separator), separator_text(separator)
+    ending_mask = 0xFFFF if separator == op.CRLF else 0xFF
+    at, position = parser.at, parser.residues.position
+    while at + stride <= parser.size and text[at] != _BYTE_ORDER_MARK_START:
+        unusual = read_as(np.uint16, text, at + width) & ending_mask ^ ending
+        for done in range(0, width, 64):
+            chunk = load(text, at + done, 64)
+            store(out, position + done, chunk)
+            found = lane_bits((chunk <= op.BLANK) | (chunk == op.FASTA_MARK))
+            unusual |= found << max(done + 64 - width, 0)
+        if unusual:
+            break
+        at, position, parser.run_count = at + stride, position + width, parser.run_count + 1
+    parser.at, parser.residues.position = at, position
+
+
 @kernel
 def parse_fasta(parser: Parser, entry: int) -> None:
     """Any bytes parse: what is not a header line is residues and separators."""
@@ -124,7 +149,10 @@ def parse_fasta(parser: Parser, entry: int) -> None:
         ):
             _emit(parser, op.LITERAL, parser.at + 3)
         else:
-            at_line_start = ends_line(_take_word(parser, op.FASTA_MARK))
+            separator = _take_word(parser, op.FASTA_MARK)
+            at_line_start = ends_line(separator)
+            if parser.run_count > 1 and (separator == op.LF or separator == op.CRLF):
+                _take_equal_lines(parser)
     _flush_lines(parser)
 
 

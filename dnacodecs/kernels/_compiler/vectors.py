@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.extending import models, register_model
@@ -219,9 +220,23 @@ def _gather(dtype: Any, source: buffers.BufferType, places: VectorType) -> Any:
         def fetch(index: Any) -> Any:
             return buffers.read(builder, source, buffer, index, kind.llvm.element)
 
+        if kind.bits == places.bits == 32 and places.signed and not numba.config.BOUNDSCHECK:
+            return _gather_words(builder, kind, source, buffer, indexes)
         return _lane_by_lane(builder, kind, places, indexes, fetch)
 
     return kind, emit
+
+
+def _gather_words(builder: Any, kind: VectorType, source: Any, buffer: Any, indexes: Any) -> Any:
+    """One instruction where the CPU has it."""
+    element = ir.IntType(source.element.bitwidth)
+    first = builder.bitcast(builder.extract_value(buffer, 0), element.as_pointer())
+    pointers = builder.gep(first, [INT32(0)])  # llvmlite takes only scalar indexes here.
+    pointers.indices, pointers.type = [indexes], ir.VectorType(first.type, kind.lanes)
+    every_lane = ir.VectorType(BIT, kind.lanes)([1] * kind.lanes)
+    name = f"llvm.masked.gather.v{kind.lanes}i32.v{kind.lanes}p0"
+    pointers = builder.bitcast(pointers, ir.VectorType(INT32.as_pointer(), kind.lanes))
+    return call_intrinsic(builder, name, kind.llvm, pointers, INT32(1), every_lane, kind.llvm(None))
 
 
 @primitive(primitives.shuffle)

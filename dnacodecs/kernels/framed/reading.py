@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 MAX_FRAMES = 1 << 20
 FRAME_BITS = range(5, 17)
 MAX_CONTEXT_BITS = 8
-_LOW = 1 << 15
+LOWEST_STATE = 1 << 15
 
 
 class Framed(Struct):
@@ -88,35 +88,27 @@ def frame_length(framed: Framed, frame: int) -> int:
 
 
 class Lane(Struct):
-    """One frame's stream, read down from `at` to `floor`. Literals go from `out` to `out_end`."""
+    """One frame's stream, read down from `at` to `floor`."""
 
     state: int = 0
     at: int = 0
     floor: int = 0
-    out: int = 0
-    literal: int = 0
-    out_end: int = 0
 
 
 @step
 def _refill(framed: Framed, lane: Lane, state: int) -> None:
     # Frames never start a payload, so there is a word to read even at the floor.
     refilled = state << 16 | read_as(np.uint16, framed.data, lane.at - 2)
-    is_low = state < choose(lane.at > lane.floor, _LOW, 0)
+    is_low = state < choose(lane.at > lane.floor, LOWEST_STATE, 0)
     lane.state = choose(is_low, refilled, state)
     lane.at -= 2 * is_low
 
 
 @step
 def start_frame(framed: Framed, lane: Lane, frame: int) -> None:
-    lane.floor, lane.at, lane.literal = framed.starts[frame], framed.starts[frame + 1], 0
+    lane.floor, lane.at = framed.starts[frame], framed.starts[frame + 1]
     _refill(framed, lane, 0)
     _refill(framed, lane, lane.state)
-
-
-@step
-def is_used_up(lane: Lane) -> bool:
-    return lane.state == 0 and lane.at == lane.floor
 
 
 @step
@@ -139,35 +131,14 @@ def get_bits(framed: Framed, lane: Lane, width: int) -> int:
     return bits
 
 
-@step
-def _get_literal(framed: Framed, lane: Lane, out: U8, done: int) -> None:
-    context = lane.literal >> framed.context_shift
-    out[lane.out + done] = lane.literal = _get(framed, lane, framed.literal_tables, context)
-
-
-@step
-def _pending(lane: Lane, otherwise: Lane) -> Lane:
-    return lane if lane.out < lane.out_end else otherwise
-
-
 @routine
-def get_literals(framed: Framed, out: U8, a: Lane, b: Lane, c: Lane, d: Lane) -> None:
-    """Decode four lanes' literals together. A finished lane repeats another's work, harmlessly."""
-    while True:
-        some = _pending(a, _pending(b, _pending(c, d)))
-        if some.out >= some.out_end:
-            return
-        a, b, c, d = _pending(a, some), _pending(b, some), _pending(c, some), _pending(d, some)
-        steps = min(a.out_end - a.out, b.out_end - b.out, c.out_end - c.out, d.out_end - d.out)
-        w = Lane(a.state, a.at, a.floor, a.out, a.literal)
-        x = Lane(b.state, b.at, b.floor, b.out, b.literal)
-        y = Lane(c.state, c.at, c.floor, c.out, c.literal)
-        z = Lane(d.state, d.at, d.floor, d.out, d.literal)
-        for done in range(steps):
-            _get_literal(framed, w, out, done)
-            _get_literal(framed, x, out, done)
-            _get_literal(framed, y, out, done)
-            _get_literal(framed, z, out, done)
-        for lane, moved in ((a, w), (b, x), (c, y), (d, z)):
-            lane.state, lane.at, lane.literal = moved.state, moved.at, moved.literal
-            lane.out = moved.out + steps
+def get_literals(framed: Framed, stream: Lane, out: U8) -> None:
+    """Fill `out` with the first of a frame's literals. `batch` is quicker for whole frames."""
+    lane, literal = Lane(stream.state, stream.at, stream.floor), 0
+    if framed.context_shift == 8:  # The next table is known, which shortens each step.
+        for at in range(len(out)):
+            out[at] = _get(framed, lane, framed.literal_tables, 0)
+    else:
+        for at in range(len(out)):
+            context = literal >> framed.context_shift
+            out[at] = literal = _get(framed, lane, framed.literal_tables, context)

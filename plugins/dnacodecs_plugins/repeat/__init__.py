@@ -23,7 +23,7 @@ class Repeat(Codec):
 
     window = window_option(1 << 27)
     effort = Option(2, "how hard to search; levels 2-6 are efforts 1-5", low=1, high=5)
-    frame = Option(8192, "bases in a frame", choices=[1 << bits for bits in range(5, 17)])
+    frame = Option(4096, "bases in a frame", choices=[1 << bits for bits in range(5, 17)])
     reads = Option(False, "search for overlapping reads; levels 2-6 set it for FASTQ")
     depth = Option(0, "longest chain of copies, or 0 to go by the effort", low=0, high=15)
 

@@ -10,48 +10,57 @@ import numpy as np
 
 from dnacodecs import CorruptError, Job
 from dnacodecs.kernels import I32, U8, kernel
-from dnacodecs.kernels.framed.reading import Framed, get_literals, is_used_up
-from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.kernels.primitives import copy, prefetch
+from dnacodecs.kernels.framed import batch
+from dnacodecs.kernels.framed.batch import Batch
+from dnacodecs.kernels.framed.reading import FRAME_BITS, Framed, Lane
+from dnacodecs.kernels.packing import PADDING, empty_packed
+from dnacodecs.kernels.primitives import prefetch, stack_buffer
 from dnacodecs.kernels.words import xor_range
 from dnacodecs_plugins.repeat._frames import (
     COPY_FIELDS,
-    Group,
-    frames_of,
-    new_group,
+    Frame,
+    literal_bytes,
+    locate,
     open_window,
     place_literals,
     read_copies,
-    want_literals,
 )
 from dnacodecs_plugins.repeat._syntax import most_copies
 
 _TASK_BASES = 1 << 20
 _ROUND_BASES = 1 << 24
 _AHEAD = 8 * COPY_FIELDS
+_LANE_EDGES = batch.LANES + 1
+_LITERAL_ROOM = (1 << FRAME_BITS[-1] - 2) + PADDING
 
 
 @kernel
-def _read_frames(group: Group, first: int, last: int, packed: U8, copies: I32) -> int:
+def _read_frames(
+    framed: Framed, frames: Batch, first: int, last: int, packed: U8, copies: I32
+) -> int:
     """Write the frames' residues and list their copies. Give the list's size, or -1."""
-    frames, size = frames_of(group), 0
-    for number in range(first, last, 4):
-        count = min(4, last - number)
+    literals, lane = stack_buffer(np.uint8, _LITERAL_ROOM), Lane()
+    listed_from = stack_buffer(np.int64, _LANE_EDGES)
+    listed_from[0], shift = 0, framed.frame_bits - 2
+    for group in range(first, last, batch.LANES):
+        count = min(batch.LANES, last - group)
+        batch.clear(framed, frames)
         for at in range(count):
-            if not read_copies(group.framed, frames[at], number + at):
+            frame = Frame(packed[(group + at) << shift :], copies[listed_from[at] :])
+            if not read_copies(framed, frame, group + at, lane):
                 return -1
-            want_literals(frames[at], frames[at].start, frames[at].stop)
-        lanes = frames[0].lane, frames[1].lane, frames[2].lane, frames[3].lane
-        get_literals(group.framed, group.literals, lanes[0], lanes[1], lanes[2], lanes[3])
+            batch.enter(frames, at, lane, literal_bytes(frame, frame.start, frame.stop))
+            listed_from[at + 1] = listed_from[at] + COPY_FIELDS * frame.copy_count
+        if not batch.decode_batch(framed, frames):
+            return -1
         for at in range(count):
-            frame = frames[at]
-            if not is_used_up(frame.lane):
-                return -1
-            place_literals(group, frame, frame.start, frame.stop)
-            copy(packed, frame.start >> 2, frame.residue, 0, (frame.stop - frame.start + 3) >> 2)
-            copy(copies, size, frame.copies, 0, COPY_FIELDS * frame.copy_count)
-            size += COPY_FIELDS * frame.copy_count
-    return size
+            frame = Frame(packed[(group + at) << shift :], copies[listed_from[at] :])
+            frame.copy_count = (listed_from[at + 1] - listed_from[at]) // COPY_FIELDS
+            locate(framed, frame, group + at)
+            batch.take_literals(frames, at, literals)
+            place_literals(frame, literals, frame.start, frame.stop)
+        listed_from[0] = listed_from[count]
+    return listed_from[0]
 
 
 @kernel
@@ -67,7 +76,7 @@ def _read_part(framed: Framed, packed: U8, start: int) -> I32:
     bits = framed.frame_bits
     first, last = start >> bits, -(-min(start + _TASK_BASES, framed.count) >> bits)
     copies = np.empty(COPY_FIELDS * most_copies(bits) * (last - first), np.int32)
-    size = _read_frames(new_group(framed), first, last, packed, copies)
+    size = _read_frames(framed, batch.new_batch(framed), first, last, packed, copies)
     if size < 0:
         raise CorruptError(f"a frame among bases {start}-{start + _TASK_BASES} is not valid")
     return copies[:size].copy()

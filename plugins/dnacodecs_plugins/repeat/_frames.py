@@ -1,4 +1,4 @@
-"""Reads frames back, four at a time. It trusts nothing in them.
+"""Reads a frame back. It trusts nothing in it.
 
 A frame becomes a list of copies and a residue: its literals in place, and within its copies the
 XOR that substitutions make. The bases are the residue XOR the sources of the copies.
@@ -7,8 +7,6 @@ XOR that substitutions make. The bases are the residue XOR the sources of the co
 from __future__ import annotations
 
 from collections.abc import Callable
-
-import numpy as np
 
 from dnacodecs import CorruptError
 from dnacodecs.kernels import I32, U8, Struct, routine, step
@@ -21,7 +19,6 @@ from dnacodecs.kernels.framed.reading import (
     open_payload,
     start_frame,
 )
-from dnacodecs.kernels.packing import PADDING
 from dnacodecs.kernels.words import FORWARD, REVERSE, xor_range
 from dnacodecs_plugins.repeat import _syntax as syntax
 from dnacodecs_plugins.repeat._syntax import (
@@ -39,25 +36,12 @@ _LONGEST_CLASS = 75
 
 
 class Frame(Struct):
-    lane: Lane
+    #: It starts at the frame's first base, and is zero before the frame is read.
     residue: U8
     copies: I32
-    #: Where its literals go in the group's buffer.
-    literals_at: int
     start: int = 0
     stop: int = 0
     copy_count: int = 0
-
-
-class Group(Struct):
-    """Room for four frames."""
-
-    framed: Framed
-    literals: U8
-    first: Frame
-    second: Frame
-    third: Frame
-    fourth: Frame
 
 
 def open_window(
@@ -68,21 +52,6 @@ def open_window(
     if payload[0] > syntax.MAX_DEPTH:
         raise CorruptError(f"the payload declares chains of more than {syntax.MAX_DEPTH} copies")
     return framed, int(payload[0])
-
-
-def new_group(framed: Framed) -> Group:
-    size = (1 << framed.frame_bits - 2) + PADDING
-    copies = COPY_FIELDS * most_copies(framed.frame_bits)
-    frames = [
-        Frame(Lane(), np.empty(size, np.uint8), np.empty(copies, np.int32), number * size)
-        for number in range(4)
-    ]
-    return Group(framed, np.zeros(4 * size, np.uint8), *frames)
-
-
-@step
-def frames_of(group: Group) -> tuple[Frame, Frame, Frame, Frame]:
-    return group.first, group.second, group.third, group.fourth
 
 
 @step
@@ -139,11 +108,11 @@ def _get_gaps(framed: Framed, frame: Frame, lane: Lane, table: int, position: in
 
 
 @step
-def _add_copy(frame: Frame, history: History, start: int, stop: int) -> bool:
+def _add_copy(frame: Frame, history: History, start: int, stop: int, most: int) -> bool:
     first = history.anchor + history.strand * start
     last = history.anchor + history.strand * (stop - 1)
     at = COPY_FIELDS * frame.copy_count
-    if history.strand == 0 or not start < stop <= frame.stop or at == len(frame.copies):
+    if history.strand == 0 or not start < stop <= frame.stop or frame.copy_count == most:
         return False
     frame.copies[at], frame.copies[at + 1] = start, stop
     frame.copies[at + 2], frame.copies[at + 3] = first, history.strand
@@ -151,13 +120,17 @@ def _add_copy(frame: Frame, history: History, start: int, stop: int) -> bool:
     return min(first, last) >= 0 and max(first, last) < start
 
 
-@routine
-def read_copies(framed: Framed, frame: Frame, number: int) -> bool:
-    """Read a frame up to its literals, and say whether it is valid."""
-    frame.start, frame.copy_count = number << framed.frame_bits, 0
+@step
+def locate(framed: Framed, frame: Frame, number: int) -> None:
+    frame.start = number << framed.frame_bits
     frame.stop = frame.start + frame_length(framed, number)
-    for at in range(len(frame.residue)):
-        frame.residue[at] = 0
+
+
+@routine
+def read_copies(framed: Framed, frame: Frame, number: int, rest: Lane) -> bool:
+    """Read a frame up to its literals, which are left in `rest`. Say whether it is valid."""
+    locate(framed, frame, number)
+    frame.copy_count = 0
     lane, history, position = Lane(), History(), frame.start
     start_frame(framed, lane, number)
     while position < frame.stop:
@@ -166,10 +139,9 @@ def read_copies(framed: Framed, frame: Frame, number: int) -> bool:
             break
         start = position + _get_length(framed, lane, symbol)
         position = _get_gaps(framed, frame, lane, _get_source(framed, lane, history, start), start)
-        if not _add_copy(frame, history, start, position):
+        if not _add_copy(frame, history, start, position, most_copies(framed.frame_bits)):
             return False
-    kept = frame.lane
-    kept.state, kept.at, kept.floor, kept.literal = lane.state, lane.at, lane.floor, 0
+    rest.state, rest.at, rest.floor = lane.state, lane.at, lane.floor
     return True
 
 
@@ -182,24 +154,24 @@ def _literal_run(frame: Frame, number: int) -> tuple[int, int]:
 
 
 @routine
-def want_literals(frame: Frame, start: int, stop: int) -> None:
-    """Set the frame's lane to decode as many literals as it takes to know `start` to `stop`."""
+def literal_bytes(frame: Frame, start: int, stop: int) -> int:
+    """How many of the frame's literal bytes it takes to know `start` to `stop`."""
     before = needed = 0
     for number in range(frame.copy_count + 1):
         run_start, run_stop = _literal_run(frame, number)
         if max(run_start, start) < min(run_stop, stop):
             needed = before + min(run_stop, stop) - run_start
         before += run_stop - run_start
-    frame.lane.out, frame.lane.out_end = frame.literals_at, frame.literals_at + ((needed + 3) >> 2)
+    return (needed + 3) >> 2
 
 
 @routine
-def place_literals(group: Group, frame: Frame, start: int, stop: int) -> None:
+def place_literals(frame: Frame, literals: U8, start: int, stop: int) -> None:
     """Move the decoded literals of `start` to `stop` into the residue."""
-    before = 4 * frame.literals_at
+    before = 0
     for number in range(frame.copy_count + 1):
         run_start, run_stop = _literal_run(frame, number)
         first, last = max(run_start, start) - frame.start, min(run_stop, stop) - frame.start
         origin = before + max(start - run_start, 0)
-        xor_range(frame.residue, first, last, group.literals, origin, FORWARD)
+        xor_range(frame.residue, first, last, literals, origin, FORWARD)
         before += run_stop - run_start

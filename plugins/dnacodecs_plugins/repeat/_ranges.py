@@ -10,20 +10,25 @@ import numpy as np
 
 from dnacodecs import CorruptError, Payload
 from dnacodecs.kernels import I32, U8, Struct, bound, kernel, routine, step
-from dnacodecs.kernels.framed.reading import Pages, get_literals, is_loaded, load_frames
+from dnacodecs.kernels.framed.reading import (
+    Framed,
+    Lane,
+    Pages,
+    get_literals,
+    is_loaded,
+    load_frames,
+)
 from dnacodecs.kernels.packing import PADDING, empty_packed
 from dnacodecs.kernels.words import FORWARD, REVERSE, complement_range, xor_range
 from dnacodecs_plugins.repeat._frames import (
     COPY_FIELDS,
     Frame,
-    Group,
-    frames_of,
-    new_group,
+    literal_bytes,
     open_window,
     place_literals,
     read_copies,
-    want_literals,
 )
+from dnacodecs_plugins.repeat._syntax import most_copies
 
 # A piece lies in one frame. Its base at `start` goes to `target`, and the rest follow by `strand`.
 _START, _STOP, _TARGET, _STRAND, _PIECE_FIELDS = range(5)
@@ -35,7 +40,9 @@ _RESUME = -1
 
 
 class _Search(Struct):
-    group: Group
+    framed: Framed
+    frame: Frame
+    literals: U8
     pages: Pages
     max_depth: int
     out: U8
@@ -50,7 +57,7 @@ class _Search(Struct):
 
 @routine
 def _add_pieces(search: _Search, start: int, stop: int, target: int, strand: int) -> None:
-    bits, pieces = search.group.framed.frame_bits, search.pieces
+    bits, pieces = search.framed.frame_bits, search.pieces
     while start < stop and search.end < search.limit:
         at, cut = search.end, min(stop, ((start >> bits) + 1) << bits)
         pieces[at + _START], pieces[at + _STOP] = start, cut
@@ -77,37 +84,27 @@ def _follow_copies(search: _Search, frame: Frame, piece: I32) -> None:
 
 
 @step
-def _resolve(search: _Search, frame: Frame, piece: I32) -> None:
+def _resolve(search: _Search, piece: I32) -> bool:
     start, stop, target, strand = piece[_START], piece[_STOP], piece[_TARGET], piece[_STRAND]
-    place_literals(search.group, frame, start, stop)
+    framed, frame, lane = search.framed, search.frame, Lane()
+    for at in range(len(frame.residue)):
+        frame.residue[at] = 0
+    if not read_copies(framed, frame, start >> framed.frame_bits, lane):
+        return False
+    get_literals(framed, lane, search.literals[: literal_bytes(frame, start, stop)])
+    place_literals(frame, search.literals, start, stop)
     if strand == REVERSE:
         target -= stop - start - 1
     origin = (start if strand == FORWARD else stop - 1) - frame.start
     xor_range(search.out, target, target + stop - start, frame.residue, origin, strand)
     _follow_copies(search, frame, piece)
-
-
-@step
-def _resolve_generation(search: _Search) -> bool:
-    group, frames = search.group, frames_of(search.group)
-    for first in range(search.first, search.last, 4 * _PIECE_FIELDS):
-        count = min(4, (search.last - first) // _PIECE_FIELDS)
-        for at in range(count):
-            piece = search.pieces[first + at * _PIECE_FIELDS :]
-            if not read_copies(group.framed, frames[at], piece[_START] >> group.framed.frame_bits):
-                return False
-            want_literals(frames[at], piece[_START], piece[_STOP])
-        lanes = frames[0].lane, frames[1].lane, frames[2].lane, frames[3].lane
-        get_literals(group.framed, group.literals, lanes[0], lanes[1], lanes[2], lanes[3])
-        for at in range(count):
-            _resolve(search, frames[at], search.pieces[first + at * _PIECE_FIELDS :])
     return True
 
 
 @kernel
 def _search(search: _Search, start: int, stop: int, most_pieces: int) -> int:
     """Start on a region, or with `_RESUME` go on now that the missing frames are loaded."""
-    framed = search.group.framed
+    framed = search.framed
     if start != _RESUME:
         for at in range(((stop - start) >> 2) + PADDING):
             search.out[at] = 0
@@ -123,8 +120,9 @@ def _search(search: _Search, start: int, stop: int, most_pieces: int) -> int:
         for at in range(search.first, search.last, _PIECE_FIELDS):
             if not is_loaded(search.pages, framed, search.pieces[at + _START] >> framed.frame_bits):
                 return _NOT_LOADED
-        if not _resolve_generation(search):
-            return _DAMAGED
+        for at in range(search.first, search.last, _PIECE_FIELDS):
+            if not _resolve(search, search.pieces[at:]):
+                return _DAMAGED
         search.first, search.depth = search.last, search.depth + 1
     return _DONE
 
@@ -139,7 +137,12 @@ class Ranges:
         payload, self._room, self._out = self._payload, room, empty_packed(room)
         pages = Pages(payload.loaded, payload.origin, payload.page_bits)
         pieces = np.empty(_PIECE_FIELDS * (_BASE_PIECES + room // _BASES_PER_PIECE), np.int32)
-        self._state = _Search(new_group(self._framed), pages, self._max_depth, self._out, pieces)
+        bits = self._framed.frame_bits
+        frame = Frame(empty_packed(1 << bits), np.empty(COPY_FIELDS * most_copies(bits), np.int32))
+        literals = empty_packed(1 << bits)
+        self._state = _Search(
+            self._framed, frame, literals, pages, self._max_depth, self._out, pieces
+        )
         self._search = bound(_search, self._state)
 
     def read(self, start: int, stop: int) -> tuple[U8, int] | None:
@@ -155,7 +158,6 @@ class Ranges:
             return self._out, 0
         if status == _TOO_MUCH_WORK:
             return None
-        self._prepare(self._room)  # Lanes may have been left half-way.
         if status == _TOO_DEEP:
             raise CorruptError(f"a chain of copies is longer than the declared {self._max_depth}")
         raise CorruptError(f"a frame that bases {start}-{stop} depend on is not valid")

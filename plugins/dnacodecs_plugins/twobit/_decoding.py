@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from dnacodecs import CorruptError, Job, Payload
-from dnacodecs.kernels import U8, Struct, bound, kernel, step
+from dnacodecs.kernels import U8, Struct, bound, kernel
+from dnacodecs.kernels.framed import batch
+from dnacodecs.kernels.framed.batch import Batch
 from dnacodecs.kernels.framed.reading import (
     Framed,
     Lane,
     Pages,
+    frame_length,
     get_literals,
     is_loaded,
-    is_used_up,
     load_frames,
     open_payload,
     start_frame,
@@ -18,42 +20,35 @@ from dnacodecs.kernels.framed.reading import (
 from dnacodecs.kernels.packing import empty_packed
 
 _TASK_BASES = 1 << 21
-_DONE, _DAMAGED, _NOT_LOADED = range(3)
-
-
-@step
-def _decode_frames(framed: Framed, first: int, stop: int, out: U8) -> int:
-    """Decode from the start of frame `first` to the base before `stop`."""
-    bits = framed.frame_bits
-    lanes = (Lane(), Lane(), Lane(), Lane())
-    for group in range(first, ((stop - 1) >> bits) + 1, 4):
-        for number in range(4):
-            lane, frame = lanes[number], group + number
-            lane.out = (frame - first) << (bits - 2)
-            lane.out_end = (min((frame + 1) << bits, stop) - (first << bits) + 3) >> 2
-            if frame << bits < stop:
-                start_frame(framed, lane, frame)
-        get_literals(framed, out, lanes[0], lanes[1], lanes[2], lanes[3])
-        for number in range(4):
-            start = (group + number) << bits
-            is_whole = start < stop and min(start + (1 << bits), framed.count) <= stop
-            if is_whole and not is_used_up(lanes[number]):
-                return _DAMAGED
-    return _DONE
 
 
 @kernel
-def _decode_part(framed: Framed, start: int, stop: int, packed: U8) -> int:
-    return _decode_frames(framed, start >> framed.frame_bits, stop, packed[start >> 2 :])
+def _decode_frames(framed: Framed, frames: Batch, first: int, last: int, packed: U8) -> bool:
+    lane = Lane()
+    for group in range(first, last, batch.LANES):
+        count = min(batch.LANES, last - group)
+        batch.clear(framed, frames)
+        for number in range(count):
+            start_frame(framed, lane, group + number)
+            batch.enter(frames, number, lane, (frame_length(framed, group + number) + 3) >> 2)
+        if not batch.decode_batch(framed, frames):
+            return False
+        for number in range(count):
+            batch.take_literals(
+                frames, number, packed[(group + number) << (framed.frame_bits - 2) :]
+            )
+    return True
 
 
 def decode(payload: U8, count: int, job: Job) -> U8:
     framed, packed = open_payload(payload, count, token_tables=0), empty_packed(count)
+    frames, per_task = len(framed.starts) - 1, _TASK_BASES >> framed.frame_bits
 
-    def decode_part(start: int) -> int:
-        return _decode_part(framed, start, min(start + _TASK_BASES, count), packed)
+    def decode_part(first: int) -> bool:
+        last = min(first + per_task, frames)
+        return _decode_frames(framed, batch.new_batch(framed), first, last, packed)
 
-    if any(job.map(decode_part, range(0, count, _TASK_BASES))):
+    if not all(job.map(decode_part, range(0, frames, per_task))):
         raise CorruptError("a frame does not end where it should")
     return packed
 
@@ -65,12 +60,17 @@ class _Region(Struct):
 
 
 @kernel
-def _decode_region(region: _Region, start: int, stop: int) -> int:
-    framed = region.framed
-    for frame in range(start >> framed.frame_bits, ((stop - 1) >> framed.frame_bits) + 1):
-        if not is_loaded(region.pages, framed, frame):
-            return _NOT_LOADED
-    return _decode_frames(framed, start >> framed.frame_bits, stop, region.out)
+def _decode_region(region: _Region, start: int, stop: int) -> bool:
+    """Decode from the start of the first frame, unless a frame is not loaded yet."""
+    framed, bits, lane = region.framed, region.framed.frame_bits, Lane()
+    origin = start >> bits << bits
+    for first in range(origin, stop, 1 << bits):
+        if not is_loaded(region.pages, framed, first >> bits):
+            return False
+        start_frame(framed, lane, first >> bits)
+        last = min(first + (1 << bits), stop)
+        get_literals(framed, lane, region.out[(first - origin) >> 2 : (last - origin + 3) >> 2])
+    return True
 
 
 class Ranges:
@@ -88,9 +88,7 @@ class Ranges:
         if offset + stop - start > self._room:
             self._room = (1 << self._bits) + stop - start
             self._region.out = self._out = empty_packed(self._room)
-        while (status := self._decode(start, stop)) == _NOT_LOADED:
+        while not self._decode(start, stop):
             frames = range(start >> self._bits, ((stop - 1) >> self._bits) + 1)
             load_frames(self._payload, self._framed, list(frames))
-        if status:
-            raise CorruptError("a frame does not end where it should")
         return self._out, offset
