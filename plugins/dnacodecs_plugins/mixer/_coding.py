@@ -49,7 +49,7 @@ def code_bases(
     If `costs` is not empty, it gets each base's cost. One kernel does all three jobs so that the
     model is compiled once.
     """
-    start, odds = model.history.seen, model.network.odds
+    start, odds = model.history.seen, model.mixture.odds
     if decoding and start == 0:
         start_decoding(coder)
     for at in range(start, stop):

@@ -81,8 +81,19 @@ def at_most(values: Vector, limit: int) -> Vector:
 
 
 @step
+def within(values: Vector, limit: int) -> Vector:
+    return choose(values < -limit, -limit, at_most(values, limit))
+
+
+@step
 def share_of(shares: int, base: int) -> int:
     return (shares >> 16 * base) & 0xFFFF
+
+
+@step
+def shrunk(shares: int, bits: int) -> int:
+    """Each share shifted right, which leaves room to add to it."""
+    return (shares >> bits) & ((0xFFFF >> bits) * EACH_BASE)
 
 
 @step

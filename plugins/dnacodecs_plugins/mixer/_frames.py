@@ -32,50 +32,54 @@ STATES = 7
 NONCODING = 6
 #: A base is learned this much later, when its state is clearer. A multiple of 3, so that the
 #: belief about the next base also holds for it.
-LAG = 24
+_LAG = 24
 _BELIEF_BITS = 30
-_SLIP = 12
-_LEAVE = 12
-_ENTER = 12
-_START = 4
-_RSTOP = 4
-_RSTART = 4
-_STOP = 230
-_PRIOR = 12
-_MEMORY = 1500
-_WORTH_LEARNING = 4
-_SEEDED = 10
-
-
-def _signal_moves() -> I64:
-    """For each codon just seen, the part of each state that leaves or enters a gene, of 65536."""
-    leaving, entering = moves = np.zeros((2, 64, 8), np.int64)
-    for table, state, part, codons in [
-        (entering, 0, 65536 >> _START, "ATG"),
-        (entering, 0, _ALT, "GTG TTG"),
-        (leaving, 0, _STOP << 8, "TAA TAG TGA"),
-        (entering, 3, 65536 >> _RSTOP, "TTA CTA TCA"),
-        (leaving, 3, 65536 >> _RSTART, "CAT"),
-        (leaving, 3, _ALT, "CAC CAA"),
-    ]:
-        for codon in codons.split():
-            table[int(codon.translate(str.maketrans("ACGT", "0123")), 4), state] = part
-    # Introns, frameshifts and the ends of contigs come with no signal.
-    leaving[:, :NONCODING] += 65536 >> _LEAVE
-    entering[:, :NONCODING] += 65536 >> _ENTER
-    return aligned(moves, np.int64)
-
-
-_ALT = 300
+#: Every state gains this much at each base, so that none is ever ruled out.
+_LEAST_BELIEF = 1 << 10
 #: The state that each follows, a hex digit each, from the right.
 _PREDECESSORS = 0x7643_5102
+#: What the first guesses are worth, and the most evidence that is kept, in sixteenths of a base.
+_FIRST_EVIDENCE, _MOST_EVIDENCE = 16 * 30, 16 * 4000
+
+
+def _number(word: str) -> int:
+    return int(word.translate(str.maketrans("ACGT", "0123")), 4)
+
+
+def _moves() -> tuple[I64, I64]:
+    """By the codon just seen, the chances of leaving and entering a gene's states, out of 65536."""
+    # Introns, frameshifts and the ends of contigs come with no signal.
+    leaving, entering = np.zeros((2, 64, 8), np.int64)
+    leaving[:, :NONCODING], entering[:, :NONCODING] = 4, 64
+    for table, state, chance, codons in [
+        (entering, 0, 4096, "ATG"),
+        (entering, 0, 300, "GTG TTG"),
+        (leaving, 0, 58880, "TAA TAG TGA"),
+        (entering, 3, 2048, "TTA CTA TCA"),
+        (leaving, 3, 2048, "CAT"),
+        (leaving, 3, 300, "CAC CAA"),
+    ]:
+        table[[_number(codon) for codon in codons.split()], state] += chance
+    return aligned(leaving, np.int64), aligned(entering, np.int64)
+
+
+def _first_emissions(order: int) -> I64:
+    """Genes avoid stop codons and tend to begin codons with G, which tells the states apart."""
+    emissions = np.full((4**order // 16, 16, 8, 4), 16383, np.uint16)
+    emissions[:, :, 0] = [16383, 14743, 19663, 14743]
+    emissions[:, :, 5] = emissions[0, 0, 0, ::-1]
+    emissions[:, _number("TA"), 2] = [2047, 30720, 2047, 30720]
+    for state, context in [(2, "TG"), (5, "TT"), (5, "CT"), (5, "TC")]:
+        emissions[:, _number(context), state] = [2047, 21162, 21162, 21162]
+    return as_shares(emissions)
 
 
 class Frames(Struct):
     """Rows have 8 lanes, of which 7 are states."""
 
     order: int
-    moves: I64
+    leaving: I64
+    entering: I64
     #: For each context, a row of shares that add up to 65536.
     emissions: I64
     #: How many bases each has learned from, in sixteenths.
@@ -89,18 +93,9 @@ class Frames(Struct):
 
 
 def new_frames(order: int) -> Frames:
-    emissions = np.full((4**order // 16, 16, 8, 4), 16383, np.uint16)
-    # Genes avoid stop codons and tend to begin codons with G. This much tells the states apart.
-    lean = _SEEDED * 164
-    emissions[:, :, 0] = [16383, 16383 - lean, 16383 + 2 * lean, 16383 - lean]
-    emissions[:, :, 5] = emissions[0, 0, 0, ::-1]
-    emissions[:, 0b1100, 2] = [2047, 30720, 2047, 30720]
-    emissions[:, 0b1110, 2] = [2047, 21162, 21162, 21162]
-    for context in (0b1111, 0b0111, 0b1101):
-        emissions[:, context, 5] = [2047, 21162, 21162, 21162]
     belief = aligned(np.array([(1 << _BELIEF_BITS) // STATES] * STATES + [0]), np.int64)
     evidence = np.zeros(8 * 4**order, np.uint16)
-    return Frames(order, _signal_moves(), as_shares(emissions), evidence, belief)
+    return Frames(order, *_moves(), _first_emissions(order), evidence, belief)
 
 
 @step
@@ -119,6 +114,7 @@ def expect_base(frames: Frames, history: History) -> int:
     """Shares that add up to about 32768."""
     row = load(frames.emissions, last(history.forward, frames.order) * 8, 8)
     weights = load(frames.belief, 0, 8) >> (_BELIEF_BITS - 15)
+    # Each state's weight goes under all four of its shares.
     weights |= weights << 16
     weights |= weights << 32
     products = convert(np.uint32, reinterpret(np.uint16, row))
@@ -141,10 +137,11 @@ def skip_base(frames: Frames) -> None:
 @step
 def _next_states(frames: Frames, belief: Vector, codon: int) -> Vector:
     states, belief = lane_numbers(np.int64, 8), _rotated(belief)
-    entering = _times(splat(np.int64, 8, belief[NONCODING]), load(frames.moves, 512 + 8 * codon, 8))
-    gains = (entering - _times(belief, load(frames.moves, 8 * codon, 8))) >> 16
+    outside = splat(np.int64, 8, belief[NONCODING])
+    entering = _times(outside, load(frames.entering, 8 * codon, 8))
+    gains = (entering - _times(belief, load(frames.leaving, 8 * codon, 8))) >> 16
     belief += choose(states == NONCODING, -total(gains), gains)
-    return choose(states < STATES, belief + (1 << (_BELIEF_BITS - 4 - _SLIP)), 0)
+    return choose(states < STATES, belief + _LEAST_BELIEF, 0)
 
 
 @step
@@ -154,9 +151,8 @@ def follow_base(frames: Frames, history: History) -> None:
     chances = ((row >> 16 * (history.forward & 3)) & 0xFFFF) + 16
     belief = _times(load(frames.belief, 0, 8), chances) >> 16
     scale = divide32(1 << 31, share_of(frames.expected, history.forward & 3) | 1)
-    belief = _next_states(
-        frames, _times(belief, splat(np.int64, 8, scale)) >> 16, history.forward & 63
-    )
+    belief = _times(belief, splat(np.int64, 8, scale)) >> 16
+    belief = _next_states(frames, belief, history.forward & 63)
     store(frames.belief, 0, belief)
     best = highest((belief << 3) | lane_numbers(np.int64, 8))
     frames.likeliest = best & 7
@@ -167,15 +163,15 @@ def follow_base(frames: Frames, history: History) -> None:
 @step
 def _learn(frames: Frames, word: int, state: int, weight: int) -> None:
     at = last(word >> 2, frames.order) * 8 + state
-    evidence = frames.evidence[at] = min(frames.evidence[at] + weight, 16 * _MEMORY)
-    rate = divide32(weight << 15, evidence + 16 * _PRIOR)
+    evidence = frames.evidence[at] = min(frames.evidence[at] + weight, _MOST_EVIDENCE)
+    rate = divide32(weight << 15, evidence + _FIRST_EVIDENCE)
     frames.emissions[at] = moved_towards(frames.emissions[at], word & 3, rate)
 
 
 @step
 def lagging_words(history: History) -> tuple[int, int]:
     """The base to learn now, lowest in a word of its context: on this strand, then the other."""
-    return history.forward >> 2 * (LAG - 1), first(history.reverse, LAG)
+    return history.forward >> 2 * (_LAG - 1), first(history.reverse, _LAG)
 
 
 @step

@@ -21,7 +21,7 @@ from ._seeds import MOST_BASES
 
 _STORED = 0
 #: Bases between progress reports, by effort: about 0.2 s.
-_SLICE = {1: 1 << 20, 2: 1 << 19, 3: 1 << 17}
+_SLICE = {1: 1 << 20, 2: 1 << 18, 3: 1 << 17}
 _NO_COSTS = np.zeros(0, np.uint16)
 
 

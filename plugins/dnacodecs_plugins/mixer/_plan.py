@@ -8,64 +8,66 @@ from ._seeds import BUCKET, Seed
 
 EFFORTS = QUICK, MEDIUM, THOROUGH = 1, 2, 3
 
+#: An index has a bucket for this many seeds, until memory runs short and old seeds are forgotten.
+_SEEDS_PER_BUCKET = 10
+_MOST_BUCKETS = 5_000_000
+#: Covers the tables whose size does not depend on the input.
+_FIXED_MEMORY = 5 << 20
+_BITS_FIXED_BY = {"#": 2, "-": 1, ".": 0}
+
 
 class Plan(NamedTuple):
     effort: int
     bases: int
     #: About the length of a word that occurs once: 11 for a bacterium, and 13 for a chromosome.
     scale: int
-    seats: int
     seeds: list[Seed]
 
     @property
-    def longest_order(self) -> int:
-        return 0 if self.effort == QUICK else min(self.scale - 0, 12)
+    def seats(self) -> int:
+        return 32 if self.effort == THOROUGH else 16
 
     @property
-    def middle_order(self) -> int:
+    def long_order(self) -> int:
+        return 0 if self.effort == QUICK else min(self.scale, 12)
+
+    @property
+    def long_order_in_frame(self) -> int:
         return 0 if self.effort == QUICK else self.scale - 4
 
     @property
-    def frame_order(self) -> int:
-        return max(2, min(self.scale - 6, 5))
+    def codon_order(self) -> int:
+        return max(2, min(self.scale - 7, 5))
 
     @property
     def memory(self) -> int:
         """An upper bound on the model's bytes."""
         indexes = sum(4 * BUCKET * seed.buckets for seed in self.seeds)
-        counts = 8 * 4**self.longest_order + 64 * 4**self.middle_order
-        return 2 * self.bases + indexes + counts + (6 << 20)
+        counts = 8 * 4**self.long_order + 64 * 4**self.long_order_in_frame
+        return 2 * self.bases + indexes + counts + _FIXED_MEMORY
 
 
-def _tolerant(weight: int, unit: str) -> str:
-    """A pattern that fixes `weight` bits, and lets most of its bases be transitions."""
-    w = {"#": 2, "-": 1, ".": 0}
-    half = ""
-    for ch in unit * 30:
-        if 2 * sum(w[c] for c in half) + 2 * w[ch] > weight:
+def _spaced(motif: str, length: int) -> str:
+    """A palindrome made from a motif, as selective as `length` exact bases."""
+    half, left = "", length
+    for place in motif * length:
+        if _BITS_FIXED_BY[place] > left or not left:
             break
-        half += ch
-    rest = weight - 2 * sum(w[c] for c in half)
-    return half + {0: "", 1: "-", 2: "#", 3: "#"}[rest] + half[::-1]
+        half, left = half + place, left - _BITS_FIXED_BY[place]
+    return half + "#" * left + half[::-1]
 
 
 def plan_for(effort: int, count: int) -> Plan:
     scale = (max(count, 4096) * 3 // 2).bit_length() // 2
-    k = scale + -1
-    nb = min(count // 10 + 16, 6_000_000)
+    buckets = count // _SEEDS_PER_BUCKET + 16
     if effort == QUICK:
-        return Plan(effort, count, scale, 16, [Seed("#" * (scale + 0), (nb >> 2), 2, 2)])
+        return Plan(effort, count, scale, [Seed("#" * (scale + 1), buckets // 2, 2, sparsity=1)])
+    length = min(scale - 1, 12)
     if effort == MEDIUM:
-        return Plan(effort, count, scale, 16, [Seed("#" * (scale + 0), nb, 4)])
-    seeds = []
-    if 16:
-        seeds.append(Seed("#" * k, nb >> 0, 16, 0))
-    if 4:
-        seeds.append(Seed("#" * (k + 10), nb >> 2, 4, 2))
-    if 8:
-        seeds.append(Seed(_tolerant(2 * k + 2, "#--"), nb, 8))
-    if 8:
-        seeds.append(Seed(".".join(["##"] * ((k + 2) // 2)), nb >> 0, 8, 0))
-    if 0:
-        seeds.append(Seed("#" * 6, 64, 0))
-    return Plan(effort, count, scale, 32, seeds)
+        patterns = ["#" * (length + 1), _spaced("#-.#", length)]
+    else:
+        codons = ".".join(["##"] * (length // 2))
+        patterns = ["#" * length, _spaced("#-.#", length), _spaced("-#-.", length), codons]
+    proposals = 6 if effort == THOROUGH else 3
+    seeds = [Seed(pattern, min(buckets, _MOST_BUCKETS), proposals) for pattern in patterns]
+    return Plan(effort, count, scale, seeds)

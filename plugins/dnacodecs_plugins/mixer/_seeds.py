@@ -18,13 +18,14 @@ from dnacodecs.kernels.primitives import (
     trailing_zeros,
 )
 
-from ._history import History, first
+from ._history import History, first, head
 from ._tables import zeros
 
 #: A bucket is one cache line, newest entry first. An entry is a position, then 4 more bits of the
 #: hash, then the strand on which the seed was the smaller number.
 BUCKET = 16
 _TAG_BITS = 5
+_CHECK = 0b11110
 MOST_BASES = 1 << (32 - _TAG_BITS)
 _MULTIPLIER = 0x2545_F491_4F6C_DD1D
 _SKIPPED = -1
@@ -89,30 +90,34 @@ def hash_seeds(seeds: Seeds, history: History) -> None:
         forward, reverse = history.forward & mask, first(history.reverse, span) & mask
         mixed = (min(forward, reverse) + 1) * _MULTIPLIER
         mixed = (mixed ^ shift_right(mixed, 29)) * _MULTIPLIER
-        slot = seeds.starts[index] + BUCKET * (
-            (shift_right(mixed, 32) * seeds.buckets[index]) >> 32
-        )
+        bucket = (shift_right(mixed, 32) * seeds.buckets[index]) >> 32
+        slot = seeds.starts[index] + BUCKET * bucket
         is_skipped = ((mixed >> 24) & seeds.skip_masks[index] != 0) | (history.seen < span)
         seeds.slots[index] = slot = choose(is_skipped, _SKIPPED, slot)
-        seeds.tags[index] = ((mixed >> 27) & 30) | (reverse < forward)
+        seeds.tags[index] = ((mixed >> 27) & _CHECK) | (reverse < forward)
         prefetch(seeds.table, slot)
+
+
+@step
+def _add_proposal(seeds: Seeds, history: History, distance: int) -> None:
+    prefetch(history.text, head(history) - distance)
+    prefetch(history.text, head(history) - distance - 64)
+    seeds.proposed[seeds.proposed_count] = distance
+    seeds.proposed_count += 1
 
 
 @step
 def _propose_from(seeds: Seeds, index: int, history: History) -> None:
     slot, tag = seeds.slots[index], seeds.tags[index]
     entries = load(seeds.table, slot, BUCKET)
-    found = lane_bits((((entries ^ tag) & 30) == 0) & (entries != 0))
+    found = lane_bits((((entries ^ tag) & _CHECK) == 0) & (entries != 0))
     enough = seeds.proposed_count + seeds.proposals[index]
     while found and seeds.proposed_count < enough:
         entry = seeds.table[slot + trailing_zeros(found)]
         found &= found - 1
         end = entry >> _TAG_BITS
         source = history.centre + choose((entry ^ tag) & 1, seeds.spans[index] - end, end)
-        prefetch(history.text, source)
-        prefetch(history.text, source - 64)
-        seeds.proposed[seeds.proposed_count] = history.centre + seeds.hashed_at - source
-        seeds.proposed_count += 1
+        _add_proposal(seeds, history, history.centre + seeds.hashed_at - source)
 
 
 @step
@@ -130,6 +135,5 @@ def propose(seeds: Seeds, history: History) -> None:
     for index in range(len(seeds.masks)):
         if seeds.slots[index] != _SKIPPED:
             _propose_from(seeds, index, history)
-            _insert(
-                seeds.table, seeds.slots[index], (seeds.hashed_at << _TAG_BITS) | seeds.tags[index]
-            )
+            entry = (seeds.hashed_at << _TAG_BITS) | seeds.tags[index]
+            _insert(seeds.table, seeds.slots[index], entry)
