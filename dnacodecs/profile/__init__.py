@@ -1,0 +1,1 @@
+"""Information profiles: how many bits the mixer's model spends along each record."""
