@@ -292,7 +292,8 @@ class Archive:
         return span
 
     def _remember_all_spans(self) -> None:
-        names, lengths = self.names, self.lengths
+        names = [as_text(name_in(header)) for header in self._catalog.headers()]
+        lengths = self._catalog.lengths()
         if len(set(names)) == len(names):  # A repeated name has its warning to give.
             starts = accumulate(lengths, initial=self._catalog.residue_start(0))
             self._spans.update(zip(names, zip(starts, lengths, strict=False), strict=True))

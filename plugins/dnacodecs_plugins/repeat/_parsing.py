@@ -146,6 +146,16 @@ def _write_with_lead(parser: Parser, match: Match) -> None:
         _write(parser, chain[at])
 
 
+@step
+def _try_tandem(parser: Parser, done: Match) -> None:
+    """In a tandem repeat, a copy that ran out of source can go on from whole periods back."""
+    history, length = parser.speller.history, done.stop - done.start
+    periods = -done.anchor if length == -done.anchor else history.older_anchor - done.anchor
+    if length == -done.anchor or (history.older_strand == FORWARD and 0 < periods <= 2 * length):
+        for times in (1, 2):
+            _try_diagonal(parser, parser.held, done.anchor - times * periods, FORWARD, done.stop)
+
+
 @routine
 def _settle(parser: Parser) -> None:
     """Write the held match, and hold whatever best goes on from its end."""
@@ -161,8 +171,8 @@ def _settle(parser: Parser) -> None:
     if runner_up.stop > done.stop:
         position = max(done.stop, runner_up.start)
         _try_diagonal(parser, held, runner_up.anchor, runner_up.strand, position)
-    if done.strand == FORWARD and done.stop - done.start == -done.anchor:
-        _try_diagonal(parser, held, 2 * done.anchor, FORWARD, done.stop)  # A tandem repeat.
+    if done.strand == FORWARD:
+        _try_tandem(parser, done)
     runner_up.stop = 0
 
 
