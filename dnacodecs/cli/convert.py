@@ -71,6 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output == "-":
         arguments.output, arguments.stdout = None, True
     _check_usage(arguments, files)
+    arguments.claimed = {}
     if not arguments.quiet:
         messages.announce_compiling()
     settings: dict[str, Any] = {"threads": arguments.threads, "memory": arguments.memory}
@@ -136,7 +137,15 @@ def _destination(file: str, arguments: argparse.Namespace) -> Any:
         return naming.original_name(file)
     if file.lower().endswith(naming.SUFFIX) and not arguments.force:
         raise dnacodecs.OptionError("it is already an archive (-d decompresses it)")
-    return naming.archive_name(file, arguments.raw)
+    return _claim(naming.archive_name(file, arguments.raw), file, arguments.claimed)
+
+
+def _claim(output: str, file: str, claimed: dict[str, str]) -> str:
+    """x.fa and x.fa.gz both give x.fa.dnz, and even with -f one must not replace the other."""
+    first = claimed.setdefault(os.path.realpath(output), file)
+    if os.path.realpath(first) != os.path.realpath(file):
+        raise dnacodecs.OptionError(f"it was skipped, since {output} is the output for {first}")
+    return output
 
 
 def _convert(

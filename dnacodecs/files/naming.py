@@ -54,6 +54,11 @@ def archive_name(source: Place, raw: bool = False) -> str:
     return path + SUFFIX
 
 
+def has_wrapper_suffix(path: str) -> bool:
+    """Whether a name says that its file is compressed, as x.fa.gz does and x.bam does not."""
+    return archive_name(path) != archive_name(path, raw=True)
+
+
 def original_name(archive: Place) -> str:
     path = _named(archive)
     if not path.lower().endswith(SUFFIX) or not os.path.basename(path[: -len(SUFFIX)]):

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.errors import DnzError, OptionError
-from dnacodecs.files.naming import is_url, regular_status
-from dnacodecs.files.unwrapping import unwrapped
+from dnacodecs.files.naming import has_wrapper_suffix, is_url, regular_status
+from dnacodecs.files.unwrapping import unwrapped, wrapper_of
 from dnacodecs.reader import decode_text
 from dnacodecs.workers import Run
 
@@ -25,6 +25,8 @@ def removing(
     before = _identity(source)
     if before is None or is_url(output):
         raise OptionError("only a local, regular file can be removed, for a local output")
+    if not (is_archive or raw):
+        _refuse_hidden_wrapper(source)
     yield
     if regular_status(output) is None:
         raise DnzError("it was kept, since the output is not a regular file")
@@ -33,6 +35,17 @@ def removing(
     if not _holds(archive, text, raw or is_archive, threads) or _identity(source) != before:
         raise DnzError(f"it was kept, since it differs from {output}: has it changed meanwhile?")
     os.unlink(source)
+
+
+def _refuse_hidden_wrapper(source: str) -> None:
+    """x.bam would come back under its own name with other bytes."""
+    with open(source, "rb") as file:
+        kind = wrapper_of(file.read(16))
+    if kind and not has_wrapper_suffix(source):
+        raise OptionError(
+            f"it is compressed with {kind}, so only the content inside would come back: "
+            "use --raw to store the file itself, or leave out --rm"
+        )
 
 
 def _identity(path: str) -> tuple[int, ...] | None:
