@@ -61,7 +61,7 @@ class _Device(Output):
 
 
 @contextlib.contextmanager
-def _naming(path: str) -> Iterator[None]:
+def naming_errors(path: str) -> Iterator[None]:
     """Errors should name the file that the user knows, not the temporary one."""
     try:
         yield
@@ -86,15 +86,15 @@ class _Staged(Output):
         def opener(name: str, flags: int) -> int:
             return os.open(name, flags, mode)
 
-        with _naming(path):
+        with naming_errors(path):
             super().__init__(open(self._temporary, "xb+", buffering=0, opener=opener))  # noqa: SIM115
 
     def write(self, data: Any) -> None:
-        with _naming(self._shown):
+        with naming_errors(self._shown):
             super().write(data)
 
     def commit(self) -> None:
-        with _naming(self._shown):
+        with naming_errors(self._shown):
             self._copy_attributes()
             if self._replaced:  # A crash must not leave neither the old content nor the new.
                 os.fsync(self.file.fileno())
@@ -141,7 +141,14 @@ class _Appended(_Staged):
         super().__init__(path, overwrite=False, like=None)
 
     def commit(self) -> None:
-        with _naming(self._shown), open(self._path, "ab+", buffering=0) as archive:
+        # A first member is linked into place, since a failed copy would leave a partial file.
+        if not os.path.lexists(self._path):
+            with naming_errors(self._shown):
+                os.fsync(self.file.fileno())
+            with contextlib.suppress(OSError):  # Another came first, or there are no links here.
+                os.link(self._temporary, self._path)
+                return
+        with naming_errors(self._shown), open(self._path, "ab+", buffering=0) as archive:
             _lock(archive)
             size = _check_appendable(archive)
             self.file.seek(0)
@@ -193,7 +200,7 @@ def open_output(
 
         return remote.open_output(path, overwrite, storage_options, append)
     if _is_device(path):
-        return _Device(open(path, "ab", buffering=0))  # noqa: SIM115
+        return _Device(open(path, "ab", buffering=0))
     if append:
         return _Appended(path)
     if not overwrite and os.path.lexists(path):
