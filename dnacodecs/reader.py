@@ -50,17 +50,18 @@ def decode_window(window: Window, payload: U8, run: Run) -> U8:
 
 
 def _decode(window: Window, body: U8, run: Run) -> _Decoded:
-    window.chunk.check_body(body)
     return _Decoded(window, body, decode_window(window, window.part(body, PAYLOAD), run))
 
 
 def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[_Decoded]:
     queue: WindowQueue[_Decoded] = WindowQueue(run)
     for window, body in windows:
+        window.chunk.check_body(body)  # Before the codec sees any of it.
         memory, is_parallel = len(body) + window.bases, True
         if window.bases and not run.executor:
             codec = decoder_for(window.codec_name, window.codec_version)
-            memory = len(body) + codec.decode_memory(window.part(body, PAYLOAD), window.bases)
+            with blaming(window):
+                memory = len(body) + codec.decode_memory(window.part(body, PAYLOAD), window.bases)
             is_parallel = codec.parallel
         yield from queue.add(functools.partial(_decode, window, body, run), memory, is_parallel)
     while queue:

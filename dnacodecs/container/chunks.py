@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xxhash
 
-from dnacodecs.errors import CorruptError, UnsupportedError
+from dnacodecs.errors import CorruptError, LimitError, UnsupportedError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
 
@@ -109,6 +109,11 @@ def read_prefix(take: Callable[[int], Any], offset: int) -> Chunk:
 
 
 def make_prefix(kind: int, head: bytes, body: U8) -> bytes:
+    if len(head) > MAX_HEAD or len(body) > MAX_BODY:
+        raise LimitError(
+            f"a chunk with a head of {len(head)} bytes and a body of {len(body)} could not be "
+            "read back: choose another size of window"
+        )
     prefix = bytes([kind]) + varint(len(head)) + varint(len(body))
     if len(body):
         # Pages are what a region read loads. A small body is cheap to load whole.

@@ -16,6 +16,7 @@ from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor
 
 _TAIL = 1 << 12
+_LARGEST_PREFIX = 2 * chunks.MAX_HEAD
 # A body starts with its names and its codec's tables, so from afar these come with the head.
 _REMOTE_READ_AHEAD = 1 << 16
 # But no more than this share of it: a worker that wants one window must not pay for them all.
@@ -62,6 +63,8 @@ def _add_member(directory: Directory, member: _Member, buffers: list[memoryview]
     for (offset, _, _), buffer in zip(member.chunks, buffers, strict=False):
         cursor = Cursor(buffer, f"the chunk at byte {offset} is damaged: it")
         chunk = chunks.read_prefix(cursor.take, offset)
+        if chunk.kind == chunks.INDEX:
+            raise cursor.error("is an index in the middle of an archive")
         index.add(chunk.prefix_size, chunk.body_size, chunk.check)
         if chunk.kind == chunks.WINDOW:
             directory.windows.append(Window(chunk))
@@ -91,7 +94,7 @@ def last_member(source: Source, end: int) -> _Member:
     tail = _read(source, max(end - _TAIL, 0), end)
     index_size = int.from_bytes(tail[-chunks.FOOTER_SIZE : -len(chunks.END_MAGIC)], "little")
     offset = end - chunks.FOOTER_SIZE - index_size
-    if not tail.endswith(chunks.END_MAGIC) or offset < 0 or index_size > chunks.MAX_HEAD:
+    if not tail.endswith(chunks.END_MAGIC) or offset < 0 or index_size > _LARGEST_PREFIX:
         chunks.check_header(_read(source, 0, min(len(chunks.HEADER), source.size)), 0)
         raise CorruptError(f"the archive is cut short, or damaged: no footer ends at byte {end}")
     if end - offset > len(tail):
@@ -110,7 +113,7 @@ def last_member(source: Source, end: int) -> _Member:
     for prefix_size, body_size in reversed(sizes):
         offset -= prefix_size + body_size
         listed.append((offset, prefix_size, body_size))
-        if offset < 0 or not 0 < prefix_size <= 2 * chunks.MAX_HEAD:
+        if offset < 0 or not 0 < prefix_size <= _LARGEST_PREFIX:
             break
     else:
         if offset >= len(chunks.HEADER):

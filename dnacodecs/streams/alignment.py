@@ -186,4 +186,6 @@ def decode(data: U8, size: int) -> U8:
     cells, coded = np.zeros(size, np.uint8), np.frombuffer(cursor.rest(), np.uint8)
     if _code(coded, True, cells, width, np.frombuffer(alphabet, np.uint8)) < 0:
         raise cursor.error("is not valid")
+    if cells.max() >= len(alphabet):
+        raise cursor.error("has a residue that is not in its alphabet")
     return _translated(cells, bytes(alphabet))

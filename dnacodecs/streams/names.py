@@ -98,6 +98,10 @@ def _unpack_numbers(cursor: Cursor, count: int) -> I64:
         raise cursor.error("has a column of numbers in no known form")
     for plane in range(mode & _MAX_PLANES):
         values.view(np.uint8)[plane::8] = _unpack(cursor, count)
-    if mode & _IS_DELTA:
-        values = np.cumsum((values >> 1) ^ -(values & 1))
-    return values + base
+    if mode & _IS_DELTA:  # In place, since a few bytes can declare millions of numbers.
+        signs = -(values.view(np.int8)[::8] & 1)
+        values >>= 1
+        values ^= signs
+        np.cumsum(values, out=values)
+    values += base
+    return values
