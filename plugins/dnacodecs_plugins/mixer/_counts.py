@@ -96,6 +96,7 @@ def _learn_in_frame(counts: Counts, history: History, state: int) -> None:
     forward, reverse = lagging_words(history)
     _count(counts, _row(counts, forward >> 2, state), forward & 3)
     _count_soon(counts, reverse, mirrored(state))
+    prefetch(counts.table, _row(counts, history.forward, state))
 
 
 @step

@@ -15,6 +15,7 @@ from dnacodecs.kernels.primitives import (
     lane_bits,
     lane_numbers,
     load,
+    prefetch,
     splat,
     store,
     total,
@@ -24,7 +25,7 @@ from dnacodecs.kernels.primitives import (
 from ._opinions import LANES, OPINIONS
 from ._tables import aligned, zeros
 
-FEATURES = 14
+FEATURES = 12
 _FEATURE_VALUES = 2048
 _UNITS = 32
 #: Rows of inputs: one for each base, then each opinion's recent gradients over two spans.
@@ -70,7 +71,9 @@ def new_hidden(is_used: bool) -> Hidden:
 @step
 def set_feature(hidden: Hidden, feature: int, value: int) -> None:
     """`value` is under 2048."""
-    hidden.features[feature] = (feature * _FEATURE_VALUES + value) * _UNITS
+    at = hidden.features[feature] = (feature * _FEATURE_VALUES + value) * _UNITS
+    prefetch(hidden.feature_weights, at)
+    prefetch(hidden.feature_weights, at + _UNITS // 2)
 
 
 @step
@@ -107,8 +110,9 @@ def _scaled(hidden: Hidden, gradient: Vector, rate: int) -> Vector:
 
 
 @step
-def _train_outputs(hidden: Hidden, gradient: Vector) -> Vector:
-    """Returns the gradient at the units."""
+def train_outputs(hidden: Hidden, gradient: Vector, seen: int) -> Vector:
+    """The first half of a step of training. Returns the gradient at the units."""
+    hidden.eagerness = 16 + divide(32 << 20, seen + (1 << 20))
     blame = splat(np.int32, _UNITS, 0)
     change = (_scaled(hidden, gradient, _OUTPUT_RATE) + (1 << 13)) >> 14
     units = hidden.active
@@ -123,7 +127,7 @@ def _train_outputs(hidden: Hidden, gradient: Vector) -> Vector:
 
 
 @step
-def _train_inputs(hidden: Hidden, blame: Vector) -> None:
+def train_inputs(hidden: Hidden, blame: Vector) -> None:
     weights, change = hidden.feature_weights, _scaled(hidden, blame, _FEATURE_RATE) >> 6
     for feature in range(FEATURES):
         at = hidden.features[feature]
@@ -144,8 +148,6 @@ def _follow_trend(hidden: Hidden, row: int, gradient: Vector, decay: int, scale:
 
 
 @step
-def train_hidden(hidden: Hidden, gradient: Vector, seen: int) -> None:
-    hidden.eagerness = 16 + divide(32 << 20, seen + (1 << 20))
-    _train_inputs(hidden, _train_outputs(hidden, gradient))
+def follow_trends(hidden: Hidden, gradient: Vector) -> None:
     _follow_trend(hidden, _SLOW_TREND, gradient, 7, 8)
     _follow_trend(hidden, _FAST_TREND, gradient, 2, 7)

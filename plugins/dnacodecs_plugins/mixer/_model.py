@@ -18,11 +18,13 @@ from ._frames import Frames, expect_base, follow_base, learn_frames, new_frames,
 from ._hidden import (
     FEATURES,
     Hidden,
+    follow_trends,
     gate_offsets,
     new_hidden,
     set_feature,
     show_opinions,
-    train_hidden,
+    train_inputs,
+    train_outputs,
 )
 from ._history import History, append, new_history
 from ._mixture import (
@@ -106,7 +108,7 @@ def _select_gates(model: Model) -> None:
 
 
 @step
-def _set_features(model: Model) -> None:
+def _set_late_features(model: Model) -> None:
     hidden, votes, trust, experts = model.hidden, model.votes, model.trust, model.experts
     quality, place, lately = _situation(model)
     context, miss_rate = model.history.forward, min(experts.miss_rates[experts.best] >> 8, 127)
@@ -118,6 +120,12 @@ def _set_features(model: Model) -> None:
     set_feature(hidden, 3, lately)
     set_feature(hidden, 4, miss_rate * 8 + (votes.best_grade >> 2))
     set_feature(hidden, 5, next_three * 16 + (context & 15))
+
+
+@step
+def _set_early_features(model: Model) -> None:
+    """Those that are known before the experts speak, so that their weights can be fetched."""
+    hidden, context = model.hidden, model.history.forward
     set_feature(hidden, 6, model.upsets & 1023)
     # Among reads of one length, this tells when the next one is due.
     set_feature(hidden, 7, min(model.streak, 255))
@@ -158,7 +166,7 @@ def predict(model: Model) -> None:
     _select_gates(model)
     gates = selected_gates(model.mixture)
     if model.effort == THOROUGH:
-        _set_features(model)
+        _set_late_features(model)
         show_opinions(model.hidden, model.mixture.logs, model.trust.winner)
         gates += gate_offsets(model.hidden)
     mix(model.mixture, gates)
@@ -199,11 +207,16 @@ def _learn_fully(model: Model, base: int) -> None:
     learn_leverages(experts, model.mixture.errors)
     learn_trust(model.trust, experts, base, history.seen)
     learn_frames(model.frames, history)
-    propose(seeds, history)
-    if model.effort == THOROUGH:
-        train_hidden(model.hidden, gradient, history.seen)
     learn_local_counts(model.contexts, base)
     learn_wider_counts(model.contexts, history, model.frames.likeliest)
+    if model.effort == THOROUGH:
+        blame = train_outputs(model.hidden, gradient, history.seen)
+        propose(seeds, history)
+        train_inputs(model.hidden, blame)
+        follow_trends(model.hidden, gradient)
+        _set_early_features(model)
+    else:
+        propose(seeds, history)
     score_experts(experts, history)
     audition(experts, history, seeds.proposed[: seeds.proposed_count])
 

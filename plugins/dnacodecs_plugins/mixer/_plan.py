@@ -67,7 +67,9 @@ def plan_for(effort: int, count: int) -> Plan:
         patterns = ["#" * (length + 1), _spaced("#-.#", length)]
     else:
         codons = ".".join(["##"] * (length // 2))
-        patterns = ["#" * length, _spaced("#-.#", length), _spaced("-#-.", length), codons]
+        patterns = ["#" * length, _spaced("#-.#", length), codons]
+        if scale >= 12:  # Smaller genomes have too few old repeats to pay for it.
+            patterns.append(_spaced("-#-.", length))
     proposals = 6 if effort == THOROUGH else 3
     seeds = [Seed(pattern, min(buckets, _MOST_BUCKETS), proposals) for pattern in patterns]
     return Plan(effort, count, scale, seeds)
