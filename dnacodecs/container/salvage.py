@@ -1,130 +1,205 @@
-"""Finds the intact windows of a damaged archive, without its index."""
+"""Finds the windows of a damaged archive from their own checked heads, without its index."""
 
 from __future__ import annotations
 
 import contextlib
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from dnacodecs.container import chunks
-from dnacodecs.container.chunks import Chunk
-from dnacodecs.container.sources import Source
+from dnacodecs.container.chunks import CHECK_SIZE, FOOTER_SIZE, HEADER, Chunk
+from dnacodecs.container.sources import Request, Source
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, DnzError
-from dnacodecs.kernels import U8
+from dnacodecs.kernels.varint import Cursor
 
 _SEARCH_SIZE = 1 << 20
 _LONGEST_START = 16
-# A member's header, or a window's kind, two sizes and page bits: few other bytes look like these.
+# A member's header, or a window's kind, two sizes and page bits.
 _START = re.compile(
-    b"(?=" + re.escape(chunks.HEADER) + rb"|W[\x80-\xff]{0,2}[\x01-\x7f][\x80-\xff]{0,4}[\x01-\x7f][\x0c-\x18])"
+    re.escape(HEADER) + rb"|W[\x80-\xff]{0,2}[\x01-\x7f][\x80-\xff]{0,4}[\x01-\x7f][\x0c-\x18]"
 )
+_CODEC_NAME_START = re.compile(rb"[\x01-\x40][a-z0-9]")
 
 
 class Damage(NamedTuple):
-    """Bytes of the archive that are of no use, and the size of their text where that is known."""
+    """Bytes of the archive that are of no use, or with none, a place where some are missing."""
 
     start: int
     stop: int
     cause: str
-    text_size: int | None
+    may_hold_text: bool = True
 
 
-def _read(source: Source, start: int, size: int) -> U8:
-    if start + size > source.size:
-        raise CorruptError(f"the archive is cut short at byte {source.size}")
-    data = np.empty(size, np.uint8)
-    source.read([(start, data.data)])
-    return data
+class MemberEnd:
+    """The window before was the last of its member."""
 
 
-def _prefix_at(source: Source, offset: int) -> Chunk:
+Finding = Window | Damage | MemberEnd
+
+
+class CutSource(Source):
+    """A source that may be asked for bytes past its end, and calls that damage."""
+
+    def __init__(self, whole: Source) -> None:
+        self._whole, self.size = whole, whole.size
+
+    def read(self, requests: list[Request]) -> None:
+        for offset, buffer in requests:
+            self._check_holds(offset + len(buffer))
+        self._whole.read(requests)
+
+    def take(self, start: int, size: int) -> bytes:
+        self._check_holds(start + size)
+        data = bytearray(size)
+        if size:
+            self._whole.read([(start, memoryview(data))])
+        return bytes(data)
+
+    def has_at(self, offset: int, expected: bytes) -> bool:
+        return offset + len(expected) <= self.size and self.take(offset, len(expected)) == expected
+
+    def _check_holds(self, stop: int) -> None:
+        if stop > self.size:
+            raise CorruptError(f"the archive is cut short at byte {self.size}")
+
+
+def _prefix_at(source: CutSource, offset: int) -> Chunk:
     position = offset
 
-    def take(size: int) -> Any:
+    def take(size: int) -> bytes:
         nonlocal position
         position += size
-        return _read(source, position - size, size).data
+        return source.take(position - size, size)
 
     return chunks.read_prefix(take, offset)
 
 
-def _has_at(source: Source, offset: int, expected: bytes) -> bool:
-    fits = offset + len(expected) <= source.size
-    return fits and _read(source, offset, len(expected)).tobytes() == expected
+def _is_chunk(source: CutSource, offset: int) -> bool:
+    with contextlib.suppress(DnzError):
+        _prefix_at(source, offset)
+        return True
+    return False
 
 
-def _next_start(source: Source, offset: int) -> int:
+def _is_window(source: CutSource, offset: int, start: bytes) -> bool:
+    """A look at the codec's name spares most chance matches the reading of a large head."""
+    sizes = Cursor(start[1:], "a chunk")
+    _, body_size, page_bits = sizes.varint(), sizes.varint(), sizes.varint()
+    name_at = offset + len(start) + CHECK_SIZE * -(-body_size >> page_bits)
+    is_named = name_at + 2 <= source.size and _CODEC_NAME_START.match(source.take(name_at, 2))
+    return bool(is_named) and _is_chunk(source, offset)
+
+
+def _next_start(source: CutSource, offset: int) -> int:
     """Where the next member or window starts, or the end of the file."""
     for first in range(offset, source.size, _SEARCH_SIZE):
-        size = min(_SEARCH_SIZE + _LONGEST_START, source.size - first)
-        for found in _START.finditer(_read(source, first, size).tobytes()):
-            if _has_at(source, first + found.start(), chunks.HEADER):
+        data, at = source.take(first, min(_SEARCH_SIZE + _LONGEST_START, source.size - first)), 0
+        while found := _START.search(data, at):
+            if found[0] == HEADER or _is_window(source, first + found.start(), found[0]):
                 return first + found.start()
-            with contextlib.suppress(DnzError):
-                return _prefix_at(source, first + found.start()).offset
+            at = found.start() + 1
     return source.size
 
 
-class _Scan:
-    def __init__(self, source: Source) -> None:
-        self.source, self.offset = source, 0
-        #: The chunks of the current member so far, or None between members.
-        self.index: chunks.Index | None = None
-        self.is_member_whole = True
+def _first_bad_page(source: CutSource, chunk: Chunk) -> int | None:
+    for page, at in enumerate(range(0, chunk.body_size, 1 << chunk.page_bits)):
+        start, size = chunk.body_offset + at, min(1 << chunk.page_bits, chunk.body_size - at)
+        stored = chunk.page_checks[CHECK_SIZE * page : CHECK_SIZE * (page + 1)]
+        if start + size > source.size or chunks.checksum(source.take(start, size)) != stored:
+            return start
+    return None
 
-    def next(self) -> tuple[Window, U8] | Damage | None:
-        start, window = self.offset, None
+
+class _Member:
+    """What lies between an offset and the next footer or header, or the end of the file."""
+
+    def __init__(self, source: CutSource, offset: int) -> None:
+        self._source, self.offset = source, offset
+        self.findings: list[Finding] = []
+        self._index, self._has_gap = chunks.Index(), False
+        if source.has_at(offset, HEADER):
+            self.offset += len(HEADER)
+        elif _is_chunk(source, offset + len(HEADER)):
+            self._pass(offset + len(HEADER), "a header is damaged", may_hold_text=False)
+        while self.offset < source.size and not source.has_at(self.offset, HEADER):
+            if self._take_chunk():
+                return
+        if not self.findings or not isinstance(self.findings[-1], Damage):
+            self._pass(self.offset, "the archive is cut short: there is no index here")
+
+    def _pass(self, stop: int, cause: str, may_hold_text: bool = True) -> None:
+        self.findings.append(Damage(self.offset, stop, cause, may_hold_text))
+        self.offset, self._has_gap = stop, self._has_gap or may_hold_text
+
+    def _take_chunk(self) -> bool:
+        """Move past a chunk or some damage, and say whether that ends the member."""
         try:
-            if _has_at(self.source, start, chunks.HEADER):
-                return self._start_member()
-            chunk = _prefix_at(self.source, start)
-            if chunk.kind == chunks.INDEX:
-                return self._end_member(chunk)
-            window = Window(chunk) if chunk.kind == chunks.WINDOW else None
-            body = _read(self.source, chunk.body_offset, chunk.body_size)
-            chunk.check_body(body)
+            chunk = _prefix_at(self._source, self.offset)
+            if chunk.kind == chunks.WINDOW:
+                self.findings.append(Window(chunk))
         except DnzError as error:
-            # A chunk that was cut short may have another member inside its stated extent.
-            self.offset, self.is_member_whole = _next_start(self.source, start + 1), False
-            is_one_window = window and self.offset == start + chunk.prefix_size + chunk.body_size
-            return Damage(start, self.offset, str(error), window.size if is_one_window else None)
-        self.index = self.index or chunks.Index()
-        self.index.add(chunk.prefix_size, chunk.body_size, chunk.check)
-        self.offset = chunk.body_offset + chunk.body_size
-        return (window, body) if window else None
+            if self._take_damaged_index():
+                return True
+            self._pass(_next_start(self._source, self.offset + 1), str(error))
+            return False
+        if chunk.kind == chunks.INDEX:
+            self._take_ending(chunk)
+            return True
+        self._index.add(chunk.prefix_size, chunk.body_size, chunk.check)
+        self._pass_body(chunk)
+        return False
 
-    def unfinished(self) -> Damage | None:
-        if self.index is None or not self.is_member_whole:
-            return None
-        return Damage(self.offset, self.offset, "a member ends here without its index", None)
+    def _pass_body(self, chunk: Chunk) -> None:
+        """A body is searched only if it was cut, since it may hold an archive stored as text."""
+        source, end = self._source, chunk.body_offset + chunk.body_size
+        bad = None if _is_chunk(source, end) else _first_bad_page(source, chunk)
+        self.offset = end if bad is None else bad
+        if bad is not None:
+            cause = "is cut short" if end > source.size else "is damaged up to its end"
+            self._pass(_next_start(source, bad), f"the chunk at byte {chunk.offset} {cause}")
 
-    def _start_member(self) -> Damage | None:
-        damage = self.unfinished()
-        self.offset += len(chunks.HEADER)
-        self.index, self.is_member_whole = chunks.Index(), True
-        return damage
+    def _take_damaged_index(self) -> bool:
+        """The right footer in the right place shows that only the index lies before it."""
+        if self._has_gap:
+            return False
+        size = len(self._index.ending())
+        footer = chunks.footer(size - FOOTER_SIZE)
+        if not self._source.has_at(self.offset + size - FOOTER_SIZE, footer):
+            return False
+        self._pass(self.offset + size, "an index is damaged", may_hold_text=False)
+        self.findings.append(MemberEnd())
+        return True
 
-    def _end_member(self, chunk: Chunk) -> Damage | None:
-        matches = self.index is not None and chunk.head == self.index.head()
-        self.offset, self.index = chunk.body_offset, None
-        if _has_at(self.source, self.offset, chunks.footer(chunk.prefix_size)):
-            self.offset += chunks.FOOTER_SIZE
-        elif self.offset == self.source.size:
-            return Damage(self.offset, self.offset, "the footer is missing", 0)
-        if matches or not self.is_member_whole:
-            return None
-        return Damage(chunk.offset, self.offset, "the index shows that chunks are missing", None)
+    def _take_ending(self, index: Chunk) -> None:
+        source, end = self._source, index.body_offset + FOOTER_SIZE
+        if self._has_gap or index.head == self._index.head():
+            self.findings.append(MemberEnd())
+        else:
+            self._doubt_every_joint(index.offset)
+        self.offset = index.body_offset
+        if source.has_at(self.offset, chunks.footer(index.prefix_size)):
+            self.offset = end
+        elif end == source.size or source.has_at(end, HEADER):
+            self._pass(end, "a footer is damaged", may_hold_text=False)
+        else:  # Other members may have followed.
+            self._pass(_next_start(source, self.offset), "a footer is cut short or overwritten")
+
+    def _doubt_every_joint(self, end: int) -> None:
+        cause = "by the index, windows are missing or out of order, perhaps here"
+        findings, self.findings = self.findings, []
+        for found in findings:
+            if isinstance(found, Window):
+                self.findings.append(Damage(found.chunk.offset, found.chunk.offset, cause))
+            self.findings.append(found)
+        self.findings.append(Damage(end, end, cause))
 
 
-def scan(source: Source) -> Iterator[tuple[Window, U8] | Damage]:
-    """Each window whose checksums hold, with its body, and the damage between them."""
-    state = _Scan(source)
-    while state.offset < source.size:
-        if found := state.next():
-            yield found
-    if damage := state.unfinished():
-        yield damage
+def scan(source: CutSource) -> Iterator[Finding]:
+    """In file order. A window's head is intact, and its pages are still to be checked."""
+    offset = 0
+    while offset < source.size:
+        member = _Member(source, offset)
+        yield from member.findings
+        offset = member.offset
