@@ -72,6 +72,12 @@ def decoder(data: Any) -> Channel:
     return Channel(coder, True)
 
 
+def check_not_dry(channel: Channel, what: str) -> None:
+    """For between slices, so that a few bytes cannot keep a decoder busy for a whole window."""
+    if channel.decoding and channel.coder.position > len(channel.coder.data) + 3:
+        raise CorruptError(f"{what} ends before its bases do")
+
+
 def check_consumed(channel: Channel, what: str) -> None:
     """Raise unless a decoder has read just what an encoder would have written."""
     if channel.coder.position != len(channel.coder.data) + 3:

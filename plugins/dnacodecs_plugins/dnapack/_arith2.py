@@ -13,6 +13,8 @@ from dnacodecs.kernels import U8, adaptive, kernel
 from dnacodecs.kernels.adaptive import Channel, Model, code_base
 from dnacodecs.kernels.slices import slices
 
+_WHAT = "the Arith-2 stream"
+
 
 def encode(bases: U8, job: Job) -> bytes:
     channel = adaptive.encoder(len(bases))
@@ -23,7 +25,7 @@ def encode(bases: U8, job: Job) -> bytes:
 def decode(payload: U8, count: int, job: Job) -> U8:
     channel, bases = adaptive.decoder(payload), np.zeros(count, np.uint8)
     _code(channel, bases, job)
-    adaptive.check_consumed(channel, "the Arith-2 stream")
+    adaptive.check_consumed(channel, _WHAT)
     return bases
 
 
@@ -31,6 +33,7 @@ def _code(channel: Channel, bases: U8, job: Job) -> None:
     model = adaptive.order2_model()
     for start, stop in slices(len(bases), job):
         _code_slice(channel, model, bases, start, stop)
+        adaptive.check_not_dry(channel, _WHAT)
 
 
 @kernel

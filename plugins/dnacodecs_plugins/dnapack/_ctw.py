@@ -84,6 +84,7 @@ def _code(channel: Channel, bases: U8, depth: int, job: Job) -> None:
     tree = new_tree(depth)
     for start, stop in slices(len(bases), job):
         _code_slice(channel, tree, bases[start:stop])
+        adaptive.check_not_dry(channel, _WHAT)
 
 
 @step

@@ -24,8 +24,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs import Job
-from dnacodecs.errors import CorruptError
+from dnacodecs import CorruptError, Job
 from dnacodecs.kernels import I32, U8, Struct, adaptive, kernel, step
 from dnacodecs.kernels.adaptive import (
     NUMBER_CELLS,
@@ -135,6 +134,7 @@ def _code(coder: _Coder, body: _Body, size: int, listed: I32, count: int, job: J
         for _, stop in slices(length, job, reported=reported):
             if not _code_tokens(coder, body, offset + stop):
                 raise CorruptError(f"{_WHAT} has a token that makes no sense")
+            adaptive.check_not_dry(coder.channel, _WHAT)
 
 
 @kernel

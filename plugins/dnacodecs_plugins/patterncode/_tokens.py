@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.errors import CorruptError
+from dnacodecs import CorruptError
 from dnacodecs.kernels import I16, I32, I64, U8, kernel, step
 from dnacodecs.kernels.bits import (
     BitStream,
@@ -78,6 +78,8 @@ def decode(payload: bytes, count: int) -> U8:
     stream, bases = BitStream(np.frombuffer(payload, np.uint8)), np.empty(count, np.uint8)
     mode = read_field(stream, 8)
     if mode == _FALLBACK:
+        if count > 4 * len(payload):
+            raise CorruptError("the patterncode payload ends before its bases do")
         _get_bases(stream, bases)
     elif mode != _TOKENS or not _get_tokens(stream, _spellings(_get_tables(stream)), bases):
         raise CorruptError("the patterncode payload has a token that makes no sense")

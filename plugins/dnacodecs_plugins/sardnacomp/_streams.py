@@ -54,6 +54,7 @@ def _code(channel: Channel, bases: U8, stride: int, coefficients: bytes, job: Jo
     streams = _Streams(channel, stride, predictions(coefficients), flags, unpredicted)
     for start, stop in slices(len(bases), job):
         _code_slice(streams, bases, start, stop)
+        adaptive.check_not_dry(channel, _WHAT)
 
 
 @step
