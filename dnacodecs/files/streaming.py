@@ -136,7 +136,11 @@ class _Writing(io.BufferedIOBase):
 
         self.name, self._output, self._run = name, output, run
         self._position, self._process, self._has_failed = 0, os.getpid(), True
-        self._writer = Writer(output.write, method, run)
+        try:
+            self._writer = Writer(output.write, method, run)
+        except BaseException:
+            self.abort()
+            raise
         self._has_failed = False
 
     def writable(self) -> bool:
