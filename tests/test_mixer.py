@@ -14,6 +14,10 @@ from dnacodecs.codec import Job
 from dnacodecs.errors import CorruptError, OptionError
 from dnacodecs.kernels.packing import pack
 from dnacodecs_plugins.mixer import Mixer
+from dnacodecs_plugins.mixer._plan import plan_for
+
+#: Archives depend on these. If they change, the bitstream needs a new version.
+FINGERPRINTS = ["ddac729ef2d7d594", "f37c7b9e4baa7f65", "e3e04d731250d16b"]
 
 every_effort = pytest.mark.parametrize("effort", [1, 2, 3])
 
@@ -179,8 +183,21 @@ def test_progress_moves_inside_a_window_and_can_stop_it():
         Mixer().encode_packed(pack(bases), len(bases), Counting(stop_after=1))
 
 
+def test_the_bitstream_has_not_changed():
+    assert fingerprints() == FINGERPRINTS
+
+
+def test_the_plans_for_inputs_too_large_to_test_have_not_changed():
+    plans = [plan_for(effort, 1 << bits) for effort in (1, 2, 3) for bits in range(28)]
+    settings = [
+        (p.seats, p.long_order, p.long_order_in_frame, p.codon_order, list(map(tuple, p.seeds)))
+        for p in plans
+    ]
+    assert hashlib.sha256(repr(settings).encode()).hexdigest()[:16] == "d429a6f280ef1d5d"
+
+
 def test_a_generic_cpu_writes_the_same_bytes():
-    assert in_another_process("fingerprints()", NUMBA_CPU_NAME="generic") == str(fingerprints())
+    assert in_another_process("fingerprints()", NUMBA_CPU_NAME="generic") == str(FINGERPRINTS)
 
 
 def test_damaged_payloads_stay_in_bounds():
