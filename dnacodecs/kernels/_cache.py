@@ -167,7 +167,7 @@ def _kernel_imports(module_name: str) -> set[str]:
             isinstance(value, type) and issubclass(value, Struct)
         ):
             names.add(value.__module__)
-    return names
+    return names - {"dnacodecs.kernels._native"}  # What loads kernels is no part of them.
 
 
 @functools.cache
