@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from dnacodecs.codec import Job
+if TYPE_CHECKING:
+    from dnacodecs.codec import Job
 
 _SLICE = 1 << 16
 

@@ -30,8 +30,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs import Job
-from dnacodecs.errors import CorruptError
+from dnacodecs import CorruptError, Job
 from dnacodecs.kernels import U8, packing
 from dnacodecs.kernels.bits import BitStream, ends_here, read_field, write_field
 from dnacodecs.kernels.varint import Cursor, varint

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dnacodecs.errors import CorruptError
+from dnacodecs import CorruptError
 from dnacodecs.kernels import U8, kernel
 from dnacodecs.kernels.primitives import choose
 

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs.errors import CorruptError
+from dnacodecs import CorruptError
 from dnacodecs.kernels import U8
 from dnacodecs_plugins.du_lz77 import _steps
 from dnacodecs_plugins.du_lz77._common import (
