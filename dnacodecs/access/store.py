@@ -16,8 +16,8 @@ from dnacodecs.access.cache import Cache
 from dnacodecs.container.indexed import Body, read_directory
 from dnacodecs.container.sources import Source
 from dnacodecs.errors import CorruptError, DnzError
-from dnacodecs.kernels import U8, bound
-from dnacodecs.kernels._declare import borrow
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.calls import borrow, bound
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.reader import blaming
 from dnacodecs.streams import block as kinds

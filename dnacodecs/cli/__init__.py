@@ -36,6 +36,7 @@ def command(name: str | None) -> tuple[ModuleType, argparse.ArgumentParser]:
     parser = messages.Parser(
         prog=f"dnz {name}" if name else "dnz",
         description=module.__doc__,
+        allow_abbrev=False,  # A new option would break a script that used a prefix of an old one.
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     if name is None:

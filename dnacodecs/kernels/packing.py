@@ -13,17 +13,15 @@ from dnacodecs.kernels.primitives import (
     Vector,
     convert,
     load,
-    read_as,
     reinterpret,
     shift_right,
     store,
     swap_bytes,
-    write_as,
 )
 
+__all__ = ["PADDING", "base_at", "empty_packed", "pack", "unpack"]
+
 PADDING = 64
-#: How many bases `bases_at` is sure to give.
-WORD_BASES = 28
 #: The low bit of each base in a word.
 LOW_BITS = 0x5555_5555_5555_5555
 
@@ -55,31 +53,12 @@ def base_at(packed: U8, position: int) -> int:
 
 
 @step
-def bases_at(packed: U8, position: int) -> int:
-    """A word whose low bits hold at least `WORD_BASES` bases from this position on."""
-    return shift_right(read_as(np.int64, packed, position >> 2), (position & 3) << 1)
-
-
-@step
-def base_mask(count: int) -> int:
-    """The bits of the first `count` (under 32) bases of a word."""
-    return (1 << (count << 1)) - 1
-
-
-@step
 def reverse_complement(word: int, count: int) -> int:
     """The reverse complement of a word's first `count` (1-32) bases."""
     word = swap_bytes(~word)
     word = ((word >> 4) & 0x0F0F_0F0F_0F0F_0F0F) | ((word & 0x0F0F_0F0F_0F0F_0F0F) << 4)
     word = ((word >> 2) & 0x3333_3333_3333_3333) | ((word & 0x3333_3333_3333_3333) << 2)
     return shift_right(word, 64 - (count << 1))
-
-
-@step
-def xor_bases(packed: U8, position: int, word: int) -> None:
-    """XOR up to `WORD_BASES` bases into place. This rewrites all eight bytes that it starts in."""
-    at = position >> 2
-    write_as(np.int64, packed, at, read_as(np.int64, packed, at) ^ (word << ((position & 3) << 1)))
 
 
 @step
@@ -101,18 +80,13 @@ def codes_at(packed: U8, position: int) -> Vector:
     return reinterpret(np.uint8, (pairs | (pairs << 6)) & 0x0303_0303)
 
 
-@step
-def unpack_into(packed: U8, start: int, bases: U8) -> None:
+@kernel
+def _unpack(packed: U8, start: int, bases: U8) -> None:
     whole = len(bases) & ~63
     for at in range(0, whole, 64):
         store(bases, at, codes_at(packed, start + at))
     for at in range(whole, len(bases)):
         bases[at] = base_at(packed, start + at)
-
-
-@kernel
-def _unpack(packed: U8, start: int, bases: U8) -> None:
-    unpack_into(packed, start, bases)
 
 
 @kernel

@@ -17,8 +17,8 @@ SLACK = 128
 OTHER, FASTA, FASTQ = range(3)
 # Where in a line a block starts or ends.
 LINE_START, IN_SEQUENCE, IN_HEADER = range(3)
-# Why a block's records cannot be offered.
-NO_PROBLEM, STRAY_MARK, NUL_BYTE, BAD_READ = range(4)
+# Why a block's records cannot be offered, unless it is 0.
+STRAY_MARK, NUL_BYTE, BAD_READ = range(1, 4)
 
 # The kinds of stream. Those before RESIDUES are small, and stored ahead of the bases.
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)

@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs import CorruptError, Payload
-from dnacodecs.kernels import I32, U8, Struct, bound, kernel, routine, step
+from dnacodecs.kernels import I32, U8, Struct, kernel, routine, step
+from dnacodecs.kernels.calls import bound
 from dnacodecs.kernels.framed.reading import (
     Framed,
     Lane,

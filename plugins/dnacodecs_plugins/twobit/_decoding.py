@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dnacodecs import CorruptError, Job, Payload
-from dnacodecs.kernels import U8, Struct, bound, kernel
+from dnacodecs.kernels import U8, Struct, kernel
+from dnacodecs.kernels.calls import bound
 from dnacodecs.kernels.framed import batch
 from dnacodecs.kernels.framed.batch import Batch
 from dnacodecs.kernels.framed.reading import (
