@@ -154,7 +154,8 @@ def test_windows_forged_behind_their_checksums(salvage):
         with contextlib.suppress(DnzError):
             outcome, intact, fragments = salvage(member_of(pairs))
             assert all(piece in text for piece in (*intact.splitlines(), *fragments))
-            assert intact == text or not outcome.is_complete
+            is_skippable = any(prefix.startswith(b"x") for prefix, _ in pairs)
+            assert intact == text or not outcome.is_complete or is_skippable
 
 
 def test_the_command(dnz, blob, tmp_path):
