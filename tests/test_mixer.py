@@ -17,7 +17,7 @@ from dnacodecs_plugins.mixer import Mixer
 from dnacodecs_plugins.mixer._plan import plan_for
 
 #: Archives depend on these. If they change, the bitstream needs a new version.
-FINGERPRINTS = ["ddac729ef2d7d594", "f37c7b9e4baa7f65", "e3e04d731250d16b"]
+FINGERPRINTS = ["6b5143b3fedbe8f1", "6d69831047c6509f", "ceaaa4bde348a5c7"]
 
 every_effort = pytest.mark.parametrize("effort", [1, 2, 3])
 
@@ -59,7 +59,8 @@ def genome():
     unit = random_bases(6000)
     copies = [mutated(with_deletions(unit[:900], 70 + at), 10, at) for at in range(70)]
     tandem = np.tile(unit[:7], 300)
-    return np.concatenate([unit, genes(200), reverse_complement(unit), *copies, tandem, unit])
+    parts = [unit, genes(200), reverse_complement(unit), *copies, tandem, genes(8, seed=1), unit]
+    return np.concatenate(parts)
 
 
 def fingerprints():
@@ -193,7 +194,7 @@ def test_the_plans_for_inputs_too_large_to_test_have_not_changed():
         (p.seats, p.long_order, p.long_order_in_frame, p.codon_order, list(map(tuple, p.seeds)))
         for p in plans
     ]
-    assert hashlib.sha256(repr(settings).encode()).hexdigest()[:16] == "d429a6f280ef1d5d"
+    assert hashlib.sha256(repr(settings).encode()).hexdigest()[:16] == "d55b48d16f369c89"
 
 
 def test_a_generic_cpu_writes_the_same_bytes():

@@ -33,6 +33,7 @@ MOST_EXPERTS = 32
 VACANT = 1023
 #: A newcomer's fault must be under the first, and an expert whose fault passes the second goes.
 _ENTRY_FAULT, _EXIT_FAULT = 204, 320
+_HURRIED_ENTRY_FAULT, _HURRIED_EXIT_FAULT = 170, 270
 #: By how much a newcomer must beat the expert that it unseats.
 _MARGIN = 2
 _MISS_RATE_DECAY = _LEVERAGE_DECAY = 8
@@ -47,7 +48,7 @@ class Experts(Struct):
     """The arrays have an element for each seat."""
 
     seats: int
-    #: Whether only the best expert is followed across insertions and deletions.
+    #: Whether to keep only good experts, and to follow only the best across indels.
     is_hurried: bool
     #: Zero where the seat is empty.
     distances: I32
@@ -171,7 +172,8 @@ def audition(experts: Experts, history: History, distances: I64) -> None:
     """Admit the proposed places whose past resembles ours."""
     if not len(distances):
         return
-    bar = min(_ENTRY_FAULT, _worst(experts)[1] - _MARGIN)
+    bar = choose(experts.is_hurried, _HURRIED_ENTRY_FAULT, _ENTRY_FAULT)
+    bar = min(bar, _worst(experts)[1] - _MARGIN)
     for at in range(len(distances)):
         changes = _changes(history, distances[at])
         misses, transversions = (
@@ -224,7 +226,9 @@ def _shift_in(bits: U32, at: int, newest: Vector) -> Vector:
 def _keep(experts: Experts, at: int, faults: Vector) -> int:
     """Drop a block's hopeless experts, and age the others. Returns a bit for each that stays."""
     distances, novelties = load(experts.distances, at, BLOCK), load(experts.novelties, at, BLOCK)
-    stays = (faults <= _EXIT_FAULT) & (distances != 0)
+    stays = (faults <= choose(experts.is_hurried, _HURRIED_EXIT_FAULT, _EXIT_FAULT)) & (
+        distances != 0
+    )
     store(experts.faults, at, choose(stays, faults, VACANT))
     store(experts.distances, at, choose(stays, distances, 0))
     store(experts.novelties, at, choose(novelties > 3, novelties - 2, 0))

@@ -14,6 +14,7 @@ from ._counts import (
     new_contexts,
 )
 from ._experts import Experts, audition, consult, learn_leverages, new_experts, score_experts
+from ._fixed import share_of
 from ._frames import Frames, expect_base, follow_base, learn_frames, new_frames, skip_base
 from ._hidden import (
     FEATURES,
@@ -44,8 +45,11 @@ from ._votes import Votes, give_votes, learn_votes, new_votes
 
 #: After this many hits in a row, the quickest effort asks the best expert alone.
 _CRUISING_STREAK = 64
-#: Past this many bases, the quickest effort trains on one in four.
+#: Past this many bases, the quickest effort trains on one in four, and with no expert seated it
+#: asks the reading-frame model alone.
 _WARM_UP = 1 << 18
+#: The ways in which a base is predicted.
+_MIXING, _CRUISING, _COASTING = range(3)
 _FIRST_WORD_FEATURE = 8
 
 
@@ -65,7 +69,7 @@ class Model(Struct):
     streak: int = 0
     #: A bit for each base that went against the experts' verdict, the newest lowest.
     upsets: int = 0
-    is_cruising: bool = False
+    way: int = _MIXING
     #: The chance of a miss while cruising, out of 2 ** 30.
     cruising_risk: int = 1 << 22
 
@@ -135,6 +139,21 @@ def _set_early_features(model: Model) -> None:
 
 
 @step
+def _quickest_way(model: Model) -> int:
+    if model.streak >= _CRUISING_STREAK:
+        return _CRUISING
+    has_nothing_to_mix = model.experts.taken == 0 and model.history.seen >= _WARM_UP
+    return _COASTING if has_nothing_to_mix else _MIXING
+
+
+@step
+def _coast(model: Model) -> None:
+    shares = expect_base(model.frames, model.history)
+    for base in range(4):
+        model.mixture.odds[base] = share_of(shares, base) + 1
+
+
+@step
 def _cruise(model: Model) -> None:
     odds, risk = model.mixture.odds, model.cruising_risk
     model.votes.best_base = model.experts.ahead[model.experts.best] & 3
@@ -154,13 +173,7 @@ def _gather_opinions(model: Model) -> None:
 
 
 @step
-def predict(model: Model) -> None:
-    """Work out the next base's chances, in `model.mixture.odds`."""
-    consult(model.experts, model.history)
-    model.is_cruising = model.effort == QUICK and model.streak >= _CRUISING_STREAK
-    if model.is_cruising:
-        _cruise(model)
-        return
+def _mix_opinions(model: Model) -> None:
     _gather_opinions(model)
     take_logs(model.mixture)
     _select_gates(model)
@@ -173,21 +186,35 @@ def predict(model: Model) -> None:
 
 
 @step
+def predict(model: Model) -> None:
+    """Work out the next base's chances, in `model.mixture.odds`."""
+    consult(model.experts, model.history)
+    model.way = _quickest_way(model) if model.effort == QUICK else _MIXING
+    if model.way == _CRUISING:
+        _cruise(model)
+    elif model.way == _COASTING:
+        _coast(model)
+    else:
+        _mix_opinions(model)
+
+
+@step
 def _learn_quickly(model: Model, base: int) -> None:
     """Each stage of the seeds' look-up runs a base late, so that none waits for memory."""
     history, seeds = model.history, model.seeds
     is_hit = (model.votes.best_base == base) & (model.experts.taken != 0)
     model.streak = choose(is_hit, model.streak + 1, 0)
-    if model.is_cruising:
+    if model.way == _CRUISING:
         model.cruising_risk += (choose(is_hit, 0, 1 << 30) - model.cruising_risk) >> 11
         skip_base(model.frames)
     else:
         follow_base(model.frames, history)
         learn_local_counts(model.contexts, base)
         if history.seen & 3 == 0 or history.seen < _WARM_UP:
-            train_gates(model.mixture, base)
-            learn_votes(model.votes, base)
             learn_frames(model.frames, history)
+            if model.way == _MIXING:
+                train_gates(model.mixture, base)
+                learn_votes(model.votes, base)
     score_experts(model.experts, history)
     audition(model.experts, history, seeds.proposed[: seeds.proposed_count])
     propose(seeds, history)

@@ -61,7 +61,9 @@ def plan_for(effort: int, count: int) -> Plan:
     scale = (max(count, 4096) * 3 // 2).bit_length() // 2
     buckets = count // _SEEDS_PER_BUCKET + 16
     if effort == QUICK:
-        return Plan(effort, count, scale, [Seed("#" * (scale + 1), buckets // 2, 2, sparsity=1)])
+        sparsity = 1 if scale >= 13 else 2  # Large genomes have more old repeats to find.
+        seed = Seed("#" * (scale + 1), buckets >> sparsity, 2, sparsity)
+        return Plan(effort, count, scale, [seed])
     length = min(scale - 1, 12)
     if effort == MEDIUM:
         patterns = ["#" * (length + 1), _spaced("#-.#", length)]
