@@ -46,6 +46,9 @@ class Hidden(Struct):
     active: int = 0
     #: Multiplies every learning rate, in sixteenths.
     eagerness: int = 0
+    #: Added before rounding down. In a long repeat the steps for hits would otherwise all round
+    #: to zero, and only the misses would teach.
+    dither: int = 0
 
 
 def _noise(size: int, percent: int) -> I32:
@@ -113,14 +116,15 @@ def _scaled(hidden: Hidden, gradient: Vector, rate: int) -> Vector:
 def train_outputs(hidden: Hidden, gradient: Vector, seen: int) -> Vector:
     """The first half of a step of training. Returns the gradient at the units."""
     hidden.eagerness = 16 + divide(32 << 20, seen + (1 << 20))
+    hidden.dither = ((seen * 0x9E37_79B1) >> 18) & 0x3FFF
     blame = splat(np.int32, _UNITS, 0)
-    change = (_scaled(hidden, gradient, _OUTPUT_RATE) + (1 << 13)) >> 14
+    change = (_scaled(hidden, gradient, _OUTPUT_RATE) + hidden.dither) >> 14
     units = hidden.active
     while units:
         unit = trailing_zeros(units)
         units &= units - 1
         weights = load(hidden.output_weights, unit * LANES, LANES)
-        share = total((weights >> 14) * gradient) >> 10
+        share = (total((weights >> 14) * gradient) + (hidden.dither & 1023)) >> 10
         blame = choose(lane_numbers(np.int32, _UNITS) == unit, share, blame)
         store(hidden.output_weights, unit * LANES, weights + change * hidden.activations[unit])
     return blame
@@ -132,7 +136,7 @@ def train_inputs(hidden: Hidden, blame: Vector) -> None:
     for feature in range(FEATURES):
         at = hidden.features[feature]
         store(weights, at, load(weights, at, _UNITS) + change)
-    weights, change = hidden.input_weights, (_scaled(hidden, blame, _INPUT_RATE) + (1 << 13)) >> 14
+    weights, change = hidden.input_weights, (_scaled(hidden, blame, _INPUT_RATE) + hidden.dither) >> 14
     for row in range(_INPUT_ROWS):
         for at in range(row * LANES, row * LANES + OPINIONS):
             moved = load(weights, at * _UNITS, _UNITS) + change * hidden.inputs[at]
