@@ -136,7 +136,8 @@ def train_inputs(hidden: Hidden, blame: Vector) -> None:
     for feature in range(FEATURES):
         at = hidden.features[feature]
         store(weights, at, load(weights, at, _UNITS) + change)
-    weights, change = hidden.input_weights, (_scaled(hidden, blame, _INPUT_RATE) + hidden.dither) >> 14
+    weights = hidden.input_weights
+    change = (_scaled(hidden, blame, _INPUT_RATE) + hidden.dither) >> 14
     for row in range(_INPUT_ROWS):
         for at in range(row * LANES, row * LANES + OPINIONS):
             moved = load(weights, at * _UNITS, _UNITS) + change * hidden.inputs[at]
