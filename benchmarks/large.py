@@ -114,7 +114,7 @@ def _viruses() -> list[bytes]:
 
 
 def _costs(text: bytes) -> tuple[float, float, float]:
-    """Seconds to compress a byte, and to fetch with the default cache and with no decoding ahead."""
+    """Seconds to compress a byte, and to fetch with the default cache and with a small one."""
     import dnacodecs
 
     def median(work: Callable[[], object]) -> float:

@@ -41,7 +41,7 @@ def picture(figure: Any, kind: str) -> bytes:
 
 def _label(axes: Any, points: list[Point]) -> None:
     """Put each label on the first side of its point where it is clear of the others."""
-    taken = []
+    taken: list[Any] = []
     for _, method, seconds, size in points:
         for x, y in ((6, 3), (6, -10), (-6, 3), (-6, -10), (6, 13), (6, -20)):
             label = axes.annotate(

@@ -7,6 +7,8 @@ gives the exit status. It imports the library inside `run`, so that `--help` is 
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -28,6 +30,7 @@ SUBCOMMANDS = {
     "warmup": "compile the kernels now",
     "completion": "print a shell completion script",
 }
+_BLAS_THREADS = "OPENBLAS_NUM_THREADS"
 
 
 def command(name: str | None) -> tuple[ModuleType, argparse.ArgumentParser]:
@@ -52,12 +55,28 @@ def _exit_on_signal(number: int, frame: FrameType | None) -> None:
     raise SystemExit(128 + number)  # Unwinding removes the temporary files.
 
 
-def _run(words: list[str]) -> int:
+def _import_numpy_quickly() -> None:
+    """Nothing here needs BLAS, whose threads spin on our cores as they start."""
+    given = os.environ.get(_BLAS_THREADS)
+    os.environ[_BLAS_THREADS] = given or "1"
+    gc.disable()
+    try:
+        import_module("numpy")
+    finally:
+        gc.freeze()
+        gc.enable()
+        if given is None:  # Programs that `dnz run` starts keep their own default.
+            del os.environ[_BLAS_THREADS]
+
+
+def _run(words: list[str], owns_process: bool) -> int:
     name = words.pop(0) if words and words[0] in SUBCOMMANDS else None
     module, parser = command(name)
     # Options may follow files, as with gzip. A command to run must keep its own.
     mixes = name != "run" and "--" not in words
     arguments = parser.parse_intermixed_args(words) if mixes else parser.parse_args(words)
+    if owns_process:
+        _import_numpy_quickly()
     try:
         status = module.run(arguments)
         sys.stdout.flush()
@@ -72,12 +91,13 @@ def _run(words: list[str]) -> int:
 def main(words: Sequence[str] | None = None) -> int:
     """Run `dnz` and give its exit status."""
     if words is None:
+        atexit.register(gc.freeze)  # Spares the exit a collection of everything.
         for name in ("SIGTERM", "SIGHUP"):
             number = getattr(signal, name, None)
             if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup ignores SIGHUP.
                 signal.signal(number, _exit_on_signal)
     try:
-        return _run(list(sys.argv[1:] if words is None else words))
+        return _run(list(sys.argv[1:] if words is None else words), words is None)
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
     except messages.ClosedPipe:

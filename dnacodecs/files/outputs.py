@@ -7,12 +7,14 @@ import errno
 import io
 import os
 import stat
+import sys
 from collections.abc import Iterator, Mapping
 from typing import IO, Any, Self
 
 from dnacodecs.errors import OptionError, OutputExistsError
 from dnacodecs.files.naming import Place, is_url, path_of, regular_status
 
+_WORTH_RESERVING = 1 << 20
 _COPY_SIZE = 1 << 22
 
 
@@ -71,6 +73,18 @@ def naming_errors(path: str) -> Iterator[None]:
         raise
 
 
+def _reserve(file: IO[bytes], size: int) -> None:
+    """Allocate the next bytes of a file in one go, which halves the time to write them on ext4.
+
+    It is only a hint. `os.posix_fallocate` would write them twice where it is not supported.
+    """
+    if sys.platform == "linux" and sys.maxsize > 1 << 32:
+        import ctypes
+
+        extent = ctypes.c_int64(file.tell()), ctypes.c_int64(size)
+        ctypes.CDLL(None).fallocate(file.fileno(), 0, *extent)
+
+
 class _Staged(Output):
     """Written under a temporary name beside the real one."""
 
@@ -90,6 +104,8 @@ class _Staged(Output):
             super().__init__(open(self._temporary, "xb+", buffering=0, opener=opener))  # noqa: SIM115
 
     def write(self, data: Any) -> None:
+        if len(data) >= _WORTH_RESERVING:
+            _reserve(self.file, len(data))
         with naming_errors(self._shown):
             super().write(data)
 

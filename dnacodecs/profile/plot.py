@@ -3,34 +3,19 @@
 from __future__ import annotations
 
 import heapq
-import io
-import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from dnacodecs.errors import OptionError
+from dnacodecs.plotting import INK, picture
 from dnacodecs.profile.bins import Bins
 
 MOST_PANELS = 8
 _MOST_COLUMNS = 900
-_FORMATS = ("png", "svg", "pdf")
 _UNITS = [(10**6, "Mb"), (10**3, "kb"), (1, "bases")]
-_INK, _PALE_INK = "#1f4e79", "#b9d2e8"
-
-
-def picture_format(path: str) -> str:
-    """The format for this file name. It raises now if drawing would fail later."""
-    kind = os.path.splitext(path)[1][1:].lower()
-    if kind not in _FORMATS:
-        raise OptionError(f"a plot's name must end in .png, .svg or .pdf, unlike {path!r}")
-    try:
-        import matplotlib  # noqa: F401
-    except ImportError:
-        raise OptionError("a plot needs matplotlib: pip install 'dnacodecs[plot]'") from None
-    return kind
+_PALE_INK = "#b9d2e8"
 
 
 class _Panel:
@@ -59,7 +44,7 @@ class _Panel:
             axes.stairs(
                 means, edges, baseline=floor, fill=True, color=_PALE_INK, label="lowest bin"
             )
-        axes.stairs(means, edges, baseline=None, color=_INK, linewidth=0.7, label="mean")
+        axes.stairs(means, edges, baseline=None, color=INK, linewidth=0.7, label="mean")
         axes.set_title(self._name[:80], loc="left", fontsize="medium", parse_math=False)
         axes.set(xlim=(0, edges[-1]), ylim=(0, 2.2), yticks=[0, 1, 2])
         axes.set(xlabel=f"position ({unit})", ylabel="bits per base")
@@ -91,8 +76,4 @@ class Plot:
         figure = Figure((10, 0.4 + 1.9 * len(self._panels)), dpi=100, layout="constrained")
         for row, panel in enumerate(self._panels.values()):
             panel.draw(figure.add_subplot(len(self._panels), 1, row + 1), has_legend=row == 0)
-        picture = io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(picture, format=kind)
-        return picture.getvalue()
+        return picture(figure, kind)

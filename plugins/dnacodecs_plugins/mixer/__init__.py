@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dnacodecs.codec import Codec, Job, Option, window_option
-from dnacodecs.hookspecs import hookimpl
+from dnacodecs import Codec, Job, Option, hookimpl, window_option
 
 if TYPE_CHECKING:
     import numpy as np

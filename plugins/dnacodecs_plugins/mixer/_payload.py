@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from dnacodecs.codec import Job
-from dnacodecs.errors import CorruptError, OptionError
+from dnacodecs import CorruptError, Job, OptionError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.arithmetic import BitCoder
 from dnacodecs.kernels.packing import empty_packed
