@@ -31,9 +31,11 @@ _FETCHES = 10_000
 
 
 def medians(*timers: Timer) -> list[float]:
-    """After a run each to warm up, nine rounds, or three if they are long."""
-    took = sum(timer() for timer in timers)
-    rounds = [[timer() for timer in timers] for _ in range(9 if took < 2 else 3)]
+    """Of up to eleven rounds, as many as fit in three seconds; or of three, if they fit in ten."""
+    rounds: list[list[float]] = []
+    start = time.perf_counter()
+    while len(rounds) < 11 and time.perf_counter() - start < (10 if len(rounds) < 3 else 3):
+        rounds.append([timer() for timer in timers])
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
@@ -192,6 +194,7 @@ def main() -> None:
     parser.add_argument("--small", type=Path, help="for the time to start")
     parser.add_argument("--reads", type=Path)
     arguments = parser.parse_args()
+    subprocess.run([DNZ, "warmup"], check=True, stdout=subprocess.DEVNULL)
     plan = [(path, genome_rows) for path in arguments.genomes]
     for path, rows in [*plan, (arguments.small, start_up_rows), (arguments.reads, reads_rows)]:
         if path:

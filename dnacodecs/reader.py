@@ -17,6 +17,9 @@ from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.streams.joining import StoredBlock
 from dnacodecs.workers import Run, WindowJob, WindowQueue
 
+#: Blocks decoded beyond one a thread, so that no thread waits while one is being written.
+_SPARE_BLOCKS = 2
+
 
 class _Decoded(NamedTuple):
     window: Window
@@ -81,7 +84,7 @@ def decode_text(windows: Iterable[tuple[Window, U8]], run: Run) -> Generator[U8]
     for decoded in _decoded_windows(windows, run):
         for number in range(len(decoded.window.blocks)):
             texts.append(run.submit(_join, decoded, number))
-            while texts and (len(texts) > run.threads or texts[0].done()):
+            while texts and (len(texts) > run.threads + _SPARE_BLOCKS or texts[0].done()):
                 yield texts.popleft().result()
     while texts:
         yield texts.popleft().result()

@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.files.naming import is_same_file
+    from dnacodecs.plotting import picture_format
     from dnacodecs.profile.bins import LARGEST_BIN
-    from dnacodecs.profile.plot import picture_format
 
     if not 1 <= arguments.bin <= LARGEST_BIN:
         raise messages.UsageError(f"a bin must be from 1 to {LARGEST_BIN} bases")

@@ -34,6 +34,7 @@ _PROTEIN_SHARE = 0.4
 _NARROWEST, _WIDEST = 16, 1 << 20
 _WORTH_COMPRESSING = 24
 _WORTH_TOKENS = 256
+_SAMPLE = 1 << 16
 # By level, from 1: Zstandard's level for the small streams, and for text and other residues.
 _SIDE_LEVELS = (1, 3, 5, 7, 9, 12, 15, 17, 19)
 _TEXT_LEVELS = (4, 5, 6, 8, 10, 12, 15, 17, 19)
@@ -149,7 +150,9 @@ def _as_letters(letters: U8, level: int, width: int = 0) -> _Parts:
     if width >= _NARROWEST and level > 1:
         from dnacodecs.streams import alignment
 
-        stored = _smaller(stored, alignment.encode(letters, width) or stored.data)
+        modelled = alignment.encode(letters, width)
+        if modelled is not None and len(modelled) < len(stored.data):
+            stored = Stored(MODELLED, modelled, len(letters))
     return _Parts({kinds.RESIDUES: stored}, empty_packed(0))
 
 
@@ -175,8 +178,14 @@ def _store(data: U8, zstd_level: int) -> Stored:
     return Stored(PLAIN, data.tobytes(), len(data))
 
 
-def _smaller(first: Stored, modelled: bytes) -> Stored:
-    return Stored(MODELLED, modelled, first.size) if len(modelled) < len(first.data) else first
+def _store_better(data: U8, zstd_level: int, modelled: bytes) -> Stored:
+    """The modelled form, unless Zstandard does better. A sample tells whether it has a chance."""
+    by_model = Stored(MODELLED, modelled, len(data))
+    if len(data) > 4 * _SAMPLE:
+        sampled = len(zstd.compress(data[:_SAMPLE], 1)) * len(data) // _SAMPLE
+        if 10 * sampled > 11 * len(modelled):
+            return by_model
+    return min(_store(data, zstd_level), by_model, key=lambda stored: len(stored.data))
 
 
 def _store_names(text: U8, level: int) -> Stored:
@@ -184,17 +193,15 @@ def _store_names(text: U8, level: int) -> Stored:
         return _store(text, _SIDE_LEVELS[level - 1])
     from dnacodecs.streams import names
 
-    tokens = names.encode(text)
     # Zstandard seldom wins by much, so only the higher levels let it try hard.
-    return _smaller(_store(text, 1 if level <= 3 else _SIDE_LEVELS[level - 1]), tokens)
+    return _store_better(text, 1 if level <= 3 else _SIDE_LEVELS[level - 1], names.encode(text))
 
 
 def _store_qualities(parser: Parser, level: int) -> Stored:
     values = written(parser.qualities)
-    quick = _store(values, 1)
     if level == 1:
-        return quick
+        return _store(values, 1)
     from dnacodecs.streams import qualities
 
     lengths = read_lengths(written(parser.layout), parser.records, len(values))
-    return _smaller(quick, qualities.encode(values, lengths, level >= 7))
+    return _store_better(values, 1, qualities.encode(values, lengths, level >= 7))

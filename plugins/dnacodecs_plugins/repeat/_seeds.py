@@ -17,6 +17,7 @@ from dnacodecs.kernels.primitives import (
     prefetch,
     shift_right,
     splat,
+    stack_buffer,
     trailing_zeros,
 )
 from dnacodecs.kernels.words import first_bases, word_at
@@ -26,7 +27,9 @@ CELL_BITS = 5
 #: Nothing before this is a source, so that a word can always be read on either side of one.
 MARGIN = 32
 _GROUP = 16
-_AHEAD = 24
+_BATCH = 256
+#: Parts are told apart by this many bits of the hash, so that no bucket is in two.
+_LEAST_BUCKET_BITS = 8
 
 
 class Sampler(Struct):
@@ -45,8 +48,8 @@ class SeedTable(Struct):
 
 
 def new_table(seeds: int, ways: int, count: int) -> SeedTable:
-    bucket_bits = max((seeds // ways).bit_length(), 4)
-    entries = np.zeros((ways << bucket_bits) + ways, np.uint32)
+    bucket_bits = max((seeds // ways).bit_length(), _LEAST_BUCKET_BITS)
+    entries = np.zeros(ways << bucket_bits, np.uint32)
     return SeedTable(entries, bucket_bits, ways, count.bit_length() + 1)
 
 
@@ -120,10 +123,16 @@ def find_seeds(sampler: Sampler, start: int, stop: int, table: SeedTable, seeds:
 @kernel
 def insert_seeds(table: SeedTable, seeds: I64, part: int, parts: int) -> None:
     """Insert those that fall in one part of the table, so that threads can share the work."""
-    spare = len(table.entries) - table.ways
-    for at in range(len(seeds)):
-        ahead = seeds[min(at + _AHEAD, len(seeds) - 1)]
-        is_ours = shift_right(ahead, 56) * parts >> 8 == part
-        prefetch(table.entries, choose(is_ours, bucket_of(table, ahead), spare))
-        if shift_right(seeds[at], 56) * parts >> 8 == part:
-            insert(table, bucket_of(table, seeds[at]), seeds[at])
+    ours = stack_buffer(np.int64, _BATCH)
+    for first in range(0, len(seeds), _BATCH):
+        count = 0
+        for at in range(first, min(first + _BATCH, len(seeds))):
+            ours[count] = seeds[at]
+            count += (
+                shift_right(seeds[at], 64 - _LEAST_BUCKET_BITS) * parts >> _LEAST_BUCKET_BITS
+                == part
+            )
+        for at in range(count):
+            prefetch(table.entries, bucket_of(table, ours[at]))
+        for at in range(count):
+            insert(table, bucket_of(table, ours[at]), ours[at])

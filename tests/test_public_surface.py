@@ -1,0 +1,82 @@
+"""What has been released keeps working: public_surface.txt may grow, and never shrink.
+
+`python tests/test_public_surface.py` prints today's surface.
+"""
+
+import inspect
+from importlib import import_module
+from pathlib import Path
+
+import dnacodecs
+from dnacodecs import cli, hookspecs, registry
+
+KERNEL_MODULES = ["", ".primitives", ".packing", ".arithmetic"]
+OTHERS = {
+    "dnacodecs.testing": ["CodecConformance"],
+    "dnacodecs_integrations.dask": ["read_records"],
+    hookspecs.__name__: ["dnacodecs_codecs"],
+}
+
+
+def callable_lines(name, function):
+    """A line for each parameter, so that adding one at the end or by keyword breaks nothing."""
+    yield name
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
+        yield f"{name}({place}: {parameter.replace(annotation=parameter.empty)})"
+
+
+def member_lines(name, value):
+    value = getattr(value, "function", value)  # A kernel.
+    if inspect.isfunction(value) or inspect.ismethod(value):
+        yield from callable_lines(name, value)
+    elif not inspect.isclass(value):
+        yield name
+    elif issubclass(value, BaseException):
+        yield from (f"{name} is {base.__name__}" for base in value.__mro__[:-3])
+    else:
+        yield name
+        if "__init__" in vars(value) and not getattr(value, "_is_protocol", False):
+            yield from callable_lines(name, value.__init__)
+        for member in sorted({*dir(value), *getattr(value, "__annotations__", ())}):
+            if not member.startswith(("_", "test_")):
+                yield from member_lines(
+                    f"{name}.{member}", inspect.getattr_static(value, member, None)
+                )
+
+
+def own_names(module):
+    functions = {name: getattr(value, "function", value) for name, value in vars(module).items()}
+    return getattr(module, "__all__", None) or [
+        name
+        for name, value in functions.items()
+        if name[0] != "_" and getattr(value, "__module__", None) == module.__name__
+    ]
+
+
+def surface():
+    modules = [dnacodecs, *(import_module(f"dnacodecs.kernels{name}") for name in KERNEL_MODULES)]
+    for module, names in ({m.__name__: own_names(m) for m in modules} | OTHERS).items():
+        for name in names:
+            yield from member_lines(f"{module}.{name}", getattr(import_module(module), name))
+    for command in [None, *cli.SUBCOMMANDS]:
+        parser = cli.command(command)[1]
+        for action in parser._actions:
+            yield from (f"{parser.prog} {flag}" for flag in action.option_strings)
+            yield from (f"{parser.prog} {choice}" for choice in action.choices or ())
+    installed = registry.installed()
+    for name in filter(installed.is_built_in, installed.names()):
+        yield from (f"codec {name} -O {option}" for option in installed.newest(name).options())
+
+
+def test_the_surface_is_the_listed_one():
+    listed, found = (
+        set(Path(__file__).with_name("public_surface.txt").read_text().splitlines()),
+        set(surface()),
+    )
+    assert not listed - found, "released names have gone or changed"
+    assert not found - listed, "new public names: make them private, or add them to the list"
+
+
+if __name__ == "__main__":
+    print(*dict.fromkeys(surface()), sep="\n")
