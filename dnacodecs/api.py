@@ -128,7 +128,7 @@ def decompress_file(
         open_output(dst, overwrite, storage_options, like=src) as output,
         Run(threads, memory, executor, progress) as run,
     ):
-        for text in decode_text(capped(read_windows(file), cap), run):
+        for text in decode_text(capped(read_windows(file), cap), run, output.placer()):
             output.write(text.data)
     return dst
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -19,6 +19,8 @@ from dnacodecs.workers import Run, WindowJob, WindowQueue
 
 #: Blocks decoded beyond one a thread, so that no thread waits while one is being written.
 _SPARE_BLOCKS = 2
+#: Takes bytes and their offset in the text, in any order and from any thread.
+Placer = Callable[[int, memoryview], None]
 
 
 class _Decoded(NamedTuple):
@@ -71,19 +73,31 @@ def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator
         yield queue.next()
 
 
-def _join(decoded: _Decoded, number: int) -> U8:
+def _join(decoded: _Decoded, number: int, place: Placer | None, offset: int) -> U8:
     window, body, packed = decoded
     stored = StoredBlock(window.blocks[number], lambda kind: window.part(body, (number, kind)))
     with blaming(window, number):
-        return stored.text(packed, window.origins[number])
+        text = stored.text(packed, window.origins[number], is_fleeting=place is not None)
+    if place is None:
+        return text
+    place(offset, text.data)
+    return text[:0]
 
 
-def decode_text(windows: Iterable[tuple[Window, U8]], run: Run) -> Generator[U8]:
-    """The text of each block. None is given before it has been checked against its hash."""
+def decode_text(
+    windows: Iterable[tuple[Window, U8]], run: Run, place: Placer | None = None
+) -> Generator[U8]:
+    """The text of each block. None is given before it has been checked against its hash.
+
+    With `place`, each thread hands its blocks to that, while they are in its own core's cache,
+    and what is yielded is empty.
+    """
     texts: deque[Future[U8]] = deque()
+    offset = 0
     for decoded in _decoded_windows(windows, run):
-        for number in range(len(decoded.window.blocks)):
-            texts.append(run.submit(_join, decoded, number))
+        for number, block in enumerate(decoded.window.blocks):
+            texts.append(run.submit(_join, decoded, number, place, offset))
+            offset += block.size
             while texts and (len(texts) > run.threads + _SPARE_BLOCKS or texts[0].done()):
                 yield texts.popleft().result()
     while texts:

@@ -8,7 +8,7 @@ import io
 import os
 import stat
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any, Self
 
 from dnacodecs.errors import OptionError, OutputExistsError
@@ -47,6 +47,10 @@ class Output:
                 raise BlockingIOError("the output is non-blocking and is full")
             view = view[count:]
 
+    def placer(self) -> Callable[[int, memoryview], None] | None:
+        """A function that any thread may call to write at an offset, if this output has one."""
+        return None
+
     def commit(self) -> None:
         if hasattr(self.file, "flush"):
             self.file.flush()
@@ -73,15 +77,15 @@ def naming_errors(path: str) -> Iterator[None]:
         raise
 
 
-def _reserve(file: IO[bytes], size: int) -> None:
-    """Allocate the next bytes of a file in one go, which halves the time to write them on ext4.
+def _reserve(file: IO[bytes], offset: int, size: int) -> None:
+    """Allocate part of a file in one go, which halves the time to write them on ext4.
 
     It is only a hint. `os.posix_fallocate` would write them twice where it is not supported.
     """
-    if sys.platform == "linux" and sys.maxsize > 1 << 32:
+    if size >= _WORTH_RESERVING and sys.platform == "linux" and sys.maxsize > 1 << 32:
         import ctypes
 
-        extent = ctypes.c_int64(file.tell()), ctypes.c_int64(size)
+        extent = ctypes.c_int64(offset), ctypes.c_int64(size)
         ctypes.CDLL(None).fallocate(file.fileno(), 0, *extent)
 
 
@@ -104,10 +108,19 @@ class _Staged(Output):
             super().__init__(open(self._temporary, "xb+", buffering=0, opener=opener))  # noqa: SIM115
 
     def write(self, data: Any) -> None:
-        if len(data) >= _WORTH_RESERVING:
-            _reserve(self.file, len(data))
+        _reserve(self.file, self.file.tell(), len(data))
         with naming_errors(self._shown):
             super().write(data)
+
+    def placer(self) -> Callable[[int, memoryview], None] | None:
+        return self._write_at if hasattr(os, "pwrite") else None
+
+    def _write_at(self, offset: int, data: memoryview) -> None:
+        _reserve(self.file, offset, len(data))
+        with naming_errors(self._shown):
+            while len(data):
+                count = os.pwrite(self.file.fileno(), data, offset)
+                offset, data = offset + count, data[count:]
 
     def commit(self) -> None:
         with naming_errors(self._shown):

@@ -56,22 +56,27 @@ class StoredBlock:
         streams = [self.stream(kind) for kind in MARK_STREAMS]
         return read_marks(streams, self.block.residues, self.block.bases)
 
-    def text(self, packed: U8, origin: int) -> U8:
-        """The original bytes, checked against their hash. Its bases start at `packed[origin]`."""
+    def text(self, packed: U8, origin: int, is_fleeting: bool = False) -> U8:
+        """The original bytes, checked against their hash. Its bases start at `packed[origin]`.
+
+        Fleeting text lasts only until this thread asks for more.
+        """
         is_whole = kinds.TEXT in self.block.streams
-        text = self.stream(kinds.TEXT) if is_whole else self._assemble(packed, origin)
+        text = self.stream(kinds.TEXT) if is_whole else self._assemble(packed, origin, is_fleeting)
         if digest(text) != self.block.digest:
             raise CorruptError("its decoded text does not match the hash of the original")
         return text
 
-    def _assemble(self, packed: U8, origin: int) -> U8:
+    def _assemble(self, packed: U8, origin: int, is_fleeting: bool) -> U8:
         block = self.block
         residues = scratch("residues", block.residues)
         if block.has_bases:
             render(Renderer(self.marks(), packed, residues), origin, 0, block.residues)
         else:
             residues[: block.residues] = self.stream(kinds.RESIDUES)
-        text = np.empty(block.size + SLACK, np.uint8)
+        text = (
+            scratch("text", block.size) if is_fleeting else np.empty(block.size + SLACK, np.uint8)
+        )
         assembler = Assembler(
             layout=ByteStream(self.stream(kinds.LAYOUT)),
             names=ByteStream(self.stream(kinds.NAMES)),
