@@ -26,6 +26,7 @@ class Result(NamedTuple):
     size: int
     compress: Cost
     decompress: Cost | None
+    came_back: bool = True
 
 
 def _lines(path: Path) -> Iterator[bytes]:
@@ -70,12 +71,14 @@ def measure(tool: Tool, path: Path, threads: int, decodes: bool) -> Result:
         back = Path(name, "back")
         decompress = _median(lambda: tool.call(tool.decompress, packed, back, threads))
         is_same = filecmp.cmp(source, back, shallow=False)
-        if not is_same and (tool.keeps != "lines" or _content(source) != _content(back)):
+        is_same = is_same or (tool.keeps == "lines" and _content(source) == _content(back))
+        if not is_same and tool.label.startswith("dnz"):
             raise SystemExit(f"{tool.label} did not give {path} back")
-        return Result(packed.stat().st_size, compress, decompress)
+        return Result(packed.stat().st_size, compress, decompress, came_back=is_same)
 
 
 def _row(label: str, result: Result) -> list[str]:
+    label += "" if result.came_back else " (came back changed)"
     costs = result.compress, result.decompress
     times = [f"{cost.seconds:.2f}" if cost else "" for cost in costs]
     return [label, f"{result.size:,}", *times, *(f"{c.peak_mb:.0f}" if c else "" for c in costs)]

@@ -13,12 +13,13 @@ import numpy as np
 from dnacodecs import Job
 from dnacodecs.kernels import I64, U8, U32
 from dnacodecs.kernels.framed import tables, writing
+from dnacodecs.kernels.framed.writing import Frames
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs_plugins.repeat._matches import Match, Scope
 from dnacodecs_plugins.repeat._parsing import Parser, parse_slice
 from dnacodecs_plugins.repeat._seeds import CELL_BITS, Sampler, insert_seeds, most_seeds, new_table
 from dnacodecs_plugins.repeat._syntax import MAX_DEPTH, TOKEN_TABLES, History
-from dnacodecs_plugins.repeat._tokens import TOKENS_PER_BASE, Speller
+from dnacodecs_plugins.repeat._tokens import Speller, most_tokens
 
 
 class Effort(NamedTuple):
@@ -91,7 +92,7 @@ class _Window:
         effort, size = self.effort, max(min(_LARGEST_SLICE, self.count), 1 << self.frame_bits)
         speller = Speller(
             *(self.packed, self.frame_bits, self.literals, self.literal_counts, self.token_counts),
-            tokens=np.empty(TOKENS_PER_BASE * size + 8, np.uint32),
+            tokens=np.empty(most_tokens(size), np.uint32),
             uses=np.zeros(TOKEN_TABLES * tables.SYMBOLS, np.int64),
             history=History(),
         )
@@ -128,20 +129,25 @@ def _parse_wave(
     return list(tokens)
 
 
-def encode(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> bytes:
+def _parse(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> tuple[Frames, I64]:
+    """The window's frames, and the uses of each symbol. The tables of seeds go when it returns."""
     window = _Window(packed, count, effort, writing.usable_frame_bits(frame, count))
     parsers: list[Parser] = [window.new_parser()]
     tokens = [np.empty(0, np.uint32)]
     for wave in _waves(count, window.frame_bits):
         parsers += [window.new_parser() for _ in range(len(parsers), len(wave))]
         tokens += _parse_wave(window, parsers, wave, job)
-    frames = writing.Frames(
+    frames = Frames(
         window.frame_bits,
         window.literals,
         window.literal_counts,
         np.concatenate(tokens),
         token_starts=np.concatenate([[0], np.cumsum(window.token_counts)]).astype(np.int64),
     )
-    uses = np.sum([parser.speller.uses for parser in parsers], axis=0)
+    return frames, np.sum([parser.speller.uses for parser in parsers], axis=0)
+
+
+def encode(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> bytes:
+    frames, uses = _parse(packed, count, effort, frame, job)
     parts = writing.write_payload(frames, uses, effort.context_bits, job)
     return b"".join([bytes([effort.depth]), *parts])

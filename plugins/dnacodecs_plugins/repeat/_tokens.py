@@ -10,8 +10,10 @@ from dnacodecs_plugins.repeat import _syntax as syntax
 from dnacodecs_plugins.repeat._matches import Match, differences, is_near, mismatch_bits, source_of
 from dnacodecs_plugins.repeat._syntax import History, gap_table, next_gap_level, remember
 
-#: No base takes more tokens than this, nor does the end of a frame.
-TOKENS_PER_BASE = 2
+
+def most_tokens(bases: int) -> int:
+    """A copy has 8 bases or more, and takes a token for each and 7 besides. A frame takes one."""
+    return bases * 15 // 8 + bases // 32 + 8
 
 
 class Speller(Struct):
