@@ -17,6 +17,7 @@ _OTHERS_INK = "#b5561b"
 _FORMATS = ("png", "svg", "pdf")
 _OTHERS = ("gzip", "bgzip", "xz", "zstd", "ffc", "ennaf", "mbgc", "JARVIS")
 _MOST_PANELS = 12
+_SIDES = ((6, 0), (-6, 0), (0, -10), (0, 10))
 
 
 def picture_format(path: str) -> str:
@@ -40,15 +41,16 @@ def picture(figure: Any, kind: str) -> bytes:
 
 
 def _label(axes: Any, points: list[Point]) -> None:
-    """Put each label on the first side of its point where it is clear of the others."""
-    taken: list[Any] = []
+    """Put each label on the first side of its point where it is clear of all else."""
+    taken = [marker.get_window_extent().shrunk(0.9, 0.9) for marker in axes.lines]
     for _, method, seconds, size in points:
-        for x, y in ((6, 3), (6, -10), (-6, 3), (-6, -10), (6, 13), (6, -20)):
+        for x, y in _SIDES:
             label = axes.annotate(
                 method, (seconds, size / 1e6), (x, y), textcoords="offset points", parse_math=False
             )
-            label.set(fontsize=8, horizontalalignment="left" if x > 0 else "right")
-            if not label.get_window_extent().count_overlaps(taken) or y == -20:
+            side = "left" if x > 0 else "right" if x < 0 else "center"
+            label.set(fontsize=8, horizontalalignment=side, verticalalignment="center")
+            if not label.get_window_extent().count_overlaps(taken) or (x, y) == _SIDES[-1]:
                 taken.append(label.get_window_extent())
                 break
             label.remove()
