@@ -78,6 +78,10 @@ def _scan(catalog: Catalog, with_rows: bool) -> Iterator[tuple[U8, I64]]:
             with store.blaming(block):
                 if not fai_scan.scan_block(scan, stored.stream(kinds.LAYOUT), names, odd):
                     raise CorruptError("its layout does not fit its names")
+                # The room for the index's numbers is reckoned from the declared sizes.
+                scanned, declared = scan.line_start + scan.size, store.text_starts[block + 1]
+                if with_rows and not scan.refusal and scanned != declared:
+                    raise CorruptError("its layout does not fit its size")
             _raise_refusal(catalog, scan)
             if with_rows and listed.records:
                 if len(rows):

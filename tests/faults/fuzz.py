@@ -111,7 +111,7 @@ def use_every_way(rng, archive):
 
 
 def forge_window(rng, window, body):
-    parts, kind = parts_of(window, body), rng.randrange(10)
+    parts, kind = parts_of(window, body), rng.randrange(11)
     number = rng.randrange(len(parts.blocks))
     block = parts.blocks[number]
     stream = rng.choice([*block.streams] * 9 + [rng.randrange(10)])
@@ -127,6 +127,11 @@ def forge_window(rng, window, body):
         block = block._replace(**{field: rng.randrange(3) if value < 3 else value})
         if block.size >= block.residues >= block.bases and max(block[:3]) < 4:
             parts.blocks[number] = block
+    elif kind == 10:
+        size = 1 + any_size(rng, 99 * block.size) // rng.choice([1, 9999])
+        residues = min(block.residues, size)
+        bases = min(block.bases, residues)
+        parts.blocks[number] = block._replace(size=size, residues=residues, bases=bases)
     elif listed is None:
         parts.put(number, stream, rng.randbytes(rng.randrange(9)))
     elif kind < 7 and listed.method != PLAIN:

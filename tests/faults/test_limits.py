@@ -30,6 +30,18 @@ def test_a_chain_of_copies_longer_than_declared_is_not_followed():
             archive.fetch("s", 70_000, 70_099)
 
 
+@pytest.mark.parametrize("size", [8, 1_234_567])
+def test_no_index_is_made_from_a_layout_of_another_size_than_declared(size):
+    text = b">s\n" + inputs.letters(random.Random(7), 123_456) + b"\n"
+    parts = parts_of(*windows_of(dnacodecs.compress(text))[0])
+    parts.blocks[0] = parts.blocks[0]._replace(size=size, residues=4, bases=4)
+    with (
+        Archive(io.BytesIO(member_of([parts.chunk()]))) as archive,
+        pytest.raises(CorruptError, match=r"block 0 .* layout does not fit its size"),
+    ):
+        list(archive.fai())
+
+
 def test_the_cap_on_output_acts_before_decoding_and_across_members():
     blob = dnacodecs.compress(b">s\nACGT\n" * 100)
     assert len(dnacodecs.decompress(blob * 2, max_size=1600)) == 1600
