@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import functools
 import io
 import os
 import stat
@@ -78,15 +79,21 @@ def naming_errors(path: str) -> Iterator[None]:
 
 
 def _reserve(file: IO[bytes], offset: int, size: int) -> None:
-    """Allocate part of a file in one go, which halves the time to write them on ext4.
+    """Allocate part of a file in one go, which halves the time to write it on ext4.
 
-    It is only a hint. `os.posix_fallocate` would write them twice where it is not supported.
+    It is only a hint. `os.posix_fallocate` would write it twice where it is not supported.
     """
     if size >= _WORTH_RESERVING and sys.platform == "linux" and sys.maxsize > 1 << 32:
-        import ctypes
+        _fallocate()(file.fileno(), 0, offset, size)
 
-        extent = ctypes.c_int64(offset), ctypes.c_int64(size)
-        ctypes.CDLL(None).fallocate(file.fileno(), 0, *extent)
+
+@functools.cache
+def _fallocate() -> Callable[[int, int, int, int], int]:
+    import ctypes
+
+    function = ctypes.CDLL(None).fallocate
+    function.argtypes = ctypes.c_int, ctypes.c_int, ctypes.c_int64, ctypes.c_int64
+    return function
 
 
 class _Staged(Output):

@@ -88,9 +88,12 @@ def _slots(kinds: list[Any], values: tuple[Any, ...]) -> list[Any]:
 
 def _address_and_length(buffer: Any, dtype: np.dtype[Any]) -> tuple[int, int]:
     array = buffer if isinstance(buffer, np.ndarray) else np.frombuffer(buffer, np.uint8)
-    if array.dtype != dtype or array.ndim != 1 or not array.flags.c_contiguous:
+    flags, length = array.flags, array.size
+    if array.dtype != dtype or array.ndim != 1 or not flags.c_contiguous:
         raise TypeError(f"expected a flat, contiguous array of {dtype}, found {array.dtype}")
-    return array.ctypes.data, len(array)
+    if length and flags.writeable:  # Several times quicker than NumPy's own way.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array)), length
+    return array.ctypes.data, length
 
 
 class Kernel:
@@ -140,6 +143,8 @@ class Struct:
     _fields: ClassVar[dict[str, _Field]]
     _defaults: ClassVar[dict[str, Any]]
     _size: ClassVar[int]
+    _kinds: ClassVar[list[Any]]
+    _layout: ClassVar[struct.Struct]
 
     def __init_subclass__(cls) -> None:
         cls._fields, cls._defaults, cls._size = {}, {}, 0
@@ -149,13 +154,15 @@ class Struct:
             cls._fields[name] = field = _Field(name, kind, cls._size)
             cls._size += field.layout.size
             setattr(cls, name, field)
+        cls._kinds = [field.kind for field in cls._fields.values()]
+        cls._layout = _slot_format(cls._kinds)
 
     def __init__(self, *values: Any, **named: Any) -> None:
         self._memory = (ctypes.c_int64 * (self._size // 8))()
         self._address = ctypes.addressof(self._memory)
-        self._references: dict[str, Any] = {}
         given = self._defaults | dict(zip(self._fields, values, strict=False)) | named
         if given.keys() != self._fields.keys() or len(values) > len(given):
             raise TypeError(f"{type(self).__name__} takes {', '.join(self._fields)}")
-        for name, value in given.items():
-            self._fields[name].__set__(self, value)
+        self._references = given
+        in_order = tuple(map(given.__getitem__, self._fields))
+        self._layout.pack_into(self._memory, 0, *_slots(self._kinds, in_order))

@@ -135,14 +135,15 @@ def _as_text(text: U8, level: int) -> _Parts:
 def alignment_width(parser: Parser) -> int:
     """The length that a FASTA block's records share, if they have gaps, or else 0."""
     letters = written(parser.residues)
-    if parser.records < 2 or not any((letters == gap).any() for gap in b"-."):
+    if parser.records < 2:
         return 0
     layout, names = written(parser.layout), written(parser.names)
     starts = find_starts(layout, names, parser.records, len(letters), parser.size).residues
-    *whole, last = np.diff(starts, append=len(letters)).tolist()
-    width = whole[0]
-    is_aligned = set(whole) == {width} and (last == width or (last < width and len(whole) > 1))
-    return width if is_aligned and _NARROWEST <= width <= _WIDEST else 0
+    whole, last = np.diff(starts), len(letters) - starts.item(-1)
+    width = whole.item(0)
+    is_aligned = (whole == width).all() and (last == width or (last < width and len(whole) > 1))
+    is_usable = is_aligned and _NARROWEST <= width <= _WIDEST
+    return width if is_usable and any((letters == gap).any() for gap in b"-.") else 0
 
 
 def _as_letters(letters: U8, level: int, width: int = 0) -> _Parts:

@@ -14,13 +14,14 @@ from dnacodecs.kernels.primitives import (
     highest,
     lane_bits,
     load,
-    reinterpret,
+    prefetch,
     splat,
     store,
     write_as,
 )
 
 LANES = 32
+_AHEAD = 112
 
 
 class Batch(Struct):
@@ -67,8 +68,11 @@ def decode_batch(framed: Framed, batch: Batch) -> bool:
     for done in range((highest(counts) + 3) & ~3):
         if done & 1 == 0:  # Two symbols take two words at most. Frames never start a payload.
             words = gather(np.uint32, framed.data, ats - 4)
+        # The CPU cannot foresee so many streams, so each lane in turn asks for what comes next.
+        store(batch.ats, 0, ats)
+        prefetch(framed.data, batch.ats[done & (LANES - 1)] - _AHEAD)
         slots = (literals >> framed.context_shift) << SCALE_BITS | states & (SCALE - 1)
-        entries = gather(np.uint32, framed.literal_tables, reinterpret(np.int32, slots))
+        entries = gather(np.uint32, framed.literal_tables, slots)
         is_active = counts > done
         states = choose(is_active, _advance(states, entries), states)
         is_low = (states < LOWEST_STATE) & (ats > floors)
@@ -83,5 +87,7 @@ def decode_batch(framed: Framed, batch: Batch) -> bool:
 @step
 def take_literals(batch: Batch, number: int, out: U8) -> None:
     """Write one lane's literals, and zeros up to a multiple of four."""
+    columns = batch.columns
     for at in range((batch.counts[number] + 3) >> 2):
-        write_as(np.uint32, out, 4 * at, batch.columns[at * LANES + number])
+        prefetch(out, 4 * at + 4 * _AHEAD)  # It also keeps LLVM from using slow vector gathers.
+        write_as(np.uint32, out, 4 * at, columns[at * LANES + number])

@@ -10,7 +10,13 @@ import numpy as np
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import I64, U8, U32, Struct, routine, step
 from dnacodecs.kernels.framed.numbers import decode_numbers
-from dnacodecs.kernels.framed.tables import SCALE, SCALE_BITS, SYMBOLS, decoding_tables
+from dnacodecs.kernels.framed.tables import (
+    SCALE,
+    SCALE_BITS,
+    SYMBOLS,
+    compact_tables,
+    decoding_tables,
+)
 from dnacodecs.kernels.primitives import choose, read_as
 from dnacodecs.kernels.varint import MAX_VARINT_SIZE, Cursor
 
@@ -30,7 +36,9 @@ class Framed(Struct):
     count: int
     frame_bits: int
     context_shift: int
-    token_tables: U32
+    #: For each slot of a token table its symbol, and for each symbol its share of the slots.
+    token_symbols: U8
+    token_shares: U32
     literal_tables: U32
     #: Where each frame starts in `data`, and where the last one ends.
     starts: I64
@@ -56,8 +64,10 @@ def open_payload(
     starts[1:] += 2 * np.cumsum(numbers[roots:], dtype=np.int64)
     if starts[-1] != len(data):
         raise CorruptError("the payload's frames do not add up to its size")
-    slots, split = decoding_tables(numbers[:roots]), token_tables * SCALE
-    return Framed(data, count, frame_bits, 8 - context_bits, slots[:split], slots[split:], starts)
+    split = token_tables * SYMBOLS
+    symbols, shares = compact_tables(numbers[:split])
+    slots = decoding_tables(numbers[split:roots])
+    return Framed(data, count, frame_bits, 8 - context_bits, symbols, shares, slots, starts)
 
 
 def load_frames(payload: Payload, framed: Framed, frames: list[int]) -> None:
@@ -112,8 +122,8 @@ def start_frame(framed: Framed, lane: Lane, frame: int) -> None:
 
 
 @step
-def _get(framed: Framed, lane: Lane, slots: U32, table: int) -> int:
-    entry = slots[table << SCALE_BITS | lane.state & (SCALE - 1)]
+def _get_literal(framed: Framed, lane: Lane, context: int) -> int:
+    entry = framed.literal_tables[context << SCALE_BITS | lane.state & (SCALE - 1)]
     quotient = lane.state >> SCALE_BITS
     _refill(framed, lane, quotient * (entry >> 20) + (quotient + (entry >> 8 & (SCALE - 1))))
     return entry & 0xFF
@@ -121,7 +131,11 @@ def _get(framed: Framed, lane: Lane, slots: U32, table: int) -> int:
 
 @step
 def get_symbol(framed: Framed, lane: Lane, table: int) -> int:
-    return _get(framed, lane, framed.token_tables, table)
+    slot = lane.state & (SCALE - 1)
+    symbol = framed.token_symbols[table << SCALE_BITS | slot]
+    share = framed.token_shares[table * SYMBOLS + symbol]
+    _refill(framed, lane, (lane.state >> SCALE_BITS) * (share >> 16) + slot - (share & 0xFFFF))
+    return symbol
 
 
 @step
@@ -137,8 +151,8 @@ def get_literals(framed: Framed, stream: Lane, out: U8) -> None:
     lane, literal = Lane(stream.state, stream.at, stream.floor), 0
     if framed.context_shift == 8:  # The next table is known, which shortens each step.
         for at in range(len(out)):
-            out[at] = _get(framed, lane, framed.literal_tables, 0)
+            out[at] = _get_literal(framed, lane, 0)
     else:
         for at in range(len(out)):
             context = literal >> framed.context_shift
-            out[at] = literal = _get(framed, lane, framed.literal_tables, context)
+            out[at] = literal = _get_literal(framed, lane, context)

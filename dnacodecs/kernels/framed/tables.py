@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import I32, I64, U32, kernel, routine, step
+from dnacodecs.kernels import I32, I64, U8, U32, kernel, routine, step
 from dnacodecs.kernels.primitives import bit_length, divide, stack_buffer
 
 SYMBOLS = 256
@@ -125,3 +125,14 @@ def decoding_tables(roots: I32) -> U32:
     slots = np.empty(len(roots) // SYMBOLS * SCALE, np.uint32)
     _fill_decoding(roots, slots)
     return slots
+
+
+def compact_tables(roots: I32) -> tuple[U8, U32]:
+    """A symbol for each slot, and for each symbol its frequency (16) and its first slot (16).
+
+    They take two steps to read, but a codec's many tables stay in the fastest cache.
+    """
+    frequencies = frequencies_of(roots) if len(roots) else roots
+    firsts = (np.cumsum(frequencies) - frequencies) % SCALE
+    symbols = np.repeat(np.arange(len(roots)).astype(np.uint8), frequencies)
+    return symbols, (frequencies << 16 | firsts).astype(np.uint32)

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dnacodecs.kernels import I32, I64, U8, U16, U32, Struct, kernel, routine, step
+from dnacodecs.kernels import I32, I64, U8, U16, U32, Struct, kernel, step
 from dnacodecs.kernels.framed import tables
+from dnacodecs.kernels.framed.batch_writing import (
+    LANES,
+    SPARE_WORDS,
+    Batch,
+    by_literal,
+    encode_batch,
+    new_batch,
+)
 from dnacodecs.kernels.framed.numbers import encode_numbers
 from dnacodecs.kernels.framed.reading import MAX_FRAMES
 from dnacodecs.kernels.framed.tables import COST_BITS, SCALE, SYMBOLS
@@ -84,19 +92,15 @@ def _literal_roots(frames: Frames, most_context_bits: int) -> tuple[int, I32]:
 class _Coder(Struct):
     frames: Frames
     token_tables: I64
-    literal_tables: I64
-    context_shift: int
     #: The words in each frame.
     sizes: I32
 
 
 class _Lane(Struct):
-    """One frame's rANS stream. Its literals are coded from `at` down to `first`."""
+    """One frame's rANS stream, and where its next word goes."""
 
-    state: int = 0
-    out: int = 0
-    at: int = 0
-    first: int = 0
+    state: int
+    out: int
 
 
 @step
@@ -116,42 +120,8 @@ def _put_symbol(lane: _Lane, words: U16, entry: int) -> None:
 
 
 @step
-def _put_literal(coder: _Coder, lane: _Lane, words: U16, at: int) -> None:
-    literals = coder.frames.literals
-    context = literals[at - 1] >> coder.context_shift
-    _put_symbol(lane, words, coder.literal_tables[context << 8 | literals[at]])
-
-
-@step
-def _pending(lane: _Lane, otherwise: _Lane) -> _Lane:
-    return lane if lane.at > lane.first else otherwise
-
-
-@routine
-def _put_literals(coder: _Coder, words: U16, a: _Lane, b: _Lane, c: _Lane, d: _Lane) -> None:
-    """All but each frame's first literal. A finished lane repeats another's work, harmlessly."""
-    while True:
-        some = _pending(a, _pending(b, _pending(c, d)))
-        if some.at <= some.first:
-            return
-        a, b, c, d = _pending(a, some), _pending(b, some), _pending(c, some), _pending(d, some)
-        steps = min(a.at - a.first, b.at - b.first, c.at - c.first, d.at - d.first)
-        w, x = _Lane(a.state, a.out, a.at), _Lane(b.state, b.out, b.at)
-        y, z = _Lane(c.state, c.out, c.at), _Lane(d.state, d.out, d.at)
-        for done in range(steps):
-            _put_literal(coder, w, words, w.at - done)
-            _put_literal(coder, x, words, x.at - done)
-            _put_literal(coder, y, words, y.at - done)
-            _put_literal(coder, z, words, z.at - done)
-        for lane, moved in ((a, w), (b, x), (c, y), (d, z)):
-            lane.state, lane.out, lane.at = moved.state, moved.out, moved.at - steps
-
-
-@routine
 def _finish_frame(coder: _Coder, lane: _Lane, words: U16, frame: int) -> None:
     frames = coder.frames
-    if frames.literal_counts[frame]:
-        _put_symbol(lane, words, coder.literal_tables[frames.literals[lane.first]])
     for at in range(frames.token_starts[frame + 1] - 1, frames.token_starts[frame] - 1, -1):
         token = frames.tokens[at]
         if token & PLAIN_BITS:
@@ -164,42 +134,41 @@ def _finish_frame(coder: _Coder, lane: _Lane, words: U16, frame: int) -> None:
 
 
 @kernel
-def _encode_frames(coder: _Coder, first: int, last: int, scratch: U16, out: U16) -> int:
-    frames, room, size = coder.frames, len(scratch) >> 2, 0
-    lanes = (_Lane(), _Lane(), _Lane(), _Lane())
-    for group in range(first, last, 4):
-        for number in range(4):
-            lane, frame = lanes[number], group + number
-            lane.state, lane.out, lane.first = 0, number * room, frame << (frames.frame_bits - 2)
-            lane.at = lane.first + (frames.literal_counts[frame] if frame < last else 0) - 1
-        _put_literals(coder, scratch, lanes[0], lanes[1], lanes[2], lanes[3])
-        for number in range(min(4, last - group)):
-            _finish_frame(coder, lanes[number], scratch, group + number)
-            coder.sizes[group + number] = words = lanes[number].out - number * room
+def _encode_frames(
+    coder: _Coder, batch: Batch, first: int, last: int, scratch: U16, out: U16
+) -> int:
+    frames, room, size = coder.frames, len(scratch) // LANES, 0
+    for group in range(first, last, LANES):
+        for number in range(LANES):
+            frame = group + number
+            batch.firsts[number], batch.outs[number] = frame << frames.frame_bits - 2, number * room
+            batch.counts[number] = frames.literal_counts[frame] if frame < last else 0
+        encode_batch(batch, scratch)
+        for number in range(min(LANES, last - group)):
+            lane = _Lane(batch.states[number], batch.outs[number])
+            _finish_frame(coder, lane, scratch, group + number)
+            coder.sizes[group + number] = words = lane.out - number * room
             copy(out, size, scratch, number * room, words)
             size += words
     return size
 
 
-def write_payload(frames: Frames, token_counts: I64, context_bits: int, job: Job) -> list[bytes]:
+def write_payload(frames: Frames, token_counts: I64, context_bits: int, job: Job) -> list[Any]:
     """The payload, in parts. `token_counts` has a row for each of the codec's own tables."""
     token_roots = tables.roots_of(token_counts)
     context_bits, literal_roots = _literal_roots(frames, context_bits)
     count = len(frames.literal_counts)
-    coder = _Coder(
-        frames,
-        token_tables=tables.encoding_tables(token_roots),
-        literal_tables=tables.encoding_tables(literal_roots),
-        context_shift=8 - context_bits,
-        sizes=np.zeros(count, np.int32),
-    )
+    coder = _Coder(frames, tables.encoding_tables(token_roots), np.zeros(count, np.int32))
+    literal_table = by_literal(tables.encoding_tables(literal_roots))
     most_words = frames.literal_counts + np.diff(frames.token_starts) + 3
-    per_task = max(_TASK_BYTES >> frames.frame_bits - 2, 4)
+    per_task = max(_TASK_BYTES >> frames.frame_bits - 2, LANES)
 
-    def encode(first: int) -> bytes:
+    def encode(first: int) -> U16:
         bounds = most_words[first : first + per_task]
-        scratch, out = np.empty(4 * bounds.max(), np.uint16), np.empty(bounds.sum(), np.uint16)
-        return out[: _encode_frames(coder, first, first + len(bounds), scratch, out)].tobytes()
+        scratch = np.empty(LANES * (bounds.max() + SPARE_WORDS), np.uint16)
+        batch = new_batch(frames.literals, literal_table, context_bits)
+        out = np.empty(bounds.sum(), np.uint16)
+        return out[: _encode_frames(coder, batch, first, first + len(bounds), scratch, out)]
 
     coded = job.map(encode, range(0, count, per_task))
     numbers = encode_numbers(np.concatenate([token_roots, literal_roots, coder.sizes]))

@@ -46,6 +46,8 @@ def _read_frames(
         count = min(batch.LANES, last - group)
         batch.clear(framed, frames)
         for at in range(count):
+            for back in (64, 128, 192):  # The next frame's tokens are at its end.
+                prefetch(framed.data, framed.starts[min(group + at + 2, last)] - back + 63)
             frame = Frame(packed[(group + at) << shift :], copies[listed_from[at] :])
             if not read_copies(framed, frame, group + at, lane):
                 return -1

@@ -235,6 +235,7 @@ def _look_up(parser: Parser, table: SeedTable, seed: int) -> None:
 
 @step
 def _prefetch_sources(parser: Parser, seed: int) -> None:
+    prefetch(parser.own.entries, bucket_of(parser.own, seed))
     table = parser.shared
     bucket, wanted = bucket_of(table, seed), entry_of(table, seed)
     for way in range(table.ways):
