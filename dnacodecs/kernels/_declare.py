@@ -92,7 +92,7 @@ def _address_and_length(buffer: Any, dtype: np.dtype[Any]) -> tuple[int, int]:
     if array.dtype != dtype or array.ndim != 1 or not flags.c_contiguous:
         raise TypeError(f"expected a flat, contiguous array of {dtype}, found {array.dtype}")
     if length and flags.writeable:  # Several times quicker than NumPy's own way.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array)), length
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data)), length
     return array.ctypes.data, length
 
 

@@ -27,8 +27,8 @@ from dnacodecs_plugins.repeat._frames import (
 )
 from dnacodecs_plugins.repeat._syntax import most_copies
 
-_TASK_BASES = 1 << 20
-_ROUND_BASES = 1 << 24
+_TASK_BASES = 1 << 21
+_ROUND_BASES = 1 << 25
 _AHEAD = 8 * COPY_FIELDS
 _LANE_EDGES = batch.LANES + 1
 _LITERAL_ROOM = (1 << FRAME_BITS[-1] - 2) + PADDING

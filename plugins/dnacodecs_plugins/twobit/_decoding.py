@@ -20,7 +20,7 @@ from dnacodecs.kernels.framed.reading import (
 )
 from dnacodecs.kernels.packing import empty_packed
 
-_TASK_BASES = 1 << 21
+_TASK_BASES = 1 << 22
 
 
 @kernel
