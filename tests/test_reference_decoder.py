@@ -159,6 +159,17 @@ def test_it_reads_a_window_of_several_blocks():
     assert "second block" in reference_decoder.seen
 
 
+@pytest.mark.parametrize("frame", [32, 512, 1024, 65536])
+@pytest.mark.parametrize("level", [1, 6])
+def test_it_reads_the_rarest_literals_in_a_row(level, frame):
+    """They cost twelve bits each, the most that a batch of frames has to make room for."""
+    rng = random.Random(frame)
+    bursts = ("A" * rng.randrange(9000) + "".join(rng.choices("ACGT", k=41)) for _ in range(40))
+    text = fasta(["".join(bursts).encode()])
+    archive = dnacodecs.compress(text, level, options={"frame": frame})
+    assert decode(archive) == dnacodecs.decompress(archive) == text
+
+
 def test_the_annotated_archive():
     section, archive = listing("format.md", "## An example")
     text = re.search(r"printf '(.*?)'", section)[1].replace("\\n", "\n").encode()
