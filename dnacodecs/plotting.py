@@ -17,7 +17,7 @@ _OTHERS_INK = "#b5561b"
 _FORMATS = ("png", "svg", "pdf")
 _OTHERS = ("gzip", "bgzip", "xz", "zstd", "ffc", "ennaf", "mbgc", "JARVIS")
 _MOST_PANELS = 12
-_SIDES = ((6, 0), (-6, 0), (0, -10), (0, 10))
+_SIDES = ((6, 0), (-6, 0), (-6, -7), (6, 7), (0, -10), (0, 10))
 
 
 def picture_format(path: str) -> str:

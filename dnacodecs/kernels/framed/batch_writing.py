@@ -86,9 +86,8 @@ def _code_run(batch: Batch, start: int, size: int, entries: I64, spills: I64) ->
         words = bits = splat(np.uint64, LANES, 0)
         for back in range(4):
             at = 4 * group + 3 - back
-            now = choose(
-                counts > at, reinterpret(np.uint64, load(entries, at * LANES, LANES)), _IDLE
-            )
+            found = reinterpret(np.uint64, load(entries, at * LANES, LANES))
+            now = choose(counts > at, found, _IDLE)
             is_full = states >= now & 0xFFF8_0000
             words = choose(is_full, words | (states & 0xFFFF) << bits, words)
             bits = choose(is_full, bits + 16, bits)
