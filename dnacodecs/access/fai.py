@@ -15,7 +15,7 @@ from dnacodecs.errors import CorruptError, NoRecordsError
 from dnacodecs.kernels import I64, U8, Struct, kernel, step
 from dnacodecs.kernels.varint import ByteStream, put_byte
 from dnacodecs.streams import block as kinds
-from dnacodecs.streams.layout import BLANK, NEWLINE, RETURN, TABULATOR
+from dnacodecs.streams.layout import BLANK, NEWLINE, TABULATOR, is_space
 from dnacodecs.streams.records import name_size
 
 _BLOCKS_AT_ONCE = 32
@@ -125,11 +125,6 @@ class _Index(Struct):
 
 
 @step
-def _is_space(byte: int) -> bool:
-    return byte == BLANK or TABULATOR <= byte <= RETURN
-
-
-@step
 def _is_new(index: _Index, start: int, hashed: int) -> bool:
     """Note the name that was just written at `start`, with its tab, unless it is known."""
     text, size = index.text.data, index.text.position - start
@@ -165,9 +160,9 @@ def _write_rows(index: _Index, headers: U8, rows: I64) -> None:
         lines.position = end + 1
         if rows[row] < 0:
             continue
-        while at < end and _is_space(headers[at]):
+        while at < end and is_space(headers[at]):
             at += 1
-        while at < end and not _is_space(headers[at]):
+        while at < end and not is_space(headers[at]):
             hashed = (hashed ^ headers[at]) * 0x2545_F491_4F6C_DD1D
             put_byte(text, headers[at])
             at += 1

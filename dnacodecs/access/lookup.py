@@ -9,11 +9,11 @@ import numpy as np
 from dnacodecs.access.catalog import Catalog, name_in
 from dnacodecs.codec import Job
 from dnacodecs.errors import LimitError
-from dnacodecs.kernels import U8, U32, kernel, step
+from dnacodecs.kernels import U8, U32, kernel
 from dnacodecs.kernels.primitives import prefetch
 from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.streams.block import IN_HEADER
-from dnacodecs.streams.layout import BLANK, NEWLINE, RETURN, TABULATOR
+from dnacodecs.streams.layout import NEWLINE, is_space
 from dnacodecs.streams.records import name_size
 from dnacodecs.workers import Run
 
@@ -23,20 +23,15 @@ _MOST_RECORDS = 2**32 - 1
 _AHEAD = 32
 
 
-@step
-def _is_space(byte: int) -> bool:
-    return byte == BLANK or TABULATOR <= byte < RETURN
-
-
 @kernel
 def _hash_names(lines: U8, hashes: U32) -> None:
     """The hash of the first word of each line. There are as many lines as hashes."""
     rest = ByteStream(lines)
     for record in range(len(hashes)):
         at, hashed = rest.position, 0
-        while _is_space(lines[at]) and lines[at] != NEWLINE:
+        while is_space(lines[at]) and lines[at] != NEWLINE:
             at += 1
-        while not _is_space(lines[at]):
+        while not is_space(lines[at]):
             hashed = (hashed ^ lines[at]) * 0x2545_F491_4F6C_DD1D
             at += 1
         hashes[record] = hashed >> 32

@@ -45,11 +45,13 @@ class Chunk(NamedTuple):
     def body_offset(self) -> int:
         return self.offset + self.prefix_size
 
+    def is_intact(self, page: int, data: Any) -> bool:
+        return checksum(data) == self.page_checks[CHECK_SIZE * page : CHECK_SIZE * (page + 1)]
+
     def check_pages(self, body: U8, pages: Iterable[int]) -> None:
         view, bits = body.data, self.page_bits
         for page in pages:
-            stored = self.page_checks[CHECK_SIZE * page : CHECK_SIZE * (page + 1)]
-            if checksum(view[page << bits : (page + 1) << bits]) != stored:
+            if not self.is_intact(page, view[page << bits : (page + 1) << bits]):
                 start = self.body_offset + (page << bits)
                 stop = min(start + (1 << bits), self.body_offset + self.body_size)
                 raise CorruptError(f"the data in bytes {start}-{stop} is damaged (bad checksum)")

@@ -106,8 +106,7 @@ def _next_start(source: CutSource, offset: int) -> int:
 def _first_bad_page(source: CutSource, chunk: Chunk) -> int | None:
     for page, at in enumerate(range(0, chunk.body_size, 1 << chunk.page_bits)):
         start, size = chunk.body_offset + at, min(1 << chunk.page_bits, chunk.body_size - at)
-        stored = chunk.page_checks[CHECK_SIZE * page : CHECK_SIZE * (page + 1)]
-        if start + size > source.size or chunks.checksum(source.take(start, size)) != stored:
+        if start + size > source.size or not chunk.is_intact(page, source.take(start, size)):
             return start
     return None
 

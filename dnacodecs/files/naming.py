@@ -66,6 +66,12 @@ def original_name(archive: Place) -> str:
     return path[: -len(SUFFIX)]
 
 
+def temporary_beside(path: str) -> str:
+    """A fresh, hidden name in the same folder, from which a rename is atomic."""
+    folder, name = os.path.split(path)
+    return os.path.join(folder, f".{name[:40]}.{os.urandom(6).hex()}.part")
+
+
 def regular_status(place: Place) -> os.stat_result | None:
     """The status of a local regular file, whether it is named or open."""
     path = path_of(place)

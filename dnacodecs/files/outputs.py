@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any, Self
 
 from dnacodecs.errors import OptionError, OutputExistsError
-from dnacodecs.files.naming import Place, is_url, path_of, regular_status
+from dnacodecs.files.naming import Place, is_url, path_of, regular_status, temporary_beside
 
 _WORTH_RESERVING = 1 << 20
 _COPY_SIZE = 1 << 22
@@ -103,8 +103,7 @@ class _Staged(Output):
         self._shown, self._path = path, os.path.realpath(path)
         self._overwrite, self._like = overwrite, like
         self._owner = os.getpid()
-        folder, name = os.path.split(self._path)
-        self._temporary = os.path.join(folder, f".{name[:40]}.{os.urandom(6).hex()}.part")
+        self._temporary = temporary_beside(self._path)
         self._replaced = regular_status(self._path)
         mode = 0o600 if like or self._replaced else 0o666
 

@@ -11,9 +11,11 @@ if TYPE_CHECKING:
 _SLICE = 1 << 16
 
 
-def slices(count: int, job: Job, *, reported: bool = True) -> Iterator[tuple[int, int]]:
+def slices(
+    count: int, job: Job, size: int = _SLICE, *, reported: bool = True
+) -> Iterator[tuple[int, int]]:
     """The (start, stop) of each slice. Of several passes over a window, only one is `reported`."""
-    for start in range(0, count, _SLICE):
-        stop = min(start + _SLICE, count)
+    for start in range(0, count, size):
+        stop = min(start + size, count)
         yield start, stop
         job.advance(stop - start if reported else 0)

@@ -12,7 +12,7 @@ from dnacodecs.container.salvage import CutSource, Damage, MemberEnd, scan
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, OptionError
 from dnacodecs.files.inputs import open_source
-from dnacodecs.files.naming import SUFFIX, is_url
+from dnacodecs.files.naming import SUFFIX, is_url, temporary_beside
 from dnacodecs.files.outputs import naming_errors
 from dnacodecs.recovery.blocks import Loss, blocks_of
 from dnacodecs.recovery.sorting import Sorter
@@ -40,8 +40,7 @@ def recover(
         raise OptionError("what is recovered goes to a local folder: name one")
     if os.path.lexists(folder):
         raise OptionError(f"{folder} already exists: name a new folder")
-    parent, name = os.path.split(os.path.abspath(folder))
-    staging = os.path.join(parent, f".{name[:40]}.{os.urandom(6).hex()}.part")
+    staging = temporary_beside(os.path.abspath(folder))
     extension = "" if is_url(archive) else os.path.splitext(original)[1]
     with closing(open_source(archive, storage_options)) as source, naming_errors(folder):
         try:

@@ -45,6 +45,12 @@ def ends_line(separator: int) -> bool:
 
 
 @step
+def is_space(byte: int) -> bool:
+    """Whether a byte is white space, which ends a record's name."""
+    return byte == BLANK or TABULATOR <= byte <= RETURN
+
+
+@step
 def read_instruction(layout: ByteStream, into: Instruction) -> bool:
     """Read the next instruction, and say whether it is valid. A literal's bytes are left unread."""
     if is_exhausted(layout):

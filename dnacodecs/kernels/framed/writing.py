@@ -27,9 +27,7 @@ if TYPE_CHECKING:
 
 #: A token is `table << 8 | symbol`, or this flag with `width << 16 | bits` for plain bits.
 PLAIN_BITS = 1 << 31
-MAX_PLAIN_BITS = 15
 _TASK_BYTES = 1 << 19
-_SAMPLE_BYTES = 1 << 22
 
 
 class Frames(Struct):
@@ -66,7 +64,7 @@ def _count_literals(frames: Frames, stride: int, context_bits: int, counts: I64)
             previous = literals[at]
 
 
-def count_literals(frames: Frames, context_bits: int, most_bytes: int = _SAMPLE_BYTES) -> I64:
+def count_literals(frames: Frames, context_bits: int, most_bytes: int) -> I64:
     """How often each byte follows each context, estimated from a sample in a large window."""
     stride = int(frames.literal_counts.sum()) // most_bytes | 1
     counts = np.zeros(SYMBOLS << context_bits, np.int64)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +9,7 @@ from dnacodecs import CorruptError, Job, OptionError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.arithmetic import BitCoder
 from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.kernels.slices import slices
 
 from ._coding import MOST_BASES_PER_BYTE, code_bases
 from ._fixed import LOG_ONE
@@ -28,13 +27,6 @@ def _packed_size(count: int) -> int:
     return (count + 3) // 4
 
 
-def _slices(count: int, effort: int, job: Job) -> Iterator[tuple[int, int]]:
-    for start in range(0, count, _SLICE[effort]):
-        stop = min(start + _SLICE[effort], count)
-        yield start, stop
-        job.advance(stop - start)
-
-
 def _check_input(packed: U8, count: int) -> None:
     if count > MOST_BASES:
         raise OptionError(f"the mixer takes at most {MOST_BASES} bases at once, not {count}")
@@ -46,7 +38,7 @@ def encode(packed: U8, count: int, effort: int, job: Job) -> bytes:
     _check_input(packed, count)
     model = new_model(plan_for(effort, count))
     coder = BitCoder(np.empty(_packed_size(count), np.uint8))
-    for _, stop in _slices(count, effort, job):
+    for _, stop in slices(count, job, _SLICE[effort]):
         code_bases(model, coder, packed, stop, False, _NO_COSTS)
     if coder.position >= len(coder.data):
         return bytes([_STORED]) + packed[: _packed_size(count)].tobytes()
@@ -79,7 +71,7 @@ def decode(payload: U8, count: int, job: Job) -> U8:
         job.advance(count)
         return packed
     model, coder = new_model(plan_for(effort, count)), BitCoder(payload[1:])
-    for _, stop in _slices(count, effort, job):
+    for _, stop in slices(count, job, _SLICE[effort]):
         if not code_bases(model, coder, packed, stop, True, _NO_COSTS):
             raise CorruptError("a mixer payload ends before its last base")
     # The decoder reads four bytes ahead, of which the encoder wrote one.
@@ -92,7 +84,7 @@ def costs(packed: U8, count: int, effort: int, job: Job) -> NDArray[np.float32]:
     _check_input(packed, count)
     model, coder = new_model(plan_for(effort, count)), BitCoder(np.zeros(0, np.uint8))
     bits, logs = np.empty(count, np.float32), np.empty(min(count, _SLICE[effort]), np.uint16)
-    for start, stop in _slices(count, effort, job):
+    for start, stop in slices(count, job, _SLICE[effort]):
         code_bases(model, coder, packed, stop, False, logs)
         bits[start:stop] = logs[: stop - start] / np.float32(LOG_ONE)
     return bits

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dnacodecs import CorruptError
 from dnacodecs.kernels import I32, U8, Struct, routine, step
 from dnacodecs.kernels.framed.reading import (
+    MAX_PLAIN_BITS,
     Framed,
     Lane,
     frame_length,
@@ -31,7 +32,6 @@ from dnacodecs_plugins.repeat._syntax import (
 
 #: A copy is four numbers: its start and stop in the window, its first source, and its strand.
 COPY_FIELDS = 4
-_MAX_PLAIN_BITS = 15
 _LONGEST_CLASS = 75
 
 
@@ -78,8 +78,8 @@ def _get_source(framed: Framed, lane: Lane, history: History, position: int) -> 
         distance_class = symbol & (syntax.FAR_REVERSE - 1)
         width = max((distance_class >> 1) - 1, 0)
         distance = (distance_class - 2 * width) << width
-        distance |= get_bits(framed, lane, min(width, _MAX_PLAIN_BITS))
-        distance |= get_bits(framed, lane, max(width - _MAX_PLAIN_BITS, 0)) << _MAX_PLAIN_BITS
+        distance |= get_bits(framed, lane, min(width, MAX_PLAIN_BITS))
+        distance |= get_bits(framed, lane, max(width - MAX_PLAIN_BITS, 0)) << MAX_PLAIN_BITS
         remember(history, position - distance - strand * position, strand, False)
         return syntax.FIRST_FAR_GAP
     return syntax.FIRST_NEAR_GAP

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dnacodecs.kernels import I32, I64, U8, U32, Struct, routine, step
-from dnacodecs.kernels.framed.writing import MAX_PLAIN_BITS, PLAIN_BITS
+from dnacodecs.kernels.framed.reading import MAX_PLAIN_BITS
+from dnacodecs.kernels.framed.writing import PLAIN_BITS
 from dnacodecs.kernels.primitives import bit_length, trailing_zeros
 from dnacodecs.kernels.words import FORWARD, first_bases, xor_range
 from dnacodecs_plugins.repeat import _syntax as syntax
