@@ -10,8 +10,11 @@ import dnacodecs_integrations as _integrations
 TYPE_CHECKING = False  # Importing `typing` would take longer than all the rest.
 if TYPE_CHECKING:
     from dnacodecs.access.archive import Archive
-    from dnacodecs.api import compress, compress_file, decompress, decompress_file
-    from dnacodecs.codec import Codec, Job, Option, Payload, RangeDecoder, window_option
+    from dnacodecs.api.fasta_file import FastaFile
+    from dnacodecs.api.fastx_file import FastxFile
+    from dnacodecs.api.streaming import open
+    from dnacodecs.api.whole import compress, compress_file, decompress, decompress_file
+    from dnacodecs.codecs.contract import Codec, Job, Option, Payload, RangeDecoder, window_option
     from dnacodecs.errors import (
         CorruptError,
         DnzError,
@@ -24,10 +27,7 @@ if TYPE_CHECKING:
         UnknownRecordError,
         UnsupportedError,
     )
-    from dnacodecs.files.streaming import open
     from dnacodecs.hookspecs import hookimpl
-    from dnacodecs_integrations.pysam.fasta_file import FastaFile
-    from dnacodecs_integrations.pysam.fastx_file import FastxFile
 del TYPE_CHECKING
 
 __version__ = "1.0.0"
@@ -61,13 +61,20 @@ __all__ = [
 
 _HOMES = {
     "dnacodecs.access.archive": ("Archive",),
-    "dnacodecs.api": ("compress", "compress_file", "decompress", "decompress_file"),
-    "dnacodecs.codec": ("Codec", "Job", "Option", "Payload", "RangeDecoder", "window_option"),
+    "dnacodecs.api.whole": ("compress", "compress_file", "decompress", "decompress_file"),
+    "dnacodecs.codecs.contract": (
+        "Codec",
+        "Job",
+        "Option",
+        "Payload",
+        "RangeDecoder",
+        "window_option",
+    ),
     "dnacodecs.errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
-    "dnacodecs.files.streaming": ("open",),
+    "dnacodecs.api.streaming": ("open",),
     "dnacodecs.hookspecs": ("hookimpl",),
-    "dnacodecs_integrations.pysam.fasta_file": ("FastaFile",),
-    "dnacodecs_integrations.pysam.fastx_file": ("FastxFile",),
+    "dnacodecs.api.fasta_file": ("FastaFile",),
+    "dnacodecs.api.fastx_file": ("FastxFile",),
 }
 
 

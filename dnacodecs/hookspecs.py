@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from dnacodecs.codec import Codec
+    from dnacodecs.codecs.contract import Codec
 
 hookspec = pluggy.HookspecMarker("dnacodecs")
 hookimpl = pluggy.HookimplMarker("dnacodecs")

@@ -16,8 +16,8 @@ from typing import ClassVar
 import numpy as np
 
 import dnacodecs
-from dnacodecs import registry
-from dnacodecs.codec import Codec
+from dnacodecs.codecs import registry
+from dnacodecs.codecs.contract import Codec
 from dnacodecs.kernels import U8
 
 __all__ = ["CodecConformance"]

@@ -8,7 +8,8 @@ from importlib import import_module
 from pathlib import Path
 
 import dnacodecs
-from dnacodecs import cli, hookspecs, registry
+from dnacodecs import cli, hookspecs
+from dnacodecs.codecs import registry
 
 KERNEL_MODULES = ["", ".primitives", ".packing", ".arithmetic"]
 OTHERS = {

@@ -8,9 +8,10 @@ import pytest
 
 import dnacodecs
 import reference_decoder
-from dnacodecs import registry
+from dnacodecs.codecs import registry
 from dnacodecs.container.sequential import read_windows
-from dnacodecs.streams import block as kinds
+from dnacodecs.streams.storing import MODELLED
+from dnacodecs.text import block as kinds
 
 FOLDER = Path(__file__).with_name("stored")
 #: For each archive, the SHA-256 of itself, of its content, and of its sequences joined by newlines.
@@ -54,5 +55,5 @@ def test_every_codec_stream_and_method_is_stored():
         item for window in windows for block in window.blocks for item in block.streams.items()
     ]
     assert {kind for kind, _ in streams} == set(range(len(kinds.STREAM_NAMES)))
-    modelled = {kind for kind, stream in streams if stream.method == kinds.MODELLED}
+    modelled = {kind for kind, stream in streams if stream.method == MODELLED}
     assert modelled == {kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES}

@@ -18,6 +18,7 @@ from dnacodecs.access.catalog import Catalog, as_text, name_in
 from dnacodecs.access.lookup import NameIndex
 from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
 from dnacodecs.container.chunks import checksum
+from dnacodecs.engine.resources import thread_count, whole_number
 from dnacodecs.errors import (
     DnzError,
     DuplicateNameWarning,
@@ -28,8 +29,7 @@ from dnacodecs.errors import (
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.naming import Place, is_url, path_of, without_secrets
 from dnacodecs.kernels import U8
-from dnacodecs.settings import thread_count, whole_number
-from dnacodecs.streams.block import FASTQ
+from dnacodecs.text.block import FASTQ
 
 #: A record's name, or its position in the file from 0.
 Key = str | int

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from dnacodecs.codec import RangeDecoder
-from dnacodecs.coding import decoder_for
+from dnacodecs.codecs.contract import RangeDecoder
 from dnacodecs.container.indexed import Body
 from dnacodecs.container.window import PAYLOAD, Window
+from dnacodecs.engine.coding import decoder_for
+from dnacodecs.engine.reader import blaming, decode_window
+from dnacodecs.engine.workers import Run
 from dnacodecs.errors import CorruptError, PluginError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING
-from dnacodecs.reader import blaming, decode_window
-from dnacodecs.workers import Run
 
 # What a region costs, and each base in it, in units of a base in a decode of the whole window.
 _REGION_COST = 1 << 17

@@ -14,10 +14,10 @@ from dnacodecs.access.diagnosis import check_records
 from dnacodecs.access.store import Store
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import U8
-from dnacodecs.streams import block as kinds
-from dnacodecs.streams.block import IN_HEADER
-from dnacodecs.streams.joining import StoredBlock
-from dnacodecs.streams.records import Starts, find_starts
+from dnacodecs.text import block as kinds
+from dnacodecs.text.block import IN_HEADER
+from dnacodecs.text.joining import StoredBlock
+from dnacodecs.text.records import Starts, find_starts
 
 _NAME = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
 _BLOCKS_AT_ONCE = 32

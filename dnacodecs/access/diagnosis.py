@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from dnacodecs.access.store import Store
 from dnacodecs.errors import NoRecordsError
-from dnacodecs.streams import block as kinds
-from dnacodecs.streams.block import FASTA, IN_SEQUENCE, OTHER
+from dnacodecs.text import block as kinds
+from dnacodecs.text.block import FASTA, IN_SEQUENCE, OTHER
 
 _PROBLEMS = {
     kinds.STRAY_MARK: "there is a '>' inside a sequence line (files joined with no newline?)",

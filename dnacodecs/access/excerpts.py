@@ -12,9 +12,9 @@ from dnacodecs.access.regions import END, Region
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import I64, U8, kernel
 from dnacodecs.kernels.varint import ByteStream, is_exhausted
-from dnacodecs.streams import block as kinds
-from dnacodecs.streams import layout as op
-from dnacodecs.streams.layout import Instruction, ends_line, read_instruction
+from dnacodecs.text import block as kinds
+from dnacodecs.text import layout as op
+from dnacodecs.text.layout import Instruction, ends_line, read_instruction
 
 _PIECE_SIZE = 1 << 22
 _FEW_LINES = 64

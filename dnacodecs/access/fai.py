@@ -14,9 +14,9 @@ from dnacodecs.access.fai_scan import COLUMNS, Scan
 from dnacodecs.errors import CorruptError, NoRecordsError
 from dnacodecs.kernels import I64, U8, Struct, kernel, step
 from dnacodecs.kernels.varint import ByteStream, put_byte
-from dnacodecs.streams import block as kinds
-from dnacodecs.streams.layout import BLANK, NEWLINE, TABULATOR, is_space
-from dnacodecs.streams.records import name_size
+from dnacodecs.text import block as kinds
+from dnacodecs.text.layout import BLANK, NEWLINE, TABULATOR, is_space
+from dnacodecs.text.records import name_size
 
 _BLOCKS_AT_ONCE = 32
 _NOTHING = np.empty(0, np.uint8)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.varint import ByteStream, is_exhausted
-from dnacodecs.streams import layout as op
-from dnacodecs.streams.layout import Instruction, read_instruction, separator_size
-from dnacodecs.streams.records import name_size
+from dnacodecs.text import layout as op
+from dnacodecs.text.layout import Instruction, read_instruction, separator_size
+from dnacodecs.text.records import name_size
 
 #: A row is: length (-1 if the record is left out), offset, bases and bytes a line, quality offset.
 COLUMNS = 5

@@ -7,15 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from dnacodecs.access.catalog import Catalog, name_in
-from dnacodecs.codec import Job
+from dnacodecs.codecs.contract import Job
+from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError
 from dnacodecs.kernels import U8, U32, kernel
 from dnacodecs.kernels.primitives import prefetch
 from dnacodecs.kernels.varint import ByteStream
-from dnacodecs.streams.block import IN_HEADER
-from dnacodecs.streams.layout import NEWLINE, is_space
-from dnacodecs.streams.records import name_size
-from dnacodecs.workers import Run
+from dnacodecs.text.block import IN_HEADER
+from dnacodecs.text.layout import NEWLINE, is_space
+from dnacodecs.text.records import name_size
 
 #: Up to here a dictionary is as small, and needs no kernels.
 _FEW_RECORDS = 2000

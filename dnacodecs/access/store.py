@@ -15,15 +15,15 @@ from dnacodecs.access.bases import WindowBases
 from dnacodecs.access.cache import Cache
 from dnacodecs.container.indexed import Body, read_directory
 from dnacodecs.container.sources import Source
+from dnacodecs.engine.reader import blaming
 from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.calls import borrow, bound
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.reader import blaming
-from dnacodecs.streams import block as kinds
-from dnacodecs.streams.block import SLACK
-from dnacodecs.streams.joining import StoredBlock
-from dnacodecs.streams.residues import MARK_STREAMS, Marks, Renderer, bases_before, render
+from dnacodecs.text import block as kinds
+from dnacodecs.text.block import SLACK
+from dnacodecs.text.joining import StoredBlock
+from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, bases_before, render
 
 DEFAULT_CACHE_SIZE = 256 << 20
 _ENTRY_SIZE = 2048
@@ -122,9 +122,12 @@ class Store:
             window = self.windows[place.window]
             return lambda kind: window.part(bodies[place.window], (place.number, kind))
 
-        return [
-            StoredBlock(self.blocks[b], streams(p)) for b, p in zip(blocks, places, strict=True)
-        ]
+        def residues(block: int) -> Callable[[], U8]:
+            count = self.blocks[block].residues
+            return lambda: np.frombuffer(self._block_residues(block, 0, count), np.uint8)
+
+        pairs = zip(blocks, places, strict=True)
+        return [StoredBlock(self.blocks[b], streams(p), residues(b)) for b, p in pairs]
 
     def blaming(self, block: int) -> AbstractContextManager[None]:
         at, number, _ = self._locations[block]

@@ -8,11 +8,11 @@ from typing import Any
 
 from dnacodecs.access.diagnosis import check_records
 from dnacodecs.access.store import Store
+from dnacodecs.engine.resources import thread_count
 from dnacodecs.errors import NoRecordsError
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.naming import Place
-from dnacodecs.settings import thread_count
-from dnacodecs.streams.block import FASTQ, STREAM_NAMES
+from dnacodecs.text.block import FASTQ, STREAM_NAMES
 
 
 def summarise(place: Place, storage_options: Mapping[str, Any] | None = None) -> dict[str, Any]:

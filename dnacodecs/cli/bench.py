@@ -13,7 +13,7 @@ from dnacodecs.cli import messages, options
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from dnacodecs.comparison import Contender, Result
+    from dnacodecs.tools.comparison import Contender, Result
 
 _ROW = "  {:<14}{:>16}{:>11}{:>16}{:>18}"
 
@@ -37,8 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _contenders(arguments: argparse.Namespace) -> list[Contender]:
-    from dnacodecs import OptionError, registry
-    from dnacodecs.comparison import general_purpose, ours
+    from dnacodecs import OptionError
+    from dnacodecs.codecs import registry
+    from dnacodecs.tools.comparison import general_purpose, ours
 
     installed, threads = registry.installed(), arguments.threads
     codecs = installed.names() if "all" in arguments.codec else arguments.codec
@@ -63,9 +64,9 @@ def _row(result: Result) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs import plotting
-    from dnacodecs.comparison import compare
     from dnacodecs.files.outputs import open_output
+    from dnacodecs.tools import plotting
+    from dnacodecs.tools.comparison import compare
 
     kind = arguments.plot and plotting.picture_format(arguments.plot)
     messages.announce_compiling()

@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs import registry
-    from dnacodecs.settings import LEVELS
+    from dnacodecs.codecs import registry
+    from dnacodecs.codecs.levels import LEVELS
 
     installed = registry.installed()
 

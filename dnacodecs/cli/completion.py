@@ -36,7 +36,7 @@ def flags_of(name: str | None) -> list[str]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs import registry
+    from dnacodecs.codecs import registry
 
     flags = {name: flags_of(name) for name in [*cli.SUBCOMMANDS, None]}
     subcommands, codecs = " ".join(cli.SUBCOMMANDS), " ".join(registry.installed().names())

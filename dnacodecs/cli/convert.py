@@ -90,7 +90,7 @@ def _run_on_cluster(
 ) -> int:
     from concurrent.futures import ThreadPoolExecutor
 
-    from dnacodecs.settings import memory_budget
+    from dnacodecs.engine.resources import memory_budget
     from dnacodecs_integrations._cluster import connected
 
     # The cluster is let go first, which stops the files that the pool then waits for.
@@ -158,7 +158,7 @@ def _convert(
     start, done = time.monotonic(), 0
     with contextlib.ExitStack() as stack:
         if arguments.rm:
-            from dnacodecs.files.removal import removing
+            from dnacodecs.tools.removal import removing
 
             stack.enter_context(
                 removing(file, destination, decodes, arguments.raw, arguments.threads)

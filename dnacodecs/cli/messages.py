@@ -76,7 +76,7 @@ def for_each(files: list[str], action: Callable[[str], object]) -> int:
 
 def announce_compiling() -> None:
     """On a terminal, say why the first run is slow."""
-    from dnacodecs.kernels._native import compile_listeners
+    from dnacodecs.jit.native import compile_listeners
 
     def announce() -> None:
         compile_listeners.clear()

@@ -112,8 +112,8 @@ def add_method(parser: argparse.ArgumentParser) -> None:
 
 def method(arguments: argparse.Namespace) -> dict[str, Any]:
     """The library's keywords for the options of `add_method`, checked."""
+    from dnacodecs.codecs.levels import choose_method
     from dnacodecs.errors import OptionError
-    from dnacodecs.settings import choose_method
 
     chosen = {name: getattr(arguments, name) for name in ("level", "codec", "verify")}
     chosen["options"] = dict(arguments.options)

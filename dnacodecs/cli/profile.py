@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.files.naming import is_same_file
-    from dnacodecs.plotting import picture_format
-    from dnacodecs.profile.bins import LARGEST_BIN
+    from dnacodecs.tools.plotting import picture_format
+    from dnacodecs.tools.profile.bins import LARGEST_BIN
 
     if not 1 <= arguments.bin <= LARGEST_BIN:
         raise messages.UsageError(f"a bin must be from 1 to {LARGEST_BIN} bases")
@@ -48,8 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _profile(file: str, kind: str | None, arguments: argparse.Namespace) -> None:
     from dnacodecs.files.outputs import open_output
-    from dnacodecs.profile.bins import bedgraph, profile, records_of
-    from dnacodecs.profile.plot import Plot
+    from dnacodecs.tools.profile.bins import bedgraph, profile, records_of
+    from dnacodecs.tools.profile.plot import Plot
 
     storage = options.storage(arguments)
     target = sys.stdout.buffer if arguments.output == "-" else arguments.output

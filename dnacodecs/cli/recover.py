@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs.recovery import recover
+    from dnacodecs.tools.recovery import recover
 
     file, storage_options = arguments.file, options.storage(arguments)
     messages.announce_compiling()

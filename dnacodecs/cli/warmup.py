@@ -17,9 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs import registry
-    from dnacodecs.settings import thread_count
-    from dnacodecs.warming import warm_up
+    from dnacodecs.codecs import registry
+    from dnacodecs.engine.resources import thread_count
+    from dnacodecs.tools.warming import warm_up
 
     codecs = arguments.codecs or registry.installed().names()
     count, folder = warm_up(codecs, min(thread_count(arguments.threads), 8))

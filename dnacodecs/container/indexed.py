@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import Chunk
-from dnacodecs.container.sources import Source
+from dnacodecs.container.sources import FileSource, Source
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import U8
@@ -119,6 +119,14 @@ def last_member(source: Source, end: int) -> _Member:
         if offset >= len(chunks.HEADER):
             return _Member(offset - len(chunks.HEADER), index, listed[::-1])
     raise entries.error("lists more than the file holds: part of the archive is missing")
+
+
+def check_appendable(archive: IO[bytes]) -> int:
+    """The archive's size. After anything but a whole archive, a new member would be unreadable."""
+    source = FileSource(archive, 0, owned=False)
+    if source.size:
+        last_member(source, source.size)
+    return source.size
 
 
 class Body:

@@ -8,12 +8,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from dnacodecs.codec import MAX_WINDOW, NAME_PATTERN
+from dnacodecs.codecs.contract import MAX_WINDOW, NAME_PATTERN
 from dnacodecs.container.chunks import WINDOW, Chunk, make_prefix
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.streams import block as kinds
-from dnacodecs.streams.block import MAX_BLOCK, MODELLED, PLAIN, STREAM_NAMES, Block, Stream
+from dnacodecs.streams.storing import MODELLED, PLAIN
+from dnacodecs.text import block as kinds
+from dnacodecs.text.block import MAX_BLOCK, STREAM_NAMES, Block, Stream
 
 MAX_BLOCKS = 1 << 10
 _DIGEST_SIZE = 8

@@ -4,7 +4,8 @@ Importing this package does not import Numba: a kernel is compiled at its first 
 as machine code.
 """
 
-from dnacodecs.kernels._declare import (
+from dnacodecs.jit.calls import kernel
+from dnacodecs.jit.language import (
     F64,
     I8,
     I16,
@@ -14,7 +15,6 @@ from dnacodecs.kernels._declare import (
     U16,
     U32,
     Struct,
-    kernel,
     routine,
     step,
 )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dnacodecs.codec import Job
+    from dnacodecs.codecs.contract import Job
 
 _SLICE = 1 << 16
 

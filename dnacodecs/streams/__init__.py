@@ -1,5 +1,1 @@
-"""Text to streams and back: bases, names, layout, case, other symbols and qualities.
-
-`cutting` cuts text into blocks, `splitting` turns a block into streams, and `joining` is the way
-back. The other modules each know one syntax or one stream.
-"""
+"""How the streams beside the bases are stored: names, qualities, alignments and plain bytes."""

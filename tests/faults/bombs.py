@@ -11,14 +11,16 @@ import time
 import numpy as np
 
 import dnacodecs
-from dnacodecs import Archive, DnzError, registry
+from dnacodecs import Archive, DnzError
+from dnacodecs.codecs import registry
 from dnacodecs.container.chunks import HEADER, INDEX, WINDOW, checksum, footer
-from dnacodecs.kernels import _native
+from dnacodecs.jit import native
 from dnacodecs.kernels.framed.numbers import encode_numbers
 from dnacodecs.kernels.varint import varint
-from dnacodecs.streams import block as kinds
 from dnacodecs.streams import zstd
-from dnacodecs.streams.block import MAX_BLOCK, MODELLED, ZSTD
+from dnacodecs.streams.storing import MODELLED, ZSTD
+from dnacodecs.text import block as kinds
+from dnacodecs.text.block import MAX_BLOCK
 from faults import inputs
 from faults.forging import Parts, block_of, chunk_of, member_of, parts_of, windows_of
 from faults.processes import PATIENCE
@@ -156,14 +158,14 @@ def outcome(read, blob):
 
 def main():
     bombs = [*container_bombs(), *stream_bombs(), *codec_bombs()]
-    _native.compile_listeners.append(lambda: allow(PATIENCE))
+    native.compile_listeners.append(lambda: allow(PATIENCE))
     for name, blob in bombs:
         assert len(blob) < 5000, name
         for read in (read_in_order, read_by_index):
             print(name, end=": ", flush=True)
-            compiled, result = _native.compiled_count(), outcome(read, blob)
+            compiled, result = native.compiled_count(), outcome(read, blob)
             # Compiling lifts the caps, so that attempt does not count.
-            print(result if _native.compiled_count() == compiled else outcome(read, blob))
+            print(result if native.compiled_count() == compiled else outcome(read, blob))
 
 
 if __name__ == "__main__":

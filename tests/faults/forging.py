@@ -8,8 +8,9 @@ import numpy as np
 from dnacodecs.container import chunks
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import PAYLOAD, make_window
-from dnacodecs.streams.block import FASTA, LINE_START, PLAIN, Block, Stream
-from dnacodecs.streams.joining import StoredBlock
+from dnacodecs.streams.storing import PLAIN
+from dnacodecs.text.block import FASTA, LINE_START, Block, Stream
+from dnacodecs.text.joining import StoredBlock
 
 
 @dataclass

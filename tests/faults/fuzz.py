@@ -15,13 +15,14 @@ from types import SimpleNamespace
 import numpy as np
 
 import dnacodecs
-from dnacodecs import CorruptError, DnzError, NoRecordsError, registry
-from dnacodecs.coding import decode_bases
+from dnacodecs import CorruptError, DnzError, NoRecordsError
+from dnacodecs.codecs import registry
 from dnacodecs.container.chunks import INDEX, WINDOW
+from dnacodecs.engine.coding import decode_bases
 from dnacodecs.kernels.framed.numbers import decode_numbers, encode_numbers
 from dnacodecs.kernels.packing import unpack
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.streams.block import PLAIN
+from dnacodecs.streams.storing import PLAIN
 from faults import inputs
 from faults.forging import chunk_of, mangled, member_of, parts_of, windows_of
 from faults.inputs import any_size

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import dnacodecs
-from dnacodecs import Archive, CorruptError, DnzError, registry
+from dnacodecs import Archive, CorruptError, DnzError
+from dnacodecs.codecs import registry
 from dnacodecs.container import chunks
 from dnacodecs.kernels.varint import varint
 from dnacodecs.streams import alignment

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import dnacodecs
-from dnacodecs_integrations.pysam import fasta_file, fastx_file
+from dnacodecs.api import fasta_file, fastx_file
 from integrations.twins import UNPRINTABLE_QUALITIES, damage, genome, on_all_texts, outcome, store
 
 pysam = pytest.importorskip("pysam")

@@ -9,8 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dnacodecs.errors import OptionError
-from dnacodecs.files import outputs
-from dnacodecs.files.outputs import Output, exists_error
+from dnacodecs.files.local import AppendCheck, Output, exists_error, open_local
 from dnacodecs.files.remote.location import Location, finish, s3_error_code
 
 _PART_SIZE = 16 << 20
@@ -19,14 +18,14 @@ _PARTS_OF_A_SIZE = 1000
 
 
 def open_output(
-    url: str, overwrite: bool, storage_options: Mapping[str, Any] | None, append: bool
+    url: str, overwrite: bool, storage_options: Mapping[str, Any] | None, append: AppendCheck | None
 ) -> Output:
     location = Location(url, storage_options)
     if location.kind == "http" or location.is_chain:
         kind = "a chained" if location.is_chain else "an HTTP"
         raise OptionError(f"{kind} URL cannot be written to: give another output")
     if url.startswith(("file://", "local://")):
-        return outputs.open_output(location.path, overwrite, append=append)
+        return open_local(location.path, overwrite, append=append)
     if append:
         raise OptionError("a remote archive cannot be appended to: write a new one")
     return (_Multipart if location.kind == "s3" else _Renamed)(location, overwrite)

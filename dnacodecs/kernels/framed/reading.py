@@ -21,7 +21,7 @@ from dnacodecs.kernels.primitives import choose, read_as
 from dnacodecs.kernels.varint import MAX_VARINT_SIZE, Cursor
 
 if TYPE_CHECKING:
-    from dnacodecs.codec import Payload
+    from dnacodecs.codecs.contract import Payload
 
 MAX_FRAMES = 1 << 20
 FRAME_BITS = range(5, 17)

@@ -23,7 +23,7 @@ from dnacodecs.kernels.primitives import choose, copy, shift_right
 from dnacodecs.kernels.varint import varint
 
 if TYPE_CHECKING:
-    from dnacodecs.codec import Job
+    from dnacodecs.codecs.contract import Job
 
 #: A token is `table << 8 | symbol`, or this flag with `width << 16 | bits` for plain bits.
 PLAIN_BITS = 1 << 31

@@ -1,0 +1,126 @@
+"""`FastxFile`: pysam's stream of FASTA or FASTQ records, from an archive."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterator, Mapping
+from itertools import starmap
+from typing import IO, Any, Self
+
+from dnacodecs.api import streaming
+from dnacodecs.errors import UnsupportedError
+from dnacodecs.files.naming import is_url, without_secrets
+
+_CHUNK_SIZE = 1 << 16
+
+
+class FastxFile:
+    """As `pysam.FastxFile`, for an archive's path or URL. It yields `pysam.FastxRecord`s.
+
+    Threads may share it, and each record goes to one of them. After a fork or a pickle, each copy
+    goes on from the same record.
+    """
+
+    def __init__(
+        self,
+        filename: str | bytes | os.PathLike[str],
+        persist: bool = True,
+        *,
+        threads: int | None = None,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        try:
+            from pysam import FastxRecord
+        except ImportError as error:
+            raise UnsupportedError(f"FastxFile needs pysam: {error}") from None
+        self._record_type, self._filename = FastxRecord, filename
+        path = os.fsdecode(filename)
+        self._path = path if is_url(path) else os.path.abspath(path)
+        self._settings: dict[str, Any] = {"threads": threads, "storage_options": storage_options}
+        self._file: IO[bytes] | None = streaming.open(path, "rb", **self._settings)
+        self._locks: dict[int, threading.Lock] = {}
+        self._process = os.getpid()
+        # Records are made in batches. `_rest` is the text that has been read beyond the batch.
+        self._batch: Iterator[Any] = iter(())
+        self._offset, self._rest, self._is_read = 0, b"", False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Self:
+        if self._file is None:
+            raise ValueError("I/O operation on closed file")
+        return self
+
+    def __next__(self) -> Any:
+        for record in self._batch:
+            return record
+        with self._lock():
+            while (record := next(self._batch, None)) is None:
+                self._read_batch()
+            return record
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock():
+            waiting = list(self._batch)
+            self._batch = iter(waiting)
+            return vars(self) | {"_file": not self.closed, "_locks": {}, "_batch": waiting}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _file=None, _batch=iter(state["_batch"]))
+        if state["_file"]:
+            self._reopen()
+
+    def close(self) -> None:
+        with self._lock():
+            file, self._file, self._batch, self._rest = self._file, None, iter(()), b""
+            if file is not None:
+                file.close()
+
+    def is_open(self) -> bool:
+        return self._file is not None
+
+    @property
+    def closed(self) -> bool:
+        return self._file is None
+
+    @property
+    def filename(self) -> Any:
+        return self._filename
+
+    def _lock(self) -> threading.Lock:
+        """One for each process, since a thread may have held the parent's when it forked."""
+        return self._locks.setdefault(os.getpid(), threading.Lock())
+
+    def _reopen(self) -> None:
+        self._file = streaming.open(self._path, "rb", **self._settings)
+        self._file.seek(self._offset)
+        self._process, self._rest, self._is_read = os.getpid(), b"", False
+
+    def _read_batch(self) -> None:
+        from dnacodecs.api import fastx_parsing
+
+        if self._file is not None and self._process != os.getpid():
+            self._reopen()
+        if self._file is None:
+            raise ValueError("I/O operation on closed file")
+        if not self._is_read:  # Doubling keeps the work on a long record linear.
+            more = self._file.read(max(_CHUNK_SIZE, len(self._rest)))
+            self._rest, self._is_read = self._rest + more, not more
+        try:
+            fields, size = fastx_parsing.parse(self._rest, self._is_read)
+        except fastx_parsing.BadQualityError as name:
+            shown = without_secrets(os.fsdecode(self._path))
+            raise ValueError(f"truncated quality string in {shown}, at {name.args[0]!r}") from None
+        if self._is_read and not size:
+            raise StopIteration
+        records = list(starmap(self._record_type, fields))
+        self._batch, self._offset, self._rest = (
+            iter(records),
+            self._offset + size,
+            self._rest[size:],
+        )

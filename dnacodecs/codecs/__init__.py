@@ -1,0 +1,1 @@
+"""The codec contract, the registry of plugins, and the table of levels."""

@@ -1,0 +1,1 @@
+"""The two pipelines, their threads, and the resources of the machine."""

@@ -1,0 +1,72 @@
+"""Calls a codec on one window, here or on another machine, and answers for what it does."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dnacodecs.codecs import registry
+from dnacodecs.codecs.contract import Codec, Job
+from dnacodecs.codecs.levels import Method
+from dnacodecs.engine.workers import Stopped
+from dnacodecs.errors import CorruptError, KernelError, PluginError
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.packing import PADDING
+
+
+class _Silent(Job):
+    """A job's threads without its progress, for a second pass over the same bases."""
+
+    def __init__(self, job: Job) -> None:
+        self.threads, self.map, self._job = job.threads, job.map, job  # type: ignore[method-assign]
+
+    def advance(self, bases: int) -> None:
+        self._job.advance(0)
+
+
+def encode_bases(
+    method: Method, packed: U8, count: int, job: Job | None = None
+) -> tuple[int, bytes]:
+    """The codec's version and its payload."""
+    codec, job = method.codec(), job or Job()
+    if not count:
+        return codec.version, b""
+    # A FASTQ read is never cut, so one can pass the largest window that the codec vouches for.
+    verify = method.verify or count > (type(codec).window.high or count)
+    original = packed.copy() if verify else packed  # A codec might write to its input.
+    try:
+        payload = codec.encode_packed(packed, count, job)
+        if type(payload) is not bytes:
+            payload = bytes(memoryview(payload))
+        if verify:
+            decoded = _decode(type(codec)(), np.frombuffer(payload, np.uint8), count, _Silent(job))
+            if not np.array_equal(decoded[:-PADDING], original[:-PADDING]):
+                raise ValueError("what it encoded decodes to other bases")
+    except (Stopped, MemoryError):
+        raise
+    except Exception as error:
+        raise PluginError(f"codec {codec.name} failed, and nothing was kept: {error!r}") from error
+    return codec.version, payload
+
+
+def decoder_for(name: str, version: int) -> Codec:
+    return registry.installed().decoder(name, version)()
+
+
+def decode_bases(name: str, version: int, payload: U8, count: int, job: Job | None = None) -> U8:
+    codec = decoder_for(name, version)
+    try:
+        return _decode(codec, payload, count, job or Job())
+    except (Stopped, MemoryError, KernelError):
+        raise
+    except (ImportError, NotImplementedError) as error:  # Nobody should discard a sound archive.
+        raise PluginError(f"codec {name} is not installed properly: {error}") from error
+    except Exception as error:
+        raise CorruptError(f"codec {name} cannot decode the bases: {error}") from error
+
+
+def _decode(codec: Codec, payload: U8, count: int, job: Job) -> U8:
+    packed = codec.decode_packed(payload, count, job)
+    size = (count + 3) // 4 + PADDING
+    if packed.dtype != np.uint8 or packed.ndim != 1 or len(packed) < size:
+        raise ValueError(f"it did not give a packed array of {count} bases")
+    return np.ascontiguousarray(packed[:size])

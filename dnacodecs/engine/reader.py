@@ -1,0 +1,114 @@
+"""Decodes an archive from front to back, a block of text at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from dnacodecs.container.window import PAYLOAD, Window
+from dnacodecs.engine.coding import decode_bases, decoder_for
+from dnacodecs.engine.workers import Run, WindowJob, WindowQueue
+from dnacodecs.errors import CorruptError, LimitError
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.text.joining import StoredBlock
+
+#: Blocks decoded beyond one a thread, so that no thread waits while one is being written.
+_SPARE_BLOCKS = 2
+#: Takes bytes and their offset in the text, in any order and from any thread.
+Placer = Callable[[int, memoryview], None]
+
+
+class _Decoded(NamedTuple):
+    window: Window
+    body: U8
+    packed: U8
+
+
+@contextlib.contextmanager
+def blaming(window: Window, block: int | None = None) -> Iterator[None]:
+    """Add the place to an error from a decoder, which knows only the cause."""
+    try:
+        yield
+    except CorruptError as error:
+        place = window.place if block is None else f"block {block} of {window.place}"
+        raise CorruptError(f"{place} is damaged: {error}") from error
+
+
+def decode_window(window: Window, payload: U8, run: Run) -> U8:
+    """A window's bases, packed."""
+    job = WindowJob(run, window.bases, window.size)
+    arguments = window.codec_name, window.codec_version, payload, window.bases
+    with blaming(window):
+        if not window.bases:
+            packed = empty_packed(0)
+        elif run.executor:
+            packed = run.call_executor(decode_bases, *arguments)
+        else:
+            packed = decode_bases(*arguments, job)
+    job.finish()
+    return packed
+
+
+def _decode(window: Window, body: U8, run: Run) -> _Decoded:
+    return _Decoded(window, body, decode_window(window, window.part(body, PAYLOAD), run))
+
+
+def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[_Decoded]:
+    queue: WindowQueue[_Decoded] = WindowQueue(run)
+    for window, body in windows:
+        window.chunk.check_body(body)  # Before the codec sees any of it.
+        memory, is_parallel = len(body) + window.bases, True
+        if window.bases and not run.executor:
+            codec = decoder_for(window.codec_name, window.codec_version)
+            with blaming(window):
+                memory = len(body) + codec.decode_memory(window.part(body, PAYLOAD), window.bases)
+            is_parallel = codec.parallel
+        yield from queue.add(functools.partial(_decode, window, body, run), memory, is_parallel)
+    while queue:
+        yield queue.next()
+
+
+def _join(decoded: _Decoded, number: int, place: Placer | None, offset: int) -> U8:
+    window, body, packed = decoded
+    stored = StoredBlock(window.blocks[number], lambda kind: window.part(body, (number, kind)))
+    with blaming(window, number):
+        text = stored.text(packed, window.origins[number], is_fleeting=place is not None)
+    if place is None:
+        return text
+    place(offset, text.data)
+    return text[:0]
+
+
+def decode_text(
+    windows: Iterable[tuple[Window, U8]], run: Run, place: Placer | None = None
+) -> Generator[U8]:
+    """The text of each block. None is given before it has been checked against its hash.
+
+    With `place`, each thread hands its blocks to that, while they are in its own core's cache,
+    and what is yielded is empty.
+    """
+    texts: deque[Future[U8]] = deque()
+    offset = 0
+    for decoded in _decoded_windows(windows, run):
+        for number, block in enumerate(decoded.window.blocks):
+            texts.append(run.submit(_join, decoded, number, place, offset))
+            offset += block.size
+            while texts and (len(texts) > run.threads + _SPARE_BLOCKS or texts[0].done()):
+                yield texts.popleft().result()
+    while texts:
+        yield texts.popleft().result()
+
+
+def capped(windows: Iterable[tuple[Window, U8]], cap: int | None) -> Iterator[tuple[Window, U8]]:
+    """Refuse the window that would take the text past a size, before decoding it."""
+    total = 0
+    for window, body in windows:
+        total += window.size
+        if cap is not None and total > cap:
+            raise LimitError(f"the archive holds {total} bytes or more, and the cap is {cap}")
+        yield window, body

@@ -1,0 +1,170 @@
+"""The threads of one run: a pool for short tasks, and lanes in which whole windows are coded."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, Generic, Self, TypeVar
+
+from dnacodecs.codecs.contract import Job
+from dnacodecs.engine.resources import available_cpus, memory_budget, thread_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+#: Told how many more bytes of the original text are done.
+Progress = Callable[[int], object]
+
+_EXECUTOR_WINDOWS = 16
+
+
+class Stopped(Exception):
+    """Unwinds a worker after the run has failed or been interrupted elsewhere."""
+
+
+def _submit(pool: Executor | None, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
+    # Pools take no work while the interpreter exits, which is when forgotten files are closed.
+    if pool is not None and threading.main_thread().is_alive():
+        return pool.submit(task, *arguments)
+    future: Future[Result] = Future()
+    future.set_result(task(*arguments))
+    return future
+
+
+class Run:
+    """Shared by everything that works on one archive. Leaving its `with` block stops them all.
+
+    With an executor, the codec runs there, and `threads` is how many windows are in flight.
+    """
+
+    def __init__(
+        self,
+        threads: int | None = None,
+        memory: int | None = None,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        self.threads = self.lanes = thread_count(threads)
+        if executor is not None:
+            self.lanes = threads or _EXECUTOR_WINDOWS
+            self.threads = min(self.lanes, available_cpus())
+        self.memory = memory_budget(memory)
+        self.executor = executor
+        self._progress, self._progress_lock = progress, threading.Lock()
+        self._pool = ThreadPoolExecutor(self.threads, "dnz") if self.threads > 1 else None
+        self._lanes = ThreadPoolExecutor(self.lanes, "dnz-window") if self.lanes > 1 else None
+        self._stopped = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._stopped = True
+        for pool in (self._lanes, self._pool):
+            if pool is not None:  # The garbage collector may close a run from one of its threads.
+                is_ours = threading.current_thread().name.startswith("dnz")
+                pool.shutdown(wait=not is_ours, cancel_futures=True)
+
+    def check(self) -> None:
+        if self._stopped:
+            raise Stopped
+
+    def report(self, size: int) -> None:
+        if self._progress is not None and size:
+            with self._progress_lock:
+                self._progress(size)
+
+    def submit(self, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        return _submit(self._pool, task, *arguments)
+
+    def submit_window(self, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        return _submit(self._lanes, task, *arguments)
+
+    def call_executor(self, task: Callable[..., Result], *arguments: Any) -> Result:
+        assert self.executor is not None
+        future = self.executor.submit(task, *arguments)
+        try:
+            while not wait([future], timeout=0.2).done:
+                self.check()
+            return future.result()
+        finally:
+            future.cancel()
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """The calling thread works too, so a busy pool delays nothing."""
+        waiting = deque(enumerate(items))
+        results: list[Any] = [None] * len(waiting)
+
+        def work() -> None:
+            try:
+                while True:
+                    self.check()
+                    try:
+                        position, item = waiting.popleft()
+                    except IndexError:
+                        return
+                    results[position] = function(item)
+            finally:
+                waiting.clear()
+
+        helpers = [self.submit(work) for _ in range(min(self.threads, len(waiting)) - 1)]
+        try:
+            work()
+        finally:
+            helpers = [helper for helper in helpers if not helper.cancel()]
+            for helper in helpers:
+                helper.exception()
+        for helper in helpers:
+            helper.result()
+        return results
+
+
+class WindowJob(Job):
+    """A codec's view of a run. Its progress in bases is reported as bytes of the window's text."""
+
+    def __init__(self, run: Run, bases: int, size: int) -> None:
+        self.threads = run.threads
+        self._run, self._bases, self._size = run, max(bases, 1), size
+        self._done = self._reported = 0
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        return self._run.map(function, items)
+
+    def advance(self, bases: int) -> None:
+        self._run.check()
+        self._done = min(self._done + bases, self._bases)
+        before, self._reported = self._reported, self._size * self._done // self._bases
+        self._run.report(self._reported - before)
+
+    def finish(self) -> None:
+        self.advance(self._bases)
+
+
+class WindowQueue(Generic[Result]):
+    """Windows being coded, oldest first: as many as the lanes and the memory budget allow."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._running: deque[tuple[Future[Result], int]] = deque()
+
+    def add(self, task: Callable[[], Result], memory: int, is_parallel: bool) -> list[Result]:
+        """Start a window, and give the results of those that had to finish first."""
+        run, finished = self._run, []
+        lanes = 1 if is_parallel and run.executor is None else run.lanes
+        while self._running and (
+            len(self._running) >= lanes
+            or memory + sum(taken for _, taken in self._running) > run.memory
+        ):
+            finished.append(self.next())
+        self._running.append((run.submit_window(task), memory))
+        return finished
+
+    def __bool__(self) -> bool:
+        return bool(self._running)
+
+    def next(self) -> Result:
+        return self._running.popleft()[0].result()

@@ -1,0 +1,232 @@
+"""Local outputs that take effect whole or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import functools
+import io
+import os
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from typing import IO, Any, Self
+
+from dnacodecs.errors import OptionError, OutputExistsError
+from dnacodecs.files.naming import Place, path_of, regular_status, temporary_beside
+
+#: Given a file that is about to be added to, it raises or says how many of its bytes stay.
+AppendCheck = Callable[[IO[bytes]], int]
+
+_WORTH_RESERVING = 1 << 20
+_COPY_SIZE = 1 << 22
+
+
+class Output:
+    """A file that someone else owns. As a context manager it commits, unless there is an error."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        if isinstance(file, io.TextIOBase):
+            raise OptionError("the file is open in text mode: open it in binary mode")
+        self.file = file
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        try:
+            if kind is None:
+                self.commit()
+        finally:
+            self.release()
+
+    def write(self, data: Any) -> None:
+        view = memoryview(data)
+        if not isinstance(self.file, io.RawIOBase):
+            self.file.write(view if isinstance(self.file, io.IOBase) else bytes(view))
+            return
+        while len(view):
+            count = self.file.write(view)
+            if count is None:
+                raise BlockingIOError("the output is non-blocking and is full")
+            view = view[count:]
+
+    def placer(self) -> Callable[[int, memoryview], None] | None:
+        """A function that any thread may call to write at an offset, if this output has one."""
+        return None
+
+    def commit(self) -> None:
+        if hasattr(self.file, "flush"):
+            self.file.flush()
+
+    def release(self) -> None:
+        """Let go of everything. Whatever was not committed is thrown away."""
+
+
+class _Device(Output):
+    """A pipe, a terminal or the like, which cannot be renamed into place."""
+
+    def release(self) -> None:
+        self.file.close()
+
+
+@contextlib.contextmanager
+def naming_errors(path: str) -> Iterator[None]:
+    """Errors should name the file that the user knows, not the temporary one."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is not None:
+            error.filename, error.filename2 = path, None
+        raise
+
+
+def _reserve(file: IO[bytes], offset: int, size: int) -> None:
+    """Allocate part of a file in one go, which halves the time to write it on ext4.
+
+    It is only a hint. `os.posix_fallocate` would write it twice where it is not supported.
+    """
+    if size >= _WORTH_RESERVING and sys.platform == "linux" and sys.maxsize > 1 << 32:
+        _fallocate()(file.fileno(), 0, offset, size)
+
+
+@functools.cache
+def _fallocate() -> Callable[[int, int, int, int], int]:
+    import ctypes
+
+    function = ctypes.CDLL(None).fallocate
+    function.argtypes = ctypes.c_int, ctypes.c_int, ctypes.c_int64, ctypes.c_int64
+    return function
+
+
+class _Staged(Output):
+    """Written under a temporary name beside the real one."""
+
+    def __init__(self, path: str, overwrite: bool, like: os.stat_result | None) -> None:
+        self._shown, self._path = path, os.path.realpath(path)
+        self._overwrite, self._like = overwrite, like
+        self._owner = os.getpid()
+        self._temporary = temporary_beside(self._path)
+        self._replaced = regular_status(self._path)
+        mode = 0o600 if like or self._replaced else 0o666
+
+        def opener(name: str, flags: int) -> int:
+            return os.open(name, flags, mode)
+
+        with naming_errors(path):
+            super().__init__(open(self._temporary, "xb+", buffering=0, opener=opener))  # noqa: SIM115
+
+    def write(self, data: Any) -> None:
+        _reserve(self.file, self.file.tell(), len(data))
+        with naming_errors(self._shown):
+            super().write(data)
+
+    def placer(self) -> Callable[[int, memoryview], None] | None:
+        return self._write_at if hasattr(os, "pwrite") else None
+
+    def _write_at(self, offset: int, data: memoryview) -> None:
+        _reserve(self.file, offset, len(data))
+        with naming_errors(self._shown):
+            while len(data):
+                count = os.pwrite(self.file.fileno(), data, offset)
+                offset, data = offset + count, data[count:]
+
+    def commit(self) -> None:
+        with naming_errors(self._shown):
+            self._copy_attributes()
+            if self._replaced:  # A crash must not leave neither the old content nor the new.
+                os.fsync(self.file.fileno())
+            self.file.close()
+            if self._overwrite:
+                os.replace(self._temporary, self._path)
+            else:
+                self._rename_unless_taken()
+
+    def _copy_attributes(self) -> None:
+        if model := self._like or self._replaced:
+            with contextlib.suppress(OSError, AttributeError):
+                os.chown(self._temporary, -1, model.st_gid)
+            with contextlib.suppress(OSError):  # Some file systems have no modes.
+                os.chmod(self._temporary, model.st_mode & 0o777)
+        if self._like:
+            with contextlib.suppress(OSError):
+                os.utime(self._temporary, ns=(self._like.st_atime_ns, self._like.st_mtime_ns))
+
+    def _rename_unless_taken(self) -> None:
+        try:
+            os.link(self._temporary, self._path)  # Unlike a rename, it fails if another came first.
+        except OSError:
+            if os.path.lexists(self._path):
+                raise exists_error(self._shown) from None
+            os.rename(self._temporary, self._path)
+
+    def release(self) -> None:
+        with contextlib.suppress(OSError):
+            self.file.close()
+        if os.getpid() == self._owner:
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(self._temporary)
+
+
+class _Appended(_Staged):
+    """A new member, which is added to the archive only once it is complete."""
+
+    def __init__(self, path: str, check: AppendCheck) -> None:
+        self._check = check
+        if regular_status(path):
+            with open(path, "rb", buffering=0) as archive:
+                _lock(archive)
+                self._check(archive)
+        super().__init__(path, overwrite=False, like=None)
+
+    def commit(self) -> None:
+        # A first member is linked into place, since a failed copy would leave a partial file.
+        if not os.path.lexists(self._path):
+            with naming_errors(self._shown):
+                os.fsync(self.file.fileno())
+            with contextlib.suppress(OSError):  # Another came first, or there are no links here.
+                os.link(self._temporary, self._path)
+                return
+        with naming_errors(self._shown), open(self._path, "ab+", buffering=0) as archive:
+            _lock(archive)
+            size = self._check(archive)
+            self.file.seek(0)
+            try:
+                while data := self.file.read(_COPY_SIZE):
+                    Output(archive).write(data)
+                os.fsync(archive.fileno())
+            except BaseException:
+                archive.truncate(size)
+                raise
+
+
+def _lock(file: IO[bytes]) -> None:
+    with contextlib.suppress(ImportError, OSError):  # Not every platform or file system has locks.
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX)
+
+
+def exists_error(path: str) -> OutputExistsError:
+    return OutputExistsError(errno.EEXIST, "it already exists, and was not overwritten", path)
+
+
+def open_local(
+    path: str, overwrite: bool, like: Place | None = None, append: AppendCheck | None = None
+) -> Output:
+    if _is_device(path):
+        return _Device(open(path, "ab", buffering=0))
+    if append:
+        return _Appended(path, append)
+    if not overwrite and os.path.lexists(path):
+        raise exists_error(path)
+    return _Staged(path, overwrite, regular_status(like) if like and path_of(like) else None)
+
+
+def _is_device(path: str) -> bool:
+    if os.path.abspath(path).startswith(("/dev/stdout", "/dev/fd/", "/proc/self/fd/")):
+        return True
+    try:
+        return not stat.S_ISREG(os.stat(path).st_mode)
+    except OSError:
+        return False

@@ -1,0 +1,1 @@
+"""The kernel language's compiler, cache and linker. A codec's author never opens it."""

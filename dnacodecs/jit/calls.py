@@ -1,0 +1,50 @@
+"""Kernels as Python calls them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, cast
+
+from dnacodecs.jit import native
+from dnacodecs.jit.language import KERNELS, Function, Struct, annotated_kinds, slot_format, slots_of
+
+
+def kernel(function: Function) -> Function:
+    """Declare a function that Python calls and that runs compiled, without the GIL.
+
+    Its parameters are annotated as `int`, `bool`, `float`, a buffer type or a `Struct`, and it
+    returns an `int`, a `bool` or nothing.
+    """
+    return cast(Function, Kernel(function))
+
+
+class Kernel:
+    """A kernel as Python sees it: its arguments are packed and passed as one pointer."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        KERNELS.append(function)
+        self.function = function
+        self.__doc__ = function.__doc__
+        self.kinds = list(annotated_kinds(function).values())
+        self._pack = slot_format(self.kinds).pack
+        self._entry: Callable[[bytes], int] = self._load_and_call
+
+    def __call__(self, *arguments: Any) -> int:
+        return self._entry(self._pack(*slots_of(self.kinds, arguments)))
+
+    def _load_and_call(self, packed: bytes) -> int:
+        self._entry = native.load(self.function, self.kinds)
+        return self._entry(packed)
+
+
+def bound(function: Callable[..., Any], state: Struct) -> Callable[..., int]:
+    """A kernel of a struct and integers, with the struct filled in: the cheapest call there is."""
+    assert isinstance(function, Kernel)
+    pack, entry = function._pack, native.load(function.function, function.kinds)
+    return lambda *numbers: entry(pack(state._address, *numbers))
+
+
+def borrow(state: Struct, field: str, buffer: Any) -> None:
+    """Set a field without keeping the buffer alive. The caller holds it during each kernel call."""
+    setattr(state, field, buffer)
+    del state._references[field]

@@ -1,0 +1,141 @@
+"""How steps and their state are declared, and how values are laid out for native code."""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    U8 = NDArray[np.uint8]
+    I8 = NDArray[np.int8]
+    U16 = NDArray[np.uint16]
+    I16 = NDArray[np.int16]
+    U32 = NDArray[np.uint32]
+    I32 = NDArray[np.int32]
+    I64 = NDArray[np.int64]
+    F64 = NDArray[np.float64]
+else:
+    U8, I8, U16, I16, U32, I32, I64, F64 = map(np.dtype, "BbHhIiqd")
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: Every step declared so far, and whether it is always inlined.
+STEPS: dict[Callable[..., Any], bool] = {}
+#: The function of every kernel declared so far.
+KERNELS: list[Callable[..., Any]] = []
+
+
+def step(function: Function) -> Function:
+    """Declare a helper that kernels may call. It is always inlined."""
+    STEPS[function] = True
+    return function
+
+
+def routine(function: Function) -> Function:
+    """Declare a helper that is large or cold, so that inlining is left to LLVM."""
+    STEPS[function] = False
+    return function
+
+
+def annotated_kinds(owner: Any) -> dict[str, Any]:
+    """The types that a kernel's parameters, or a struct's fields, are annotated with."""
+    scope = getattr(owner, "__globals__", None) or vars(sys.modules[owner.__module__])
+    return {
+        name: (scope.get(kind) or _SCALARS[kind]) if isinstance(kind, str) else kind
+        for name, kind in owner.__annotations__.items()
+        if name != "return"
+    }
+
+
+_SCALARS = {"int": int, "bool": bool, "float": float}
+
+
+def slot_format(kinds: list[Any]) -> struct.Struct:
+    """Each value takes 8 bytes in memory, and a buffer 16: its address and its length."""
+    codes = ("qq" if isinstance(k, np.dtype) else "d" if k is float else "q" for k in kinds)
+    return struct.Struct("=" + "".join(codes))
+
+
+def slots_of(kinds: list[Any], values: tuple[Any, ...]) -> list[Any]:
+    slots: list[Any] = []
+    for kind, value in zip(kinds, values, strict=True):
+        if kind is int or kind is bool or kind is float:
+            slots.append(value)
+        elif isinstance(kind, np.dtype):
+            slots += _address_and_length(value, kind)
+        elif isinstance(value, kind):
+            slots.append(value._address)
+        else:
+            raise TypeError(f"expected a {kind.__name__}, found {type(value).__name__}")
+    return slots
+
+
+def _address_and_length(buffer: Any, dtype: np.dtype[Any]) -> tuple[int, int]:
+    array = buffer if isinstance(buffer, np.ndarray) else np.frombuffer(buffer, np.uint8)
+    flags, length = array.flags, array.size
+    if array.dtype != dtype or array.ndim != 1 or not flags.c_contiguous:
+        raise TypeError(f"expected a flat, contiguous array of {dtype}, found {array.dtype}")
+    if length and flags.writeable:  # Several times quicker than NumPy's own way.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data)), length
+    return array.ctypes.data, length
+
+
+class _Field:
+    """Python's view of one field. Buffers and nested structs are kept alive by the instance."""
+
+    def __init__(self, name: str, kind: Any, offset: int) -> None:
+        self.name, self.kind, self.offset = name, kind, offset
+        self.layout = slot_format([kind])
+        self.is_scalar = isinstance(kind, type) and not issubclass(kind, Struct)
+
+    def __get__(self, instance: Struct, owner: type) -> Any:
+        if self.is_scalar:
+            return self.kind(self.layout.unpack_from(instance._memory, self.offset)[0])
+        return instance._references[self.name]
+
+    def __set__(self, instance: Struct, value: Any) -> None:
+        self.layout.pack_into(instance._memory, self.offset, *slots_of([self.kind], (value,)))
+        instance._references[self.name] = value
+
+
+@dataclass_transform()
+class Struct:
+    """Named, mutable state, declared like a dataclass and passed by reference.
+
+    Built in Python it lasts across kernel calls. Built in a kernel it lives on the stack of the
+    function that built it, which therefore may pass it down but not return it.
+    """
+
+    _fields: ClassVar[dict[str, _Field]]
+    _defaults: ClassVar[dict[str, Any]]
+    _size: ClassVar[int]
+    _kinds: ClassVar[list[Any]]
+    _layout: ClassVar[struct.Struct]
+
+    def __init_subclass__(cls) -> None:
+        cls._fields, cls._defaults, cls._size = {}, {}, 0
+        for name, kind in annotated_kinds(cls).items():
+            if name in vars(cls):
+                cls._defaults[name] = vars(cls)[name]
+            cls._fields[name] = field = _Field(name, kind, cls._size)
+            cls._size += field.layout.size
+            setattr(cls, name, field)
+        cls._kinds = [field.kind for field in cls._fields.values()]
+        cls._layout = slot_format(cls._kinds)
+
+    def __init__(self, *values: Any, **named: Any) -> None:
+        self._memory = (ctypes.c_int64 * (self._size // 8))()
+        self._address = ctypes.addressof(self._memory)
+        given = self._defaults | dict(zip(self._fields, values, strict=False)) | named
+        if given.keys() != self._fields.keys() or len(values) > len(given):
+            raise TypeError(f"{type(self).__name__} takes {', '.join(self._fields)}")
+        self._references = given
+        in_order = tuple(map(given.__getitem__, self._fields))
+        self._layout.pack_into(self._memory, 0, *slots_of(self._kinds, in_order))

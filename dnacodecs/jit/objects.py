@@ -1,0 +1,80 @@
+"""Object code: emitted from the LLVM IR that Numba wrote, and linked into this process."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import sys
+from typing import Any
+
+from dnacodecs.jit import elf
+
+#: What kernels may call outside themselves. All are in the C library.
+_C_FUNCTIONS = {"memcpy", "memmove", "memset", "log", "log2", "exp", "exp2", "pow", "sqrt"}
+
+
+def _target_machine() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    features = os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = "" if cpu == "generic" else llvm.get_host_cpu_features().flatten()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu, features, opt=3, reloc="pic", codemodel="small")
+
+
+def emit(ir_text: str, entry: str, name: str) -> bytes:
+    """An object file that exports the function `entry` alone, as `name`."""
+    import llvmlite.binding as llvm
+
+    module = llvm.parse_assembly(ir_text)
+    for symbol in [*module.functions, *module.global_variables]:
+        if symbol.name == entry:
+            symbol.name = name
+        elif not symbol.is_declaration:
+            symbol.linkage = "internal"
+    # With all else internal, LLVM sees that nothing raises, and drops the calls into Python.
+    machine = _target_machine()
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_ipsccp_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, builder)
+    for symbol in [*module.functions, *module.global_variables]:
+        is_known = symbol.name.startswith("llvm.") or symbol.name in _C_FUNCTIONS
+        if symbol.is_declaration and not is_known:
+            raise LookupError(f"{name} needs {symbol.name}, which only Numba's runtime has")
+    return bytes(machine.emit_object(module))
+
+
+@functools.cache
+def _engine() -> Any:
+    import llvmlite.binding as llvm
+
+    machine = _target_machine()
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+
+
+def link(code: bytes, name: str) -> int:
+    """Load an object file, and give the address of its function `name`."""
+    if sys.platform == "linux":
+        with contextlib.suppress(Exception):
+            return elf.link(code, name)
+    return _link_with_llvm(code, name)
+
+
+def _link_with_llvm(code: bytes, name: str) -> int:
+    import llvmlite.binding as llvm
+
+    engine = _engine()
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    address = int(engine.get_function_address(name))
+    if not address:
+        raise LookupError(f"{name} is not in its object file")
+    return address

@@ -1,0 +1,72 @@
+"""Chooses how each stream is stored at each level."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from dnacodecs.kernels import I64, U8
+from dnacodecs.streams import zstd
+
+# How a stream is stored.
+PLAIN, ZSTD, MODELLED = range(3)
+
+_WORTH_COMPRESSING = 24
+_WORTH_TOKENS = 256
+_SAMPLE = 1 << 16
+# By level, from 1: Zstandard's level for the small streams, and for text and other residues.
+_SIDE_LEVELS = (1, 3, 5, 7, 9, 12, 15, 17, 19)
+_TEXT_LEVELS = (4, 5, 6, 8, 10, 12, 15, 17, 19)
+
+
+class Stored(NamedTuple):
+    method: int
+    data: bytes
+    size: int
+
+
+def reads_block_size(level: int) -> int:
+    """How much FASTQ goes into one block, which is what a model of a stream learns from."""
+    return 1 << 22
+
+
+def store_side(data: U8, level: int) -> Stored:
+    return _store(data, _SIDE_LEVELS[level - 1])
+
+
+def store_text(data: U8, level: int) -> Stored:
+    return _store(data, _TEXT_LEVELS[level - 1])
+
+
+def _store(data: U8, zstd_level: int) -> Stored:
+    if len(data) >= _WORTH_COMPRESSING:
+        frame = zstd.compress(data, zstd_level)
+        if len(frame) + 4 < len(data):
+            return Stored(ZSTD, frame, len(data))
+    return Stored(PLAIN, data.tobytes(), len(data))
+
+
+def _store_better(data: U8, zstd_level: int, modelled: bytes) -> Stored:
+    """The modelled form, unless Zstandard does better. A sample tells whether it has a chance."""
+    by_model = Stored(MODELLED, modelled, len(data))
+    if len(data) > 4 * _SAMPLE:
+        sampled = len(zstd.compress(data[:_SAMPLE], 1)) * len(data) // _SAMPLE
+        if 10 * sampled > 11 * len(modelled):
+            return by_model
+    return min(_store(data, zstd_level), by_model, key=lambda stored: len(stored.data))
+
+
+def store_names(text: U8, level: int) -> Stored:
+    if len(text) < _WORTH_TOKENS:
+        return _store(text, _SIDE_LEVELS[level - 1])
+    from dnacodecs.streams import names
+
+    # Zstandard seldom wins by much, so only the higher levels let it try hard.
+    return _store_better(text, 1 if level <= 3 else _SIDE_LEVELS[level - 1], names.encode(text))
+
+
+def store_qualities(values: U8, lengths: I64, residues: U8, level: int) -> Stored:
+    if level == 1:
+        return _store(values, 1)
+    from dnacodecs.streams import qualities
+
+    return _store_better(values, 1, qualities.encode(values, lengths, level >= 7))

@@ -1,0 +1,120 @@
+"""The kernel that follows a layout to put a block's text together. It trusts no stream."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dnacodecs.kernels import Struct, kernel, routine, step
+from dnacodecs.kernels.primitives import copy, write_as
+from dnacodecs.kernels.varint import ByteStream, is_exhausted, put_byte
+from dnacodecs.text import layout as op
+from dnacodecs.text.block import SLACK
+from dnacodecs.text.layout import (
+    Instruction,
+    copy_loosely,
+    read_instruction,
+    separator_size,
+    separator_text,
+)
+from dnacodecs.text.records import name_size
+
+
+class Assembler(Struct):
+    """`residues` and `text` have slack; the other streams have none."""
+
+    layout: ByteStream
+    names: ByteStream
+    residues: ByteStream
+    qualities: ByteStream
+    text: ByteStream
+    mark: int
+    name_at: int = 0
+    name_size: int = 0
+    record_start: int = 0
+
+
+@step
+def _room(stream: ByteStream) -> int:
+    return len(stream.data) - SLACK - stream.position
+
+
+@step
+def _put_separator(text: ByteStream, separator: int) -> None:
+    write_as(np.uint16, text.data, text.position, separator_text(separator))
+    text.position += separator_size(separator)
+
+
+@step
+def _put_lines(assembler: Assembler, lines: Instruction) -> bool:
+    # Local copies stay in registers through the loop.
+    text = ByteStream(assembler.text.data, assembler.text.position)
+    residues, width, separator = assembler.residues, lines.width, lines.separator
+    if lines.count * (width + separator_size(separator)) > _room(text):
+        return False
+    if lines.count * width > _room(residues):
+        return False
+    for line in range(lines.count):
+        copy_loosely(text, residues.data, residues.position + line * width, width)
+        _put_separator(text, separator)
+    residues.position += lines.count * width
+    assembler.text.position = text.position
+    return True
+
+
+@routine
+def _move(text: ByteStream, source: ByteStream, size: int) -> bool:
+    if not 0 <= size <= min(_room(text), len(source.data) - source.position):
+        return False
+    if source.position + size + 64 <= len(source.data):
+        copy_loosely(text, source.data, source.position, size)
+    else:
+        copy(text.data, text.position, source.data, source.position, size)
+        text.position += size
+    source.position += size
+    return True
+
+
+@step
+def _put_name(assembler: Assembler) -> bool:
+    names = assembler.names
+    assembler.name_at, assembler.name_size = names.position, name_size(names)
+    is_valid = _move(assembler.text, names, assembler.name_size)
+    names.position += 1
+    return is_valid
+
+
+@step
+def _put_other(assembler: Assembler, now: Instruction) -> bool:
+    text = assembler.text
+    if now.kind == op.HEADER:
+        put_byte(text, assembler.mark)
+        assembler.record_start = assembler.residues.position
+    if now.kind <= op.HEADER_REST:
+        return _put_name(assembler)
+    if now.kind <= op.PLUS_NAME:
+        put_byte(text, op.PLUS_MARK)
+        again = ByteStream(assembler.names.data, assembler.name_at)
+        return now.kind == op.PLUS or _move(text, again, assembler.name_size)
+    if now.kind == op.ALL_QUALITIES:
+        now.width = assembler.residues.position - assembler.record_start
+    return _move(
+        text, assembler.layout if now.kind == op.LITERAL else assembler.qualities, now.width
+    )
+
+
+@kernel
+def assemble(assembler: Assembler) -> bool:
+    """Fill the text, and say whether that used up every stream exactly."""
+    now = Instruction()
+    while not is_exhausted(assembler.layout):
+        if not read_instruction(assembler.layout, now) or _room(assembler.text) < 0:
+            return False
+        if now.kind <= op.LINES:
+            if not _put_lines(assembler, now):
+                return False
+        elif _put_other(assembler, now):
+            _put_separator(assembler.text, now.separator)
+        else:
+            return False
+    all_read = is_exhausted(assembler.names) and is_exhausted(assembler.qualities)
+    return all_read and _room(assembler.residues) == 0 and _room(assembler.text) == 0

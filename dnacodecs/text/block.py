@@ -1,0 +1,72 @@
+"""What describes a block of text, and the streams that it is stored as."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import xxhash
+
+from dnacodecs.kernels import U8
+
+#: The most text that a block may hold. Most are 4 MiB; a long FASTQ record may need more.
+MAX_BLOCK = 1 << 26
+#: Kernels read and write whole vectors, so their buffers have this much room at the end.
+SLACK = 128
+
+# A block's syntax.
+OTHER, FASTA, FASTQ = range(3)
+# Where in a line a block starts or ends.
+LINE_START, IN_SEQUENCE, IN_HEADER = range(3)
+# Why a block's records cannot be offered, unless it is 0.
+STRAY_MARK, NUL_BYTE, BAD_READ = range(1, 4)
+
+# The kinds of stream. Those before RESIDUES are small, and stored ahead of the bases.
+LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
+STREAM_NAMES = (
+    *("layout", "names", "case", "uracil", "symbols", "symbols", "symbols"),
+    *("residues", "qualities", "text"),
+)
+
+
+class Piece(NamedTuple):
+    """A block's text, followed in `buffer` by at least `SLACK` bytes of anything."""
+
+    buffer: U8
+    size: int
+    syntax: int
+    entry: int = LINE_START
+    exit: int = LINE_START
+    is_first: bool = False
+
+
+class Stream(NamedTuple):
+    method: int
+    stored_size: int
+    size: int
+
+
+class Block(NamedTuple):
+    """A block as the container lists it. Residues are the characters of its sequences."""
+
+    syntax: int
+    entry: int
+    exit: int
+    size: int
+    residues: int
+    bases: int
+    records: int
+    problem: int
+    problem_at: int
+    digest: bytes
+    streams: dict[int, Stream]
+
+    @property
+    def has_bases(self) -> bool:
+        """Whether its residues are bases and marks, and not a stream of their own."""
+        return TEXT not in self.streams and RESIDUES not in self.streams
+
+
+def digest(text: U8) -> bytes:
+    hasher = xxhash.xxh3_64()
+    hasher.update(text.data)  # Unlike the one-call form, this always lets go of the GIL.
+    return hasher.digest()

@@ -1,0 +1,115 @@
+"""Turns a block's stored streams, and its bases, back into text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dnacodecs.errors import CorruptError
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.varint import ByteStream
+from dnacodecs.streams import zstd
+from dnacodecs.streams.storing import PLAIN, ZSTD
+from dnacodecs.text import block as kinds
+from dnacodecs.text import layout
+from dnacodecs.text.assembly import Assembler, assemble
+from dnacodecs.text.block import FASTQ, SLACK, Block, Piece, digest
+from dnacodecs.text.records import read_lengths
+from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, read_marks, render
+from dnacodecs.text.scratch import scratch
+
+_EMPTY = np.empty(0, np.uint8)
+
+
+class StoredBlock:
+    """A block whose streams are decoded on demand. `stored(kind)` gives a stream's bytes."""
+
+    def __init__(
+        self, block: Block, stored: Callable[[int], U8], residues: Callable[[], U8] | None = None
+    ) -> None:
+        """`residues` gives the block's residues, which some models of qualities look at."""
+        self.block = block
+        self._residues = residues
+        self._stored = stored
+        self._parsed: dict[int, U8] | None = None
+
+    def stream(self, kind: int) -> U8:
+        if kinds.TEXT in self.block.streams and kind != kinds.TEXT:
+            return self._parse_text()[kind]
+        listed = self.block.streams.get(kind)
+        if listed is None:
+            return _EMPTY
+        data = self._stored(kind)
+        if listed.method == PLAIN:
+            return data
+        if listed.method == ZSTD:
+            return zstd.decompress(data, listed.size)
+        if kind == kinds.NAMES:
+            from dnacodecs.streams import names
+
+            return names.decode(data, listed.size)
+        if kind == kinds.RESIDUES:
+            from dnacodecs.streams import alignment
+
+            return alignment.decode(data, listed.size)
+        from dnacodecs.streams import qualities
+
+        lengths = read_lengths(self.stream(kinds.LAYOUT), self.block.records, listed.size)
+        return qualities.decode(data, lengths, self._residues)
+
+    def marks(self) -> Marks:
+        streams = [self.stream(kind) for kind in MARK_STREAMS]
+        return read_marks(streams, self.block.residues, self.block.bases)
+
+    def text(self, packed: U8, origin: int, is_fleeting: bool = False) -> U8:
+        """The original bytes, checked against their hash. Its bases start at `packed[origin]`.
+
+        Fleeting text lasts only until this thread asks for more.
+        """
+        is_whole = kinds.TEXT in self.block.streams
+        text = self.stream(kinds.TEXT) if is_whole else self._assemble(packed, origin, is_fleeting)
+        if digest(text) != self.block.digest:
+            raise CorruptError("its decoded text does not match the hash of the original")
+        return text
+
+    def _assemble(self, packed: U8, origin: int, is_fleeting: bool) -> U8:
+        block = self.block
+        residues = scratch("residues", block.residues)
+        if block.has_bases:
+            render(Renderer(self.marks(), packed, residues), origin, 0, block.residues)
+        else:
+            residues[: block.residues] = self.stream(kinds.RESIDUES)
+        self._residues = lambda: residues[: block.residues]
+        text = (
+            scratch("text", block.size) if is_fleeting else np.empty(block.size + SLACK, np.uint8)
+        )
+        assembler = Assembler(
+            layout=ByteStream(self.stream(kinds.LAYOUT)),
+            names=ByteStream(self.stream(kinds.NAMES)),
+            residues=ByteStream(residues),
+            qualities=ByteStream(self.stream(kinds.QUALITIES)),
+            text=ByteStream(text),
+            mark=layout.FASTQ_MARK if block.syntax == FASTQ else layout.FASTA_MARK,
+        )
+        if not assemble(assembler):
+            raise CorruptError("its layout does not fit its other streams")
+        return text[: block.size]
+
+    def _parse_text(self) -> dict[int, U8]:
+        """The streams of a block that was stored whole, for reading its records."""
+        from dnacodecs.text.splitting import parse, written
+
+        if self._parsed is None:
+            block = self.block
+            padded = np.concatenate([self.text(_EMPTY, 0), np.zeros(SLACK, np.uint8)])
+            parser = parse(Piece(padded, block.size, block.syntax, block.entry))
+            if (parser.records, parser.residues.position) != (block.records, block.residues):
+                raise CorruptError("its text does not hold the records that it lists")
+            self._parsed = {
+                kinds.LAYOUT: written(parser.layout).copy(),
+                kinds.NAMES: written(parser.names).copy(),
+                kinds.RESIDUES: written(parser.residues).copy(),
+                kinds.QUALITIES: written(parser.qualities).copy(),
+            }
+        return self._parsed

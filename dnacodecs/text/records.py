@@ -1,0 +1,100 @@
+"""Where a block's records are, found from its layout and names without decoding any bases."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dnacodecs.errors import CorruptError
+from dnacodecs.kernels import I32, I64, U8, Struct, kernel, step
+from dnacodecs.kernels.primitives import lane_bits, load, trailing_zeros
+from dnacodecs.kernels.varint import ByteStream, is_exhausted
+from dnacodecs.text import layout as op
+from dnacodecs.text.layout import Instruction, read_instruction, separator_size
+
+
+@step
+def name_size(names: ByteStream) -> int:
+    """The length of the next name in a names stream, or -1 if there is none."""
+    at, size = names.position, len(names.data)
+    while at + 32 <= size:
+        found = lane_bits(load(names.data, at, 32) == op.NEWLINE)
+        if found:
+            return at + trailing_zeros(found) - names.position
+        at += 32
+    while at < size and names.data[at] != op.NEWLINE:
+        at += 1
+    return at - names.position if at < size else -1
+
+
+class Starts(Struct):
+    """For each record: its offset in the block's names, in its residues and in its text."""
+
+    names: I32
+    residues: I32
+    text: I32
+    residue_count: int = 0
+    text_size: int = 0
+
+
+@kernel
+def _find_starts(layout: U8, name_lines: U8, starts: Starts) -> int:
+    source, names, now = ByteStream(layout), ByteStream(name_lines), Instruction()
+    record = last_name_size = record_start = 0
+    while not is_exhausted(source):
+        if not read_instruction(source, now) or starts.text_size >> 27:
+            return -1
+        size = now.width
+        if now.kind <= op.LINES:
+            starts.residue_count += now.count * now.width
+        elif now.kind == op.HEADER or now.kind == op.HEADER_REST:
+            size = last_name_size = name_size(names)
+            if size < 0 or (now.kind == op.HEADER and record == len(starts.names)):
+                return -1
+            if now.kind == op.HEADER:
+                record_start = starts.residues[record] = starts.residue_count
+                starts.names[record], starts.text[record] = names.position, starts.text_size
+                record, size = record + 1, size + 1
+            names.position += last_name_size + 1
+        elif now.kind == op.PLUS or now.kind == op.PLUS_NAME:
+            size = 1 + (now.kind == op.PLUS_NAME) * last_name_size
+        elif now.kind == op.ALL_QUALITIES:
+            size = starts.residue_count - record_start
+        elif now.kind == op.LITERAL:
+            source.position += size
+        starts.text_size += now.count * (size + separator_size(now.separator))
+    return record if is_exhausted(names) else -1
+
+
+def find_starts(layout: U8, names: U8, records: int, residues: int, size: int) -> Starts:
+    columns = np.empty((3, records), np.int32)
+    starts = Starts(columns[0], columns[1], columns[2])
+    found = _find_starts(layout, names, starts)
+    if (found, starts.residue_count, starts.text_size) != (records, residues, size):
+        raise CorruptError("its layout does not fit its names and sizes")
+    return starts
+
+
+@kernel
+def _measure_reads(layout: U8, lengths: I64) -> int:
+    source, now = ByteStream(layout), Instruction()
+    record, residues = -1, 0
+    while not is_exhausted(source):
+        if not read_instruction(source, now) or residues >> 27:
+            return -1
+        record += now.kind == op.HEADER
+        if now.kind <= op.LINES:
+            if not 0 <= record < len(lengths):
+                return -1
+            lengths[record] += now.count * now.width
+            residues += now.count * now.width
+        elif now.kind == op.LITERAL:
+            source.position += now.width
+    return residues
+
+
+def read_lengths(layout: U8, records: int, residues: int) -> I64:
+    """The length of each read of a FASTQ block."""
+    lengths = np.zeros(records, np.int64)
+    if _measure_reads(layout, lengths) != residues:
+        raise CorruptError("its layout does not fit its qualities")
+    return lengths

@@ -1,0 +1,167 @@
+"""Turns a block of text into packed bases and stored streams."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.kernels.varint import ByteStream
+from dnacodecs.streams.storing import (
+    MODELLED,
+    Stored,
+    store_names,
+    store_qualities,
+    store_side,
+    store_text,
+)
+from dnacodecs.text import block as kinds
+from dnacodecs.text import residues
+from dnacodecs.text.block import (
+    FASTA,
+    FASTQ,
+    OTHER,
+    Block,
+    Piece,
+    Stream,
+    digest,
+)
+from dnacodecs.text.parsing import Parser, parse_fasta, parse_fastq
+from dnacodecs.text.records import find_starts, read_lengths
+from dnacodecs.text.scratch import scratch
+
+_NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
+#: A, C, G, T and N are about 0.3 of a protein.
+_PROTEIN_SHARE = 0.4
+# Alignments of these widths are coded by rows. Wider ones leave too few rows in a block.
+_NARROWEST, _WIDEST = 16, 1 << 20
+
+
+class Split(NamedTuple):
+    block: Block
+    stored: dict[int, bytes]
+    packed: U8
+
+
+class _Parts(NamedTuple):
+    """One way to store a block."""
+
+    streams: dict[int, Stored]
+    packed: U8
+    bases: int = 0
+
+    def stored_size(self) -> int:
+        return sum(len(stream.data) for stream in self.streams.values()) + self.bases // 4
+
+
+def parse(piece: Piece) -> Parser:
+    """A block taken apart, into buffers that last until this thread parses another."""
+    size = piece.size
+    parser = Parser(
+        piece.buffer,
+        size,
+        layout=ByteStream(scratch("layout", 3 * size)),
+        names=ByteStream(scratch("names", size)),
+        residues=ByteStream(scratch("residues", size)),
+        qualities=ByteStream(scratch("qualities", size if piece.syntax == FASTQ else 0)),
+        allows_title=piece.is_first,
+    )
+    if piece.syntax == FASTQ:
+        parse_fastq(parser)
+    else:
+        parse_fasta(parser, piece.entry)
+    return parser
+
+
+def written(stream: ByteStream) -> U8:
+    return stream.data[: stream.position]
+
+
+def split(piece: Piece, level: int) -> Split:
+    text = piece.buffer[: piece.size]
+    if piece.syntax == OTHER and _nucleotide_share(text) < 0.75:
+        parser, parts = None, _as_text(text, level)
+    else:
+        parser = parse(piece)
+        parts = _smallest_form(parser, piece.syntax, text, level)
+    streams = {kind: stream for kind, stream in sorted(parts.streams.items()) if stream.size}
+    block = Block(
+        *(piece.syntax, piece.entry, piece.exit, piece.size),
+        residues=parser.residues.position if parser else 0,
+        bases=parts.bases,
+        records=parser.records if parser else 0,
+        problem=parser.problem if parser else 0,
+        problem_at=parser.problem_at if parser else 0,
+        digest=digest(text),
+        streams={kind: Stream(s.method, len(s.data), s.size) for kind, s in streams.items()},
+    )
+    return Split(block, {kind: stream.data for kind, stream in streams.items()}, parts.packed)
+
+
+def _nucleotide_share(text: U8) -> float:
+    # An odd stride does not fall into step with lines of the usual widths.
+    sample = text[:: len(text) // 2048 | 1].tobytes()
+    return 1 - len(sample.translate(None, _NUCLEOTIDE_LETTERS)) / max(len(sample), 1)
+
+
+def _smallest_form(parser: Parser, syntax: int, text: U8, level: int) -> _Parts:
+    if 2 * parser.literal_bytes > len(text):
+        return _as_text(text, level)
+    parts = _store_residues(parser, syntax, level)
+    parts.streams[kinds.LAYOUT] = store_side(written(parser.layout), level)
+    parts.streams[kinds.NAMES] = store_names(written(parser.names), level)
+    if parser.qualities.position:
+        values = written(parser.qualities)
+        lengths = read_lengths(written(parser.layout), parser.records, len(values))
+        letters = written(parser.residues)
+        parts.streams[kinds.QUALITIES] = store_qualities(values, lengths, letters, level)
+    # Prose and the like, with a word where a line should be, is better left whole.
+    is_untidy = parser.layout.position > 12 * parser.records + len(text) // 256
+    if is_untidy and not parts.bases:
+        return min(parts, _as_text(text, level), key=_Parts.stored_size)
+    return parts
+
+
+def _as_text(text: U8, level: int) -> _Parts:
+    return _Parts({kinds.TEXT: store_text(text, level)}, empty_packed(0))
+
+
+def alignment_width(parser: Parser) -> int:
+    """The length that a FASTA block's records share, if they have gaps, or else 0."""
+    letters = written(parser.residues)
+    if parser.records < 2:
+        return 0
+    layout, names = written(parser.layout), written(parser.names)
+    starts = find_starts(layout, names, parser.records, len(letters), parser.size).residues
+    whole, last = np.diff(starts), len(letters) - starts.item(-1)
+    width = whole.item(0)
+    is_aligned = (whole == width).all() and (last == width or (last < width and len(whole) > 1))
+    is_usable = is_aligned and _NARROWEST <= width <= _WIDEST
+    return width if is_usable and any((letters == gap).any() for gap in b"-.") else 0
+
+
+def _as_letters(letters: U8, level: int, width: int = 0) -> _Parts:
+    stored = store_text(letters, level)
+    if width >= _NARROWEST and level > 1:
+        from dnacodecs.streams import alignment
+
+        modelled = alignment.encode(letters, width)
+        if modelled is not None and len(modelled) < len(stored.data):
+            stored = Stored(MODELLED, modelled, len(letters))
+    return _Parts({kinds.RESIDUES: stored}, empty_packed(0))
+
+
+def _store_residues(parser: Parser, syntax: int, level: int) -> _Parts:
+    letters = written(parser.residues)
+    if syntax == FASTA and level > 1 and (width := alignment_width(parser)):
+        return _as_letters(letters, level, width)
+    if _nucleotide_share(letters) < _PROTEIN_SHARE:
+        return _as_letters(letters, level)
+    packed, bases, marks = residues.separate(parser.residues.data, len(letters))
+    stored = {kind: store_side(data, level) for kind, data in marks.items()}
+    parts = _Parts(stored, packed, bases)
+    if 16 * len(marks[kinds.SYMBOLS]) > len(letters):
+        return min(parts, _as_letters(letters, level, len(letters)), key=_Parts.stored_size)
+    return parts

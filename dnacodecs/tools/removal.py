@@ -1,0 +1,76 @@
+"""Removes an input, but only once its output is known to stand for it."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+from collections.abc import Iterator
+
+from dnacodecs.container.sequential import read_windows
+from dnacodecs.engine.reader import decode_text
+from dnacodecs.engine.workers import Run
+from dnacodecs.errors import DnzError, OptionError
+from dnacodecs.files.naming import has_wrapper_suffix, is_url, regular_status
+from dnacodecs.files.unwrapping import unwrapped, wrapper_of
+
+
+@contextlib.contextmanager
+def removing(
+    source: str, output: str, is_archive: bool, raw: bool, threads: int | None
+) -> Iterator[None]:
+    """Around the conversion of `source`, which `is_archive` or is the text, to `output`."""
+    if not is_url(source):
+        os.stat(source)  # A missing file gets its own error.
+    before = _identity(source)
+    if before is None or is_url(output):
+        raise OptionError("only a local, regular file can be removed, for a local output")
+    if not (is_archive or raw):
+        _refuse_hidden_wrapper(source)
+    yield
+    if regular_status(output) is None:
+        raise DnzError("it was kept, since the output is not a regular file")
+    _sync(output)
+    archive, text = (source, output) if is_archive else (output, source)
+    if not _holds(archive, text, raw or is_archive, threads) or _identity(source) != before:
+        raise DnzError(f"it was kept, since it differs from {output}: has it changed meanwhile?")
+    os.unlink(source)
+
+
+def _refuse_hidden_wrapper(source: str) -> None:
+    """x.bam would come back under its own name with other bytes."""
+    with open(source, "rb") as file:
+        kind = wrapper_of(file.read(16))
+    if kind and not has_wrapper_suffix(source):
+        raise OptionError(
+            f"it is compressed with {kind}, so only the content inside would come back: "
+            "use --raw to store the file itself, or leave out --rm"
+        )
+
+
+def _identity(path: str) -> tuple[int, ...] | None:
+    status = regular_status(path)
+    return status and (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
+
+
+def _sync(path: str) -> None:
+    """Put a file and its name on the disk, and drop it from memory so that the disk is compared."""
+    path = os.path.realpath(path)
+    with open(path, "rb" if os.name == "posix" else "rb+") as file:
+        os.fsync(file.fileno())
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    if os.name == "posix":
+        folder = os.open(os.path.dirname(path), os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _holds(archive: str, text: str, raw: bool, threads: int | None) -> bool:
+    with open(archive, "rb") as stored, open(text, "rb") as file, Run(threads) as run:
+        original = file if raw else io.BufferedReader(unwrapped(file))  # type: ignore[arg-type, type-var]
+        blocks = decode_text(read_windows(stored), run)
+        is_same = all(original.read(len(block)) == block.tobytes() for block in blocks)
+        return is_same and not original.read(1)
