@@ -13,8 +13,10 @@ from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
 
 MAGIC = b"\x89DNZ"
-VERSION = 1
-HEADER = MAGIC + bytes([VERSION, 0])
+VERSION = 2
+#: The header of each version that is read. The last is the one that is written.
+HEADERS = tuple(MAGIC + bytes([version, 0]) for version in range(1, VERSION + 1))
+HEADER = HEADERS[-1]
 END_MAGIC = b"ZND\x89"
 FOOTER_SIZE = 8
 CHECK_SIZE = 4
@@ -67,10 +69,10 @@ def check_header(header: bytes, offset: int) -> None:
         raise CorruptError("not a .dnz archive: " + ("wrong magic" if header else "it is empty"))
     if len(header) < len(HEADER):
         raise CorruptError(f"the archive is cut short in the header at byte {offset}")
-    if header != HEADER:
+    if header not in HEADERS:
         raise UnsupportedError(
             f"the header at byte {offset} gives format version {header[4]} and flags "
-            f"{header[5]:#04x}, but this release reads version {VERSION} with no flags: "
+            f"{header[5]:#04x}, but this release reads up to version {VERSION}, with no flags: "
             "upgrade dnacodecs, or else the header is damaged"
         )
 
@@ -128,9 +130,9 @@ def make_prefix(kind: int, head: bytes, body: U8) -> bytes:
 class Index:
     """Lists a member's chunks as they go by. A reader builds the same, and compares."""
 
-    def __init__(self) -> None:
+    def __init__(self, header: bytes = HEADER) -> None:
         self._sizes = bytearray()
-        self._checks = bytearray(HEADER)
+        self._checks = bytearray(header)
 
     def add(self, prefix_size: int, body_size: int, check: bytes) -> None:
         self._sizes += varint(prefix_size) + varint(body_size)

@@ -57,9 +57,10 @@ def read_directory(source: Source) -> Directory:
 
 
 def _add_member(directory: Directory, member: _Member, buffers: list[memoryview]) -> None:
-    chunks.check_header(bytes(buffers[0][: len(chunks.HEADER)]), member.offset)
+    header = bytes(buffers[0][: len(chunks.HEADER)])
+    chunks.check_header(header, member.offset)
     buffers[0] = buffers[0][len(chunks.HEADER) :]
-    index = chunks.Index()
+    index = chunks.Index(header)
     for (offset, _, _), buffer in zip(member.chunks, buffers, strict=False):
         cursor = Cursor(buffer, f"the chunk at byte {offset} is damaged: it")
         chunk = chunks.read_prefix(cursor.take, offset)

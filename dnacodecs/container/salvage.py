@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dnacodecs.container import chunks
-from dnacodecs.container.chunks import CHECK_SIZE, FOOTER_SIZE, HEADER, Chunk
+from dnacodecs.container.chunks import CHECK_SIZE, FOOTER_SIZE, HEADER, HEADERS, Chunk
 from dnacodecs.container.sources import Request, Source
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, DnzError
@@ -18,7 +18,8 @@ _SEARCH_SIZE = 1 << 20
 _LONGEST_START = 16
 # A member's header, or a window's kind, two sizes and page bits.
 _START = re.compile(
-    re.escape(HEADER) + rb"|W[\x80-\xff]{0,2}[\x01-\x7f][\x80-\xff]{0,4}[\x01-\x7f][\x0c-\x18]"
+    b"|".join(map(re.escape, HEADERS))
+    + rb"|W[\x80-\xff]{0,2}[\x01-\x7f][\x80-\xff]{0,4}[\x01-\x7f][\x0c-\x18]"
 )
 _CODEC_NAME_START = re.compile(rb"[\x01-\x40][a-z0-9]")
 
@@ -60,6 +61,9 @@ class CutSource(Source):
     def has_at(self, offset: int, expected: bytes) -> bool:
         return offset + len(expected) <= self.size and self.take(offset, len(expected)) == expected
 
+    def header_at(self, offset: int) -> bytes | None:
+        return next((header for header in HEADERS if self.has_at(offset, header)), None)
+
     def _check_holds(self, stop: int) -> None:
         if stop > self.size:
             raise CorruptError(f"the archive is cut short at byte {self.size}")
@@ -97,7 +101,7 @@ def _next_start(source: CutSource, offset: int) -> int:
     for first in range(offset, source.size, _SEARCH_SIZE):
         data, at = source.take(first, min(_SEARCH_SIZE + _LONGEST_START, source.size - first)), 0
         while found := _START.search(data, at):
-            if found[0] == HEADER or _is_window(source, first + found.start(), found[0]):
+            if found[0] in HEADERS or _is_window(source, first + found.start(), found[0]):
                 return first + found.start()
             at = found.start() + 1
     return source.size
@@ -117,12 +121,14 @@ class _Member:
     def __init__(self, source: CutSource, offset: int) -> None:
         self._source, self.offset = source, offset
         self.findings: list[Finding] = []
-        self._index, self._has_gap = chunks.Index(), False
-        if source.has_at(offset, HEADER):
+        header = source.header_at(offset)
+        self._header_is_known = header is not None
+        self._index, self._has_gap = chunks.Index(header or HEADER), False
+        if header:
             self.offset += len(HEADER)
         elif _is_chunk(source, offset + len(HEADER)):
             self._pass(offset + len(HEADER), "a header is damaged", may_hold_text=False)
-        while self.offset < source.size and not source.has_at(self.offset, HEADER):
+        while self.offset < source.size and not source.header_at(self.offset):
             if self._take_chunk():
                 return
         if not self.findings or not isinstance(self.findings[-1], Damage):
@@ -173,14 +179,16 @@ class _Member:
 
     def _take_ending(self, index: Chunk) -> None:
         source, end = self._source, index.body_offset + FOOTER_SIZE
-        if self._has_gap or index.head == self._index.head():
+        # The index's own check covers the header, whose version damage may have hidden.
+        skip = 0 if self._header_is_known else CHECK_SIZE
+        if self._has_gap or index.head[skip:] == self._index.head()[skip:]:
             self.findings.append(MemberEnd())
         else:
             self._doubt_every_joint(index.offset)
         self.offset = index.body_offset
         if source.has_at(self.offset, chunks.footer(index.prefix_size)):
             self.offset = end
-        elif end == source.size or source.has_at(end, HEADER):
+        elif end == source.size or source.header_at(end):
             self._pass(end, "a footer is damaged", may_hold_text=False)
         else:  # Other members may have followed.
             self._pass(_next_start(source, self.offset), "a footer is cut short or overwritten")

@@ -48,11 +48,11 @@ def read_windows(file: IO[bytes]) -> Iterator[tuple[Window, U8]]:
     source = _Input(file)
     while (header := source.take_up_to(len(chunks.HEADER)).tobytes()) or not source.offset:
         chunks.check_header(header, source.offset - len(header))
-        yield from _read_member(source)
+        yield from _read_member(source, header)
 
 
-def _read_member(source: _Input) -> Iterator[tuple[Window, U8]]:
-    index = chunks.Index()
+def _read_member(source: _Input, header: bytes) -> Iterator[tuple[Window, U8]]:
+    index = chunks.Index(header)
     while (chunk := chunks.read_prefix(source.take, source.offset)).kind != chunks.INDEX:
         window = Window(chunk) if chunk.kind == chunks.WINDOW else None
         body = np.frombuffer(source.take(chunk.body_size), np.uint8)

@@ -47,7 +47,7 @@ def decode(archive):
 def member(fields):
     header = fields.take(6)
     reject_if(header[:4] != b"\x89DNZ", "magic")
-    reject_if(header[4] != 1, "version")
+    reject_if(header[4] not in (1, 2), "version")
     reject_if(header[5] != 0, "flags")
     texts, checks, sizes = [], header, b""
     while (found := chunk(fields)).kind != b"I":
