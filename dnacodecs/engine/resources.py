@@ -5,11 +5,14 @@ from __future__ import annotations
 import contextlib
 import operator
 import os
+import sys
 from typing import Any
 
+from dnacodecs.engine import cgroups
 from dnacodecs.errors import OptionError
 
-_MEMORY_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+#: Taken for a machine that does not tell.
+_USUAL_MEMORY = 8 << 30
 
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:
@@ -20,9 +23,9 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
 
 
 def available_cpus() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The CPUs that this process may run on, or its quota of their time if that is less."""
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cpus or 1, *cgroups.cpu_limits()])
 
 
 def thread_count(threads: int | None) -> int:
@@ -31,13 +34,24 @@ def thread_count(threads: int | None) -> int:
 
 
 def memory_budget(memory: int | None) -> int:
-    """None means half of what the machine, or the container, has."""
+    """None means half of what the machine, the container or the job has."""
     if memory is not None:
         return whole_number("memory", memory)
-    limits = []
+    return min([_machine_memory(), *cgroups.memory_limits(), *_address_space_limits()]) // 2
+
+
+def _machine_memory() -> int:
     with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _MEMORY_LIMIT_FILES:
-        with contextlib.suppress(OSError, ValueError), open(path, "rb") as file:
-            limits.append(int(file.read()))
-    return min(limits, default=8 << 30) // 2
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    return _USUAL_MEMORY
+
+
+def _address_space_limits() -> list[int]:
+    """Those of `ulimit -v` and `-d`, by which Grid Engine and PBS bound a job."""
+    if sys.platform != "linux":
+        return []
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return [limit for limit in limits if limit > 0]
