@@ -55,13 +55,22 @@ def _store_better(data: U8, zstd_level: int, modelled: bytes) -> Stored:
     return min(_store(data, zstd_level), by_model, key=lambda stored: len(stored.data))
 
 
-def store_names(text: U8, level: int) -> Stored:
-    if len(text) < _WORTH_TOKENS:
+def store_names(text: U8, level: int, like: U8 | None = None) -> Stored:
+    """`like` is the names of a partner block. `needs_like` tells whether they were used."""
+    if len(text) < (_WORTH_TOKENS if like is None else _WORTH_COMPRESSING):
         return _store(text, _SIDE_LEVELS[level - 1])
     from dnacodecs.streams import names
 
     # Zstandard seldom wins by much, so only the higher levels let it try hard.
-    return _store_better(text, 1 if level <= 3 else _SIDE_LEVELS[level - 1], names.encode(text))
+    zstd_level = 1 if level <= 3 else _SIDE_LEVELS[level - 1]
+    return _store_better(text, zstd_level, names.encode(text, level, like))
+
+
+def needs_like(names: Stored) -> bool:
+    """Whether these stored names can only be decoded with their partner block's."""
+    from dnacodecs.streams.names import uses_like
+
+    return names.method == MODELLED and uses_like(names.data)
 
 
 def store_qualities(values: U8, lengths: I64, residues: U8, level: int) -> Stored:

@@ -12,6 +12,7 @@ from dnacodecs.kernels import U8
 
 # Every frame starts with it, so it is not stored.
 _MAGIC = b"\x28\xb5\x2f\xfd"
+_PIECE = 1 << 20
 
 
 def library() -> Any:
@@ -38,3 +39,22 @@ def decompress(data: Any, size: int) -> U8:
     if len(decoded) != size or not decompressor.eof or decompressor.unused_data:
         raise CorruptError(f"a Zstandard frame does not hold the {size} bytes that it should")
     return np.frombuffer(decoded, np.uint8)
+
+
+def decompress_into(data: Any, target: U8) -> None:
+    """As `decompress`, a piece at a time, so that no second copy is held."""
+    zstd = library()
+    decompressor, unread, done = zstd.ZstdDecompressor(), _MAGIC + memoryview(data), 0
+    try:
+        while not decompressor.eof and (unread or not decompressor.needs_input):
+            piece, unread = decompressor.decompress(unread, max_length=_PIECE), b""
+            done += len(piece)
+            if done > len(target):
+                break
+            target[done - len(piece) : done] = np.frombuffer(piece, np.uint8)
+    except zstd.ZstdError as error:
+        raise CorruptError(f"a Zstandard frame is damaged: {error}") from None
+    if done != len(target) or not decompressor.eof or decompressor.unused_data:
+        raise CorruptError(
+            f"a Zstandard frame does not hold the {len(target)} bytes that it should"
+        )

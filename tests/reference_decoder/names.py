@@ -1,5 +1,7 @@
 """Modelled names."""
 
+import re
+
 from .fields import Fields, reject_if, seen, zstandard
 
 
@@ -53,15 +55,66 @@ class Column:
         return self.text + self.digits, opcode & 1
 
 
-def decode(stored, size):
+def decode(stored, size, like=None):
     fields = Fields(stored)
-    count = fields.byte()
-    reject_if(count > 64 or (count == 0) != (size == 0), "number of columns")
+    form = fields.byte()
+    reject_if(form == 67 and like is None, "no partner")
+    if form in (66, 67):
+        seen.add(f"name form {form}")
+        names = mates(fields, size, like if form == 67 else None)
+    else:
+        names = alone(fields, form, size)
+    fields.finish()
+    return names
+
+
+def alone(fields, form, size):
+    if form <= 64:
+        return from_columns(fields, form, size)
+    seen.add(f"name form {form}")
+    reject_if(form != 65, "form of names")
+    return run(fields, size)
+
+
+def head_of(partner, kind, patches):
+    identifier = len(re.match(rb"[^ \t]*", partner)[0])
+    size = [len(partner), max(len(partner.rstrip(b"0123456789")), identifier), identifier][kind]
+    head = bytearray(partner[:size])
+    for anchor, offset, byte in patches:
+        at = (len(partner) if anchor else identifier) + offset - 128
+        if 0 <= at < size:
+            head[at] = byte
+    return head
+
+
+def mates(fields, size, like):
+    patches = [fields.take(3) for _ in range(fields.byte())]
+    reject_if(len(patches) > 4 or any(anchor > 1 for anchor, _, _ in patches), "patches")
+    run_size, *sizes = (fields.varint() for _ in range(3))
+    reject_if(run_size > min(2 * size, 2**22) or sum(sizes) > size, "sizes of the parts")
+    own, tails = (Fields(alone(fields, fields.byte(), n) if n else b"") for n in sizes)
+    runs, partners, names = Fields(run(fields, run_size), 5), Fields(like or b""), bytearray()
+    while runs.left():
+        count, kind = divmod(runs.varint(), 8)
+        reject_if(count == 0 or kind > (3 if like is None else 4), "run of mates")
+        for _ in range(count):
+            if kind == 3 or like is None:
+                partner = own.line()
+                names += partner + b"\n"
+            else:
+                partner = partners.line()
+            if kind < 3:
+                names += head_of(partner, kind, patches) + (tails.line() if kind else b"") + b"\n"
+    reject_if(own.left() or tails.left() or len(names) != size, "size of the names")
+    return bytes(names)
+
+
+def from_columns(fields, count, size):
+    reject_if((count == 0) != (size == 0), "number of columns")
     counts = [[fields.varint() for _ in range(3)] for _ in range(count)]
     opcodes, text, numbers = (sum(row[k] for row in counts) for k in range(3))
-    reject_if(opcodes > size or text > size + opcodes or numbers > opcodes, "counts")
+    reject_if(opcodes > min(size, 2**23) or text > size + opcodes or numbers > opcodes, "counts")
     columns = [Column(fields, *row) for row in counts]
-    fields.finish()
     names, at = bytearray(), 0
     for _ in range(opcodes):
         reject_if(at == count, "no column is left")

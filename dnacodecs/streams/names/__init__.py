@@ -1,108 +1,95 @@
-"""The stream of record names: columns of fields, each compressed apart (docs/format-reads.md)."""
+"""The stream of record names, and the forms that it takes (docs/format-reads.md).
+
+Names are header lines that have lost their `>` or `@`, and kept their newline.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from dnacodecs.kernels import I64, U8
+from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.streams import zstd
-from dnacodecs.streams.names import fields as name_fields
-from dnacodecs.streams.names.fields import Column
+from dnacodecs.streams.names import columns, mates
+from dnacodecs.streams.names.fields import MAX_COLUMNS
+from dnacodecs.streams.names.lines import NEWLINE
 
-_MAX_PLANES = 7
-_IS_DELTA = 8
-_TEXT_LEVEL = 6
-_PLANE_LEVEL = 1
+# The first byte is a number of columns, or else one of these.
+_RUN, _INTERLEAVED, _MATES = range(MAX_COLUMNS + 1, MAX_COLUMNS + 4)
+_USING_LIKE = (_MATES,)
 
-
-def encode(names: U8) -> bytes:
-    """Compress header lines that have lost their `>` or `@`, and kept their newline."""
-    columns = name_fields.split(names, whole_descriptions=False)
-    payload = _pack_columns(columns)
-    if columns and len(columns[-1].opcodes) < len(columns[0].opcodes):
-        # Names of several shapes may end in prose, whose words do not line up.
-        columns = name_fields.split(names, whole_descriptions=True)
-        payload = min(payload, _pack_columns(columns), key=len)
-    return payload
+_RUN_LEVEL = 3
 
 
-def decode(data: U8, size: int) -> U8:
-    """The inverse of `encode`, given the size of its input."""
+def encode(names: U8, level: int = 3, like: U8 | None = None) -> bytes:
+    """Compress names, perhaps with the help of others that they are `like`."""
+    if any(lines is not None and len(lines) and lines[-1] != NEWLINE for lines in (names, like)):
+        raise ValueError("the last name does not end with a newline")
+    form, parts = _MATES, None if like is None else mates.split_by_partners(names, like)
+    if parts is None:
+        form, parts = _INTERLEAVED, mates.split_interleaved(names)
+    if parts is None:
+        return _encode_alone(names, level)
+    paired = bytes([form]) + _pack_mates(parts, level)
+    is_clear_gain = len(parts.runs) < 16 and 4 * len(parts.own) < 3 * len(names)
+    return paired if is_clear_gain else min(_encode_alone(names, level), paired, key=len)
+
+
+def uses_like(data: bytes) -> bool:
+    return data[0] in _USING_LIKE
+
+
+def decode(data: U8, size: int, like: Callable[[], U8] | None = None) -> U8:
+    """The inverse of `encode`, given the size of its input. `like` is called only if needed."""
     cursor = Cursor(data, "the stream of names")
-    column_count = cursor.byte()
-    if column_count > name_fields.MAX_COLUMNS or (column_count == 0) != (size == 0):
-        raise cursor.error(f"cannot hold {size} bytes in {column_count} columns")
-    counts = [(cursor.varint(), cursor.varint(), cursor.varint()) for _ in range(column_count)]
-    fields, text_size, numbers = (sum(count[kind] for count in counts) for kind in range(3))
-    if fields > size or text_size > size + fields or numbers > fields:
-        raise cursor.error(f"declares more than {size} bytes of names can need")
-    columns = [
-        Column(_unpack(cursor, fields), _unpack(cursor, text), _unpack_numbers(cursor, numbers))
-        for fields, text, numbers in counts
-    ]
-    cursor.finish()
-    return name_fields.join(columns, size) if columns else np.empty(0, np.uint8)
-
-
-def _pack_columns(columns: list[Column]) -> bytes:
-    parts = [bytes([len(columns)])]
-    parts += [varint(len(part)) for column in columns for part in column]
-    for opcodes, texts, numbers in columns:
-        parts += _pack(opcodes, _TEXT_LEVEL), _pack(texts, _TEXT_LEVEL), _pack_numbers(numbers)
-    return b"".join(parts)
-
-
-def _pack(run: U8, level: int) -> bytes:
-    if len(run) == 0:
-        return b""
-    if run.min() == run.max():
-        stored = run[:1].tobytes()
+    form, others = cursor.byte(), None
+    if form in _USING_LIKE:
+        if like is None:
+            raise cursor.error("refers to the names of another block, and there is none")
+        others = like()
+    if form in (_INTERLEAVED, _MATES):
+        names = mates.join(_unpack_mates(cursor, size), others, size)
+        if names is None:
+            raise cursor.error(f"does not hold the {size} bytes that it should")
     else:
-        stored = min(run.tobytes(), zstd.compress(run, level), key=len)
-    return varint(len(stored)) + stored
+        names = _decode_alone(cursor, form, size)
+    cursor.finish()
+    return names
 
 
-def _unpack(cursor: Cursor, size: int) -> U8:
-    if size == 0:
-        return np.empty(0, np.uint8)
-    stored = cursor.take(cursor.varint())
-    if len(stored) == size:
-        return np.frombuffer(stored, np.uint8)
-    if len(stored) == 1:
-        return np.full(size, stored[0], np.uint8)
-    return zstd.decompress(stored, size)
+def _encode_alone(names: U8, level: int) -> bytes:
+    return columns.encode(names) or bytes([_RUN]) + columns.pack_run(names, _RUN_LEVEL)
 
 
-def _pack_numbers(numbers: I64) -> bytes:
-    if len(numbers) == 0:
-        return b""
-    least, before_first = int(numbers.min()), max(int(numbers[0]) - 1, 0)
-    steps = np.diff(numbers, prepend=before_first)
-    as_offsets = _pack_planes(0, least, numbers - least)
-    as_deltas = _pack_planes(_IS_DELTA, before_first, (steps << 1) ^ (steps >> 63))
-    return min(as_offsets, as_deltas, key=len)
+def _decode_alone(cursor: Cursor, form: int, size: int) -> U8:
+    if form <= MAX_COLUMNS:
+        return columns.decode(cursor, form, size)
+    if form != _RUN:
+        raise cursor.error(f"cannot have form {form}")
+    names = np.empty(size, np.uint8)
+    columns.unpack_run(cursor, names)
+    return names
 
 
-def _pack_planes(mode: int, base: int, values: I64) -> bytes:
-    count = (int(values.max()).bit_length() + 7) // 8
-    planes = (_pack((values >> 8 * n).astype(np.uint8), _PLANE_LEVEL) for n in range(count))
-    return bytes([mode | count]) + varint(base) + b"".join(planes)
+def _pack_mates(parts: mates.Parts, level: int) -> bytes:
+    packed = [bytes([len(parts.patches) // mates.PATCH_SIZE]), parts.patches]
+    packed += [varint(len(part)) for part in (parts.runs, parts.own, parts.tails)]
+    packed += [_encode_alone(part, level) for part in (parts.own, parts.tails) if len(part)]
+    return b"".join(packed) + columns.pack_run(parts.runs, _RUN_LEVEL)
 
 
-def _unpack_numbers(cursor: Cursor, count: int) -> I64:
-    values = np.zeros(count, "<i8")
-    if count == 0:
-        return values
-    mode, base = cursor.byte(), cursor.varint()
-    if mode > _IS_DELTA | _MAX_PLANES or base >= 10**name_fields.MAX_DIGITS:
-        raise cursor.error("has a column of numbers in no known form")
-    for plane in range(mode & _MAX_PLANES):
-        values.view(np.uint8)[plane::8] = _unpack(cursor, count)
-    if mode & _IS_DELTA:  # In place, since a few bytes can declare millions of numbers.
-        signs = -(values.view(np.int8)[::8] & 1)
-        values >>= 1
-        values ^= signs
-        np.cumsum(values, out=values)
-    values += base
-    return values
+def _unpack_mates(cursor: Cursor, size: int) -> mates.Parts:
+    patches = bytes(cursor.take(mates.PATCH_SIZE * cursor.byte()))
+    if len(patches) > mates.PATCH_SIZE * mates.MAX_PATCHES or any(x > 1 for x in patches[::3]):
+        raise cursor.error("has impossible patches")
+    run_size, own_size, tail_size = (cursor.varint() for _ in range(3))
+    if run_size > min(2 * size, mates.MAX_RUNS) or own_size + tail_size > size:
+        raise cursor.error(f"declares more than {size} bytes of names can need")
+    own, tails = (
+        _decode_alone(cursor, cursor.byte(), part) if part else np.empty(0, np.uint8)
+        for part in (own_size, tail_size)
+    )
+    runs = np.empty(run_size, np.uint8)
+    columns.unpack_run(cursor, runs)
+    return mates.Parts(patches, runs, own, tails)

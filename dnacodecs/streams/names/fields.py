@@ -18,13 +18,12 @@ from dnacodecs.kernels.primitives import (
     choose,
     copy,
     divide,
-    lane_bits,
     load,
     stack_buffer,
     store,
-    trailing_zeros,
     write_as,
 )
+from dnacodecs.streams.names.lines import CHUNK, NEWLINE, SPACE, ZERO, line_end
 
 MAX_COLUMNS = 64
 MAX_DIGITS = 16
@@ -35,9 +34,7 @@ _NEW_TEXT = 2
 _WIDTH_SHIFT = 2
 _NO_DIGITS = MAX_DIGITS + 1
 
-_NEWLINE, _SPACE, _ZERO = b"\n 0"
 _POWERS_OF_TEN = 10 ** np.arange(MAX_DIGITS + 1, dtype=np.int64)
-_CHUNK = 32  # Short copies move this many bytes, so their buffers have as many to spare.
 _DIGIT_SLOTS = MAX_COLUMNS * MAX_DIGITS
 
 _DIGIT, _HEX_LETTER, _OTHER_LETTER = 1, 2, 4
@@ -97,7 +94,7 @@ class _Splitter(Struct):
 def _find_word(names: U8, start: int) -> tuple[int, int]:
     """Where the next word's closing number starts, and where the word ends."""
     end = start
-    while _KINDS[names[end]] == 0 and names[end] != _NEWLINE:
+    while _KINDS[names[end]] == 0 and names[end] != NEWLINE:
         end += 1
     word = digits = end
     kinds = 0
@@ -129,7 +126,7 @@ def _put_text(splitter: _Splitter, column: int, start: int, end: int) -> int:
     above.text_start[column], above.text_size[column] = start, end - start
     if splitter.writing:
         copy(columns.texts, columns.next_text[column], splitter.names, start, end - start)
-        columns.texts[columns.next_text[column] + end - start] = _NEWLINE
+        columns.texts[columns.next_text[column] + end - start] = NEWLINE
     columns.next_text[column] += end - start + 1
     return _NEW_TEXT
 
@@ -147,11 +144,11 @@ def _put_digits(splitter: _Splitter, column: int, start: int, end: int) -> int:
     if splitter.writing:
         number = 0
         for at in range(start, end):
-            number = number * 10 + names[at] - _ZERO
+            number = number * 10 + names[at] - ZERO
         columns.numbers[columns.next_number[column]] = number
     columns.next_number[column] += 1
     # The width stays for as long as it prints the right digits, which keeps the opcodes alike.
-    if names[start] == _ZERO:
+    if names[start] == ZERO:
         above.width[column] = size
     elif not 0 < above.width[column] <= size:
         above.width[column] = 1
@@ -164,11 +161,11 @@ def _split(splitter: _Splitter) -> None:
     start = column = 0
     while start < len(names):
         digits, end = _find_word(names, start)
-        if column == MAX_COLUMNS - 1 or (splitter.whole_descriptions and names[start] == _SPACE):
-            while names[end] != _NEWLINE:
+        if column == MAX_COLUMNS - 1 or (splitter.whole_descriptions and names[start] == SPACE):
+            while names[end] != NEWLINE:
                 end += 1
             digits = end
-        is_last = names[end] == _NEWLINE
+        is_last = names[end] == NEWLINE
         opcode = _put_text(splitter, column, start, digits) | choose(is_last, _ENDS_NAME, 0)
         opcode |= _put_digits(splitter, column, digits, end) << _WIDTH_SHIFT
         if splitter.writing:
@@ -180,8 +177,6 @@ def _split(splitter: _Splitter) -> None:
 
 def split(names: U8, whole_descriptions: bool) -> list[Column]:
     """A field for each word, or with `whole_descriptions` one for all that follows a space."""
-    if len(names) and names[-1] != _NEWLINE:
-        raise ValueError("the last name does not end with a newline")
 
     def run(whole: Column, cursors: I64, writing: bool) -> None:
         columns = _Columns(*whole, *cursors)
@@ -193,13 +188,17 @@ def split(names: U8, whole_descriptions: bool) -> list[Column]:
     whole = _allocate(*bounds[:, -1])
     run(whole, bounds.copy(), writing=True)
     columns: list[Column] = []
-    for starts, ends in itertools.pairwise(bounds.T[: np.count_nonzero(sizes[0]) + 1]):
-        opcodes, texts, numbers = map(slice, starts, ends)
-        column = Column(whole.opcodes[opcodes], whole.texts[texts], whole.numbers[numbers])
+    for column in _cut(whole, bounds[:, : np.count_nonzero(sizes[0]) + 1]):
         if columns and _is_constant(columns[-1]) and not np.any(column.opcodes[1:] & _NEW_TEXT):
-            column = _prefix(columns.pop(), column)
-        columns.append(column)
+            columns[-1] = _prefix(columns[-1], column)
+        else:
+            columns.append(column)
     return columns
+
+
+def _cut(whole: Column, bounds: I64) -> list[Column]:
+    places = (map(slice, *ends) for ends in itertools.pairwise(bounds.T.tolist()))
+    return [Column(whole.opcodes[a], whole.texts[b], whole.numbers[c]) for a, b, c in places]
 
 
 def _allocate(opcodes: int, texts: int, numbers: int) -> Column:
@@ -248,12 +247,10 @@ def _print_number(digits: U8, slot: int, number: int, width: int) -> int:
 
 @step
 def _take_text(columns: _Columns, above: _Above, column: int) -> bool:
-    start = end = columns.next_text[column]
-    if start >= len(columns.texts) - _CHUNK:
+    start = columns.next_text[column]
+    if start >= len(columns.texts) - CHUNK:
         return False
-    while lane_bits(load(columns.texts, end, _CHUNK) == _NEWLINE) == 0:
-        end += _CHUNK
-    end += trailing_zeros(lane_bits(load(columns.texts, end, _CHUNK) == _NEWLINE))
+    end = line_end(columns.texts, start)
     above.text_start[column], above.text_size[column] = start, end - start
     columns.next_text[column] = end + 1
     return True
@@ -277,7 +274,7 @@ def _take_digits(columns: _Columns, above: _Above, column: int, width: int, digi
 def _join(columns: _Columns, above: _Above, names: U8) -> bool:
     """A cursor is only kept inside its buffer: one that leaves its column is caught afterwards."""
     digits = stack_buffer(np.uint8, _DIGIT_SLOTS)
-    size = len(names) - _CHUNK
+    size = len(names) - CHUNK
     at = column = 0
     for _ in range(len(columns.opcodes)):
         if column >= len(columns.next_opcode):
@@ -295,27 +292,37 @@ def _join(columns: _Columns, above: _Above, names: U8) -> bool:
         end = at + text_size + above.digits_size[column]
         if end >= size:
             return False
-        if text_size <= _CHUNK:
-            store(names, at, load(columns.texts, text, _CHUNK))
+        if text_size <= CHUNK:
+            store(names, at, load(columns.texts, text, CHUNK))
         else:
             copy(names, at, columns.texts, text, text_size)
         store(names, at + text_size, load(digits, column * MAX_DIGITS, MAX_DIGITS))
-        names[end] = _NEWLINE
+        names[end] = NEWLINE
         at = end + (opcode & _ENDS_NAME)
         column = choose(opcode & _ENDS_NAME, 0, column + 1)
     return at == size and column == 0
 
 
-def join(columns: list[Column], size: int) -> U8:
-    """The `size` bytes of names that one or more untrusted columns hold."""
-    opcodes, texts, numbers = zip(*columns, strict=True)
-    bounds = _bounds([[len(part) for part in parts] for parts in (opcodes, texts, numbers)])
-    cursors = bounds[:, :-1].copy()
-    stop = np.full(_CHUNK, _NEWLINE, np.uint8)  # Ends the search for the end of a text.
-    joined = _Columns(
-        np.concatenate(opcodes), np.concatenate((*texts, stop)), np.concatenate(numbers), *cursors
-    )
-    names = np.empty(size + _CHUNK, np.uint8)
-    if not _join(joined, _nothing_above(), names) or not np.array_equal(cursors, bounds[:, 1:]):
-        raise CorruptError(f"the stream of names does not hold the {size} bytes that it should")
-    return names[:size]
+class Table:
+    """Room for columns of these numbers of opcodes, bytes of text and numbers."""
+
+    def __init__(self, counts: list[tuple[int, int, int]]) -> None:
+        self._bounds = _bounds(np.array(counts, np.int64).T)
+        opcodes, texts, numbers = self._bounds[:, -1].tolist()
+        self._whole = Column(
+            np.empty(opcodes, np.uint8),
+            np.empty(texts + CHUNK, np.uint8),
+            np.zeros(numbers, np.int64),
+        )
+        self._whole.texts[texts:] = NEWLINE  # Ends the search for the end of a text.
+
+    def columns(self) -> list[Column]:
+        return _cut(self._whole, self._bounds)
+
+    def join(self, size: int) -> U8:
+        """The `size` bytes of names that the columns, once filled with untrusted data, hold."""
+        cursors, names = self._bounds[:, :-1].copy(), np.empty(size + CHUNK, np.uint8)
+        is_sound = _join(_Columns(*self._whole, *cursors), _nothing_above(), names)
+        if not is_sound or not np.array_equal(cursors, self._bounds[:, 1:]):
+            raise CorruptError(f"the stream of names does not hold the {size} bytes that it should")
+        return names[:size]
