@@ -26,7 +26,7 @@ class PluginError(DnzError):
 
 
 class KernelError(DnzError):
-    """A kernel cannot be compiled: the installation is at fault, and not the data."""
+    """A kernel does not compile or run. Its code or the installation is at fault, never data."""
 
 
 class NoRecordsError(DnzError, ValueError):

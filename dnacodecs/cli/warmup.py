@@ -1,7 +1,7 @@
-"""Compile the kernels now, and not at their first use: for container images and clusters.
+"""Compile the kernels now, and not at their first use.
 
-They are compiled for this machine's CPU. For an image that runs on many, set
-NUMBA_CPU_NAME=generic both here and where it runs, at some cost in speed.
+They go in your own cache, for this machine's CPU. For a container image or a cluster, use
+--install: no user then compiles anything, on any CPU of this architecture.
 """
 
 from __future__ import annotations
@@ -14,14 +14,22 @@ from dnacodecs.cli import messages, options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("codecs", nargs="*", metavar="CODEC", help="default: all")
     options.add_threads(parser)
+    parser.add_argument(
+        "--install",
+        action="store_true",
+        help="store them in the Python environment, for every user and each usual level of CPU",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.codecs import registry
     from dnacodecs.engine.resources import thread_count
-    from dnacodecs.tools.warming import warm_up
+    from dnacodecs.jit import targets
+    from dnacodecs.tools import warming
 
-    codecs = arguments.codecs or registry.installed().names()
-    count, folder = warm_up(codecs, min(thread_count(arguments.threads), 8))
-    print(messages.printable(f"{count} kernels are ready in {folder}"))
+    kernels = warming.find_kernels(arguments.codecs or registry.installed().names())
+    fill = warming.install if arguments.install else warming.warm_up
+    folder = fill(kernels, min(thread_count(arguments.threads), 8))
+    levels = f", for {', '.join(targets.levels())}" if arguments.install else ""
+    print(messages.printable(f"{len(kernels)} kernels are ready in {folder}{levels}"))
     return 0

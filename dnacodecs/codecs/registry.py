@@ -24,6 +24,10 @@ class EntryPoint(NamedTuple):
     distribution: str
     target: str
 
+    @property
+    def module(self) -> str:
+        return self.target.partition(":")[0]
+
     def __str__(self) -> str:
         return f"{self.target} (from {self.distribution})"
 

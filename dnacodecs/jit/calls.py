@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -22,15 +23,31 @@ class Kernel:
     """A kernel as Python sees it: its arguments are packed and passed as one pointer."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        KERNELS.append(function)
         self.function = function
         self.__doc__ = function.__doc__
         self.kinds = list(annotated_kinds(function).values())
+        KERNELS.append(function)
         self._pack = slot_format(self.kinds).pack
         self._entry: Callable[[bytes], int] = self._load_and_call
 
     def __call__(self, *arguments: Any) -> int:
-        return self._entry(self._pack(*slots_of(self.kinds, arguments)))
+        try:
+            packed = self._pack(*slots_of(self.kinds, arguments))
+        except (TypeError, ValueError, struct.error) as error:
+            raise TypeError(self._misfit(arguments) or str(error)) from None
+        return self._entry(packed)
+
+    def _misfit(self, arguments: tuple[Any, ...]) -> str | None:
+        """Which argument is wrong, and how."""
+        title, names = self.function.__name__, list(annotated_kinds(self.function))
+        if len(arguments) != len(names):
+            return f"{title} takes ({', '.join(names)}), and was given {len(arguments)} arguments"
+        for name, kind, argument in zip(names, self.kinds, arguments, strict=True):
+            try:
+                slot_format([kind]).pack(*slots_of([kind], (argument,)))
+            except (TypeError, ValueError, struct.error) as error:
+                return f"argument {name} of {title}: {error}"
+        return None
 
     def _load_and_call(self, packed: bytes) -> int:
         self._entry = native.load(self.function, self.kinds)
@@ -40,8 +57,8 @@ class Kernel:
 def bound(function: Callable[..., Any], state: Struct) -> Callable[..., int]:
     """A kernel of a struct and integers, with the struct filled in: the cheapest call there is."""
     assert isinstance(function, Kernel)
-    pack, entry = function._pack, native.load(function.function, function.kinds)
-    return lambda *numbers: entry(pack(state._address, *numbers))
+    pack = function._pack
+    return lambda *numbers: function._entry(pack(state._address, *numbers))
 
 
 def borrow(state: Struct, field: str, buffer: Any) -> None:

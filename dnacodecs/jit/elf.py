@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import mmap
+import os
 import struct
 from typing import NamedTuple
 
@@ -83,18 +84,27 @@ def link(code: bytes, name: str) -> int:
     if entry is None:
         raise LookupError(f"{name} is not in its object file")
     memory = mmap.mmap(-1, len(image), mmap.MAP_PRIVATE)
-    base = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+    base = _address_of(memory)
     for section in file.sections:
         if section.kind == _RELOCATIONS and section.target in starts:
             for at, kind, number, addend in struct.iter_unpack("<QIIq", file.contents(section)):
                 _relocate(image, starts[section.target] + at, kind, places[number] + addend, base)
     memory.write(image)
-    protection = mmap.PROT_READ | mmap.PROT_EXEC
-    if _c_library().mprotect(ctypes.c_void_p(base), ctypes.c_size_t(len(image)), protection):
-        raise OSError(ctypes.get_errno(), "memory cannot be made executable")
+    make_executable(memory)
     # A thread may still be in the code while the interpreter exits, so it is never unmapped.
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(memory))
     return base + entry
+
+
+def _address_of(memory: mmap.mmap) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(memory))
+
+
+def make_executable(memory: mmap.mmap) -> None:
+    """Raises `OSError` where the system's policy forbids that."""
+    start, size = ctypes.c_void_p(_address_of(memory)), ctypes.c_size_t(len(memory))
+    if _c_library().mprotect(start, size, mmap.PROT_READ | mmap.PROT_EXEC):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
 def _relocate(image: bytearray, at: int, kind: int, target: int, base: int) -> None:

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
 
+from dnacodecs.errors import KernelError
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -47,11 +49,26 @@ def routine(function: Function) -> Function:
 def annotated_kinds(owner: Any) -> dict[str, Any]:
     """The types that a kernel's parameters, or a struct's fields, are annotated with."""
     scope = getattr(owner, "__globals__", None) or vars(sys.modules[owner.__module__])
-    return {
-        name: (scope.get(kind) or _SCALARS[kind]) if isinstance(kind, str) else kind
-        for name, kind in owner.__annotations__.items()
-        if name != "return"
-    }
+    given, code = owner.__annotations__, getattr(owner, "__code__", None)
+    kinds = {}
+    for name in code.co_varnames[: code.co_argcount] if code else given:
+        kind = given.get(name)
+        kinds[name] = kind = _named(kind, scope) if isinstance(kind, str) else kind
+        is_struct = isinstance(kind, type) and issubclass(kind, Struct)
+        if not (is_struct or isinstance(kind, np.dtype) or kind in _SCALARS.values()):
+            raise KernelError(
+                f"{name} of {owner.__module__}.{owner.__qualname__} must be annotated as int, "
+                "bool, float, a buffer type such as U8, or a Struct"
+            )
+    return kinds
+
+
+def _named(dotted: str, scope: dict[str, Any]) -> Any:
+    first, *attributes = dotted.split(".")
+    found = scope.get(first, _SCALARS.get(first))
+    for attribute in attributes:
+        found = getattr(found, attribute, None)
+    return found
 
 
 _SCALARS = {"int": int, "bool": bool, "float": float}
@@ -81,7 +98,10 @@ def _address_and_length(buffer: Any, dtype: np.dtype[Any]) -> tuple[int, int]:
     array = buffer if isinstance(buffer, np.ndarray) else np.frombuffer(buffer, np.uint8)
     flags, length = array.flags, array.size
     if array.dtype != dtype or array.ndim != 1 or not flags.c_contiguous:
-        raise TypeError(f"expected a flat, contiguous array of {dtype}, found {array.dtype}")
+        shape = f"{array.ndim}-D" if array.ndim != 1 else "flat" if flags.contiguous else "strided"
+        raise TypeError(
+            f"expected a flat, contiguous array of {dtype}, found a {shape} array of {array.dtype}"
+        )
     if length and flags.writeable:  # Several times quicker than NumPy's own way.
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data)), length
     return array.ctypes.data, length

@@ -7,7 +7,10 @@ runs as the ordinary Numba `cfunc` that it was compiled as.
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
+import functools
+import mmap
 import os
 import sys
 import threading
@@ -15,7 +18,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dnacodecs.errors import KernelError
-from dnacodecs.jit import cache, objects
+from dnacodecs.jit import cache, elf, keys, objects, targets
 
 Entry = Callable[[bytes], int]
 _ENTRY_TYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
@@ -46,34 +49,75 @@ def compiled_count() -> int:
     return len(_compiled)
 
 
-def _address(function: Callable[..., Any], kinds: list[Any]) -> int:
+def object_code(function: Callable[..., Any], kinds: list[Any], name: str) -> bytes:
+    """Compile a kernel for the chosen CPU, which need not be one that can run it here."""
+    _check_machine()
+    return _emit(_compile(function, kinds), name)
+
+
+@functools.cache
+def _check_machine() -> None:
     if sys.byteorder != "little":
-        raise RuntimeError("dnacodecs needs a little-endian CPU")
-    name = cache.entry_name(function)
-    if name and (code := cache.read(name)):
-        try:
-            return objects.link(code, name)
-        except Exception:  # noqa: S110 - Compiling afresh is the remedy for any failure.
-            pass
-    for listener in compile_listeners:
-        listener()
+        raise KernelError("dnacodecs needs a little-endian CPU")
+    if os.name == "posix":  # LLVM does not notice a refusal, and the first call would crash.
+        with mmap.mmap(-1, mmap.PAGESIZE, mmap.MAP_PRIVATE) as page:
+            try:
+                elf.make_executable(page)
+            except OSError as error:
+                raise KernelError(
+                    f"this process may not make memory executable ({error.strerror}), which "
+                    "compiled kernels need: allow it in the security policy, such as SELinux's "
+                    "execmem or systemd's MemoryDenyWriteExecute"
+                ) from error
+
+
+def _compile(function: Callable[..., Any], kinds: list[Any]) -> Any:
+    from dnacodecs.jit import diagnosis
+
+    diagnosis.FAILURES.clear()
     try:
         from dnacodecs.jit.compiler import compile_kernel
 
-        compiled = compile_kernel(function, kinds)
+        return compile_kernel(function, kinds)
     except MemoryError:
         raise
     except Exception as error:
-        reason = str(error).strip().partition("\n")[0]
-        raise KernelError(f"Numba cannot compile {function.__name__}: {reason}") from error
-    _compiled.append(compiled)
+        reason = diagnosis.explain(function, error)
+        if not _is_compiler_sound():
+            reason = diagnosis.blame_numba(function, error)
+        raise KernelError(reason) from error
+
+
+def _is_compiler_sound() -> bool:
+    try:
+        from dnacodecs.jit.compiler import compile_sample
+
+        compile_sample()
+    except Exception:
+        return False
+    return True
+
+
+def _emit(compiled: Any, name: str) -> bytes:
+    return objects.emit(compiled.inspect_llvm(), compiled.native_name, name)
+
+
+def _address(function: Callable[..., Any], kinds: list[Any]) -> int:
+    _check_machine()
+    name = keys.entry_name(function)
     if name:
-        try:
-            code = objects.emit(compiled.inspect_llvm(), compiled.native_name, name)
+        for code in cache.candidates(name):
+            with contextlib.suppress(Exception):  # Compiling afresh is the remedy for any failure.
+                return objects.link(code, name)
+    for listener in compile_listeners:
+        listener()
+    compiled = _compile(function, kinds)
+    _compiled.append(compiled)
+    if name and (folder := cache.folder()):
+        with contextlib.suppress(Exception):  # The cfunc below does the same work.
+            code = _emit(compiled, name)
             address = objects.link(code, name)
-        except Exception:  # noqa: S110 - The cfunc below does the same work.
-            pass
-        else:
-            cache.write(name, code)
+            with contextlib.suppress(OSError):
+                cache.write(folder, name, targets.host_label(), code)
             return address
     return int(compiled.address)

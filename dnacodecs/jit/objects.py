@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import os
 import sys
 from typing import Any
 
-from dnacodecs.jit import elf
+from dnacodecs.jit import elf, targets
 
 #: What kernels may call outside themselves. All are in the C library.
 _C_FUNCTIONS = {"memcpy", "memmove", "memset", "log", "log2", "exp", "exp2", "pow", "sqrt"}
+#: How ELF and Mach-O files start. On any other kind LLVM ends the process.
+_LINKABLE = (b"\x7fELF", b"\xcf\xfa\xed\xfe")
 
 
 def _target_machine() -> Any:
@@ -19,11 +20,10 @@ def _target_machine() -> Any:
 
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
-    features = os.environ.get("NUMBA_CPU_FEATURES")
-    if features is None:
-        features = "" if cpu == "generic" else llvm.get_host_cpu_features().flatten()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
+    triple = llvm.get_process_triple()
+    if "windows" in triple and not triple.endswith("-elf"):  # LLVM links no COFF in memory.
+        triple += "-elf"
+    target, (cpu, features) = llvm.Target.from_triple(triple), targets.chosen()
     return target.create_target_machine(cpu, features, opt=3, reloc="pic", codemodel="small")
 
 
@@ -39,6 +39,7 @@ def emit(ir_text: str, entry: str, name: str) -> bytes:
             symbol.linkage = "internal"
     # With all else internal, LLVM sees that nothing raises, and drops the calls into Python.
     machine = _target_machine()
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
     passes = llvm.create_new_module_pass_manager()
     passes.add_ipsccp_pass()
@@ -71,6 +72,8 @@ def link(code: bytes, name: str) -> int:
 def _link_with_llvm(code: bytes, name: str) -> int:
     import llvmlite.binding as llvm
 
+    if not code.startswith(_LINKABLE):
+        raise NotImplementedError(f"{name} is neither an ELF nor a Mach-O object")
     engine = _engine()
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()

@@ -4,6 +4,7 @@ Importing this package does not import Numba: a kernel is compiled at its first 
 as machine code.
 """
 
+from dnacodecs.errors import KernelError
 from dnacodecs.jit.calls import kernel
 from dnacodecs.jit.language import (
     F64,
@@ -28,6 +29,7 @@ __all__ = [
     "U8",
     "U16",
     "U32",
+    "KernelError",
     "Struct",
     "kernel",
     "routine",

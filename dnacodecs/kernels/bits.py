@@ -16,6 +16,8 @@ import numpy as np
 from dnacodecs.kernels import U8, Struct, kernel, routine, step
 from dnacodecs.kernels.primitives import bit_length
 
+__all__ = ["BitStream", "get_bits", "get_fibonacci", "overran", "put_bits", "put_fibonacci"]
+
 
 def _fibonacci_numbers(count: int) -> list[int]:
     numbers = [1, 2]

@@ -107,19 +107,19 @@ def test_a_corrupt_entry_is_replaced(project):
     assert project.run() == f"42 {CACHED}"
 
 
-def test_no_cut_or_changed_entry_is_read(tmp_path, monkeypatch):
+def test_no_cut_or_changed_entry_is_read(tmp_path):
     from dnacodecs.jit import cache
 
-    monkeypatch.setattr(cache, "folder", lambda: str(tmp_path))
-    cache.write("entry", b"machine code")
-    stored = (tmp_path / "entry").read_bytes()
-    assert cache.read("entry") == b"machine code"
+    cache.write(tmp_path, "entry", "cpu", b"machine code")
+    stored = (tmp_path / "entry.cpu").read_bytes()
+    assert cache.read(tmp_path, "entry", "cpu") == b"machine code"
     for at in range(len(stored)):
         for damaged in (stored[:at], stored[:at] + bytes([stored[at] ^ 1]) + stored[at + 1 :]):
-            (tmp_path / "entry").write_bytes(damaged)
-            assert cache.read("entry") is None
-    (tmp_path / "other").write_bytes(stored)
-    assert cache.read("other") is None
+            (tmp_path / "entry.cpu").write_bytes(damaged)
+            assert cache.read(tmp_path, "entry", "cpu") is None
+    for name, target in [("other", "cpu"), ("entry", "newer-cpu")]:
+        (tmp_path / f"{name}.{target}").write_bytes(stored)
+        assert cache.read(tmp_path, name, target) is None
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 
-from dnacodecs.jit import language
+from dnacodecs.jit import language, primitives
 from dnacodecs.jit.compiler import scalars, steps, structs, vectors  # noqa: F401
 
 
@@ -32,3 +33,19 @@ def compile_kernel(function: Callable[..., Any], kinds: list[Any]) -> Any:
     return numba.cfunc(signature, _nrt=False, error_model="numpy")(
         entry if has_result else entry_without_result
     )
+
+
+class _Sample(language.Struct):
+    total: int = 0
+
+
+def _sample(data: language.U8) -> int:
+    sample = _Sample()
+    for at in range(len(data[1:])):
+        sample.total += data[at] + primitives.total(primitives.load(data, at, 2))
+    return sample.total
+
+
+def compile_sample() -> None:
+    """A kernel that is known to be right and uses a little of everything, to test Numba with."""
+    compile_kernel(_sample, [np.dtype(np.uint8)])

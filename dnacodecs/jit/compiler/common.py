@@ -39,8 +39,12 @@ def primitive(function: Any, first: type | None = None) -> Callable[[Rule], Rule
             prefer_literal = True
 
             def generic(self, kinds: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-                fits = not keywords and (first is None or isinstance(kinds[0], first))
-                found = rule(*kinds) if fits else None
+                fits = not keywords and len(kinds) == rule.__code__.co_argcount
+                fits = fits and (first is None or isinstance(kinds[0], first))
+                try:
+                    found = rule(*kinds) if fits else None
+                except AttributeError:  # An argument is not the buffer or the vector that it needs.
+                    return None
                 return found and templates.signature(found[0], *kinds)
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -19,6 +19,7 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from dnacodecs.jit.compiler.common import call_intrinsic
+from dnacodecs.jit.diagnosis import FAILURES
 
 
 class _Unoptimised(JITCodeLibrary):
@@ -42,7 +43,12 @@ def _lowered(function: Callable[..., Any], inline: bool, arguments: tuple[Any, .
     flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library = _Unoptimised(target.codegen(), function.__name__)
-    return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+    FAILURES.pop(function, None)
+    try:
+        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+    except Exception as error:
+        FAILURES[function] = error
+        raise
 
 
 @functools.cache
@@ -55,7 +61,10 @@ def register(function: Callable[..., Any], inline: bool) -> None:
 
         def generic(self, given: tuple[Any, ...], named: dict[str, Any]) -> Any:
             shape = inspect.signature(function)
-            exact = shape.bind(*given, **named).args
+            try:
+                exact = shape.bind(*given, **named).args
+            except TypeError:
+                return None
             general = tuple(map(types.unliteral, exact))
             try:
                 return _lowered(function, inline, general).signature.replace(pysig=shape)

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, errors
 from numba.core.typing import templates
 from numba.extending import (
     intrinsic,
@@ -106,6 +106,8 @@ def struct_type(declared: type[Struct]) -> StructType:
         for position, (name, field) in enumerate(declared._fields.items()):
             if position < len(values):
                 given, value = signature.args[position], values[position]
+            elif name not in declared._defaults:
+                raise errors.TypingError(f"{declared.__name__} needs a value for {name}")
             else:
                 given = _numba_type(field.kind)
                 value = context.get_constant(given, declared._defaults[name])
