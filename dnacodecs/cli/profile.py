@@ -47,6 +47,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _profile(file: str, kind: str | None, arguments: argparse.Namespace) -> None:
+    from dnacodecs.files.local import Output
+    from dnacodecs.files.naming import Place
     from dnacodecs.files.outputs import open_output
     from dnacodecs.tools.profile.bins import bedgraph, profile, records_of
     from dnacodecs.tools.profile.plot import Plot
@@ -55,8 +57,11 @@ def _profile(file: str, kind: str | None, arguments: argparse.Namespace) -> None
     target = sys.stdout.buffer if arguments.output == "-" else arguments.output
     with contextlib.ExitStack() as stack:
         enter = stack.enter_context
-        output = enter(open_output(target, arguments.force, storage))
-        picture = enter(open_output(arguments.plot, arguments.force, storage)) if kind else None
+
+        def create(place: Place) -> Output:
+            return enter(open_output(place, arguments.force, storage, replace_link=True))
+
+        output, picture = create(target), create(arguments.plot) if kind else None
         archive = enter(records_of(sys.stdin.buffer if file == "-" else file, storage))
         plot = Plot(archive.names, archive.lengths, arguments.bin) if kind else None
         bar = enter(messages.progress_bar(file, lambda: sum(archive.lengths), arguments.quiet))

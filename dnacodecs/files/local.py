@@ -7,12 +7,14 @@ import errno
 import functools
 import io
 import os
+import re
 import stat
 import sys
 from collections.abc import Callable, Iterator
 from typing import IO, Any, Self
 
 from dnacodecs.errors import OptionError, OutputExistsError
+from dnacodecs.files import system
 from dnacodecs.files.naming import Place, path_of, regular_status, temporary_beside
 
 #: Given a file that is about to be added to, it raises or says how many of its bytes stay.
@@ -102,8 +104,10 @@ def _fallocate() -> Callable[[int, int, int, int], int]:
 class _Staged(Output):
     """Written under a temporary name beside the real one."""
 
-    def __init__(self, path: str, overwrite: bool, like: os.stat_result | None) -> None:
-        self._shown, self._path = path, os.path.realpath(path)
+    def __init__(
+        self, path: str, overwrite: bool, like: os.stat_result | None, replace_link: bool = False
+    ) -> None:
+        self._shown, self._path = path, entry_of(path) if replace_link else os.path.realpath(path)
         self._overwrite, self._like = overwrite, like
         self._owner = os.getpid()
         self._temporary = temporary_beside(self._path)
@@ -135,22 +139,28 @@ class _Staged(Output):
         with naming_errors(self._shown):
             self._copy_attributes()
             if self._replaced:  # A crash must not leave neither the old content nor the new.
-                os.fsync(self.file.fileno())
+                system.sync(self.file.fileno())
             self.file.close()
             if self._overwrite:
-                os.replace(self._temporary, self._path)
+                system.replace(self._temporary, self._path)
             else:
                 self._rename_unless_taken()
 
     def _copy_attributes(self) -> None:
         if model := self._like or self._replaced:
-            with contextlib.suppress(OSError, AttributeError):
-                os.chown(self._temporary, -1, model.st_gid)
-            with contextlib.suppress(OSError):  # Some file systems have no modes.
-                os.chmod(self._temporary, model.st_mode & 0o777)
-        if self._like:
-            with contextlib.suppress(OSError):
-                os.utime(self._temporary, ns=(self._like.st_atime_ns, self._like.st_mtime_ns))
+            if hasattr(os, "chown"):
+                self._set(os.chown, -1, model.st_gid)
+            self._set(os.chmod, model.st_mode & 0o777)
+            if self._like:
+                self._set(os.utime, ns=(model.st_atime_ns, model.st_mtime_ns))
+            if hasattr(os, "chown"):  # Last, since the file is then no longer ours to change.
+                self._set(os.chown, model.st_uid, -1)
+
+    def _set(self, change: Callable[..., None], *values: int, **named: object) -> None:
+        """Only root may give a file away, and some file systems have no modes."""
+        target = self.file.fileno() if change in os.supports_fd else self._temporary
+        with contextlib.suppress(OSError):
+            change(target, *values, **named)
 
     def _rename_unless_taken(self) -> None:
         try:
@@ -159,13 +169,19 @@ class _Staged(Output):
             if os.path.lexists(self._path):
                 raise exists_error(self._shown) from None
             os.rename(self._temporary, self._path)
+            return
+        try:
+            os.unlink(self._temporary)
+        except PermissionError:
+            with system.writable(self._path):  # The two names share their mode.
+                system.remove(self._temporary)
 
     def release(self) -> None:
         with contextlib.suppress(OSError):
             self.file.close()
         if os.getpid() == self._owner:
             with contextlib.suppress(FileNotFoundError):
-                os.unlink(self._temporary)
+                system.remove(self._temporary)
 
 
 class _Appended(_Staged):
@@ -174,8 +190,7 @@ class _Appended(_Staged):
     def __init__(self, path: str, check: AppendCheck) -> None:
         self._check = check
         if regular_status(path):
-            with open(path, "rb", buffering=0) as archive:
-                _lock(archive)
+            with open(path, "rb+", buffering=0) as archive, system.turn_at(archive, path):
                 self._check(archive)
         super().__init__(path, overwrite=False, like=None)
 
@@ -183,28 +198,30 @@ class _Appended(_Staged):
         # A first member is linked into place, since a failed copy would leave a partial file.
         if not os.path.lexists(self._path):
             with naming_errors(self._shown):
-                os.fsync(self.file.fileno())
+                system.sync(self.file.fileno())
             with contextlib.suppress(OSError):  # Another came first, or there are no links here.
                 os.link(self._temporary, self._path)
                 return
-        with naming_errors(self._shown), open(self._path, "ab+", buffering=0) as archive:
-            _lock(archive)
+        with (
+            naming_errors(self._shown),
+            open(self._path, "ab+", buffering=0) as archive,
+            system.turn_at(archive, self._path),
+        ):
             size = self._check(archive)
             self.file.seek(0)
             try:
                 while data := self.file.read(_COPY_SIZE):
                     Output(archive).write(data)
-                os.fsync(archive.fileno())
+                system.sync(archive.fileno())
             except BaseException:
                 archive.truncate(size)
                 raise
 
 
-def _lock(file: IO[bytes]) -> None:
-    with contextlib.suppress(ImportError, OSError):  # Not every platform or file system has locks.
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX)
+def entry_of(path: str) -> str:
+    """The full path of a name in its folder, which may itself be a symbolic link."""
+    folder, name = os.path.split(path)
+    return os.path.join(os.path.realpath(folder), name)
 
 
 def exists_error(path: str) -> OutputExistsError:
@@ -212,19 +229,32 @@ def exists_error(path: str) -> OutputExistsError:
 
 
 def open_local(
-    path: str, overwrite: bool, like: Place | None = None, append: AppendCheck | None = None
+    path: str,
+    overwrite: bool,
+    like: Place | None = None,
+    append: AppendCheck | None = None,
+    replace_link: bool = False,
 ) -> Output:
-    if _is_device(path):
+    replace_link = replace_link and overwrite and _is_users_link(path)
+    if not replace_link and _is_device(path):
         return _Device(open(path, "ab", buffering=0))
     if append:
         return _Appended(path, append)
     if not overwrite and os.path.lexists(path):
         raise exists_error(path)
-    return _Staged(path, overwrite, regular_status(like) if like and path_of(like) else None)
+    model = regular_status(like) if like and path_of(like) else None
+    return _Staged(path, overwrite, model, replace_link)
+
+
+def _is_users_link(path: str) -> bool:
+    """The system's own, such as /dev/stdout, are ways to name a device."""
+    return os.path.islink(path) and not re.match(r"/proc/|/dev/(?!shm/)", entry_of(path))
 
 
 def _is_device(path: str) -> bool:
-    if os.path.abspath(path).startswith(("/dev/stdout", "/dev/fd/", "/proc/self/fd/")):
+    if os.path.abspath(path).startswith(
+        ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+    ):
         return True
     try:
         return not stat.S_ISREG(os.stat(path).st_mode)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,13 +17,20 @@ def open_output(
     *,
     like: Place | None = None,
     append: AppendCheck | None = None,
+    replace_link: bool = False,
 ) -> Output:
-    """`like` is a path whose mode and time the output takes."""
+    """`like` is a path whose owner, mode and time the output takes.
+
+    A symbolic link is written through, as by `open`, unless `replace_link` is set.
+    """
     path = path_of(place)
     if path is None:
         return Output(place)  # type: ignore[arg-type]
+    scheme, _, local = path.partition("://")
+    if replace_link and scheme in ("file", "local") and os.path.islink(local):
+        path = local
     if is_url(path):
         from dnacodecs.files import remote
 
         return remote.open_output(path, overwrite, storage_options, append)
-    return open_local(path, overwrite, like, append)
+    return open_local(path, overwrite, like, append, replace_link)
