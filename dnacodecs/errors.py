@@ -44,5 +44,9 @@ class OutputExistsError(DnzError, FileExistsError):
     """Writing would replace a file, and that was not asked for."""
 
 
+class InputWarning(UserWarning):
+    """A compressed input was read, but may be cut short, or has bytes after its end."""
+
+
 class DuplicateNameWarning(UserWarning):
     """Several records have the name that was asked for, and the first is used."""

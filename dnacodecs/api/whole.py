@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import io
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.codecs.levels import choose_method
+from dnacodecs.container import foreign
 from dnacodecs.engine.resources import whole_number
 from dnacodecs.engine.workers import Progress, Run
 from dnacodecs.errors import OptionError
 from dnacodecs.files import naming
 from dnacodecs.files.inputs import open_input
+from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.naming import Place
 from dnacodecs.files.outputs import open_output
+from dnacodecs.files.remarks import Remark, remark
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -79,10 +82,11 @@ def compress_file(
     """Compress a path, URL or binary file into another, and return `dst`. See also `compress`.
 
     A path gets its content only once all of it is written, with the input's mode and time.
+    Compressed input that may be cut short, or has bytes after its end, gives an `InputWarning`.
 
     Args:
         dst: By default `src` plus ".dnz", less any suffix such as ".gz".
-        overwrite: Whether `dst` may be replaced.
+        overwrite: Whether `dst` may be replaced. Of a symbolic link, the link is replaced.
         raw: Store gzip, bzip2, xz or zstd input as it is, and not the text inside it.
         executor: Where to run the codec. `threads` is then the number of windows in flight.
         progress: Called, from any thread, with each further number of bytes of text done.
@@ -96,12 +100,18 @@ def compress_file(
     _refuse_same_file(src, dst)
     with (
         open_input(src, storage_options) as file,
-        open_output(dst, overwrite, storage_options, like=src) as output,
+        open_output(dst, overwrite, storage_options, like=src, replace_link=True) as output,
         Run(threads, memory, executor, progress) as run,
     ):
         writer = Writer(output.write, method, run)
-        writer.copy_from(file if raw else unwrapped(file))
+        if raw:
+            writer.copy_from(file)
+        else:
+            with unwrapped(file, run.submit, run.threads) as content:
+                writer.copy_from(_noticing_packed(content))
         writer.finish()
+    if naming.has_wrapper_suffix(name := naming.without_secrets(naming.path_of(dst) or "")):
+        remark(Remark.NOTICE, f"{name} is a .dnz archive, which its name does not suggest")
     return dst
 
 
@@ -117,7 +127,10 @@ def decompress_file(
     progress: Progress | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> Any:
-    """The inverse of `compress_file`. By default `dst` is `src` less its ".dnz"."""
+    """The inverse of `compress_file`. By default `dst` is `src` less its ".dnz".
+
+    Another `dst` with a name such as x.gz is written as BGZF.
+    """
     from dnacodecs.container.sequential import read_windows
     from dnacodecs.engine.reader import capped, decode_text
 
@@ -126,12 +139,37 @@ def decompress_file(
     _refuse_same_file(src, dst)
     with (
         open_input(src, storage_options) as file,
-        open_output(dst, overwrite, storage_options, like=src) as output,
+        open_output(dst, overwrite, storage_options, like=src, replace_link=True) as output,
         Run(threads, memory, executor, progress) as run,
     ):
-        for text in decode_text(capped(read_windows(file), cap), run, output.placer()):
+        windows = capped(read_windows(file), cap)
+        if writes_bgzf(src, dst):
+            from dnacodecs.files.bgzf import GzipEnsurer
+
+            blocks = GzipEnsurer(output.write, run.submit, run.threads)
+            for text in decode_text(windows, run):
+                blocks.write(text.data)
+            blocks.finish()
+            return dst
+        for text in decode_text(windows, run, output.placer()):
             output.write(text.data)
+    if naming.promises_compression(dst, src):
+        problem = "was not compressed: of such names, only those like x.gz are"
+        remark(Remark.NOTICE, f"{naming.path_of(dst)} {problem}")
     return dst
+
+
+def writes_bgzf(archive: Place, output: Place) -> bool:
+    name = naming.without_secrets(naming.path_of(output) or "")
+    return naming.has_gzip_suffix(name) and naming.promises_compression(output, archive)
+
+
+def _noticing_packed(content: IO[bytes]) -> Any:
+    ahead = Lookahead(content)
+    if kind := foreign.packed_kind(bytes(ahead.peek(foreign.FRONT_SIZE))):
+        problem = "it is stored as it is, so it will hardly shrink, and offers no records"
+        remark(Remark.NOTICE, f"the content is {kind}: {problem}")
+    return ahead
 
 
 def _refuse_same_file(src: Place, dst: Place) -> None:

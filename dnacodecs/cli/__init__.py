@@ -78,7 +78,8 @@ def _run(words: list[str], owns_process: bool) -> int:
     if owns_process:
         _import_numpy_quickly()
     try:
-        status = module.run(arguments)
+        with messages.remarks_on(None, getattr(arguments, "quiet", False)):
+            status = module.run(arguments)
         sys.stdout.flush()
     except messages.UsageError as error:
         parser.error(str(error))

@@ -74,15 +74,32 @@ def for_each(files: list[str], action: Callable[[str], object]) -> int:
     return status
 
 
-def announce_compiling() -> None:
-    """On a terminal, say why the first run is slow."""
+def remarks_on(file: str | None, quiet: bool = False) -> contextlib.AbstractContextManager[None]:
+    """Print the warnings and notices that this thread's work draws."""
+    from dnacodecs.files.remarks import Remark, listening
+
+    subject = "" if file is None else "stdin: " if file == "-" else f"{file}: "
+
+    def tell(kind: Remark, message: str) -> None:
+        if not quiet and kind is not Remark.UNUSED:
+            say(subject + "warning: " * (kind is Remark.WARNING) + message)
+
+    return listening(tell)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def announce_compiling(verbose: bool = False) -> None:
+    """On a terminal, or if asked, say why the first run is slow."""
     from dnacodecs.jit.native import compile_listeners
 
     def announce() -> None:
         compile_listeners.clear()
         say("compiling for this CPU; this happens once")
 
-    if sys.stderr.isatty():
+    if verbose or sys.stderr.isatty():
         compile_listeners[:] = [announce]
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xxhash
 
+from dnacodecs.container.foreign import kind_of
 from dnacodecs.errors import CorruptError, LimitError, UnsupportedError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
@@ -66,7 +67,8 @@ def check_header(header: bytes, offset: int) -> None:
     if not header or not MAGIC.startswith(header[: len(MAGIC)]):
         if offset:
             raise CorruptError(f"the data at byte {offset} is not the start of an archive")
-        raise CorruptError("not a .dnz archive: " + ("wrong magic" if header else "it is empty"))
+        kind = kind_of(header) if header else "empty"
+        raise CorruptError("not a .dnz archive: " + (f"it is {kind}" if kind else "wrong magic"))
     if len(header) < len(HEADER):
         raise CorruptError(f"the archive is cut short in the header at byte {offset}")
     if header not in HEADERS:

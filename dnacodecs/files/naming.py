@@ -47,11 +47,11 @@ def _named(place: Place) -> str:
     return path
 
 
-def archive_name(source: Place, raw: bool = False) -> str:
+def archive_name(source: Place, raw: bool = False, suffix: str = SUFFIX) -> str:
     path = _named(source)
     if not raw:
         path = re.sub(r"(?i)\.t(gz|bz2|xz|zst)$", ".tar", re.sub(_WRAPPER_SUFFIX, "", path))
-    return path + SUFFIX
+    return path + suffix
 
 
 def has_wrapper_suffix(path: str) -> bool:
@@ -59,17 +59,39 @@ def has_wrapper_suffix(path: str) -> bool:
     return archive_name(path) != archive_name(path, raw=True)
 
 
-def original_name(archive: Place) -> str:
-    path = _named(archive)
-    if not path.lower().endswith(SUFFIX) or not os.path.basename(path[: -len(SUFFIX)]):
-        raise OptionError(f"the name does not end in {SUFFIX}: give the output's name too")
-    return path[: -len(SUFFIX)]
+def has_gzip_suffix(path: str) -> bool:
+    return path.lower().endswith((".gz", ".bgz", ".bgzf", ".tgz"))
+
+
+def without_suffix(path: str, suffix: str = SUFFIX) -> str | None:
+    """An archive's name less this suffix or the usual one, or None if it has neither."""
+    for ending in (suffix, SUFFIX):
+        if path.lower().endswith(ending.lower()) and os.path.basename(path[: -len(ending)]):
+            return path[: -len(ending)]
+    return None
+
+
+def original_name(archive: Place, suffix: str = SUFFIX) -> str:
+    name = without_suffix(_named(archive), suffix)
+    if name is None:
+        raise OptionError(f"the name does not end in {suffix}: give the output's name too")
+    return name
+
+
+def promises_compression(output: Place, archive: Place) -> bool:
+    """Whether an output's name is like x.gz, and is not just that of the file that was stored."""
+    name, stored = (os.path.basename(without_secrets(path_of(p) or "")) for p in (output, archive))
+    return has_wrapper_suffix(name) and not stored.startswith(name)
 
 
 def temporary_beside(path: str) -> str:
     """A fresh, hidden name in the same folder, from which a rename is atomic."""
     folder, name = os.path.split(path)
     return os.path.join(folder, f".{name[:40]}.{os.urandom(6).hex()}.part")
+
+
+def is_temporary(name: str) -> bool:
+    return bool(re.fullmatch(r"(?s)\..*\.[0-9a-f]{12}\.part", name))
 
 
 def regular_status(place: Place) -> os.stat_result | None:

@@ -1,146 +1,83 @@
-"""Reads the text inside gzip, BGZF, bzip2, xz and zstd input, recognised by its first bytes.
-
-The standard library's bzip2 and xz files stop silently at a damaged second stream, so the loop
-over streams is here: every byte of the input must belong to one.
-"""
+"""Reads the text inside gzip, BGZF, bzip2, xz and zstd input, recognised by its first bytes."""
 
 from __future__ import annotations
 
 import io
-import re
-from collections.abc import Callable
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
 from typing import IO, Any
 
-from dnacodecs.container.sources import read_some
-from dnacodecs.errors import CorruptError
+import numpy as np
 
-_READ_SIZE = 1 << 17
-_SIGNATURE_SIZE = 16
-_SIGNATURES = {
-    "BGZF": rb"\x1f\x8b\x08\x04.{6}\x06\x00BC\x02\x00",
-    "gzip": rb"\x1f\x8b\x08[\x00-\x1f]",
-    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
-    "xz": rb"\xfd7zXZ\x00",
-    "zstd": rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18\x04\0\0\0.{4}\x28\xb5\x2f\xfd",
-}
-_LARGEST_ZSTD_WINDOW_BITS = 31
+from dnacodecs.errors import DnzError
+from dnacodecs.files.ahead import Ahead
+from dnacodecs.files.bgzf import Batch, Submit
+from dnacodecs.files.lookahead import Lookahead
+from dnacodecs.files.members import Members, wrapper_ahead, wrapper_of
+from dnacodecs.files.naming import without_secrets
+from dnacodecs.files.remarks import remark
 
+__all__ = ["unwrapped", "wrapper_of"]
 
-class _Zlib:
-    """zlib's decompressor with the interface that the others share."""
-
-    def __init__(self) -> None:
-        try:
-            from isal import isal_zlib as zlib
-        except ImportError:
-            import zlib  # type: ignore[no-redef]
-        self._inner = zlib.decompressobj(31)
-        self.needs_input, self.eof, self.unused_data = True, False, b""
-
-    def decompress(self, data: bytes, max_length: int) -> bytes:
-        inner = self._inner
-        text = inner.decompress(inner.unconsumed_tail + data, max_length)
-        self.eof, self.unused_data = inner.eof, inner.unused_data
-        self.needs_input = not inner.unconsumed_tail and len(text) < max_length
-        return text
-
-
-def _decompressor_type(kind: str) -> Callable[[], Any]:
-    if kind == "bzip2":
-        import bz2
-
-        return bz2.BZ2Decompressor
-    if kind == "xz":
-        import lzma
-
-        return lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ)
-    if kind == "zstd":
-        from dnacodecs.streams.zstd import library
-
-        zstd = library()
-        options = {zstd.DecompressionParameter.window_log_max: _LARGEST_ZSTD_WINDOW_BITS}
-        return lambda: zstd.ZstdDecompressor(options=options)
-    return _Zlib
-
-
-class _Rejoined(io.RawIOBase):
-    """A file with the bytes that were taken from its front put back."""
-
-    def __init__(self, front: bytes, file: IO[bytes]) -> None:
-        self._front, self._file = front, file
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if not self._front:
-            return read_some(self._file, buffer)
-        size = min(len(buffer), len(self._front))
-        buffer[:size], self._front = self._front[:size], self._front[size:]
-        return size
+# Pieces of about 1 MiB that are held ahead of the reader: this many, and two for each thread.
+_LEAST_AHEAD, _MOST_AHEAD = 6, 96
 
 
 class _Unwrapped(io.RawIOBase):
-    def __init__(self, file: _Rejoined, kind: str) -> None:
-        self._file, self._kind, self._new = file, kind, _decompressor_type(kind)
-        self._decompressor = self._new()
-        self._offset = self._stream_text = 0
+    def __init__(self, source: Lookahead, kind: str, submit: Submit | None, threads: int) -> None:
+        name = getattr(source.file, "name", None)
+        self._name = without_secrets(name) if isinstance(name, str) else None
+        self._members, self._text = Members(source, kind), np.empty(0, np.uint8)
+        self._failure: BaseException | None = None
+        self._pieces: Iterator[bytes | Future[bytes]]
+        # No thread can be started while the interpreter exits.
+        if submit is None or threads < 2 or not threading.main_thread().is_alive():
+            self._pieces = (p.inflate() if isinstance(p, Batch) else p for p in self._members)
+        else:
+            started = (submit(p.inflate) if isinstance(p, Batch) else p for p in self._members)
+            self._pieces = Ahead(started, source, min(_LEAST_AHEAD + 2 * threads, _MOST_AHEAD))
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        text = b""
-        while not text:
-            if self._decompressor.eof:
-                data = self._start_of_next_stream()
-                if not data:
-                    return 0
-                self._decompressor, self._stream_text = self._new(), 0
-            elif not self._decompressor.needs_input:
-                data = b""
-            elif not (data := self._read()):
-                raise self._error("is cut short: it ends at")
-            try:
-                text = self._decompressor.decompress(data, min(len(buffer), 4 * _READ_SIZE))
-            except MemoryError:
-                raise
-            except Exception as error:  # Each library has its own class.
-                raise self._error(f"is damaged ({error}) before") from None
-        buffer[: len(text)] = text
-        self._stream_text += len(text)
-        return len(text)
+        if self._failure is not None:  # A failed generator would look like the end of the file.
+            raise self._failure
+        try:
+            if not self._has_text():
+                return 0
+        except BaseException as error:
+            self._failure = error if isinstance(error, Exception) else DnzError("was interrupted")
+            raise
+        size = min(len(buffer), len(self._text))
+        np.frombuffer(buffer, np.uint8)[:size] = self._text[:size]  # NumPy lets other threads run.
+        self._text = self._text[size:]
+        return size
 
-    def _start_of_next_stream(self) -> bytes:
-        data = self._decompressor.unused_data
-        while not (data := data.lstrip(b"\0")):  # Zeros may pad a stream.
-            if not (data := self._read()):
-                # BGZF ends in an empty block, so that a cut between blocks can be told.
-                if self._kind == "BGZF" and self._stream_text:
-                    raise self._error("has no end marker, so it is probably cut short at")
-                break
-        return data
+    def close(self) -> None:
+        if isinstance(pieces := getattr(self, "_pieces", None), Ahead):
+            pieces.close()
+        super().close()
 
-    def _read(self) -> bytes:
-        data = self._file.read(_READ_SIZE)
-        self._offset += len(data)
-        return data
-
-    def _error(self, problem: str) -> CorruptError:
-        return CorruptError(f"the {self._kind} input {problem} byte {self._offset}")
+    def _has_text(self) -> bool:
+        while not len(self._text):
+            piece = next(self._pieces, None)
+            if piece is None:
+                while self._members.remarks:
+                    remark(*self._members.remarks.pop(0), self._name)
+                return False
+            text = piece.result() if isinstance(piece, Future) else piece
+            self._text = np.frombuffer(text, np.uint8)
+        return True
 
 
-def wrapper_of(front: bytes) -> str | None:
-    """The name of the compression that a file starting with these 16 bytes has."""
-    if front[:1] not in (b"\x1f", b"B", b"\xfd", b"\x28", b"\x50"):
-        return None
-    return next((k for k, mark in _SIGNATURES.items() if re.match(mark, front, re.DOTALL)), None)
+def unwrapped(file: IO[bytes], submit: Submit | None = None, threads: int = 1) -> IO[bytes]:
+    """The file's content, decompressed if it is compressed. It does not own the file.
 
-
-def unwrapped(file: IO[bytes]) -> IO[bytes]:
-    """The file's content, decompressed if it is compressed. It does not own the file."""
-    front, size = memoryview(bytearray(_SIGNATURE_SIZE)), 0
-    while size < len(front) and (count := read_some(file, front[size:])):
-        size += count
-    whole, kind = _Rejoined(bytes(front[:size]), file), wrapper_of(bytes(front[:size]))
-    return _Unwrapped(whole, kind) if kind else whole  # type: ignore[return-value]
+    With `submit` and several threads the work goes on ahead of the reader, BGZF in those threads,
+    and the result must be closed before they stop. Remarks are made when the end is read.
+    """
+    source = Lookahead(file)
+    kind = wrapper_ahead(source)
+    return _Unwrapped(source, kind, submit, threads) if kind else source  # type: ignore[return-value]

@@ -7,11 +7,14 @@ import io
 import os
 from collections.abc import Iterator
 
+from dnacodecs.api.whole import writes_bgzf
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.engine.reader import decode_text
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import DnzError, OptionError
+from dnacodecs.files import system
 from dnacodecs.files.naming import has_wrapper_suffix, is_url, regular_status
+from dnacodecs.files.remarks import Remark, overhearing
 from dnacodecs.files.unwrapping import unwrapped, wrapper_of
 
 
@@ -27,14 +30,27 @@ def removing(
         raise OptionError("only a local, regular file can be removed, for a local output")
     if not (is_archive or raw):
         _refuse_hidden_wrapper(source)
-    yield
+    with overhearing() as remarks:
+        yield
+    _refuse_doubtful(remarks)
     if regular_status(output) is None:
         raise DnzError("it was kept, since the output is not a regular file")
     _sync(output)
     archive, text = (source, output) if is_archive else (output, source)
-    if not _holds(archive, text, raw or is_archive, threads) or _identity(source) != before:
+    with overhearing() as remarks:
+        is_same = _holds(archive, text, raw or is_archive, threads)
+        if not is_same and is_archive and writes_bgzf(source, output):
+            is_same = _holds(archive, text, False, threads)
+    _refuse_doubtful(remarks)
+    if not is_same or _identity(source) != before:
         raise DnzError(f"it was kept, since it differs from {output}: has it changed meanwhile?")
-    os.unlink(source)
+    system.remove(source)
+
+
+def _refuse_doubtful(remarks: list[tuple[Remark, str]]) -> None:
+    for kind, message in remarks:
+        if kind is not Remark.NOTICE:
+            raise DnzError(f"it was kept, since {message}")
 
 
 def _refuse_hidden_wrapper(source: str) -> None:
@@ -56,21 +72,28 @@ def _identity(path: str) -> tuple[int, ...] | None:
 def _sync(path: str) -> None:
     """Put a file and its name on the disk, and drop it from memory so that the disk is compared."""
     path = os.path.realpath(path)
-    with open(path, "rb" if os.name == "posix" else "rb+") as file:
-        os.fsync(file.fileno())
+    with (
+        contextlib.nullcontext() if os.name == "posix" else system.writable(path),
+        open(path, "rb" if os.name == "posix" else "rb+") as file,
+    ):
+        system.sync(file.fileno())
         if hasattr(os, "posix_fadvise"):
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     if os.name == "posix":
         folder = os.open(os.path.dirname(path), os.O_RDONLY)
         try:
-            os.fsync(folder)
+            system.sync(folder)
         finally:
             os.close(folder)
 
 
 def _holds(archive: str, text: str, raw: bool, threads: int | None) -> bool:
-    with open(archive, "rb") as stored, open(text, "rb") as file, Run(threads) as run:
-        original = file if raw else io.BufferedReader(unwrapped(file))  # type: ignore[arg-type, type-var]
+    with (
+        open(archive, "rb") as stored,
+        open(text, "rb", buffering=0) as file,
+        Run(threads) as run,
+        io.BufferedReader(file if raw else unwrapped(file, run.submit, run.threads)) as original,  # type: ignore[arg-type, type-var]
+    ):
         blocks = decode_text(read_windows(stored), run)
         is_same = all(original.read(len(block)) == block.tobytes() for block in blocks)
         return is_same and not original.read(1)

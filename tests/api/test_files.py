@@ -119,7 +119,7 @@ def test_names_mode_and_time(tmp_path):
 def test_compressed_input(tmp_path, suffix):
     first, second = WRAPPERS[suffix](TEXT[:1000]), WRAPPERS[suffix](TEXT[1000:])
     source, archive = tmp_path / f"x.fa.{suffix}", tmp_path / "x.fa.dnz"
-    for damaged in (first + second[:-3], first + b"?" + second[1:], first + second + b"junk" * 9):
+    for damaged in (first + second[:-3], first + b"?" + second[1:]):
         source.write_bytes(damaged)
         with pytest.raises(dnacodecs.CorruptError, match=r"input is (cut short|damaged)"):
             dnacodecs.compress_file(source)
@@ -130,20 +130,6 @@ def test_compressed_input(tmp_path, suffix):
     for raw, content in ((False, TEXT), (True, first + second)):
         stored = dnacodecs.compress_file(Pipe(first + second), io.BytesIO(), raw=raw)
         assert dnacodecs.decompress(stored.getvalue()) == content
-
-
-def test_bgzf_cut_between_blocks_is_refused(tmp_path):
-    from Bio import bgzf
-
-    with bgzf.BgzfWriter(tmp_path / "x.gz") as file:
-        file.write(TEXT * 40)
-    whole = (tmp_path / "x.gz").read_bytes()
-    assert (
-        dnacodecs.decompress(dnacodecs.compress_file(Pipe(whole), io.BytesIO()).getvalue())
-        == TEXT * 40
-    )
-    with pytest.raises(dnacodecs.CorruptError, match="no end marker"):
-        dnacodecs.compress_file(Pipe(whole[:-28]), io.BytesIO())
 
 
 def test_progress_adds_up_to_the_text():
