@@ -31,11 +31,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [OPTIONS] [FILE ...]\n       %(prog)s SUBCOMMAND ..."
     add = parser.add_argument
     add("files", nargs="*", metavar="FILE", help="a path, a URL or -")
-    add("-d", "--decompress", action="store_true", help="FILE.dnz gives FILE")
+    add("-d", "--decompress", "--uncompress", action="store_true", help="FILE.dnz gives FILE")
     add("-t", "--test", action="store_true", help="decode and check, but write nothing")
-    add("-c", "--stdout", action="store_true", help="write to standard output")
+    add("-l", "--list", action="store_true", help="list archives' sizes, as gzip -l does")
+    add("-r", "--recursive", action="store_true", help="take the files in and below each folder")
+    add("-c", "--stdout", "--to-stdout", action="store_true", help="write to standard output")
     add("-o", "--output", metavar="FILE", help="write to this file")
-    add("-f", "--force", action="store_true", help="overwrite files; write to a terminal")
+    add("-S", "--suffix", type=options.suffix, default=".dnz", help="use this in place of .dnz")
+    add("-n", "--no-name", action="store_true", help="store no name or time (none ever is)")
+    add(
+        "-f",
+        "--force",
+        action="store_true",
+        help="overwrite files; write to a terminal; with -dc, pass on what is not an archive",
+    )
     add(
         "-k",
         "--keep",
@@ -48,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--raw", action="store_true", help="store compressed input as it is")
     add("-q", "--quiet", action="store_true", help="print nothing but errors")
     add("-v", "--verbose", action="store_true", help="print sizes and times")
-    options.add_threads(parser)
+    options.add_threads(parser, "-p", "--processes")
     add(
         "--memory",
         type=options.size,
@@ -71,9 +80,23 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output == "-":
         arguments.output, arguments.stdout = None, True
     _check_usage(arguments, files)
-    arguments.claimed = {}
     if not arguments.quiet:
-        messages.announce_compiling()
+        messages.announce_compiling(arguments.verbose)
+    status = 0
+    if arguments.recursive:
+        from dnacodecs.cli.walking import files_in
+
+        reads_archives = arguments.decompress or arguments.test or arguments.list
+        files, status = files_in(files, lambda f: _has_suffix(f, arguments) == reads_archives)
+    if arguments.list:
+        from dnacodecs.cli import listing
+
+        return listing.run(files, arguments) or status
+    return _convert_all(files, arguments) or status
+
+
+def _convert_all(files: list[str], arguments: argparse.Namespace) -> int:
+    arguments.claimed = {}
     settings: dict[str, Any] = {"threads": arguments.threads, "memory": arguments.memory}
     if arguments.decompress or arguments.test:
         settings["max_size"] = arguments.max_size
@@ -114,14 +137,24 @@ def _run_on_cluster(
 def _check_usage(arguments: argparse.Namespace, files: list[str]) -> None:
     if arguments.output is not None and (arguments.stdout or arguments.test or len(files) > 1):
         raise UsageError("-o takes one input, and does not go with -c or -t")
+    if arguments.output is not None and arguments.recursive and os.path.isdir(files[0]):
+        raise UsageError("-o takes one input, and does not go with -r on a folder")
+    if arguments.list and (arguments.output is not None or arguments.rm or arguments.test):
+        raise UsageError("-l does not go with -o, -t or --rm")
     if arguments.rm and (arguments.stdout or arguments.test or "-" in files):
         raise UsageError("--rm needs an input file and an output file to compare")
-    decodes = arguments.decompress or arguments.test
+    decodes = arguments.decompress or arguments.test or arguments.list
     to_stdout = arguments.stdout or ("-" in files and arguments.output is None)
     if not arguments.force and not decodes and to_stdout and sys.stdout.isatty():
         raise UsageError("an archive is not written to a terminal: name a file, or use -f")
     if not arguments.force and decodes and "-" in files and sys.stdin.isatty():
         raise UsageError("an archive is not read from a terminal: name a file, or use -f")
+
+
+def _has_suffix(file: str, arguments: argparse.Namespace) -> bool:
+    from dnacodecs.files.naming import without_suffix
+
+    return without_suffix(file, arguments.suffix) is not None
 
 
 def _destination(file: str, arguments: argparse.Namespace) -> Any:
@@ -134,15 +167,29 @@ def _destination(file: str, arguments: argparse.Namespace) -> Any:
     if arguments.stdout or file == "-":
         return sys.stdout.buffer
     if arguments.decompress:
-        return naming.original_name(file)
-    if file.lower().endswith(naming.SUFFIX) and not arguments.force:
+        if not _has_suffix(file, arguments):
+            _refuse_other_file(file)
+        return _claim(naming.original_name(file, arguments.suffix), file, arguments.claimed)
+    if _has_suffix(file, arguments) and not arguments.force:
         raise dnacodecs.OptionError("it is already an archive (-d decompresses it)")
-    return _claim(naming.archive_name(file, arguments.raw), file, arguments.claimed)
+    output = naming.archive_name(file, arguments.raw, arguments.suffix)
+    return _claim(output, file, arguments.claimed)
+
+
+def _refuse_other_file(file: str) -> None:
+    """What a file is says more than that its name is wrong."""
+    from dnacodecs.container.chunks import HEADER, check_header
+
+    if os.path.isfile(file):
+        with open(file, "rb") as opened:
+            check_header(opened.read(len(HEADER)), 0)
 
 
 def _claim(output: str, file: str, claimed: dict[str, str]) -> str:
     """x.fa and x.fa.gz both give x.fa.dnz, and even with -f one must not replace the other."""
-    first = claimed.setdefault(os.path.realpath(output), file)
+    from dnacodecs.files.local import entry_of
+
+    first = claimed.setdefault(entry_of(output), file)
     if os.path.realpath(first) != os.path.realpath(file):
         raise dnacodecs.OptionError(f"it was skipped, since {output} is the output for {first}")
     return output
@@ -153,10 +200,15 @@ def _convert(
 ) -> None:
     decodes = arguments.decompress or arguments.test
     source = sys.stdin.buffer if file == "-" else file
+    if file != "-" and os.path.isdir(file):
+        raise dnacodecs.OptionError("it is a directory (-r takes the files in it)")
     destination = _destination(file, arguments)
-    convert = dnacodecs.decompress_file if decodes else dnacodecs.compress_file
+    convert: Any = dnacodecs.decompress_file if decodes else dnacodecs.compress_file
+    if arguments.decompress and arguments.force and destination is sys.stdout.buffer:
+        from dnacodecs.tools.passing import decompress_or_pass as convert
     start, done = time.monotonic(), 0
     with contextlib.ExitStack() as stack:
+        stack.enter_context(messages.remarks_on(file, arguments.quiet))
         if arguments.rm:
             from dnacodecs.tools.removal import removing
 
@@ -181,7 +233,8 @@ def _convert(
         stored = f", {os.path.getsize(archive):,} in the archive" if is_local else ""
     if arguments.verbose and not arguments.quiet:
         verdict = "OK, " * arguments.test
-        messages.say(f"{file}: {verdict}{done:,} bytes{stored}, {time.monotonic() - start:.2f} s")
+        size = messages.counted(done, "byte")
+        messages.say(f"{file}: {verdict}{size}{stored}, {time.monotonic() - start:.2f} s")
 
 
 def _text_size(file: str, is_archive: bool) -> int | None:

@@ -7,6 +7,7 @@ import json
 from typing import Any
 
 from dnacodecs.cli import messages, options
+from dnacodecs.cli.messages import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,15 +31,33 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _for_people(summary: dict[str, Any]) -> str:
     size, original, bases = summary["archive_bytes"], summary["original_bytes"], summary["bases"]
-    content = f"{summary['format']}, {summary['records']:,} records, {bases:,} bases"
-    stored = f"{size:,} bytes" + (f", {size / original:.1%} of the original" if original else "")
+    content = summary["problem"]
+    if summary["format"]:
+        records = counted(summary["records"], "record")
+        content = f"{summary['format'].upper()}, {records}, {counted(bases, 'base')}"
+    stored = counted(size, "byte")
+    stored += f", {size / original:.1%} of the original" if original else ""
+    stored += f", {8 * size / bases:.3f} bits a base" if bases else ""
+    codecs = [f"{codec['name']} (version {codec['version']})" for codec in summary["codecs"]]
     rows = {
-        "content": content if summary["format"] else summary["problem"],
-        "original": f"{original:,} bytes",
-        "archive": stored + (f", {8 * size / bases:.3f} bits a base" if bases else ""),
-        "codecs": ", ".join(f"{c['name']} (version {c['version']})" for c in summary["codecs"]),
-        "windows": f"{summary['windows']:,} in {summary['members']:,} member(s)",
+        "content": content,
+        "original": counted(original, "byte"),
+        "archive": stored,
+        "codecs" if len(codecs) > 1 else "codec": ", ".join(codecs)
+        or "none, as there are no bases",
+        "parts": f"{counted(summary['windows'], 'window')} in "
+        + counted(summary["members"], "member"),
     }
-    rows |= {f"  {name}": f"{size:>13,} bytes" for name, size in summary["streams"].items() if size}
     lines = [summary["file"], *(f"  {label:<12}{value}" for label, value in rows.items())]
+    lines += ["  streams", *_stream_lines(summary["streams"], size)]
     return "\n".join(map(messages.printable, lines))
+
+
+def _stream_lines(streams: dict[str, int], total: int) -> list[str]:
+    names, digits = max(map(len, streams)) + 2, len(f"{total:,}")
+    return [
+        f"    {name:<{names}}{size:>{digits},} {'byte' if size == 1 else 'bytes':<5}"
+        f"{size / total:>8.1%}"
+        for name, size in streams.items()
+        if size
+    ]

@@ -25,6 +25,12 @@ def count(text: str) -> int:
     return int(text)
 
 
+def suffix(text: str) -> str:
+    if not text or "/" in text or "\\" in text:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a suffix such as .dnz")
+    return text
+
+
 def assignment(text: str) -> tuple[str, str]:
     key, equals, value = text.partition("=")
     if not key or not equals:
@@ -32,8 +38,10 @@ def assignment(text: str) -> tuple[str, str]:
     return key, value
 
 
-def add_threads(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-T", "--threads", type=count, metavar="N", help="default: every CPU")
+def add_threads(parser: argparse.ArgumentParser, *aliases: str) -> None:
+    """-T is zstd's flag, and -@ that of bgzip and samtools."""
+    flags = "-T", "-@", *aliases, "--threads"
+    parser.add_argument(*flags, dest="threads", type=count, metavar="N", help="default: every CPU")
 
 
 def _storage_option(text: str) -> tuple[str, Any]:

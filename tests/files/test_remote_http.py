@@ -183,9 +183,8 @@ def test_dnz_takes_options_and_prints_no_secrets(web, blob, capsys):
     summary = json.loads(capsys.readouterr().out)
     assert (summary["file"], summary["records"]) == (url, 4)
     assert main(["-t", option, web.put("bad.dnz", b"text") + "?sig=hunter3"]) == 1
-    assert (
-        capsys.readouterr().err == f"dnz: {web.address}/bad.dnz: not a .dnz archive: wrong magic\n"
-    )
+    problem = "not a .dnz archive: it is plain text"
+    assert capsys.readouterr().err == f"dnz: {web.address}/bad.dnz: {problem}\n"
     assert main(["-d", option, url]) == 1
     assert "an HTTP URL cannot be written to" in capsys.readouterr().err
 

@@ -1,0 +1,55 @@
+"""`dnz -dcf`: the text of a file, be it an archive, otherwise compressed, or plain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import IO, Any
+
+from dnacodecs.api.whole import decompress_file
+from dnacodecs.container import foreign
+from dnacodecs.container.chunks import MAGIC
+from dnacodecs.engine.workers import Progress
+from dnacodecs.errors import LimitError, OptionError
+from dnacodecs.files import naming
+from dnacodecs.files.inputs import open_input
+from dnacodecs.files.local import Output
+from dnacodecs.files.lookahead import Lookahead
+from dnacodecs.files.unwrapping import unwrapped
+
+_COPY_SIZE = 1 << 20
+
+
+def decompress_or_pass(
+    src: naming.Place,
+    dst: IO[bytes],
+    *,
+    max_size: int | None,
+    progress: Progress,
+    storage_options: Mapping[str, Any] | None,
+    **settings: Any,
+) -> None:
+    """The other settings are those of `decompress_file`."""
+    if naming.is_same_file(src, dst):
+        raise OptionError("the output is the same file as the input")
+    with open_input(src, storage_options) as file:
+        source: Any = Lookahead(file)
+        if _is_meant_as_archive(bytes(source.peek(foreign.FRONT_SIZE)), naming.path_of(src) or ""):
+            decompress_file(source, dst, max_size=max_size, progress=progress, **settings)
+            return
+        done = 0
+        with unwrapped(source) as content, Output(dst) as output:
+            while text := content.read(_COPY_SIZE):
+                done += len(text)
+                if max_size is not None and done > max_size:
+                    raise LimitError(f"it holds {done} bytes or more, and the cap is {max_size}")
+                output.write(text)
+                progress(len(text))
+
+
+def _is_meant_as_archive(front: bytes, name: str) -> bool:
+    """One whose first bytes are lost or damaged must fail, and not be passed on as text."""
+    if front and MAGIC.startswith(front[: len(MAGIC)]):
+        return True
+    is_named = naming.without_suffix(naming.without_secrets(name)) is not None
+    is_near = len(front) >= len(MAGIC) and sum(map(int.__ne__, front, MAGIC)) == 1
+    return (is_named or is_near) and foreign.kind_of(front) is None
