@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import struct
 from collections.abc import Callable
 from typing import Any, cast
@@ -65,3 +66,15 @@ def borrow(state: Struct, field: str, buffer: Any) -> None:
     """Set a field without keeping the buffer alive. The caller holds it during each kernel call."""
     setattr(state, field, buffer)
     del state._references[field]
+
+
+def entry_address(function: Callable[..., Any]) -> int:
+    """For `call` in another kernel, with the address of the arguments laid out as in a struct."""
+    assert isinstance(function, Kernel)
+    entry: Any = native.load(function.function, function.kinds)
+    return ctypes.cast(entry, ctypes.c_void_p).value or 0
+
+
+def struct_address(state: Struct) -> int:
+    """For `struct_at` in a kernel."""
+    return state._address

@@ -115,3 +115,19 @@ def gather(dtype: Any, buffer: Any, indexes: Vector) -> Vector:
 
 def shuffle(vector: Vector, indexes: Vector) -> Vector:
     """The lanes with these numbers, modulo their count (a power of two). Quickest if constant."""
+
+
+def as_buffer(table: Any) -> Any:
+    """A module-level array as a buffer, for `load` and `read_as`. It must not be written to."""
+
+
+def address_of(value: Any) -> int:
+    """Where a struct, or a buffer's first element, is in memory."""
+
+
+def struct_at(declared: Any, address: int) -> Any:
+    """The struct of this class that is at an address. Someone else must keep it alive."""
+
+
+def call(address: int, first: int, second: int, third: int, fourth: int) -> int:
+    """Call a C function of up to four integers or pointers, on a 64-bit machine."""

@@ -2,6 +2,7 @@
 
 from dnacodecs.jit.primitives import (
     Vector,
+    as_buffer,
     bit_length,
     choose,
     convert,
@@ -32,6 +33,7 @@ from dnacodecs.jit.primitives import (
 
 __all__ = [
     "Vector",
+    "as_buffer",
     "bit_length",
     "choose",
     "convert",
