@@ -84,11 +84,7 @@ class Store:
 
     def qualities(self, start: int, stop: int) -> bytes:
         """In FASTQ there is one for each residue."""
-
-        def read(block: int, start: int, stop: int) -> bytes:
-            return self._slice(block, kinds.QUALITIES, start, stop)
-
-        return self._gather(self.residue_starts, read, start, stop)
+        return self._gather(self.residue_starts, self._block_qualities, start, stop)
 
     def text(self, start: int, stop: int) -> bytes:
         def read(block: int, start: int, stop: int) -> bytes:
@@ -122,9 +118,8 @@ class Store:
             window = self.windows[place.window]
             return lambda kind: window.part(bodies[place.window], (place.number, kind))
 
-        def residues(block: int) -> Callable[[], U8]:
-            count = self.blocks[block].residues
-            return lambda: np.frombuffer(self._block_residues(block, 0, count), np.uint8)
+        def residues(block: int) -> Callable[[int, int], U8]:
+            return lambda *ends: np.frombuffer(self._block_residues(block, *ends), np.uint8)
 
         pairs = zip(blocks, places, strict=True)
         return [StoredBlock(self.blocks[b], streams(p), residues(b)) for b, p in pairs]
@@ -200,6 +195,22 @@ class Store:
             reader = _BlockReader(stored.marks(), self._rendered)
         size = 5 * sum(listed.streams[kind].size for kind in MARK_STREAMS if kind in listed.streams)
         return self.cache.put(("reader", block), reader, size + _ENTRY_SIZE)
+
+    def _block_qualities(self, block: int, start: int, stop: int) -> bytes:
+        found = []
+        while start < stop:
+            size = self.cache.get(("quality part size", block))
+            part = self.cache.get((f"qualities {start // size}", block)) if size else None
+            if part is None:
+                [stored] = self.stored([block], [kinds.LAYOUT, kinds.QUALITIES])
+                with self.blaming(block):
+                    size, values = stored.quality_part(start)
+                part = values.tobytes()
+                self.cache.put(("quality part size", block), size, _ENTRY_SIZE)
+                self.cache.put((f"qualities {start // size}", block), part, len(part) + _ENTRY_SIZE)
+            found.append(part[start % size : start % size + stop - start])
+            start += len(found[-1])
+        return b"".join(found)
 
     def _slice(self, block: int, kind: int, start: int, stop: int) -> bytes:
         """Part of a stream that has a byte for each residue."""

@@ -78,4 +78,4 @@ def store_qualities(values: U8, lengths: I64, residues: U8, level: int) -> Store
         return _store(values, 1)
     from dnacodecs.streams import qualities
 
-    return _store_better(values, 1, qualities.encode(values, lengths, level >= 7))
+    return _store_better(values, 1, qualities.encode(values, lengths, residues, level))

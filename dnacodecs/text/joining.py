@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from dnacodecs.errors import CorruptError
-from dnacodecs.kernels import U8
+from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.streams import zstd
-from dnacodecs.streams.storing import PLAIN, ZSTD
+from dnacodecs.streams.storing import MODELLED, PLAIN, ZSTD
 from dnacodecs.text import block as kinds
 from dnacodecs.text import layout
 from dnacodecs.text.assembly import Assembler, assemble
@@ -26,9 +26,12 @@ class StoredBlock:
     """A block whose streams are decoded on demand. `stored(kind)` gives a stream's bytes."""
 
     def __init__(
-        self, block: Block, stored: Callable[[int], U8], residues: Callable[[], U8] | None = None
+        self,
+        block: Block,
+        stored: Callable[[int], U8],
+        residues: Callable[[int, int], U8] | None = None,
     ) -> None:
-        """`residues` gives the block's residues, which some models of qualities look at."""
+        """`residues` gives a range of the block's residues, which models of qualities look at."""
         self.block = block
         self._residues = residues
         self._stored = stored
@@ -55,8 +58,25 @@ class StoredBlock:
             return alignment.decode(data, listed.size)
         from dnacodecs.streams import qualities
 
-        lengths = read_lengths(self.stream(kinds.LAYOUT), self.block.records, listed.size)
-        return qualities.decode(data, lengths, self._residues)
+        return qualities.decode(data, self._read_lengths(), self._residues)
+
+    def quality_part(self, at: int) -> tuple[int, U8]:
+        """The size of the parts that its qualities decode in, and the part that holds this one."""
+        listed = self.block.streams.get(kinds.QUALITIES)
+        if listed and listed.method == MODELLED:
+            from dnacodecs.streams import qualities
+
+            data = self._stored(kinds.QUALITIES)
+            return qualities.decode_part(data, self._read_lengths(), self._residues, at)
+        values = self.stream(kinds.QUALITIES)
+        if len(values) != self.block.residues:
+            raise CorruptError("its qualities do not fit its residues")
+        return len(values), values
+
+    def _read_lengths(self) -> I64:
+        if self.block.streams[kinds.QUALITIES].size != self.block.residues:
+            raise CorruptError("its qualities do not fit its residues")
+        return read_lengths(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
 
     def marks(self) -> Marks:
         streams = [self.stream(kind) for kind in MARK_STREAMS]
@@ -80,7 +100,7 @@ class StoredBlock:
             render(Renderer(self.marks(), packed, residues), origin, 0, block.residues)
         else:
             residues[: block.residues] = self.stream(kinds.RESIDUES)
-        self._residues = lambda: residues[: block.residues]
+        self._residues = lambda start, stop: residues[: block.residues][start:stop]
         text = (
             scratch("text", block.size) if is_fleeting else np.empty(block.size + SLACK, np.uint8)
         )

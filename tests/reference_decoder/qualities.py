@@ -5,14 +5,15 @@ from collections import defaultdict
 from functools import cache
 from itertools import accumulate, pairwise
 
+from . import tabled
 from .arithmetic import ArithmeticDecoder
 from .fields import Fields, reject_if, seen
 
 
-def decode(stored, lengths):
+def decode(stored, lengths, residues):
     fields = Fields(stored)
     model = fields.byte()
-    reject_if(model > 3, "quality model")
+    reject_if(model > 4, "quality model")
     seen.add(f"quality model {model}")
     if model == 0:
         values = fields.take(sum(lengths))
@@ -20,7 +21,10 @@ def decode(stored, lengths):
         values = fields.take(1) * sum(lengths)
     else:
         alphabet = Alphabet(fields)
-        symbols = (counts if model == 2 else logistic)(fields, alphabet, lengths)
+        if model == 4:
+            symbols = tabled.decode(fields, alphabet, lengths, residues)
+        else:
+            symbols = (counts if model == 2 else logistic)(fields, alphabet, lengths)
         values = bytes(alphabet.value[symbol] for symbol in symbols)
     fields.finish()
     return values

@@ -23,7 +23,7 @@ def block_text(block, bases):
     return text
 
 
-def stream(block, k, read_lengths=None):
+def stream(block, k, read_lengths=None, all_residues=None):
     entry = block.streams.get(k)
     if entry is None:
         return b""
@@ -41,7 +41,7 @@ def stream(block, k, read_lengths=None):
             not read_lengths or sum(read_lengths) != entry.size,
             "the reads do not add up to the qualities",
         )
-        data = qualities.decode(entry.stored, read_lengths)
+        data = qualities.decode(entry.stored, read_lengths, all_residues)
     else:
         raise Rejected("this stream has no model")
     reject_if(len(data) != entry.size, "size of a stream")
@@ -117,7 +117,7 @@ def lengths_of_reads(steps):
 
 def lay_out(block, steps, all_residues):
     headers, letters = Fields(stream(block, NAMES)), Fields(all_residues)
-    scores = Fields(stream(block, QUALITIES, lengths_of_reads(steps)))
+    scores = Fields(stream(block, QUALITIES, lengths_of_reads(steps), all_residues))
     text, name, record_start = bytearray(), b"", 0
     for kind, separator, count, width, literal in steps:
         for _ in range(count):

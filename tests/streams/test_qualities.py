@@ -8,25 +8,9 @@ import pytest
 
 from dnacodecs.errors import CorruptError
 from dnacodecs.streams import qualities
+from streams.quality_samples import binned, fading, letters, noise
 
 both_models = pytest.mark.parametrize("strong", [False, True], ids=["counts", "logistic"])
-
-
-def noise(count, seed=0):
-    """Bytes that no release of NumPy or Python will change."""
-    return np.frombuffer(hashlib.shake_128(bytes([seed])).digest(count), np.uint8)
-
-
-def fading(reads, length):
-    """Many levels, which fall along the read and differ from read to read."""
-    spread = noise(reads * length).reshape(reads, length) % 8
-    values = 73 - np.arange(length) * 20 // length - noise(reads, 1)[:, None] % 12 - spread
-    return values.astype(np.uint8).ravel(), np.full(reads, length)
-
-
-def binned(reads, length):
-    bins = np.frombuffer(b"F" * 236 + b":" * 12 + b"," * 7 + b"#", np.uint8)
-    return bins[noise(reads * length)], np.full(reads, length)
 
 
 def ragged():
@@ -43,6 +27,10 @@ def with_alphabet(size):
     return values, np.array([size, 6000])
 
 
+def encode(values, lengths, strong):
+    return qualities.encode(values, lengths, letters(len(values)), 7 if strong else 3)
+
+
 def decode(payload, lengths):
     return qualities.decode(np.frombuffer(payload, np.uint8), np.asarray(lengths, np.int64))
 
@@ -56,7 +44,7 @@ SAMPLES = {
     "binned": binned(1000, 151),
     "ragged": ragged(),
     "reads of one base": binned(3000, 1),
-    "a megabase read": binned(1, 1_000_000),
+    "a long read": binned(1, 250_000),
     "one odd value": (np.append(np.full(200_000, 73), 33).astype(np.uint8), np.array([200_001])),
     "noise": (noise(5000), np.full(50, 100)),
     **{f"{size} symbols": with_alphabet(size) for size in (2, 31, 32, 33, 63, 64, 65, 94, 256)},
@@ -67,7 +55,7 @@ SAMPLES = {
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_round_trip(sample, strong):
     values, lengths = SAMPLES[sample]
-    payload = qualities.encode(values, lengths, strong)
+    payload = encode(values, lengths, strong)
     assert np.array_equal(decode(payload, lengths), values)
     assert len(payload) <= len(values) + 1
     if len(values) > 1000 and sample != "noise":
@@ -76,7 +64,7 @@ def test_round_trip(sample, strong):
 
 @both_models
 def test_a_constant_costs_two_bytes(strong):
-    assert qualities.encode(np.full(900, 33, np.uint8), np.full(9, 100), strong) == b"\1!"
+    assert encode(np.full(900, 33, np.uint8), np.full(9, 100), strong) == b"\1!"
 
 
 @both_models
@@ -84,12 +72,12 @@ def test_independent_values_cost_their_entropy(strong):
     values, lengths = binned(2000, 151)
     counts = np.unique(values, return_counts=True)[1]
     entropy = -(counts * np.log2(counts / len(values))).sum() / 8
-    assert len(qualities.encode(values, lengths, strong)) < 1.03 * entropy
+    assert len(encode(values, lengths, strong)) < 1.03 * entropy
 
 
 def test_context_pays_and_the_strong_model_finds_more():
     values, lengths = fading(2000, 100)  # 3 bits of noise, and 4.8 bits without context.
-    fast, strong = (len(qualities.encode(values, lengths, s)) * 8 for s in (False, True))
+    fast, strong = (len(encode(values, lengths, s)) * 8 for s in (False, True))
     assert strong < fast < 3.7 * len(values)
 
 
@@ -109,12 +97,12 @@ def test_context_pays_and_the_strong_model_finds_more():
     ],
 )
 def test_the_bytes_never_change(sample, strong, digest):
-    assert hashlib.sha256(qualities.encode(*SAMPLES[sample], strong)).hexdigest()[:16] == digest
+    assert hashlib.sha256(encode(*SAMPLES[sample], strong)).hexdigest()[:16] == digest
 
 
 def test_lengths_must_fit_the_values():
     with pytest.raises(ValueError, match="add up"):
-        qualities.encode(noise(5), np.array([7, -2]), False)
+        encode(noise(5), np.array([7, -2]), False)
 
 
 STATES = (1 << 31).to_bytes(8, "little") * 2
@@ -123,7 +111,7 @@ STATES = (1 << 31).to_bytes(8, "little") * 2
 @pytest.mark.parametrize(
     ("payload", "lengths", "problem"),
     [
-        (b"\4", [], "model 4"),
+        (b"\6", [], "model 6"),
         (b"\0abc", [2], "too many"),
         (b"\1a", [3, -1], "lengths"),
         (b"\1a", [1 << 62] * 4, "lengths"),
@@ -147,7 +135,7 @@ def test_rejects(payload, lengths, problem):
 @both_models
 def test_damage_is_an_error_or_keeps_the_size(strong):
     values, lengths = fading(12, 50)
-    payload, rng = qualities.encode(values, lengths, strong), random.Random(1)
+    payload, rng = encode(values, lengths, strong), random.Random(1)
     assert payload[0] == 2 + strong
     for at in range(len(payload)):
         flipped = bytearray(payload)

@@ -14,6 +14,7 @@ from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.streams.names import columns, mates
 from dnacodecs.streams.names.fields import MAX_COLUMNS
 from dnacodecs.streams.names.lines import NEWLINE
+from dnacodecs.streams.runs import pack_run, unpack_run
 
 # The first byte is a number of columns, or else one of these.
 _RUN, _INTERLEAVED, _MATES = range(MAX_COLUMNS + 1, MAX_COLUMNS + 4)
@@ -59,7 +60,7 @@ def decode(data: U8, size: int, like: Callable[[], U8] | None = None) -> U8:
 
 
 def _encode_alone(names: U8, level: int) -> bytes:
-    return columns.encode(names) or bytes([_RUN]) + columns.pack_run(names, _RUN_LEVEL)
+    return columns.encode(names) or bytes([_RUN]) + pack_run(names, _RUN_LEVEL)
 
 
 def _decode_alone(cursor: Cursor, form: int, size: int) -> U8:
@@ -68,7 +69,7 @@ def _decode_alone(cursor: Cursor, form: int, size: int) -> U8:
     if form != _RUN:
         raise cursor.error(f"cannot have form {form}")
     names = np.empty(size, np.uint8)
-    columns.unpack_run(cursor, names)
+    unpack_run(cursor, names)
     return names
 
 
@@ -76,7 +77,7 @@ def _pack_mates(parts: mates.Parts, level: int) -> bytes:
     packed = [bytes([len(parts.patches) // mates.PATCH_SIZE]), parts.patches]
     packed += [varint(len(part)) for part in (parts.runs, parts.own, parts.tails)]
     packed += [_encode_alone(part, level) for part in (parts.own, parts.tails) if len(part)]
-    return b"".join(packed) + columns.pack_run(parts.runs, _RUN_LEVEL)
+    return b"".join(packed) + pack_run(parts.runs, _RUN_LEVEL)
 
 
 def _unpack_mates(cursor: Cursor, size: int) -> mates.Parts:
@@ -91,5 +92,5 @@ def _unpack_mates(cursor: Cursor, size: int) -> mates.Parts:
         for part in (own_size, tail_size)
     )
     runs = np.empty(run_size, np.uint8)
-    columns.unpack_run(cursor, runs)
+    unpack_run(cursor, runs)
     return mates.Parts(patches, runs, own, tails)

@@ -6,9 +6,9 @@ import numpy as np
 
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.streams import zstd
 from dnacodecs.streams.names import fields as name_fields
 from dnacodecs.streams.names.fields import Column
+from dnacodecs.streams.runs import pack_run, unpack_run
 
 _MAX_PLANES = 7
 _IS_DELTA = 8
@@ -59,26 +59,6 @@ def _pack_columns(columns: list[Column]) -> bytes:
             _pack_numbers(numbers),
         )
     return b"".join(parts)
-
-
-def pack_run(run: U8, level: int) -> bytes:
-    if len(run) == 0:
-        return b""
-    if run.min() == run.max():
-        stored = run[:1].tobytes()
-    else:
-        stored = min(run.tobytes(), zstd.compress(run, level), key=len)
-    return varint(len(stored)) + stored
-
-
-def unpack_run(cursor: Cursor, run: U8) -> None:
-    if len(run) == 0:
-        return
-    stored = cursor.take(cursor.varint())
-    if len(stored) in (1, len(run)):
-        run[:] = np.frombuffer(stored, np.uint8)
-    else:
-        zstd.decompress_into(stored, run)
 
 
 def _pack_numbers(numbers: I64) -> bytes:

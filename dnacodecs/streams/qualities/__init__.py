@@ -2,45 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.varint import Cursor
-from dnacodecs.streams.qualities import counts, logistic
+from dnacodecs.streams.qualities import counts, logistic, tabled
 from dnacodecs.streams.qualities.alphabet import Alphabet
+from dnacodecs.streams.qualities.tabled import Residues
 
-_STORED, _CONSTANT, _COUNTS, _LOGISTIC = range(4)
+_STORED, _CONSTANT, _COUNTS, _LOGISTIC, _TABLED = range(5)
 _MODELS = {_COUNTS: counts, _LOGISTIC: logistic}
+#: Fewer values cannot pay for tables, and decode in a moment anyway.
+_WORTH_TABLES = 1 << 18
 
 
-def encode(values: U8, lengths: I64, strong: bool) -> bytes:
-    """Compress the qualities of reads of these lengths, given end to end."""
-    if not _are_lengths(lengths) or lengths.sum() != len(values):
+def encode(values: U8, lengths: I64, residues: U8, level: int) -> bytes:
+    """Compress the qualities of reads of these lengths and residues, given end to end."""
+    if not _are_lengths(lengths) or not lengths.sum() == len(values) == len(residues):
         raise ValueError(f"the reads' lengths do not add up to {len(values)} qualities")
     if len(values) == 0:
         return bytes([_STORED])
     alphabet = Alphabet.of(values)
     if len(alphabet) == 1:
         return bytes([_CONSTANT, values[0]])
-    model = _LOGISTIC if strong else _COUNTS
-    header, coded = alphabet.pack(), _MODELS[model].encode(values, lengths, alphabet)
+    if level >= 7:
+        model, coded = _LOGISTIC, logistic.encode(values, lengths, alphabet)
+    elif len(values) >= _WORTH_TABLES and tabled.can_code(values, alphabet):
+        effort = min(level - 2, 3)
+        model, coded = _TABLED, tabled.encode(values, lengths, residues, alphabet, effort)
+    else:
+        model, coded = _COUNTS, counts.encode(values, lengths, alphabet)
+    header = alphabet.pack()
     if len(header) + len(coded) >= len(values):
         return bytes([_STORED]) + values.tobytes()
     return bytes([model]) + header + coded
 
 
-def decode(data: U8, lengths: I64, residues: Callable[[], U8] | None = None) -> U8:
+def decode(data: U8, lengths: I64, residues: Residues | None = None) -> U8:
     """The inverse of `encode`. The caller bounds the sum of `lengths`, which is allocated."""
+    return decode_part(data, lengths, residues, None)[1]
+
+
+def decode_part(
+    data: U8, lengths: I64, residues: Residues | None, at: int | None
+) -> tuple[int, U8]:
+    """The size of the parts that decode alone, and the one that holds value `at`, or else all."""
     cursor = Cursor(data, "the stream of qualities")
     if not _are_lengths(lengths):
         raise cursor.error("belongs to reads of impossible lengths")
     model, count = cursor.byte(), int(lengths.sum())
+    size = count
     if model == _STORED:
         values = np.frombuffer(cursor.take(count), np.uint8)
     elif model == _CONSTANT:
         values = np.full(count, cursor.byte(), np.uint8)
+    elif model == _TABLED:
+        decoder = tabled.Decoder(cursor, lengths, Alphabet.read(cursor))
+        size = decoder.part_size
+        parts = range(-(-count // size)) if at is None else range(at // size, at // size + 1)
+        values = decoder.decode(parts, residues)
     elif model in _MODELS:
         values = np.empty(count, np.uint8)
         if not _MODELS[model].decode(cursor, lengths, Alphabet.read(cursor), values):
@@ -48,7 +68,7 @@ def decode(data: U8, lengths: I64, residues: Callable[[], U8] | None = None) -> 
     else:
         raise cursor.error(f"names model {model}, which does not exist")
     cursor.finish()
-    return values
+    return size, values
 
 
 def _are_lengths(lengths: I64) -> bool:

@@ -1,0 +1,158 @@
+"""The fast model of qualities: fixed tables, chosen by context, and parts that decode alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import accumulate
+
+import numpy as np
+
+from dnacodecs.kernels import I64, U8, U32
+from dnacodecs.kernels.varint import Cursor, varint
+from dnacodecs.streams.qualities.alphabet import Alphabet
+from dnacodecs.streams.qualities.tabled import contexts, lanes
+from dnacodecs.streams.qualities.tabled.clustering import MAX_TABLES, cluster
+from dnacodecs.streams.qualities.tabled.contexts import SPARE, Design
+from dnacodecs.streams.qualities.tabled.lanes import GROUP, LANES, SLOTS, VALUE_LIMIT
+from dnacodecs.streams.runs import pack_run, unpack_run
+
+#: Gives the block's residues from a start to a stop.
+Residues = Callable[[int, int], U8]
+
+_PART = 1 << 19
+_LEAST_LANE = 256
+_VALUES_PER_CELL = 500
+_RUN_LEVEL = 1
+_NO_RESIDUES = np.empty(0, np.uint8)
+
+
+def can_code(values: U8, alphabet: Alphabet) -> bool:
+    return bool(alphabet.values[-1] < VALUE_LIMIT) and len(values) >= LANES * _LEAST_LANE
+
+
+def _weights(counts: I64) -> U8:
+    """Twice the root of the slots that a symbol deserves beyond the one that it always gets."""
+    quarters = 4 * SLOTS * counts // counts.sum(axis=1, keepdims=True)
+    roots = (np.sqrt(np.maximum(quarters - 4, 1)) + 0.5).astype(np.uint8)
+    return roots * (counts > 0)
+
+
+def _first_slots(weights: U8) -> I64:
+    """By table: where each symbol's slots start, and where the last one's end."""
+    present, shares = np.zeros((2, len(weights), weights.shape[1] + 1), np.int64)
+    np.cumsum(weights > 0, axis=1, out=present[:, 1:])
+    np.cumsum(weights.astype(np.int64) ** 2, axis=1, out=shares[:, 1:])
+    return present + shares * (SLOTS - present[:, -1:]) // shares[:, -1:]
+
+
+def _keying(design: Design, alphabet: Alphabet, classes: int) -> lanes.Keying:
+    lowest = int(alphabet.values[0])
+    return lanes.Keying(design.first_settings, design.trends, design.inertia, lowest, classes)
+
+
+def _by_value(alphabet: Alphabet, by_symbol: U8) -> U8:
+    return by_symbol[alphabet.symbols]
+
+
+def encode(values: U8, lengths: I64, residues: U8, alphabet: Alphabet, effort: int) -> bytes:
+    """`effort` is from 0 to 3."""
+    design, classes = contexts.choose_design(values, lengths, alphabet, effort > 1)
+    count, class_count = len(values), int(classes[-1]) + 1
+    parts = -(-count // (_PART << 2 * (effort > 1)))
+    lane = -(-count // (parts * LANES * GROUP)) * GROUP
+    size = lane * LANES
+    starts = range(0, count, size)
+    values = np.append(values, np.full(-count % size, values[-1]))
+
+    keying, reads = _keying(design, alphabet, class_count), contexts.prepare(design, lengths)
+    counts = np.zeros((design.settings * class_count * design.trends, len(alphabet)), np.int32)
+    offsets = _by_value(alphabet, classes).astype(np.uint16) * np.uint16(design.trends)
+    grades = 2 * _by_value(alphabet, contexts.grades(alphabet)).astype(np.uint16) + 1
+    grades <<= contexts.GRADE_SHIFT - 1
+    tally = lanes.Tally(alphabet.symbols, offsets, grades, len(alphabet), counts.ravel())
+    keys, settings = np.empty(len(values), np.uint16), np.empty(size + SPARE, np.uint8)
+    for start in starts:
+        stop = min(start + size, count)
+        contexts.find_settings(design, reads, start, stop, residues[start:stop], settings)
+        lanes.find_keys(keying, tally, values[start:][:size], settings, keys[start:], lane)
+        lanes.count_symbols(tally, values[start:][:size], keys[start:])
+
+    most = min(count // (len(alphabet) * _VALUES_PER_CELL) + 1, MAX_TABLES)
+    tables, pooled = cluster(counts, most, rounds=(1, 3, 5, 10)[effort])
+    weights = _weights(pooled)
+    spans = lanes.spans_of(_first_slots(weights), alphabet.values)
+    words, codes = np.empty(size + lanes.STATE_WORDS, np.uint16), []
+    for start in starts:
+        first = lanes.encode_part(values[start:][:size], keys[start:], tables, spans, words)
+        codes.append(words[first:].tobytes())
+
+    changes = (tables + 1) * (tables != np.append(np.uint8(0), tables[:-1]))
+    header = [bytes(design), classes.tobytes(), bytes([len(weights)])]
+    header += [pack_run(run, _RUN_LEVEL) for run in (weights.T.ravel(), changes)]
+    header += [varint(lane), *(varint(len(code) // 2) for code in codes)]
+    return b"".join(header + codes)
+
+
+class Decoder:
+    """Reads and checks all but the code, which `decode` then takes a part at a time."""
+
+    def __init__(self, cursor: Cursor, lengths: I64, alphabet: Alphabet) -> None:
+        self._cursor, self._count = cursor, int(lengths.sum())
+        self._design = design = Design.read(cursor)
+        classes = np.frombuffer(cursor.take(len(alphabet)), np.uint8)
+        shape = design.settings, int(classes.max()) + 1, design.trends
+        if alphabet.values[-1] >= VALUE_LIMIT or classes[0] or np.prod(shape) > contexts.MAX_KEYS:
+            raise cursor.error("has impossible contexts")
+        entries = self._read_entries(alphabet)
+        tables = self._read_tables(int(np.prod(shape)), len(entries) // SLOTS).reshape(shape)
+        used = _by_value(alphabet, classes)[alphabet.values[0] : alphabet.values[-1] + 1]
+        by_key = tables.take(used, axis=1).ravel()
+        self._model = lanes.Model(by_key, entries)
+        self._keying = _keying(design, alphabet, len(used))
+        self._reads = contexts.prepare(design, lengths)
+
+        lane = cursor.varint()
+        if lane % GROUP or not _LEAST_LANE <= lane <= self._count // LANES + GROUP:
+            raise cursor.error("has lanes of an impossible length")
+        #: How many values each part but the last has.
+        self.part_size = lane * LANES
+        sizes = [2 * cursor.varint() for _ in range(0, self._count, self.part_size)]
+        if min(sizes) < 2 * lanes.STATE_WORDS:
+            raise cursor.error("has a part that is too short")
+        self._bounds = list(accumulate(sizes, initial=0))
+        self._code = cursor.take(self._bounds[-1])
+
+    def _read_entries(self, alphabet: Alphabet) -> U32:
+        weights = np.empty((len(alphabet), self._cursor.byte()), np.uint8)
+        unpack_run(self._cursor, weights.ravel())
+        if not 0 < weights.shape[1] <= MAX_TABLES or not weights.any(axis=0).all():
+            raise self._cursor.error("has impossible tables")
+        entries = np.empty(weights.shape[1] * SLOTS + LANES, np.uint32)
+        frequencies = np.diff(_first_slots(weights.T)).ravel()
+        lanes.fill_entries(frequencies, alphabet.values, contexts.grades(alphabet), entries)
+        return entries
+
+    def _read_tables(self, keys: int, table_count: int) -> U8:
+        changes = np.empty(keys, np.uint8)
+        unpack_run(self._cursor, changes)
+        if changes.max() > table_count:
+            raise self._cursor.error("names a table that it does not have")
+        is_change = changes > 0
+        return np.append(np.uint8(0), changes[is_change] - 1)[np.cumsum(is_change)]
+
+    def decode(self, parts: range, residues: Residues | None) -> U8:
+        """The values of consecutive parts."""
+        if self._design.bases and residues is None:
+            raise self._cursor.error("refers to bases, and there are none")
+        size, origin = self.part_size, parts.start * self.part_size
+        values = np.empty(len(parts) * size + SPARE, np.uint8)
+        for part in parts:
+            start, stop = part * size, min((part + 1) * size, self._count)
+            letters = residues(start, stop) if residues and self._design.bases else _NO_RESIDUES
+            room = values[start - origin :][: size + SPARE]
+            contexts.find_settings(self._design, self._reads, start, stop, letters, room)
+            code = self._code[self._bounds[part] : self._bounds[part + 1]]
+            words = np.frombuffer(b"".join((code, bytes(2 * lanes.SPARE_WORDS))), np.uint16)
+            if not lanes.decode_part(self._keying, self._model, words, room[:size]):
+                raise self._cursor.error(f"does not hold the {self._count} values that it should")
+        return values[: min(len(parts) * size, self._count - origin)]
