@@ -86,7 +86,9 @@ class Run:
 
     def call_executor(self, task: Callable[..., Result], *arguments: Any) -> Result:
         assert self.executor is not None
-        future = self.executor.submit(task, *arguments)
+        from dnacodecs.engine.executors import submit_afresh
+
+        future = submit_afresh(self.executor, task, *arguments)
         try:
             while not wait([future], timeout=0.2).done:
                 self.check()

@@ -6,7 +6,6 @@ import asyncio
 import contextlib
 import logging
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, InvalidStateError
 from typing import Any
@@ -16,7 +15,7 @@ from dnacodecs import DnzError, UnsupportedError
 
 class Cluster(Executor):
     def __init__(self, client: Any) -> None:
-        # Windows are never asked for twice, so hashing them to share results would be a waste.
+        # Hashing a window to name its task would be a waste.
         self._executor = client.get_executor(pure=False)
         self.threads = sum(client.nthreads().values())
         self._waiting: set[Future[Any]] = set()
@@ -94,8 +93,6 @@ def connected(address: str) -> Iterator[Cluster]:
     # Failures are reported once, by the caller.
     for name in ("distributed", "distributed.client", "tornado.application"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    # A window travels inside its task, so that it can be sent again if a worker dies.
-    warnings.filterwarnings("ignore", "Sending large graph")
     try:
         asyncio.run(_knock(address))
         client = Client(address, set_as_default=False)

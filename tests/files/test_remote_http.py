@@ -85,7 +85,7 @@ def test_whole_files_come_through(web, blob, tmp_path):
         assert file.read(100) == TEXT[-50:] + TEXT[:50]
 
 
-@pytest.mark.parametrize("fault", ["whole", "capped", "short"])
+@pytest.mark.parametrize("fault", ["whole", "capped", "short", "dropped", "sizeless", "strict"])
 def test_a_server_that_ignores_or_trims_ranges_gives_the_right_bytes(web, blob, fault):
     url, web.always = web.put("x.dnz", blob), fault
     with dnacodecs.Archive(url) as archive, dnacodecs.open(url) as file:
@@ -96,7 +96,7 @@ def test_a_server_that_ignores_or_trims_ranges_gives_the_right_bytes(web, blob, 
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
-        ("dropped", "connection was dropped"),
+        ("dropped at once", "connection was dropped"),
         ("silent", "connection was dropped"),
         ("whole, dropped", "dropped|did not send bytes"),
         ("empty", "sent none of bytes"),

@@ -68,7 +68,7 @@ def test_s3_repeats_a_body_that_breaks_off(no_aws_settings, web, blob):
     web.put("genomes/x.dnz", blob)
     web.faults = ["dropped", None, "dropped"]
     archive = dnacodecs.Archive("s3://genomes/x.dnz", storage_options=s3_options(web.address))
-    web.always = "dropped"
+    web.always = "dropped at once"
     with pytest.raises(OSError, match="connection was dropped"):
         archive.fetch("r2", 1000, 2000)
     web.always = None

@@ -36,22 +36,31 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         web = self.server
+        web.targets.append(self.path)
         data = web.files.get(urlsplit(self.path).path)
         fault = web.faults.pop(0) if web.faults else web.always
         if web.token and self.headers["Authorization"] != web.token:
             fault = 403
+        if isinstance(fault, tuple):
+            return self._send(*fault, b"")
         if data is None or isinstance(fault, int):
             return self._send(fault or 404, {}, b"")
-        start, last = map(int, re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers["Range"]).groups())
-        stop = min(last + 1, len(data))
+        asked = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        start, stop = (
+            (int(asked[1]), min(int(asked[2]) + 1, len(data))) if asked else (0, len(data))
+        )
         web.ranges.append((start, stop))
         if web.barrier:
             web.barrier.wait(20)
         headers = {"ETag": f'"{zlib.crc32(data)}"'} if web.has_etags else {}
-        if fault in ("whole", "whole, dropped"):
-            return self._send(200, headers, data, is_dropped=fault != "whole")
-        if start >= len(data):
-            return self._send(416, {}, b"")
+        if fault == "weak":
+            headers["ETag"] = "W/" + headers["ETag"]
+        if web.coding:
+            headers["Content-Encoding"] = web.coding
+        if not asked or fault in ("whole", "whole, dropped"):
+            return self._send(200, headers, data, is_dropped=fault == "whole, dropped")
+        if start >= len(data) or (fault == "strict" and int(asked[2]) >= len(data)):
+            return self._send(416, {"Content-Range": f"bytes */{len(data)}"}, b"")
         if fault == "silent":
             self.close_connection = True
             return None
@@ -59,9 +68,13 @@ class _Handler(BaseHTTPRequestHandler):
             start += 1
         if fault == "capped":
             stop = min(stop, start + 5000)
-        headers["Content-Range"] = f"bytes {start}-{stop - 1}/{len(data)}"
+        size = "*" if fault == "sizeless" else len(data)
+        headers["Content-Range"] = f"bytes {start}-{stop - 1}/{size}"
         body = {"short": data[start : (start + stop + 1) // 2], "empty": b""}
-        return self._send(206, headers, body.get(fault, data[start:stop]), fault == "dropped")
+        if fault == "dropped at once":
+            return self._send(206, headers, b"?", is_dropped=True)
+        is_dropped = fault == "dropped" and stop - start > 1
+        return self._send(206, headers, body.get(fault, data[start:stop]), is_dropped)
 
     def _send(self, status, headers, body, is_dropped=False):
         self.send_response(status)
@@ -78,10 +91,11 @@ class Web(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.address = f"http://127.0.0.1:{self.server_port}"
-        self.files, self.ranges = {}, []
-        #: What goes wrong with the next requests, and then with all the rest.
+        self.files, self.ranges, self.targets = {}, [], []
+        #: What goes wrong with the next requests, and then with all the rest: a name, a status,
+        #: or a status and its headers.
         self.faults, self.always = [], None
-        self.token = self.barrier = None
+        self.token = self.barrier = self.coding = None
         self.has_etags = True
 
     def handle_error(self, request, client_address):

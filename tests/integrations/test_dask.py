@@ -223,3 +223,34 @@ def test_patterns_empty_archives_and_errors(tmp_path):
         read_records(tmp_path / "*.dnz")
     with pytest.raises(FileNotFoundError, match="nothing matches"):
         read_records(tmp_path / "*.fq.dnz")
+
+
+def test_a_retry_runs_again(client, tmp_path):
+    def unless_forbidden(task, *arguments):
+        if (tmp_path / "forbidden").exists():
+            raise OSError("the worker's disk is full")
+        return task(*arguments)
+
+    class Remembering:
+        """It holds its futures, as the traceback of a failure does in a notebook."""
+
+        def submit(self, *call):
+            held.append(client.submit(unless_forbidden, *call))
+            return executor.submit(unless_forbidden, *call)
+
+    held, executor = [], client.get_executor()
+    (tmp_path / "forbidden").touch()
+    with pytest.raises(OSError, match="disk is full"):
+        dnacodecs.compress_file(io.BytesIO(TEXT), io.BytesIO(), executor=Remembering())
+    (tmp_path / "forbidden").unlink()
+    archive = dnacodecs.compress_file(io.BytesIO(TEXT), io.BytesIO(), executor=Remembering())
+    assert archive.getvalue() == dnacodecs.compress(TEXT)
+
+
+def test_only_the_users_own_large_graphs_draw_a_warning(client, recwarn):
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1kB"}):
+        executor = client.get_executor()
+        dnacodecs.compress_file(io.BytesIO(TEXT), io.BytesIO(), options=WINDOW, executor=executor)
+        assert not [warning for warning in recwarn if "large graph" in str(warning.message)]
+        with pytest.warns(UserWarning, match="large graph"):
+            assert client.submit(len, TEXT).result() == len(TEXT)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import errno
+import ftplib
 import os
 import re
 import selectors
@@ -15,6 +16,7 @@ from urllib.parse import unquote
 
 from dnacodecs.errors import DnzError, OptionError, UnsupportedError
 from dnacodecs.files.naming import without_secrets
+from dnacodecs.files.remote.web import session_options
 
 Result = TypeVar("Result")
 
@@ -61,8 +63,10 @@ class Location:
         self.is_chain = "::" in self._protocol or bool(re.search(r"::[\w+.-]+://", url))
         #: "http" and "s3" are spoken to directly, since fsspec hides their replies' headers.
         self.kind = None if self.is_chain else _KINDS.get(self._protocol)
-        self._process = os.getpid()
-        self._filesystem, self.path = self._connect()
+        self._process: int | None = os.getpid()
+        self._is_reconnecting = False
+        with self.explaining():
+            self._filesystem, self.path = self._connect()
 
     @property
     def filesystem(self) -> Any:
@@ -70,21 +74,35 @@ class Location:
             self._filesystem, self._process = self._connect()[0], os.getpid()
         return self._filesystem
 
+    def disconnect(self) -> None:
+        """The next use of the file system gets a new connection."""
+        self._process, self._is_reconnecting = None, True
+
+    def facts(self, path: str) -> dict[str, Any]:
+        """What the store says of a path at this moment."""
+        if self._protocol == "ftp":  # fsspec would take an idle server's 421 for an empty folder.
+            try:
+                with contextlib.suppress(ftplib.error_perm):
+                    self.filesystem.ftp.voidcmd("NOOP")
+            except ftplib.all_errors:
+                self.disconnect()
+        self.filesystem.invalidate_cache()
+        return self.filesystem.info(path)
+
     def _connect(self) -> tuple[Any, str]:
         try:
             import fsspec
         except ImportError:
             raise UnsupportedError(f"URLs need fsspec: {_INSTALL}") from None
-        with self.explaining():
-            try:
-                return fsspec.core.url_to_fs(self.url, **self._own_options())
-            except ImportError as error:
-                advice = _INSTALL if self.kind else self._cause(error)
-                problem = f"{self._protocol}:// needs a package that is not installed: {advice}"
-                raise UnsupportedError(problem) from None
-            except (TypeError, ValueError) as error:
-                problem = f"the URL or its storage options are not valid: {self._cause(error)}"
-                raise OptionError(problem) from None
+        try:
+            return fsspec.core.url_to_fs(self.url, **self._own_options())
+        except ImportError as error:
+            advice = _INSTALL if self.kind else self._cause(error)
+            problem = f"{self._protocol}:// needs a package that is not installed: {advice}"
+            raise UnsupportedError(problem) from None
+        except (TypeError, ValueError) as error:
+            problem = f"the URL or its storage options are not valid: {self._cause(error)}"
+            raise OptionError(problem) from None
 
     def _own_options(self) -> dict[str, Any]:
         import fsspec
@@ -93,11 +111,17 @@ class Location:
         if not self.is_chain and all(key in protocols for key in options):
             options = dict(options.get(self._protocol, {}))  # Input and output may differ.
         if self.kind is None:
-            return options
+            # fsspec would share one connection among files, and keep it after it has been closed.
+            unshared = {"skip_instance_cache": True}
+            if self.is_chain and "::ftp://" in self.url:
+                options = options | {"ftp": options.get("ftp", {}) | unshared}
+            return options | unshared if self._is_reconnecting or "ftp://" in self.url else options
         options = fsspec.config.apply_config(fsspec.get_filesystem_class(self._protocol), options)
         if self.kind == "s3":
             given = options.get("config_kwargs") or {}
             options["config_kwargs"] = {"max_pool_connections": MOST_CONNECTIONS, **given}
+        else:
+            options["client_kwargs"] = session_options() | (options.get("client_kwargs") or {})
         return options | {"loop": _loop()}
 
     @contextlib.contextmanager

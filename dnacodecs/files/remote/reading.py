@@ -6,8 +6,9 @@ import io
 from collections.abc import Mapping
 from typing import IO, Any
 
+from dnacodecs.files.remote.generic import GenericSource
 from dnacodecs.files.remote.location import Location
-from dnacodecs.files.remote.sources import GenericSource, RangedSource, RemoteSource
+from dnacodecs.files.remote.sources import RangedSource, RemoteSource
 
 _FIRST_READ = 1 << 16
 _LARGEST_READ = 1 << 25

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import functools
-import tempfile
 from collections.abc import Awaitable, Callable
-from typing import IO, Any, TypeVar
+from typing import TypeVar
 
 from dnacodecs.container.sources import FileSource, Request, Source
+from dnacodecs.files.remote.downloads import download, is_encoded
 from dnacodecs.files.remote.location import MOST_CONNECTIONS, Location, finish
-from dnacodecs.files.remote.replies import BadReply, Reply, get
+from dnacodecs.files.remote.replies import BadReply, RangeRefused, Reply, Span, Version, get
 
 Result = TypeVar("Result")
-Span = tuple[int, int]
 
 #: The request that finds the size also brings this much: a small archive, or a first window's head.
 _FRONT = 96 << 10
@@ -21,11 +21,26 @@ _FRONT = 96 << 10
 _MOST_GAP = 16 << 10
 #: A longer range is shared between connections.
 _MOST_REQUEST = 8 << 20
-_COPY_SIZE = 1 << 20
 #: The seconds before each further attempt.
 _PAUSES = (0.1, 0.5, 2.0)
-_REPLACED = "it was replaced while it was open: open it again"
-_VERSION_FIELDS = ("ETag", "etag", "generation", "mtime", "last_modified", "modified", "created")
+#: A server that asks for more seconds than this is not waited for.
+_LONGEST_PAUSE = 300
+REPLACED = "it was replaced while it was open: open it again"
+
+
+class Patience:
+    """Counts the failures of one request."""
+
+    def __init__(self) -> None:
+        self._pauses = list(_PAUSES)
+
+    def pause_after(self, failure: BadReply) -> float:
+        """The seconds before the next attempt. Raises if there is to be none."""
+        if failure.pause > _LONGEST_PAUSE:
+            raise OSError(f"{failure}, and asks for a wait of {failure.pause:.0f} s") from None
+        if not self._pauses:
+            raise OSError(f"{failure} (tried {len(_PAUSES) + 1} times)") from None
+        return max(self._pauses.pop(0), failure.pause)
 
 
 class RemoteSource(Source):
@@ -75,8 +90,9 @@ class RangedSource(RemoteSource):
 
     def __init__(self, location: Location) -> None:
         super().__init__(location)
-        self._version: str | None = None
-        #: All of the object, if the server ignores ranges.
+        self._name = location.url.partition("?")[0]
+        self._version, self._coding = Version(), ""
+        #: All of the object, once the server has sent that in place of a range.
         self._download: FileSource | None = None
         with location.explaining():
             finish(_persisting(self._open))
@@ -89,25 +105,57 @@ class RangedSource(RemoteSource):
             self._download.close()
 
     async def _open(self) -> None:
-        async with get(self._location, 0, _FRONT) as reply:
+        try:
+            is_open = await self._open_by_range(_FRONT)
+        except RangeRefused as refusal:
+            # Only a stated size of 0 shows an empty object. Some refuse a range past the end.
+            self.size, is_open = 0, refusal.size == 0
+            if refusal.size and refusal.size < _FRONT:
+                with contextlib.suppress(RangeRefused):
+                    is_open = await self._open_by_range(refusal.size)
+        if not is_open:
+            async with get(self._location) as reply:
+                if self._front and reply.version.contradicts(self._version):
+                    raise OSError(REPLACED)
+                if (
+                    self._front
+                    and reply.size
+                    and (reply.start, reply.coding) == (None, self._coding)
+                ):
+                    self.size = reply.size  # The range lacked only this.
+                else:
+                    await self._open_by_download(reply)
+
+    async def _open_by_range(self, stop: int) -> bool:
+        """Whether the reply to this range told all that is needed."""
+        self._front = b""
+        async with get(self._location, (0, stop)) as reply:
             if reply.start is None:
-                self._download = FileSource(await _downloaded(reply), 0, owned=True)
-                self.size = self._download.size
-            else:
-                self.size, self._version = reply.size or 0, reply.version
-                self._front = await _body(reply, 0, min(self.size, _FRONT))
+                await self._open_by_download(reply)
+                return True
+            front = await _body(reply, 0, stop if reply.size is None else min(reply.size, stop))
+            if is_encoded(reply.coding, front, self._name):
+                return False
+            self._front, self._version, self._coding = front, reply.version, reply.coding
+            self.size = reply.size or 0
+            return reply.size is not None
+
+    async def _open_by_download(self, reply: Reply) -> None:
+        self._download = await download(reply, self._name)
+        self.size = self._download.size
 
     def _fetch(self, spans: list[Span]) -> list[bytes]:
         return finish(self._fetch_together(spans))
 
     async def _fetch_together(self, spans: list[Span]) -> list[bytes]:
-        turns = asyncio.Semaphore(MOST_CONNECTIONS)
+        turns, downloading = asyncio.Semaphore(MOST_CONNECTIONS), asyncio.Lock()
 
         async def fetch(start: int, stop: int) -> bytes:
             parts = []
             async with turns:
                 while start < stop:  # A server may send less than it was asked for.
-                    parts.append(await _persisting(functools.partial(self._get, start, stop)))
+                    attempt = functools.partial(self._get, start, stop, downloading)
+                    parts.append(await _persisting(attempt))
                     start += len(parts[-1])
             return b"".join(parts)
 
@@ -124,84 +172,65 @@ class RangedSource(RemoteSource):
             raise failures.exceptions[0] from None
         return [b"".join(task.result() for task in shared) for shared in tasks]
 
-    async def _get(self, start: int, stop: int) -> bytes:
-        async with get(self._location, start, stop) as reply:
-            if reply.version != self._version or reply.size not in (self.size, None):
-                raise OSError(_REPLACED)
-            return await _body(reply, start, stop)
+    async def _get(self, start: int, stop: int, downloading: asyncio.Lock) -> bytes:
+        if self._download is None:
+            try:
+                async with get(self._location, (start, stop)) as reply:
+                    self._check(reply)
+                    if reply.start is not None and reply.coding == self._coding:
+                        return await _body(reply, start, stop)
+                    async with downloading:
+                        self._download = self._download or await self._download_after(reply)
+            except RangeRefused as refusal:
+                if refusal.size == self.size:
+                    raise
+                if refusal.size is None:
+                    raise OSError(f"{refusal}, so perhaps {REPLACED}") from None
+                raise OSError(REPLACED) from None
+        data = bytearray(stop - start)
+        self._download.read([(start, memoryview(data))])
+        return bytes(data)
+
+    async def _download_after(self, reply: Reply) -> FileSource:
+        """The server has stopped sending plain ranges, as a cache may that has lost the object."""
+        if reply.start is None:
+            whole = await download(reply, self._name)
+        else:
+            async with get(self._location) as reply:
+                self._check(reply)
+                whole = await download(reply, self._name)
+        if whole.size != self.size:
+            whole.close()
+            raise OSError(REPLACED)
+        return whole
+
+    def _check(self, reply: Reply) -> None:
+        is_resized = reply.coding == self._coding and reply.size not in (self.size, None)
+        if is_resized or reply.version.contradicts(self._version):
+            raise OSError(REPLACED)
 
 
 async def _persisting(attempt: Callable[[], Awaitable[Result]]) -> Result:
-    pauses = list(_PAUSES)
+    patience = Patience()
     while True:
         try:
             return await attempt()
-        except BadReply as error:
-            if not pauses:
-                raise OSError(f"{error} (tried {len(_PAUSES) + 1} times)") from None
-        await asyncio.sleep(pauses.pop(0))
+        except BadReply as failure:
+            await asyncio.sleep(patience.pause_after(failure))
 
 
 async def _body(reply: Reply, start: int, stop: int) -> bytes:
-    """The start of this range, at least a byte of it unless it is empty."""
+    """As much of this range as arrives, and at least a byte of it unless it is empty."""
     if reply.start != start:
         raise BadReply(f"the server did not send bytes {start}-{stop}, but others")
     parts, missing = [], stop - start
-    while missing and (data := await reply.read(missing)):
-        parts.append(data)
-        missing -= len(data)
+    try:
+        while missing and (data := await reply.read(missing)):
+            parts.append(data)
+            missing -= len(data)
+    except BadReply:
+        if not parts:
+            raise
     if missing and not parts:
         raise BadReply(f"the server sent none of bytes {start}-{stop}")
     return b"".join(parts)
-
-
-async def _downloaded(reply: Reply) -> IO[bytes]:
-    file = tempfile.TemporaryFile()  # noqa: SIM115
-    try:
-        while data := await reply.read(_COPY_SIZE):
-            file.write(data)
-        if reply.size not in (file.tell(), None):
-            raise BadReply(f"the server sent {file.tell()} bytes of {reply.size}")
-        file.flush()
-    except BaseException:
-        file.close()
-        raise
-    return file
-
-
-class GenericSource(RemoteSource):
-    """On any other file system. An archive's checksums tell if it has been replaced."""
-
-    def __init__(self, location: Location) -> None:
-        super().__init__(location)
-        with location.explaining():
-            self._identity = self._identify()
-        self.size = self._identity[0]
-
-    def check_unchanged(self) -> None:
-        with self._location.explaining():
-            if self._identify() != self._identity:
-                raise OSError(_REPLACED)
-
-    def _identify(self) -> list[Any]:
-        filesystem, path = self._location.filesystem, self._location.path
-        filesystem.invalidate_cache()
-        facts = filesystem.info(path)
-        if facts["type"] == "directory" or facts.get("size") is None:
-            raise OSError("it is not a file of known size")
-        return [facts["size"], *map(facts.get, _VERSION_FIELDS)]
-
-    def _fetch(self, spans: list[Span]) -> list[bytes]:
-        filesystem, path = self._location.filesystem, self._location.path
-        if filesystem.async_impl:
-            starts, stops = map(list, zip(*spans, strict=True))
-            replies = filesystem.cat_ranges([path] * len(spans), starts, stops)
-        else:
-            replies = [filesystem.cat_file(path, start=start, end=stop) for start, stop in spans]
-        for (start, stop), data in zip(spans, replies, strict=True):
-            if isinstance(data, Exception):
-                raise data
-            if len(data) != stop - start:
-                self.check_unchanged()
-                raise OSError(f"the store sent {len(data)} bytes for the range {start}-{stop}")
-        return replies

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import os
-import tempfile
 from collections.abc import Mapping
 from typing import Any
 
 from dnacodecs.errors import OptionError
 from dnacodecs.files.local import AppendCheck, Output, exists_error, open_local
 from dnacodecs.files.remote.location import Location, finish, s3_error_code
+from dnacodecs.files.remote.staging import Staged
 
 _PART_SIZE = 16 << 20
-#: S3 takes 10,000 parts, so after every so many they double in size.
+_MOST_PARTS = 10_000
+#: S3 takes only that many parts, so after every so many they double in size.
 _PARTS_OF_A_SIZE = 1000
 
 
@@ -28,7 +28,7 @@ def open_output(
         return open_local(location.path, overwrite, append=append)
     if append:
         raise OptionError("a remote archive cannot be appended to: write a new one")
-    return (_Multipart if location.kind == "s3" else _Renamed)(location, overwrite)
+    return (_Multipart if location.kind == "s3" else Staged)(location, overwrite)
 
 
 class _Multipart(Output):
@@ -39,22 +39,26 @@ class _Multipart(Output):
         self._held = bytearray()
         self._parts: list[dict[str, Any]] = []
         self._upload: str | None = None
-        bucket, key, _ = location.filesystem.split_path(location.path)
+        s3 = location.filesystem
+        bucket, key, _ = s3.split_path(location.path)
         if not key or location.url.endswith("/"):
             raise OptionError(f"{location.shown} names a bucket or a folder, not an object")
+        if "?versionId=" in location.url:  # s3fs drops the rest, and the key left may be the input.
+            raise OptionError("a version of an object cannot be written to: give another output")
         self._object = {"Bucket": bucket, "Key": key}
+        self._fixed_size: int | None = None
+        if getattr(s3, "fixed_upload_size", False):  # Cloudflare's R2 wants equal parts.
+            self._fixed_size = s3.storage_options.get("default_block_size") or _PART_SIZE
         with location.explaining():
-            if not overwrite:
-                with contextlib.suppress(FileNotFoundError):
-                    self._call("head_object")
-                    raise exists_error(location.shown)
+            self._may_write = overwrite or self._is_known_to_be_free()
             # Begun now, so that a wrong bucket or key is found before hours of work.
             self._upload = self._call("create_multipart_upload")["UploadId"]
 
     def write(self, data: Any) -> None:
         view = memoryview(data)
         while len(view):
-            room = (_PART_SIZE << len(self._parts) // _PARTS_OF_A_SIZE) - len(self._held)
+            part_size = self._fixed_size or _PART_SIZE << len(self._parts) // _PARTS_OF_A_SIZE
+            room = part_size - len(self._held)
             self._held += view[:room]
             if len(view) >= room:
                 self._send_part()
@@ -75,7 +79,21 @@ class _Multipart(Output):
             with contextlib.suppress(OSError), self._location.explaining():
                 self._call("abort_multipart_upload", UploadId=upload)
 
+    def _is_known_to_be_free(self) -> bool:
+        try:
+            self._call("head_object")
+        except FileNotFoundError:
+            return True
+        except PermissionError:  # Without ListBucket, that is the answer for an absent key too.
+            return False
+        raise exists_error(self._location.shown)
+
     def _send_part(self) -> None:
+        if len(self._parts) == _MOST_PARTS:
+            raise OptionError(
+                f"{self._location.shown} needs over {_MOST_PARTS:,} parts of the fixed size: "
+                "raise the storage option default_block_size"
+            )
         number, body, self._held = len(self._parts) + 1, bytes(self._held), bytearray()
         with self._location.explaining():
             answer = self._call("upload_part", UploadId=self._upload, PartNumber=number, Body=body)
@@ -91,47 +109,13 @@ class _Multipart(Output):
                 raise exists_error(self._location.shown) from None
             if not condition or s3_error_code(error) != "NotImplemented":
                 raise
+            if not self._may_write:
+                raise PermissionError(
+                    "the store neither tells whether the object exists nor takes a conditional "
+                    "write: allow overwriting, with -f or overwrite=True"
+                ) from None
             self._complete({})  # Some stores have no conditional writes.
 
     def _call(self, method: str, **arguments: Any) -> Any:
         s3 = self._location.filesystem
         return finish(s3._call_s3(method, s3.req_kw, **self._object, **arguments))
-
-
-class _Renamed(Output):
-    """Kept in a local file, uploaded under a temporary name, and then renamed."""
-
-    def __init__(self, location: Location, overwrite: bool) -> None:
-        self._location, self._overwrite = location, overwrite
-        self._check_free()
-        self._folder = tempfile.TemporaryDirectory(prefix="dnz-")
-        self._staged = os.path.join(self._folder.name, "output")
-        super().__init__(open(self._staged, "wb"))  # noqa: SIM115
-
-    def commit(self) -> None:
-        self.file.close()
-        filesystem, path = self._location.filesystem, self._location.path
-        temporary = f"{path}.{os.urandom(6).hex()}.part"
-        with self._location.explaining():
-            try:
-                filesystem.put_file(self._staged, temporary)
-                self._check_free()
-                filesystem.mv(temporary, path)
-            except BaseException:
-                with contextlib.suppress(Exception):
-                    filesystem.rm_file(temporary)
-                raise
-
-    def release(self) -> None:
-        with contextlib.suppress(OSError):
-            self.file.close()
-        self._folder.cleanup()
-
-    def _check_free(self) -> None:
-        filesystem, path = self._location.filesystem, self._location.path
-        with self._location.explaining():
-            filesystem.invalidate_cache()
-            if filesystem.isdir(path):
-                raise OptionError(f"{self._location.shown} names a folder, not a file")
-            if not self._overwrite and filesystem.exists(path):
-                raise exists_error(self._location.shown)

@@ -1,0 +1,80 @@
+"""An FTP server on loopback that closes idle connections, as public ones do."""
+
+import logging
+import os
+import threading
+
+import pytest
+from pyftpdlib.authorizers import DummyAuthorizer
+from pyftpdlib.handlers import FTPHandler
+from pyftpdlib.ioloop import IOLoop
+from pyftpdlib.servers import FTPServer
+
+import dnacodecs
+from dnacodecs.files.inputs import open_input
+from integrations.remote_servers import fasta, sequence_of
+
+TEXT = fasta(4, 2, 400_000)
+
+
+class Handler(FTPHandler):
+    def on_connect(self):
+        self.born = self.server.age
+
+    def pre_process_command(self, *command):
+        if self.born < self.server.age:
+            self.respond("421 Timeout.")
+            self.close_when_done()
+        else:
+            super().pre_process_command(*command)
+
+
+@pytest.fixture
+def ftp(tmp_path, monkeypatch):
+    """Adding to its `age` times out every open connection."""
+    monkeypatch.setattr("dnacodecs.files.remote.sources._PAUSES", (0, 0, 0))
+    monkeypatch.setattr(Handler, "authorizer", DummyAuthorizer())
+    logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
+    Handler.authorizer.add_user("me", "hunter2", str(tmp_path), perm="elradfmw")
+    server, stop = FTPServer(("127.0.0.1", 0), Handler, IOLoop()), threading.Event()
+    server.age, server.url = 0, f"ftp://me:hunter2@127.0.0.1:{server.address[1]}"
+
+    def serve():
+        while not stop.is_set():
+            server.ioloop.loop(0.01, blocking=False)
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    yield server
+    stop.set()
+    thread.join()
+    server.close_all()
+
+
+def test_reading_goes_on_after_a_timeout(ftp, tmp_path):
+    (tmp_path / "x.fa").write_bytes(TEXT)
+    (tmp_path / "x.dnz").write_bytes(dnacodecs.compress(TEXT, 1))
+    with open_input(f"{ftp.url}/x.fa") as file, dnacodecs.Archive(f"{ftp.url}/x.dnz") as archive:
+        front = file.read(1000)
+        ftp.age += 1
+        assert front + file.read() == TEXT
+        assert archive.fetch("r1", 200_000, 200_100) == sequence_of(TEXT, 1)[200_000:200_100]
+    ftp.age += 1
+    assert dnacodecs.Archive(f"{ftp.url}/x.dnz").names == ["r0", "r1"]
+
+
+def test_writing_goes_on_after_a_timeout(ftp, tmp_path):
+    with dnacodecs.open(f"{ftp.url}/s[1].dnz", "wb", 1) as file:
+        file.write(TEXT)
+        ftp.age += 1
+    assert os.listdir(tmp_path) == ["s[1].dnz"]
+    assert dnacodecs.decompress((tmp_path / "s[1].dnz").read_bytes()) == TEXT
+
+
+def test_a_timeout_does_not_hide_a_file_that_exists(ftp, tmp_path):
+    file = dnacodecs.open(f"{ftp.url}/x.dnz", "xb", 1)
+    (tmp_path / "x.dnz").write_bytes(b"first")
+    ftp.age += 1
+    with pytest.raises(dnacodecs.OutputExistsError):
+        file.close()
+    assert (tmp_path / "x.dnz").read_bytes() == b"first"
