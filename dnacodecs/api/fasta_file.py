@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from dnacodecs.access.archive import Archive
+from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import CorruptError, DnzError, NoRecordsError
 from dnacodecs.files.naming import is_url, without_secrets
 
@@ -27,11 +28,13 @@ class _Listing(NamedTuple):
     length_of: dict[str, int]
 
 
-class FastaFile:
+class FastaFile(Lookalike):
     """As `pysam.FastaFile`, for an archive's path or URL. No index file is read or written.
 
     It is safe across threads and fork, and it pickles. The keywords are those of `Archive`.
     """
+
+    _pysam_name = "FastaFile"
 
     def __init__(
         self,

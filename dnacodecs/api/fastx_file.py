@@ -9,18 +9,21 @@ from itertools import starmap
 from typing import IO, Any, Self
 
 from dnacodecs.api import streaming
+from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import UnsupportedError
 from dnacodecs.files.naming import is_url, without_secrets
 
 _CHUNK_SIZE = 1 << 16
 
 
-class FastxFile:
+class FastxFile(Lookalike):
     """As `pysam.FastxFile`, for an archive's path or URL. It yields `pysam.FastxRecord`s.
 
     Threads may share it, and each record goes to one of them. After a fork or a pickle, each copy
     goes on from the same record.
     """
+
+    _pysam_name = "FastxFile"
 
     def __init__(
         self,

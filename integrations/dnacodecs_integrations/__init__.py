@@ -13,12 +13,13 @@ _ADAPTERS = {
     "Bio.SeqIO": "biopython",
     "Bio.SeqIO.Interfaces": "biopython",
     "Bio.SeqIO.QualityIO": "biopython",
+    "Bio.SeqIO.UniprotIO": "biopython",
     "Bio.SeqIO._index": "biopython",
     "Bio.Sequencing.Ace": "biopython",
     "Bio.Sequencing.Phd": "biopython",
     "Bio.SwissProt": "biopython",
     "fsspec.compression": "fsspec",
-    "pysam": "pysam.stand_ins",
+    "pysam": "pysam.constructors",
 }
 
 

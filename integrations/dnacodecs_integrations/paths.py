@@ -13,10 +13,12 @@ def is_url(path: str) -> bool:
 
 
 def without_query(path: str) -> str:
-    """Only on the web do ? and # end a name. Elsewhere they may be part of it."""
-    if "://" in path and re.match(r"(?i)([a-z][\w+.-]+::)*https?://", path):
+    """On the web ? and # end a name. In a store they are part of it, unless a version follows."""
+    if not is_url(path):
+        return path
+    if re.match(r"(?i)([a-z][\w+.-]+::)*https?://", path):
         return re.split(r"[?#]", path)[0]
-    return path
+    return re.sub(r"(?i)\?(versionId|generation)=[^?]*$", "", path)
 
 
 def shown(place: str | bytes) -> str:
@@ -31,6 +33,10 @@ def is_archive(place: object) -> bool:
     return without_query(os.fsdecode(place)).lower().endswith(SUFFIX)
 
 
+def plain_path(path: str) -> str:
+    """The path that an archive's content would have: data/x.fa for data/x.fa.dnz."""
+    return without_query(path)[: -len(SUFFIX)]
+
+
 def plain_name(path: str) -> str:
-    """The file name of an archive's content: x.fa for data/x.fa.dnz."""
-    return os.path.basename(without_query(path))[: -len(SUFFIX)]
+    return os.path.basename(plain_path(path))

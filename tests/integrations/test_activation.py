@@ -14,9 +14,9 @@ from integrations.twins import store
 HEAVY = "{'numpy', 'numba', 'Bio', 'pysam', 'fsspec', 'typing'}"
 USE = """
 print(next(parse("x.fa.dnz")).seq, next(parse("x.fa.dnz", "fasta")).seq)
-print(pysam.FastaFile("x.fa.dnz").fetch("a"), len(Bio.SeqIO.index("x.fa.dnz")))
+print(FastaFile("x.fa.dnz").fetch("a"), len(Bio.SeqIO.index("x.fa.dnz")))
 """
-LIBRARIES = "from Bio.SeqIO import parse; import Bio, pysam"
+LIBRARIES = "from Bio.SeqIO import parse; from pysam import FastaFile; import Bio, pysam"
 
 
 @pytest.fixture(autouse=True)

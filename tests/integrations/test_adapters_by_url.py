@@ -1,11 +1,12 @@
 """URLs pass through the adapters."""
 
+import fsspec
 import pytest
 from Bio import SeqIO
 
 import dnacodecs
 from dnacodecs.cli import main
-from integrations.remote_servers import web  # noqa: F401
+from integrations.remote_servers import bucket, no_aws_settings, web  # noqa: F401
 
 pytest.importorskip("aiohttp")
 pysam = pytest.importorskip("pysam")
@@ -36,3 +37,16 @@ def test_an_error_does_not_show_the_query(web):  # noqa: F811
     for use in (SeqIO.parse, dnacodecs.FastaFile):
         with pytest.raises(dnacodecs.DnzError, match=r"/x\.dnz: no records"):
             use(url)
+
+
+def test_a_version_of_an_object(bucket, monkeypatch):  # noqa: F811
+    monkeypatch.setitem(fsspec.config.conf, "s3", bucket.options)
+    status = {"Status": "Enabled"}
+    bucket.client.put_bucket_versioning(Bucket="genomes", VersioningConfiguration=status)
+    url = bucket.put("x.fa.dnz", dnacodecs.compress(TEXT, 1))
+    url += "?versionId=" + bucket.client.head_object(Bucket="genomes", Key="x.fa.dnz")["VersionId"]
+    bucket.put("x.fa.dnz", dnacodecs.compress(b">new\nA\n", 1))
+    assert [record.id for record in SeqIO.parse(url)] == list(SeqIO.index(url)) == ["a", "b"]
+    assert pysam.FastaFile(url).references == ["a", "b"]
+    with pytest.raises(dnacodecs.OptionError, match="version"):
+        dnacodecs.open(url, "wb")

@@ -6,6 +6,7 @@ import inspect
 import io
 import pickle
 import random
+import struct
 from pathlib import Path
 
 import pytest
@@ -249,3 +250,45 @@ def test_a_seam_that_has_moved_gives_advice(tmp_path, monkeypatch):
         SeqIO.write(records(), tmp_path / "new.dnz", "fasta")
     assert not (tmp_path / "new.dnz").exists()
     assert len(parsed(dnacodecs.open(archive, "rt"), "fasta")) == 3
+
+
+def test_the_functions_keep_their_parameters():
+    for module in (SeqIO, AlignIO, Align):
+        for name in entry_points.FUNCTIONS[module.__name__]:
+            function = getattr(module, name)
+            assert inspect.getfullargspec(function) == inspect.getfullargspec(function.__wrapped__)
+    assert inspect.getfullargspec(SeqIO.parse).args == ["handle", "format", "alphabet"]
+
+
+def abi_trace():
+    tags = {b"PBAS2": b"ACGT", b"PCON2": b"\1\2\3\4", b"SMPL1": b"\3abc"}
+    entries = b"".join(
+        struct.pack(
+            ">4sI2H2I4sI", tag[:4], int(tag[4:]), 18 if b"SM" in tag else 2, 1, 4, 4, data, 0
+        )
+        for tag, data in tags.items()
+    )
+    return b"ABIF" + struct.pack(">H4sI2H3I", 101, b"tdir", 1, 1023, 28, 3, 84, 30) + entries
+
+
+TWOBIT = struct.pack("<4I", 0x1A412743, 0, 1, 0) + b"\1s"
+TWOBIT += struct.pack("<9I", 22, 8, 1, 1, 2, 1, 4, 3, 0) + b"\x9c\x1b"
+UNIPROT = b"""<?xml version="1.0"?><uniprot xmlns="http://uniprot.org/uniprot">
+<entry dataset="Swiss-Prot"><accession>P1</accession><name>DEMO</name>
+<sequence length="3" mass="1" checksum="0" modified="2000-01-01" version="1">MKV</sequence>
+</entry></uniprot>"""
+
+
+@pytest.mark.parametrize(
+    ("name", "format", "content", "expected"),
+    [
+        ("310.ab1", "abi", abi_trace(), ("310", "ACGT")),
+        ("s.2bit", "twobit", TWOBIT, ("<unknown name>", "ANNTtcaG")),
+        ("p.xml", "uniprot-xml", UNIPROT, ("DEMO", "MKV")),
+    ],
+    ids=["abi", "twobit", "uniprot-xml"],
+)
+def test_binary_formats_read_as_the_plain_file(tmp_path, name, format, content, expected):
+    plain, archive = store(tmp_path, content, name)
+    assert parsed(archive) == parsed(archive, format) == parsed(plain, format)
+    assert [(record.name, record.seq) for record in SeqIO.parse(archive)] == [expected]

@@ -1,11 +1,13 @@
 """`FastaFile` and `FastxFile`, judged by pysam's own on the plain file."""
 
 import abc
+import copy
 import itertools
 import multiprocessing
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pytest
@@ -180,3 +182,50 @@ def test_pysams_names_open_both_kinds_of_file(tmp_path, kind):
         assert content(file) == content(getattr(real, kind)(plain))
     assert not isinstance(plain, stand_in)
     assert pickle.loads(pickle.dumps(stand_in)) is stand_in
+
+
+@runtime_checkable
+class Closeable(Protocol):
+    def close(self): ...
+
+
+class Registering(type):
+    pass
+
+
+@pytest.mark.parametrize("kind", ["FastaFile", "Fastafile", "FastxFile", "FastqFile"])
+def test_code_that_uses_no_archive_sees_no_change(tmp_path, kind):
+    plain, archive = store(tmp_path, genome())
+    theirs = getattr(pysam, kind)
+    assert theirs is getattr(real, kind) and type(theirs) is type
+    assert type(theirs(plain)) is theirs
+
+    class WithProtocol(theirs, Closeable):
+        pass
+
+    class WithMetaclass(theirs, metaclass=Registering):
+        def __new__(cls, *args):
+            return super().__new__(cls, *args)
+
+    for subclass in (WithProtocol, WithMetaclass, type("Made", (theirs,), {})):
+        for path in (plain, archive):
+            with subclass(path) as file:
+                assert type(file) is subclass and file.is_open()
+    assert outcome(theirs, str(tmp_path / "missing.fa")) is OSError
+    assert outcome(theirs) is outcome(setattr, theirs, "fetch", None) is TypeError
+
+
+def test_our_readers_pass_for_pysams_except_in_c(tmp_path):
+    _, archive = store(tmp_path, genome())
+
+    class Mine(dnacodecs.FastaFile):
+        pass
+
+    ours = copy.copy(pickle.loads(pickle.dumps(dnacodecs.FastaFile(archive))))
+    assert isinstance(ours, pysam.FastaFile) and type(ours) is dnacodecs.FastaFile
+    assert Mine(archive).__class__ is Mine
+    header = {"SQ": [{"SN": "one", "LN": 1234}]}
+    pysam.AlignmentFile(tmp_path / "x.bam", "wb", header=header).close()
+    pysam.index(str(tmp_path / "x.bam"))
+    with pytest.raises(TypeError):
+        pysam.AlignmentFile(tmp_path / "x.bam").pileup("one", fastafile=ours)

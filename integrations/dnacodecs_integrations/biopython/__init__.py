@@ -21,5 +21,8 @@ def adapt(name: str) -> None:
         from dnacodecs_integrations.biopython import indexing
 
         indexing.adapt(module._FormatToRandomAccess)
+    elif name == "Bio.SeqIO.UniprotIO":
+        if not hasattr(module, "SequenceIterator"):  # Then it leaves the opening to ElementTree.
+            vars(module)["ElementTree"] = handles.XmlOpener(module.ElementTree)
     else:
         vars(module)["open"] = handles.open_path

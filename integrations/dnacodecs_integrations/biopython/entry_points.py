@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import inspect
 import os
 import sys
 from collections.abc import Generator
@@ -36,7 +37,6 @@ FUNCTIONS: dict[str, dict[str, tuple[tuple[int, int], ...]]] = {
     },
     "Bio.Align": {"parse": ((0, 1),), "read": ((0, 1),), "write": ((1, 2),)},
 }
-_IS_GENERATOR = 0x20  # inspect.CO_GENERATOR, without importing inspect.
 
 
 # These two run with Biopython's globals, so they can use nothing but their arguments.
@@ -55,10 +55,11 @@ def adapt(module: ModuleType) -> None:
             continue
         original = _copy(function)
         route = _Route(original, pairs)
-        is_lazy = function.__code__.co_flags & _IS_GENERATOR
+        is_lazy = inspect.isgeneratorfunction(function)
         function.__code__ = (_forward_lazily if is_lazy else _forward).__code__
         function.__defaults__, function.__kwdefaults__ = None, {"_dnacodecs_route": route}
-        function.__wrapped__ = original  # For help() and inspect.
+        function.__wrapped__ = original
+        function.__signature__ = inspect.signature(original)  # getfullargspec does not unwrap.
 
 
 def _copy(function: FunctionType) -> FunctionType:

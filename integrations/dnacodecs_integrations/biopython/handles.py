@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import builtins
 import io
+import os
+import shutil
 import sys
-from typing import Any, Self
+import tempfile
+from collections.abc import Iterator
+from types import ModuleType
+from typing import IO, Any, Self
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_archive
+from dnacodecs_integrations.paths import is_archive, plain_path
 
 #: How text is decoded when no format is named: as `Archive` does, so that any header will do.
 TOLERANT: dict[str, Any] = {"encoding": "utf-8-sig", "errors": "surrogateescape"}
@@ -23,7 +28,7 @@ class Request(str):
     def open(self, mode: str) -> Any:
         path = str(self)
         if "b" in mode:
-            return dnacodecs.open(path, "rb")
+            return _BinaryInput(path)
         file = dnacodecs.open(path, "rt", **(TOLERANT if self.is_detected else {}))
         if self.format == "fasta":
             from dnacodecs_integrations.biopython.fasta_lines import FastaLines
@@ -65,9 +70,56 @@ def open_path(file: Any, mode: str = "r", *args: Any, **kwargs: Any) -> Any:
     kwargs |= dict(zip(("buffering", "encoding", "errors", "newline"), args, strict=False))
     kwargs.pop("buffering", None)
     if "b" in mode:
-        return dnacodecs.open(file, mode) if "r" in mode else _BinaryOutput(file, mode)
+        return _BinaryInput(file) if "r" in mode else _BinaryOutput(file, mode)
     text = dnacodecs.open(file, mode.replace("t", "") + "t", **kwargs)
     return text if "r" in mode else _TextOutput(text)
+
+
+class _BinaryInput(io.BufferedReader):
+    """An archive's content, with the name and the descriptor that the plain file would have."""
+
+    #: An ABI record is named after its file.
+    name: str = ""
+    _copy: IO[bytes] | None = None
+
+    def __init__(self, path: Any) -> None:
+        super().__init__(dnacodecs.open(path, "rb").detach(), 1 << 16)  # type: ignore[attr-defined]
+        self.name = plain_path(os.fsdecode(path))
+
+    def fileno(self) -> int:
+        """That of a plain copy. `numpy.fromfile` reads .2bit from it, at this file's position."""
+        if self._copy is None:
+            copy, position = tempfile.TemporaryFile(), self.tell()  # noqa: SIM115
+            self.seek(0)
+            shutil.copyfileobj(self, copy)
+            self.seek(position)
+            copy.flush()
+            self._copy = copy
+        return self._copy.fileno()
+
+    def close(self) -> None:
+        if self._copy is not None:
+            self._copy.close()
+        super().close()
+
+
+class XmlOpener:
+    """`xml.etree.ElementTree`, with an `iterparse` that opens archives."""
+
+    def __init__(self, module: ModuleType) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._module, name)
+
+    def iterparse(self, source: Any, *args: Any, **kwargs: Any) -> Iterator[Any]:
+        if is_archive(source):
+            return self._parse_archive(source, *args, **kwargs)
+        return self._module.iterparse(source, *args, **kwargs)
+
+    def _parse_archive(self, path: Any, *args: Any, **kwargs: Any) -> Iterator[Any]:
+        with _BinaryInput(path) as file:
+            yield from self._module.iterparse(file, *args, **kwargs)
 
 
 class _Output:
@@ -113,8 +165,6 @@ class _BinaryOutput(_Output):
     """SFF and bigBed writers go back to fill in their headers, so they get a temporary file."""
 
     def __init__(self, path: Any, mode: str) -> None:
-        import tempfile
-
         super().__init__(tempfile.TemporaryFile())  # noqa: SIM115
         self._path, self._mode = path, mode
 
@@ -123,8 +173,6 @@ class _BinaryOutput(_Output):
             self.finish(is_complete=self._file.tell() > 0 and not hasattr(sys, "last_value"))
 
     def finish(self, is_complete: bool) -> None:
-        import shutil
-
         if self._file.closed:
             return
         with self._file:
