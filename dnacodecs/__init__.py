@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dnacodecs.api.streaming import open
     from dnacodecs.api.whole import compress, compress_file, decompress, decompress_file
     from dnacodecs.codecs.contract import Codec, Job, Option, Payload, RangeDecoder, window_option
+    from dnacodecs.codecs.registry import get_codec
     from dnacodecs.errors import (
         CorruptError,
         DnzError,
@@ -56,6 +57,7 @@ __all__ = [
     "compress_file",
     "decompress",
     "decompress_file",
+    "get_codec",
     "hookimpl",
     "open",
     "window_option",
@@ -72,6 +74,7 @@ _HOMES = {
         "RangeDecoder",
         "window_option",
     ),
+    "dnacodecs.codecs.registry": ("get_codec",),
     "dnacodecs.errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "dnacodecs.api.streaming": ("open",),
     "dnacodecs.hookspecs": ("hookimpl",),

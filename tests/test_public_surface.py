@@ -11,7 +11,7 @@ import dnacodecs
 from dnacodecs import cli, hookspecs
 from dnacodecs.codecs import registry
 
-KERNEL_MODULES = ["", ".primitives", ".packing", ".arithmetic"]
+KERNEL_MODULES = ["", ".primitives", ".packing", ".arithmetic", ".adaptive", ".bits", ".matching"]
 OTHERS = {
     "dnacodecs.testing": ["CodecConformance"],
     "dnacodecs_integrations.dask": ["read_records"],

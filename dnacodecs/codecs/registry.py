@@ -163,3 +163,8 @@ def _entry_points() -> list[EntryPoint]:
 @functools.cache
 def installed() -> Registry:
     return Registry(list(dict.fromkeys(_entry_points())))
+
+
+def get_codec(name: str, version: int | None = None) -> type[Codec]:
+    """An installed codec's class: the one with this version of the bitstream, or the newest."""
+    return installed().newest(name) if version is None else installed().decoder(name, version)

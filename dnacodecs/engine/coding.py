@@ -8,7 +8,7 @@ from dnacodecs.codecs import registry
 from dnacodecs.codecs.contract import Codec, Job
 from dnacodecs.codecs.levels import Method
 from dnacodecs.engine.workers import Stopped
-from dnacodecs.errors import CorruptError, KernelError, PluginError
+from dnacodecs.errors import CorruptError, KernelError, PluginError, UnsupportedError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING
 
@@ -56,7 +56,7 @@ def decode_bases(name: str, version: int, payload: U8, count: int, job: Job | No
     codec = decoder_for(name, version)
     try:
         return _decode(codec, payload, count, job or Job())
-    except (Stopped, MemoryError, KernelError):
+    except (Stopped, MemoryError, KernelError, PluginError, UnsupportedError):
         raise
     except (ImportError, NotImplementedError) as error:  # Nobody should discard a sound archive.
         raise PluginError(f"codec {name} is not installed properly: {error}") from error

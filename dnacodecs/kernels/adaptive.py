@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from dnacodecs.errors import CorruptError
+from dnacodecs.errors import CorruptError, OptionError
 from dnacodecs.kernels import U8, U16, Struct, kernel, routine, step
 from dnacodecs.kernels.arithmetic import (
     PROBABILITY_BITS,
@@ -25,6 +25,19 @@ from dnacodecs.kernels.arithmetic import (
     start_decoding,
 )
 from dnacodecs.kernels.primitives import bit_length, divide32
+
+__all__ = [
+    "NUMBER_CELLS",
+    "Channel",
+    "Model",
+    "code_bit",
+    "code_number",
+    "code_symbol",
+    "decoder",
+    "encoded",
+    "encoder",
+    "new_model",
+]
 
 #: The highest limit, at which the least probability is still one in 65536.
 STEADY = 1 << 15
@@ -45,6 +58,8 @@ class Model(Struct):
 
 
 def new_model(cells: int, limit: int = STEADY) -> Model:
+    if not 2 <= limit <= STEADY:
+        raise OptionError(f"limit must be from 2 to {STEADY}, not {limit}")
     return Model(np.zeros(2 * cells, np.uint16), limit)
 
 

@@ -12,10 +12,11 @@ _SLICE = 1 << 16
 
 
 def slices(
-    count: int, job: Job, size: int = _SLICE, *, reported: bool = True
+    count: int, job: Job | None, size: int = _SLICE, *, reported: bool = True
 ) -> Iterator[tuple[int, int]]:
     """The (start, stop) of each slice. Of several passes over a window, only one is `reported`."""
     for start in range(0, count, size):
         stop = min(start + size, count)
         yield start, stop
-        job.advance(stop - start if reported else 0)
+        if job is not None:
+            job.advance(stop - start if reported else 0)

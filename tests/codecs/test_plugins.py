@@ -82,9 +82,28 @@ def test_a_broken_installation_is_not_called_damage(monkeypatch):
         archive = dnacodecs.compress(TEXT, codec="bytes")
         for decode in (lambda *_: __import__("missing"), lambda *_: allocates(1)):
             monkeypatch.setattr(Bytes, "decode", decode)
-            with pytest.raises(dnacodecs.DnzError, match=r"not installed|cannot compile") as caught:
+            with pytest.raises(
+                dnacodecs.DnzError, match=r"not installed|does not compile"
+            ) as caught:
                 dnacodecs.decompress(archive)
             assert not isinstance(caught.value, dnacodecs.CorruptError)
+
+
+def test_a_codec_is_had_by_name():
+    with registry.installed().including(Bytes):
+        assert dnacodecs.get_codec("bytes") is dnacodecs.get_codec("bytes", 1) is Bytes
+        with pytest.raises(dnacodecs.UnsupportedError, match="codec 'bytes', version 2"):
+            dnacodecs.get_codec("bytes", 2)
+    with pytest.raises(dnacodecs.OptionError, match="no codec 'bytes'"):
+        dnacodecs.get_codec("bytes")
+
+
+def test_the_lack_of_a_wrapped_codec_is_not_called_damage(monkeypatch):
+    with registry.installed().including(Bytes):
+        archive = dnacodecs.compress(TEXT, codec="bytes")
+        monkeypatch.setattr(Bytes, "decode", lambda *_: dnacodecs.get_codec("inner", 1))
+        with pytest.raises(dnacodecs.UnsupportedError, match="needs codec 'inner'"):
+            dnacodecs.decompress(archive)
 
 
 def test_the_conformance_suite_catches_a_faulty_codec():

@@ -14,7 +14,7 @@ from dnacodecs.kernels.bits import (
     put_bits,
     put_fibonacci,
 )
-from dnacodecs_plugins.dnapack._repeats import Repeats, copied_base, source_of
+from dnacodecs.kernels.matching import Repeats, copied_base, source_of
 
 #: The kinds of field. The first four are numbers, each kind with a shift of its own.
 LITERALS, OFFSET, FIRST_COPY, COPY, _REPLACE, _FLAG = range(6)

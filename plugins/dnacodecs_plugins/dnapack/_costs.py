@@ -10,6 +10,7 @@ import numpy as np
 
 from dnacodecs.kernels import I32, I64, U8, Struct, step
 from dnacodecs.kernels.bits import fibonacci_size
+from dnacodecs.kernels.matching import Repeats, copied_base, source_of
 from dnacodecs_plugins.dnapack._code import (
     COPY,
     FIRST_COPY,
@@ -18,7 +19,6 @@ from dnacodecs_plugins.dnapack._code import (
     Code,
     substitution_size,
 )
-from dnacodecs_plugins.dnapack._repeats import Repeats, copied_base, source_of
 
 BIT = 256
 NEVER = 1 << 50

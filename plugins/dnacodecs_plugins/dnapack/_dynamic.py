@@ -11,6 +11,7 @@ import numpy as np
 
 from dnacodecs import Job
 from dnacodecs.kernels import I32, I64, Struct, kernel, step
+from dnacodecs.kernels.matching.repeats import Repeats, repeats_of
 from dnacodecs.kernels.slices import slices
 from dnacodecs_plugins.dnapack._costs import (
     NEVER,
@@ -21,7 +22,6 @@ from dnacodecs_plugins.dnapack._costs import (
     literals_cost,
     open_track,
 )
-from dnacodecs_plugins.dnapack._repeats import Repeats, repeats_of
 
 _MOST_LITERAL_STARTS = 16
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dnacodecs import Job
 from dnacodecs.kernels import I32, U8, Struct, kernel, routine
+from dnacodecs.kernels.matching.repeats import Repeats, repeats_of
 from dnacodecs.kernels.slices import slices
 from dnacodecs_plugins.dnapack._costs import (
     BIT,
@@ -18,7 +19,6 @@ from dnacodecs_plugins.dnapack._costs import (
     follow_track,
     open_track,
 )
-from dnacodecs_plugins.dnapack._repeats import Repeats, repeats_of
 
 #: A segment usually splits a run of literals, and so costs one more length of about this size.
 _SPLIT_COST = 10 * BIT

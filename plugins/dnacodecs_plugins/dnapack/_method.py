@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from dnacodecs import Job
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.matching import Repeats, find_all_repeats
 from dnacodecs_plugins.dnapack import _arith2, _dynamic, _format, _greedy
 from dnacodecs_plugins.dnapack._code import Transcript, first_guess, fit_code, transcribe
 from dnacodecs_plugins.dnapack._costs import new_tracks
-from dnacodecs_plugins.dnapack._repeats import Repeats, find_repeats
 
 _SELECTIONS = {
     "dynamic": _dynamic.select,
@@ -61,7 +61,7 @@ def _payloads(bases: U8, settings: Settings, job: Job) -> Iterator[bytes]:
         usual = _usual_approx(bases, job)
         estimates = [usual + step for step in _APPROX_STEPS[:tries]]
     for seed in seeds:
-        repeats = find_repeats(bases, seed, job)
+        repeats = find_all_repeats(bases, seed, job)
         for approx in estimates:
             yield _format.write(_parse(bases, repeats, approx, settings.parse, job), coders, job)
 

@@ -14,10 +14,12 @@ from dnacodecs import Job
 from dnacodecs.kernels import I64, U8, U32
 from dnacodecs.kernels.framed import tables, writing
 from dnacodecs.kernels.framed.writing import Frames
+from dnacodecs.kernels.matching.diagonals import Match
+from dnacodecs.kernels.matching.extension import CELL_BITS, Text
+from dnacodecs.kernels.matching.seeds import Sampler, insert_seeds, most_seeds, new_table
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs_plugins.repeat._matches import Match, Scope
+from dnacodecs_plugins.repeat._matches import Scope
 from dnacodecs_plugins.repeat._parsing import Parser, parse_slice
-from dnacodecs_plugins.repeat._seeds import CELL_BITS, Sampler, insert_seeds, most_seeds, new_table
 from dnacodecs_plugins.repeat._syntax import MAX_DEPTH, TOKEN_TABLES, History
 from dnacodecs_plugins.repeat._tokens import Speller, most_tokens
 
@@ -98,7 +100,7 @@ class _Window:
         )
         frames = (size >> self.frame_bits) + 1
         return Parser(
-            Scope(self.packed, self.depths, effort.depth, self.literal_costs, self.base_cost),
+            Scope(Text(self.packed, self.depths, effort.depth, self.base_cost), self.literal_costs),
             self.sampler,
             speller,
             shared=self.table,

@@ -7,31 +7,35 @@ rivals. Once it is settled, nearby diagonals are tried on both sides, so an inde
 from __future__ import annotations
 
 from dnacodecs.kernels import I64, Struct, kernel, routine, step
-from dnacodecs.kernels.primitives import choose, popcount, prefetch
-from dnacodecs.kernels.words import FORWARD, REVERSE, first_bases
-from dnacodecs_plugins.repeat._matches import (
-    NEAR_COST,
+from dnacodecs.kernels.matching.diagonals import (
     Match,
-    Scope,
+    align,
     assign,
-    depth_of,
     differences,
-    extend,
-    is_usable,
     mismatch_bits,
-    saving,
-    source_cost,
     source_of,
 )
-from dnacodecs_plugins.repeat._seeds import (
-    CELL_BITS,
+from dnacodecs.kernels.matching.extension import CELL_BITS, depth_of
+from dnacodecs.kernels.matching.seeds import (
     Sampler,
     SeedTable,
     bucket_of,
     entry_of,
     find_seeds,
     insert,
+    is_hit,
+    place_of,
     position_of,
+)
+from dnacodecs.kernels.primitives import choose, popcount, prefetch
+from dnacodecs.kernels.words import FORWARD, first_bases
+from dnacodecs_plugins.repeat._matches import (
+    NEAR_COST,
+    Scope,
+    extend,
+    is_usable,
+    saving,
+    source_cost,
 )
 from dnacodecs_plugins.repeat._syntax import most_copies
 from dnacodecs_plugins.repeat._tokens import Speller, end_frame, spell_copy, start_frame
@@ -94,7 +98,7 @@ def _nearby(parser: Parser, match: Match, direction: int) -> tuple[int, int]:
         skipped = max(-shift, 0)
         at = match.stop + skipped if direction > 0 else match.start - skipped - _PROBE_BASES
         if shift and at >= 0 and is_usable(scope, source_of(probe, at), at):
-            found = mismatch_bits(differences(scope.packed, probe, at))
+            found = mismatch_bits(differences(scope.text.packed, probe, at))
             score = 8 * popcount(first_bases(found, _PROBE_BASES)) + min(abs(shift), 7)
             if score < fewest:
                 best_anchor, best_position, fewest = probe.anchor, at, score
@@ -108,11 +112,11 @@ def _mark_depths(scope: Scope, match: Match) -> None:
     while at < match.stop:
         cell = at >> CELL_BITS
         stop = min((cell + 1) << CELL_BITS, match.stop)
-        depth = depth_of(scope, match, at, stop)
-        if depth > scope.max_depth:
+        depth = depth_of(scope.text, match, at, stop)
+        if depth > scope.text.max_depth:
             match.stop = at
         else:
-            scope.depths[cell], at = max(scope.depths[cell], depth), stop
+            scope.text.depths[cell], at = max(scope.text.depths[cell], depth), stop
 
 
 @routine
@@ -205,16 +209,14 @@ def _challenge(parser: Parser, rival: Match, position: int) -> None:
 @routine
 def _consider(parser: Parser, seed: int, place: int) -> None:
     """Weigh the match between a seed and an earlier place with the same hash."""
-    position, held, length = position_of(seed), parser.held, parser.sampler.length
-    match = Match((place >> 1) - position, FORWARD)
-    if (place ^ seed) & 1:
-        match.anchor, match.strand = (place >> 1) + length - 1 + position, REVERSE
-    position = max(position, parser.scope.floor)
+    held, match = parser.held, Match()
+    align(match, seed, place, parser.sampler.length)
+    position = max(position_of(seed), parser.scope.floor)
     if held.gain and held.anchor == match.anchor and held.strand == match.strand:
         return
     if not is_usable(parser.scope, source_of(match, position), position):
         return
-    if first_bases(differences(parser.scope.packed, match, position), _SHORTEST):
+    if first_bases(differences(parser.scope.text.packed, match, position), _SHORTEST):
         return
     parser.rivals += held.gain > 0
     _appraise(parser, match, position)
@@ -229,8 +231,8 @@ def _look_up(parser: Parser, table: SeedTable, seed: int) -> None:
     bucket, wanted = bucket_of(table, seed), entry_of(table, seed)
     for way in range(table.ways):
         entry = table.entries[bucket + way]
-        if entry and (entry ^ wanted) >> table.place_bits == 0:
-            _consider(parser, seed, entry & ((1 << table.place_bits) - 1))
+        if entry and is_hit(table, entry, wanted):
+            _consider(parser, seed, place_of(table, entry))
 
 
 @step
@@ -240,10 +242,9 @@ def _prefetch_sources(parser: Parser, seed: int) -> None:
     bucket, wanted = bucket_of(table, seed), entry_of(table, seed)
     for way in range(table.ways):
         entry = table.entries[bucket + way]
-        is_hit = (entry ^ wanted) >> table.place_bits == 0
-        source = choose(is_hit, (entry & ((1 << table.place_bits) - 1)) >> 1, 0)
-        prefetch(parser.scope.packed, source >> 2)
-        prefetch(parser.scope.depths, source >> CELL_BITS)
+        source = choose(is_hit(table, entry, wanted), place_of(table, entry) >> 1, 0)
+        prefetch(parser.scope.text.packed, source >> 2)
+        prefetch(parser.scope.text.depths, source >> CELL_BITS)
 
 
 @step
@@ -254,7 +255,7 @@ def _is_open(parser: Parser, position: int) -> bool:
         return position + length > parser.scope.floor + _SHORTEST
     if parser.rivals >= parser.most_rivals or position < held.start:
         return False
-    return first_bases(differences(parser.scope.packed, held, position), length) != 0
+    return first_bases(differences(parser.scope.text.packed, held, position), length) != 0
 
 
 @step
@@ -284,14 +285,15 @@ def _parse_frame(parser: Parser, start: int, stop: int) -> None:
     end_frame(parser.speller)
     for at in range(count):
         parser.seeds[parser.seed_count] = seeds[at]
-        parser.seed_count += scope.depths[position_of(seeds[at]) >> CELL_BITS] < scope.max_depth
+        depth = scope.text.depths[position_of(seeds[at]) >> CELL_BITS]
+        parser.seed_count += depth < scope.text.max_depth
 
 
 @step
 def _is_shallow(scope: Scope, match: Match, position: int) -> bool:
     """Whether a position of a match could be a source in its turn."""
     source = source_of(match, min(position, match.stop - 1))
-    return scope.depths[source >> CELL_BITS] + 1 < scope.max_depth
+    return scope.text.depths[source >> CELL_BITS] + 1 < scope.text.max_depth
 
 
 @kernel

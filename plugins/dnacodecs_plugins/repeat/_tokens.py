@@ -5,10 +5,11 @@ from __future__ import annotations
 from dnacodecs.kernels import I32, I64, U8, U32, Struct, routine, step
 from dnacodecs.kernels.framed.reading import MAX_PLAIN_BITS
 from dnacodecs.kernels.framed.writing import PLAIN_BITS
+from dnacodecs.kernels.matching.diagonals import Match, differences, mismatch_bits, source_of
 from dnacodecs.kernels.primitives import bit_length, trailing_zeros
 from dnacodecs.kernels.words import FORWARD, first_bases, xor_range
 from dnacodecs_plugins.repeat import _syntax as syntax
-from dnacodecs_plugins.repeat._matches import Match, differences, is_near, mismatch_bits, source_of
+from dnacodecs_plugins.repeat._matches import is_near
 from dnacodecs_plugins.repeat._syntax import History, gap_table, next_gap_level, remember
 
 

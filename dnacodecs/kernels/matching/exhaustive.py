@@ -1,18 +1,29 @@
-"""Section 3.2: the approximate repeats that hold a seed, found through a hash table.
+"""Every approximate repeat that holds a seed, for a parser that weighs them all.
 
-A repeat lies on a diagonal, which pairs each position with an earlier one, its source. A direct
-repeat's diagonal is `source - position`, which is negative. A complementary palindrome's is
-`source + position`, which is positive.
+Each position is a seed, and those with one hash are chained. This is the search of DNAPack
+(Behzadi and Le Fessant, 2005, section 3.2).
 """
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from dnacodecs import Job
+from dnacodecs.errors import OptionError
 from dnacodecs.kernels import I32, U8, Struct, kernel, routine, step
+from dnacodecs.kernels.matching.repeats import (
+    Repeats,
+    checked_bases,
+    copied_base,
+    repeats_of,
+    source_of,
+)
 from dnacodecs.kernels.primitives import bit_length, choose, shift_right
 from dnacodecs.kernels.slices import slices
+
+if TYPE_CHECKING:
+    from dnacodecs.codecs.contract import Job
 
 # Scores estimate the bits that a repeat saves, in tenths.
 _MATCH, _MISMATCH, _FURTHER_MISMATCH = 19, -48, -8
@@ -26,31 +37,6 @@ _MOST_CREDIT = 1 << 20
 _PROBE_COST = 4
 _MOST_PROBES = 256
 _HASH = 0x2545_F491_4F6C_DD1D
-
-
-class Repeats(Struct):
-    """Stretches from `start` to `stop`, each on its diagonal."""
-
-    start: I32
-    stop: I32
-    diagonal: I32
-
-
-def repeats_of(start: I32, stop: I32, diagonal: I32) -> Repeats:
-    """These stretches, in order of position."""
-    order = np.argsort(start, kind="stable")
-    return Repeats(start[order], stop[order], diagonal[order])
-
-
-@step
-def source_of(diagonal: int, at: int) -> int:
-    return choose(diagonal < 0, diagonal + at, diagonal - at)
-
-
-@step
-def copied_base(bases: U8, diagonal: int, at: int) -> int:
-    """What a repeat has at this position, unless a base is substituted."""
-    return bases[source_of(diagonal, at)] ^ choose(diagonal < 0, 0, 3)
 
 
 class _Search(Struct):
@@ -68,14 +54,19 @@ class _Search(Struct):
     backward: int = 0
 
 
-def find_repeats(bases: U8, seed: int, job: Job) -> Repeats:
+def find_all_repeats(bases: U8, seed_length: int, job: Job | None = None) -> Repeats:
+    """The repeats that hold so many equal bases in a row, in order of start. They may overlap."""
+
     def zeros(size: int) -> I32:
         return np.zeros(size, np.int32)
 
+    if not 1 <= seed_length <= 31:
+        raise OptionError(f"seed_length must be from 1 to 31, not {seed_length}")
+    bases = checked_bases(bases)
     size = len(bases)
     found = Repeats(zeros(size), zeros(size), zeros(size))
-    table = zeros(2 << min(size.bit_length(), 2 * seed + 2))
-    search = _Search(bases, seed, table, zeros(size + 1), zeros(3 * size), found)
+    table = zeros(2 << min(size.bit_length(), 2 * seed_length + 2))
+    search = _Search(bases, seed_length, table, zeros(size + 1), zeros(3 * size), found)
     for start, stop in slices(size, job, reported=False):
         _search_slice(search, start, stop)
     count = search.count

@@ -22,10 +22,6 @@ from dnacodecs.kernels.primitives import (
 )
 from dnacodecs.kernels.words import first_bases, word_at
 
-#: Depths are kept for cells of this many bases.
-CELL_BITS = 5
-#: Nothing before this is a source, so that a word can always be read on either side of one.
-MARGIN = 32
 _GROUP = 16
 _BATCH = 256
 #: Parts are told apart by this many bits of the hash, so that no bucket is in two.
@@ -55,6 +51,7 @@ def new_table(seeds: int, ways: int, count: int) -> SeedTable:
 
 @step
 def position_of(seed: int) -> int:
+    """Where a seed's first base is."""
     return (seed & 0xFFFF_FFFF) >> 1
 
 
@@ -66,6 +63,18 @@ def bucket_of(table: SeedTable, seed: int) -> int:
 @step
 def entry_of(table: SeedTable, seed: int) -> int:
     return ((seed >> 32) << table.place_bits | seed) & 0xFFFF_FFFF
+
+
+@step
+def is_hit(table: SeedTable, entry: int, wanted: int) -> bool:
+    """Whether two entries have the same bits of a hash."""
+    return (entry ^ wanted) >> table.place_bits == 0
+
+
+@step
+def place_of(table: SeedTable, entry: int) -> int:
+    """An entry's position and strand, as a seed has them."""
+    return entry & ((1 << table.place_bits) - 1)
 
 
 @step
