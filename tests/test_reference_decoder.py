@@ -135,15 +135,15 @@ def test_it_reads_every_part_of_the_format():
             part = text[:2500] if options else text
             archive = dnacodecs.compress(part, level, None, options)
             assert decode(archive) == part, (name, level, options)
-    slow_qualities = dnacodecs.compress(sample("reads"), 7, "twobit")
-    assert decode(slow_qualities + dnacodecs.compress(b"tail")) == sample("reads") + b"tail"
+    members = dnacodecs.compress(sample("reads")) + dnacodecs.compress(b"tail")
+    assert decode(members) == sample("reads") + b"tail"
 
     expected = {
         *(f"stream {k}" for k in range(10)),
         *(f"method {method}" for method in range(3)),
         *(f"kind {kind}" for kind in range(9)),
         *(f"separator {separator}" for separator in range(6)),
-        *(f"quality model {model}" for model in range(1, 4)),
+        *(f"quality model {model}" for model in (1, 2, 5)),
         *("second member", "second window", "second page", "problem", "alignment"),
         *("name differences", "name offsets", "twobit", "repeat", "context bits"),
         *("strand 1", "strand -1", "last diagonal", "older diagonal", "substitution"),

@@ -197,17 +197,18 @@ class Store:
         return self.cache.put(("reader", block), reader, size + _ENTRY_SIZE)
 
     def _block_qualities(self, block: int, start: int, stop: int) -> bytes:
-        found = []
+        found, origin = [], self.residue_starts[block]
         while start < stop:
             size = self.cache.get(("quality part size", block))
-            part = self.cache.get((f"qualities {start // size}", block)) if size else None
+            part = self.cache.get(("qualities", origin + start - start % size)) if size else None
             if part is None:
                 [stored] = self.stored([block], [kinds.LAYOUT, kinds.QUALITIES])
                 with self.blaming(block):
                     size, values = stored.quality_part(start)
                 part = values.tobytes()
                 self.cache.put(("quality part size", block), size, _ENTRY_SIZE)
-                self.cache.put((f"qualities {start // size}", block), part, len(part) + _ENTRY_SIZE)
+                key = "qualities", origin + start - start % size
+                self.cache.put(key, part, len(part) + _ENTRY_SIZE)
             found.append(part[start % size : start % size + stop - start])
             start += len(found[-1])
         return b"".join(found)

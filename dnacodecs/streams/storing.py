@@ -16,6 +16,7 @@ _SAMPLE = 1 << 16
 # By level, from 1: Zstandard's level for the small streams, and for text and other residues.
 _SIDE_LEVELS = (1, 3, 5, 7, 9, 12, 15, 17, 19)
 _TEXT_LEVELS = (4, 5, 6, 8, 10, 12, 15, 17, 19)
+_READS_BLOCK_MEBIBYTES = (4, 4, 4, 8, 8, 8, 16, 16, 32)
 
 
 class Stored(NamedTuple):
@@ -26,7 +27,7 @@ class Stored(NamedTuple):
 
 def reads_block_size(level: int) -> int:
     """How much FASTQ goes into one block, which is what a model of a stream learns from."""
-    return 1 << 22
+    return _READS_BLOCK_MEBIBYTES[level - 1] << 20
 
 
 def store_side(data: U8, level: int) -> Stored:

@@ -92,7 +92,9 @@ def stream_bombs():
         kinds.RUNS: [varint(half - 1)],
         kinds.SYMBOLS: [b"N"],
     }
-    for model in (b"\x02\x01AB\1\1\1\0" + (2**31).to_bytes(8, "little") * 2, b"\x03\x01AB\1\1zz"):
+    counts = b"\x02\x01AB\1\1\1\0" + (2**31).to_bytes(8, "little") * 2
+    tables = b"\x04\x01AB\1\1\1\1\1\0\0\1\0\0\0\1\1\1\0" + varint(2**20) + b"\x40" + bytes(128)
+    for model in (counts, b"\x03\x01AB\1\1zz", tables, b"\x05\x01AB\1\1\x40\x12zz"):
         streams = read | {kinds.QUALITIES: [model, MODELLED, half]}
         reads = block_of(2 * half + 6, half, 0, 1, kinds.FASTQ)
         yield f"quality model {model[0]}", with_streams(reads, streams)

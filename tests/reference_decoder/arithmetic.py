@@ -27,3 +27,21 @@ class ArithmeticDecoder:
             self.high = (self.high << 8 | 255) % 2**32
             self.code = (self.code << 8 | self.next_byte()) % 2**32
         return bit
+
+    def finish(self):
+        reject_if(self.taken != len(self.data) + 3, "length of the code")
+
+
+def probability_curve():
+    odds = [127 << 25]
+    while len(odds) < 768:
+        odds.append(odds[-1] * 63 // 64)
+    upper = [2**48 // (2**32 + x) for x in odds]
+    return [65536 - p for p in reversed(upper)] + upper
+
+
+CURVE = probability_curve()
+
+
+def probability(logit):
+    return CURVE[min(max(logit, -768), 767) + 768]

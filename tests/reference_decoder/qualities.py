@@ -2,18 +2,17 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from functools import cache
 from itertools import accumulate, pairwise
 
-from . import tabled
-from .arithmetic import ArithmeticDecoder
+from . import neural, tabled
+from .arithmetic import ArithmeticDecoder, probability
 from .fields import Fields, reject_if, seen
 
 
 def decode(stored, lengths, residues):
     fields = Fields(stored)
     model = fields.byte()
-    reject_if(model > 4, "quality model")
+    reject_if(model > 5, "quality model")
     seen.add(f"quality model {model}")
     if model == 0:
         values = fields.take(sum(lengths))
@@ -21,8 +20,8 @@ def decode(stored, lengths, residues):
         values = fields.take(1) * sum(lengths)
     else:
         alphabet = Alphabet(fields)
-        if model == 4:
-            symbols = tabled.decode(fields, alphabet, lengths, residues)
+        if model >= 4:
+            symbols = (tabled if model == 4 else neural).decode(fields, alphabet, lengths, residues)
         else:
             symbols = (counts if model == 2 else logistic)(fields, alphabet, lengths)
         values = bytes(alphabet.value[symbol] for symbol in symbols)
@@ -39,6 +38,10 @@ class Alphabet:
         self.share = [w * w for w in weight]
         self.below = [0, *accumulate(self.share)]
         self.level = [128 * (a + b) // self.below[-1] for a, b in pairwise(self.below)]
+
+    def fork(self, start, end):
+        ends = self.below[start] + self.below[end]
+        return min(range(start + 1, end), key=lambda s: abs(2 * self.below[s] - ends))
 
 
 class Counts:
@@ -82,33 +85,19 @@ def counts(fields, alphabet, lengths):
     reject_if(state != 2**31 or waiting != 2**31, "last states")
 
 
-def probability_curve():
-    odds = [127 << 25]
-    while len(odds) < 768:
-        odds.append(odds[-1] * 63 // 64)
-    upper = [2**48 // (2**32 + x) for x in odds]
-    return [65536 - p for p in reversed(upper)] + upper
-
-
 def logistic(fields, alphabet, lengths):
-    n, level, below = alphabet.n, alphabet.level, alphabet.below
-    coder, curve = ArithmeticDecoder(fields.rest()), probability_curve()
+    n, level = alphabet.n, alphabet.level
+    coder = ArithmeticDecoder(fields.rest())
     cells = defaultdict(lambda: [0, 0])
     bits = (n - 1).bit_length()
-
-    @cache
-    def fork_of(start, end):
-        return min(
-            range(start + 1, end), key=lambda s: abs(2 * below[s] - below[start] - below[end])
-        )
 
     def find_symbol(contexts):
         start, end = 0, n
         while end - start > 1:
-            fork = fork_of(start, end)
+            fork = alphabet.fork(start, end)
             chosen = [cells[k, contexts[k], fork] for k in range(10)]
             logit = sum(weight for weight, _ in chosen) >> 12
-            one = curve[min(max(logit, -768), 767) + 768]
+            one = probability(logit)
             bit = coder.bit(one)
             for cell in chosen:
                 weight, age = cell
@@ -143,4 +132,4 @@ def logistic(fields, alphabet, lengths):
             fast += (level[symbol] * 256 - fast) >> 2
             slow += (level[symbol] * 256 - slow) >> 4
             yield symbol
-    reject_if(coder.taken != len(coder.data) + 3, "length of the code")
+    coder.finish()

@@ -10,7 +10,7 @@ from dnacodecs.errors import CorruptError
 from dnacodecs.streams import qualities
 from streams.quality_samples import binned, fading, letters, noise
 
-both_models = pytest.mark.parametrize("strong", [False, True], ids=["counts", "logistic"])
+both_models = pytest.mark.parametrize("strong", [False, True], ids=["counts", "network"])
 
 
 def ragged():
@@ -32,7 +32,8 @@ def encode(values, lengths, strong):
 
 
 def decode(payload, lengths):
-    return qualities.decode(np.frombuffer(payload, np.uint8), np.asarray(lengths, np.int64))
+    data, lengths = np.frombuffer(payload, np.uint8), np.asarray(lengths, np.int64)
+    return qualities.decode(data, lengths, lambda start, stop: letters(stop)[start:])
 
 
 SAMPLES = {
@@ -58,8 +59,7 @@ def test_round_trip(sample, strong):
     payload = encode(values, lengths, strong)
     assert np.array_equal(decode(payload, lengths), values)
     assert len(payload) <= len(values) + 1
-    if len(values) > 1000 and sample != "noise":
-        assert payload[0] == 2 + strong
+    assert len(payload) <= len(encode(values, lengths, False))
 
 
 @both_models
@@ -82,22 +82,17 @@ def test_context_pays_and_the_strong_model_finds_more():
 
 
 @pytest.mark.parametrize(
-    ("sample", "strong", "digest"),
+    ("sample", "digest"),
     [
-        ("fading", False, "a0857f99bb65f22f"),
-        ("fading", True, "c525a55fd80255bb"),
-        ("binned", False, "7ec635685f219394"),
-        ("binned", True, "7222d8d7462f4a2b"),
-        ("ragged", False, "98ff1bc0e8c34f73"),
-        ("ragged", True, "a7cee2a704e31025"),
-        ("one odd value", False, "11a8b68055d17043"),
-        ("one odd value", True, "1bcb8343191401ba"),
-        ("256 symbols", False, "d963ae37f5ff3a4c"),
-        ("256 symbols", True, "4ba7cf0e58bb112a"),
+        ("fading", "a0857f99bb65f22f"),
+        ("binned", "7ec635685f219394"),
+        ("ragged", "98ff1bc0e8c34f73"),
+        ("one odd value", "11a8b68055d17043"),
+        ("256 symbols", "d963ae37f5ff3a4c"),
     ],
 )
-def test_the_bytes_never_change(sample, strong, digest):
-    assert hashlib.sha256(encode(*SAMPLES[sample], strong)).hexdigest()[:16] == digest
+def test_the_bytes_never_change(sample, digest):
+    assert hashlib.sha256(encode(*SAMPLES[sample], False)).hexdigest()[:16] == digest
 
 
 def test_lengths_must_fit_the_values():
@@ -119,6 +114,9 @@ STATES = (1 << 31).to_bytes(8, "little") * 2
         (b"\3\1ba\1\1\0", [1], "alphabet"),
         (b"\3\1ab\1\0\0", [1], "alphabet"),
         (b"\3\1ab\1\1\0", [1_000_000], "does not hold"),
+        (b"\5\1ab\1\1\x11\x08\0", [1], "shape"),
+        (b"\5\1ab\1\1\x10\x13\0", [1], "shape"),
+        (b"\5\1ab\1\1\x10\x08\0", [1_000_000], "does not hold"),
         (b"\2\1ab\1\1\0\0" + STATES, [], "zones"),
         (b"\2\1ab\1\1\1\x20" + STATES, [], "zones"),
         (b"\2\x08abcdefghi" + b"\1" * 9 + b"\xff\0" + STATES, [], "zones"),
@@ -136,7 +134,7 @@ def test_rejects(payload, lengths, problem):
 def test_damage_is_an_error_or_keeps_the_size(strong):
     values, lengths = fading(12, 50)
     payload, rng = encode(values, lengths, strong), random.Random(1)
-    assert payload[0] == 2 + strong
+    assert payload[0] == (5 if strong else 2)
     for at in range(len(payload)):
         flipped = bytearray(payload)
         flipped[at] ^= 1 << rng.randrange(8)

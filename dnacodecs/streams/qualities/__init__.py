@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.varint import Cursor
-from dnacodecs.streams.qualities import counts, logistic, tabled
+from dnacodecs.streams.qualities import counts, logistic, neural, tabled
 from dnacodecs.streams.qualities.alphabet import Alphabet
 from dnacodecs.streams.qualities.tabled import Residues
 
-_STORED, _CONSTANT, _COUNTS, _LOGISTIC, _TABLED = range(5)
+_STORED, _CONSTANT, _COUNTS, _LOGISTIC, _TABLED, _NEURAL = range(6)
 _MODELS = {_COUNTS: counts, _LOGISTIC: logistic}
 #: Fewer values cannot pay for tables, and decode in a moment anyway.
 _WORTH_TABLES = 1 << 18
+_FIRST_NEURAL_LEVEL = 6
+#: With fewer values a smaller network may do better, since it learns sooner.
+_TRAINS_ANY_SHAPE = 1 << 21
+_SAMPLE = 1 << 19
 
 
 def encode(values: U8, lengths: I64, residues: U8, level: int) -> bytes:
@@ -25,17 +31,40 @@ def encode(values: U8, lengths: I64, residues: U8, level: int) -> bytes:
     alphabet = Alphabet.of(values)
     if len(alphabet) == 1:
         return bytes([_CONSTANT, values[0]])
-    if level >= 7:
-        model, coded = _LOGISTIC, logistic.encode(values, lengths, alphabet)
-    elif len(values) >= _WORTH_TABLES and tabled.can_code(values, alphabet):
-        effort = min(level - 2, 3)
-        model, coded = _TABLED, tabled.encode(values, lengths, residues, alphabet, effort)
-    else:
-        model, coded = _COUNTS, counts.encode(values, lengths, alphabet)
+    model, coded = _encode_quickly(values, lengths, residues, alphabet, level)
+    for shape in _shapes_to_try(values, lengths, residues, alphabet, level):
+        # Tables decode many times faster, so the network must beat them by a margin.
+        most = len(coded) - 2 - (len(coded) >> 9 if model == _TABLED else 0)
+        if better := neural.encode(values, lengths, residues, alphabet, shape, most):
+            model, coded = _NEURAL, better
     header = alphabet.pack()
     if len(header) + len(coded) >= len(values):
         return bytes([_STORED]) + values.tobytes()
     return bytes([model]) + header + coded
+
+
+def _encode_quickly(
+    values: U8, lengths: I64, residues: U8, alphabet: Alphabet, level: int
+) -> tuple[int, bytes]:
+    if len(values) >= _WORTH_TABLES and tabled.can_code(values, alphabet):
+        return _TABLED, tabled.encode(values, lengths, residues, alphabet, min(level - 2, 3))
+    return _COUNTS, counts.encode(values, lengths, alphabet)
+
+
+def _shapes_to_try(
+    values: U8, lengths: I64, residues: U8, alphabet: Alphabet, level: int
+) -> Sequence[neural.Shape]:
+    shapes = neural.SHAPES[: max(level - _FIRST_NEURAL_LEVEL + 1, 0)]
+    if len(values) < _TRAINS_ANY_SHAPE:
+        return shapes
+    if level == _FIRST_NEURAL_LEVEL:
+        # Simulated qualities have nothing more to find, and a sample tells that cheaply.
+        sampled = lengths[: np.searchsorted(np.cumsum(lengths), _SAMPLE) + 1]
+        sample = values[: sampled.sum()], sampled, residues[: sampled.sum()], alphabet
+        to_beat = len(_encode_quickly(*sample, level)[1])
+        if not neural.encode(*sample, shapes[0], to_beat * 99 // 100):
+            return ()
+    return shapes[-1:]
 
 
 def decode(data: U8, lengths: I64, residues: Residues | None = None) -> U8:
@@ -61,9 +90,15 @@ def decode_part(
         size = decoder.part_size
         parts = range(-(-count // size)) if at is None else range(at // size, at // size + 1)
         values = decoder.decode(parts, residues)
-    elif model in _MODELS:
-        values = np.empty(count, np.uint8)
-        if not _MODELS[model].decode(cursor, lengths, Alphabet.read(cursor), values):
+    elif model in (_COUNTS, _LOGISTIC, _NEURAL):
+        values, alphabet = np.empty(count, np.uint8), Alphabet.read(cursor)
+        if model != _NEURAL:
+            is_sound = _MODELS[model].decode(cursor, lengths, alphabet, values)
+        elif residues is None:
+            raise cursor.error("refers to bases, and there are none")
+        else:
+            is_sound = neural.decode(cursor, lengths, residues(0, count), alphabet, values)
+        if not is_sound:
             raise cursor.error(f"does not hold the {count} values that it should")
     else:
         raise cursor.error(f"names model {model}, which does not exist")

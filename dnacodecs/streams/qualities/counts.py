@@ -1,4 +1,4 @@
-"""The fast model of qualities: adaptive counts in one context, coded by rANS.
+"""The model for few qualities: adaptive counts in one context, coded by rANS.
 
 The context is the previous symbol, the trend before that, and the position in the read. A context's
 counts become a coding table only now and then, so decoding a symbol is one vector comparison and

@@ -1,26 +1,20 @@
-"""The strong model of qualities: online logistic regression over ten contexts.
+"""Online logistic regression over ten contexts, which is still read but no longer written.
 
 A symbol is a walk down a binary tree. At each fork every context has a weight, and their sum is
-the log-odds of the upper branch. Qualities are mostly noise, in which many weak signs add up:
-weights trained together find those without the dilution that one large context suffers.
+the log-odds of the upper branch.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import I32, I64, U8, U16, Struct, kernel, step
-from dnacodecs.kernels.arithmetic import (
-    BitCoder,
-    decode_bit,
-    encode_bit,
-    finish_encoding,
-    ran_dry,
-    start_decoding,
-)
+from dnacodecs.kernels import I32, I64, U8, Struct, kernel, step
+from dnacodecs.kernels.arithmetic import BitCoder, decode_bit, ran_dry, start_decoding
 from dnacodecs.kernels.primitives import divide, stack_buffer
 from dnacodecs.kernels.varint import Cursor
+from dnacodecs.streams.odds import probability
 from dnacodecs.streams.qualities.alphabet import Alphabet
+from dnacodecs.streams.qualities.forks import grow_tree
 
 _CONTEXTS = 10
 _ROWS = 4096  # For each context.
@@ -30,26 +24,11 @@ _AGE_BITS = 9
 _MAX_AGE = (1 << _AGE_BITS) - 1
 _RATES = (32 + 188_000 // (48 + np.arange(_MAX_AGE + 1))).astype(np.uint16)
 
-_LOGIT_LIMIT = 768
 _LOGIT_SHIFT = 12
-
-
-def _logistic_curve() -> U16:
-    """From integers alone, since `exp` may round differently from one machine to the next."""
-    odds = [127 << 25]
-    while len(odds) < _LOGIT_LIMIT:
-        odds.append(odds[-1] * 63 // 64)
-    upper = np.array([(1 << 48) // ((1 << 32) + against) for against in odds])
-    return np.concatenate((65536 - upper[::-1], upper)).astype(np.uint16)
-
-
-_PROBABILITIES = _logistic_curve()
 
 
 class _Model(Struct):
     cells: I32
-    # A fork is named by the lowest symbol of its upper branch. Its branches are at 2 * fork and
-    # 2 * fork + 1: another fork, or minus a symbol. The root is at 0.
     branches: I64
     levels: U8
     symbol_bits: int
@@ -67,23 +46,10 @@ class _Read(Struct):
     slow_trend: int = 0x8000
 
 
-def _grow_tree(shares_below: list[int], branches: I64, low: int, high: int) -> int:
-    """Halve the symbols from `low` up to `high` by share, so that common ones take few forks."""
-    if high - low == 1:
-        return -low
-    ends = shares_below[low] + shares_below[high]
-    fork = min(range(low + 1, high), key=lambda symbol: abs(2 * shares_below[symbol] - ends))
-    branches[2 * fork] = _grow_tree(shares_below, branches, low, fork)
-    branches[2 * fork + 1] = _grow_tree(shares_below, branches, fork, high)
-    return fork
-
-
 def _new_model(alphabet: Alphabet) -> _Model:
     size = len(alphabet)
-    branches = np.zeros(2 * size, np.int64)
-    branches[0] = _grow_tree(alphabet.shares_below.tolist(), branches, 0, size)
     cells = np.zeros(_CONTEXTS * _ROWS * size, np.int32)
-    return _Model(cells, branches, alphabet.levels, (size - 1).bit_length())
+    return _Model(cells, grow_tree(alphabet), alphabet.levels, (size - 1).bit_length())
 
 
 @step
@@ -113,8 +79,7 @@ def _predict(model: _Model, rows: I64, fork: int) -> int:
     logit = 0
     for context in range(_CONTEXTS):
         logit += model.cells[rows[context] + fork] >> _AGE_BITS
-    logit = min(max(logit >> _LOGIT_SHIFT, -_LOGIT_LIMIT), _LOGIT_LIMIT - 1)
-    return _PROBABILITIES[logit + _LOGIT_LIMIT]
+    return probability(logit >> _LOGIT_SHIFT)
 
 
 @step
@@ -138,25 +103,6 @@ def _remember(model: _Model, read: _Read, symbol: int) -> None:
 
 
 @kernel
-def _encode(model: _Model, values: U8, lengths: I64, symbols: U8, code: U8) -> int:
-    coder, rows = BitCoder(code), stack_buffer(np.int64, _CONTEXTS)
-    start = 0
-    for number in range(len(lengths)):
-        read = _Read(lengths[number], number & 1, len(model.levels) - 1)
-        for at in range(start, start + read.length):
-            _find_rows(model, read, rows)
-            symbol, fork = symbols[values[at]], model.branches[0]
-            while fork > 0:
-                bit, one = int(symbol >= fork), _predict(model, rows, fork)
-                encode_bit(coder, bit, one)
-                _train(model, rows, fork, (bit << 16) - one)
-                fork = model.branches[2 * fork + bit]
-            _remember(model, read, symbol)
-        start += read.length
-    return finish_encoding(coder)
-
-
-@kernel
 def _decode(model: _Model, code: U8, lengths: I64, alphabet: U8, values: U8) -> bool:
     coder, rows = BitCoder(code), stack_buffer(np.int64, _CONTEXTS)
     start_decoding(coder)
@@ -177,13 +123,6 @@ def _decode(model: _Model, code: U8, lengths: I64, alphabet: U8, values: U8) -> 
             _remember(model, read, -fork)
         start += read.length
     return coder.position == len(code) + 3  # The decoder reads four bytes ahead of the last one.
-
-
-def encode(values: U8, lengths: I64, alphabet: Alphabet) -> bytes:
-    """The code, cut short if it outgrows the values, which are then better stored."""
-    code = np.empty(len(values), np.uint8)
-    size = _encode(_new_model(alphabet), values, lengths, alphabet.symbols, code)
-    return code[:size].tobytes()
 
 
 def decode(cursor: Cursor, lengths: I64, alphabet: Alphabet, values: U8) -> bool:

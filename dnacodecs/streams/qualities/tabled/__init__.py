@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ _LEAST_LANE = 256
 _VALUES_PER_CELL = 500
 _RUN_LEVEL = 1
 _NO_RESIDUES = np.empty(0, np.uint8)
+
+
+class _Block(NamedTuple):
+    values: U8
+    lengths: I64
+    residues: U8
+    alphabet: Alphabet
 
 
 def can_code(values: U8, alphabet: Alphabet) -> bool:
@@ -57,8 +65,17 @@ def _by_value(alphabet: Alphabet, by_symbol: U8) -> U8:
 def encode(values: U8, lengths: I64, residues: U8, alphabet: Alphabet, effort: int) -> bytes:
     """`effort` is from 0 to 3."""
     design, classes = contexts.choose_design(values, lengths, alphabet, effort > 1)
+    designs = [design]
+    if effort == 3 and not design.bases:
+        designs.append(contexts.with_bases(design))
+    block = _Block(values, lengths, residues, alphabet)
+    return min((_encode(block, design, classes, effort) for design in designs), key=len)
+
+
+def _encode(block: _Block, design: Design, classes: U8, effort: int) -> bytes:
+    values, lengths, residues, alphabet = block
     count, class_count = len(values), int(classes[-1]) + 1
-    parts = -(-count // (_PART << 2 * (effort > 1)))
+    parts = -(-count // _PART)
     lane = -(-count // (parts * LANES * GROUP)) * GROUP
     size = lane * LANES
     starts = range(0, count, size)

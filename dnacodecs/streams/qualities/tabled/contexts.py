@@ -87,6 +87,13 @@ def choose_design(
     return Design(zones, width, parities, 0, 0, trends, 3), classes
 
 
+def with_bases(design: Design) -> Design:
+    """A design for short reads that gives up most of its zones for two bases."""
+    zones = min(design.zones, 16 // design.parities)
+    width = min(-(-design.zones * design.zone_width // max(zones - 2, 1)), 255)
+    return design._replace(zones=zones, zone_width=width, bases=2, bases_before=1)
+
+
 def are_long(lengths: I64) -> bool:
     """Whether most values are in long reads, where bases say more than positions do."""
     return 2 * int(lengths[lengths > _LONG_READ].sum()) > int(lengths.sum())
