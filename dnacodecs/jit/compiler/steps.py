@@ -23,7 +23,15 @@ from dnacodecs.jit.diagnosis import FAILURES
 
 
 class _Unoptimised(JITCodeLibrary):
-    """If Numba renames these methods, compiling is slower and no less right."""
+    """If Numba renames the private methods, compiling is slower and no less right."""
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        # Numba tells LLVM that products never overflow, and those of a hash do.
+        for block in (block for function in module.functions for block in function.blocks):
+            for instruction in block.instructions:
+                if instruction.opname == "mul":
+                    instruction.flags = []
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
