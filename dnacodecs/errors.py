@@ -29,6 +29,10 @@ class KernelError(DnzError):
     """A kernel does not compile or run. Its code or the installation is at fault, never data."""
 
 
+class NoReferenceError(DnzError):
+    """A reference is missing, damaged, or not the one that an archive was made with."""
+
+
 class NoRecordsError(DnzError, ValueError):
     """An archive's content is not FASTA or FASTQ that can be indexed."""
 

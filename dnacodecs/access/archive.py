@@ -16,6 +16,7 @@ import numpy as np
 
 from dnacodecs.access.catalog import Catalog, as_text, name_in
 from dnacodecs.access.lookup import NameIndex
+from dnacodecs.access.searching import ReferenceSearch, reference_path
 from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
 from dnacodecs.container.chunks import checksum
 from dnacodecs.engine.resources import thread_count, whole_number
@@ -70,9 +71,11 @@ class Archive:
         cache_size: int = DEFAULT_CACHE_SIZE,
         threads: int | None = None,
         storage_options: Mapping[str, Any] | None = None,
+        reference: Place | None = None,
     ) -> None:
         self._settings = {"cache_size": cache_size, "threads": threads}
         self._settings["storage_options"] = storage_options  # type: ignore[assignment]
+        self._settings["reference"] = reference_path(reference)  # type: ignore[assignment]
         limits = thread_count(threads), whole_number("cache_size", cache_size)
         path = path_of(file)
         self._place = file if path is None else path if is_url(path) else os.path.abspath(path)
@@ -80,7 +83,9 @@ class Archive:
         source = open_source(file, storage_options)
         self._release = weakref.finalize(self, source.close)
         try:
-            self._opened: Store | None = Store(source, *limits)
+            self._opened: Store | None = Store(
+                source, *limits, ReferenceSearch(file, reference, storage_options, limits[0])
+            )
         except BaseException:
             self._release()
             raise

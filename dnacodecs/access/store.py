@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
+import functools
 import weakref
 from bisect import bisect_right
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dnacodecs.access.bases import WindowBases
 from dnacodecs.access.cache import Cache
 from dnacodecs.container.indexed import Body, read_directory
 from dnacodecs.container.sources import Source
+from dnacodecs.engine.bases import WindowBases
 from dnacodecs.engine.reader import blaming
 from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.calls import borrow, bound
 from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.links.coded import OnDemand
+from dnacodecs.links.reference import Lookup, no_reference
 from dnacodecs.text import block as kinds
 from dnacodecs.text.block import SLACK
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, bases_before, render
+
+if TYPE_CHECKING:
+    from dnacodecs.links.scopes import Placement, Scopes
 
 DEFAULT_CACHE_SIZE = 256 << 20
 _ENTRY_SIZE = 2048
@@ -58,10 +64,34 @@ class _BlockReader:
         return self._out[: stop - start].tobytes()
 
 
+class _Coded:
+    """A window as a space reads it: through the store, whose cache decides what is kept."""
+
+    def __init__(self, store: Store, at: int) -> None:
+        self._store, self._at, self.window = store, at, store.windows[at]
+
+    def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
+        bases = self._store._window(self._at)
+        parts = OnDemand(bases).parts(keys)
+        self._store._charge(self._at, bases)
+        return parts
+
+    def read(self, start: int, stop: int) -> tuple[U8, int]:
+        return self._store._coded_bases(self._at, start, stop)
+
+
 class Store:
     """Blocks are numbered through the whole archive, and so are residues and bytes of text."""
 
-    def __init__(self, source: Source, threads: int, cache_size: int = DEFAULT_CACHE_SIZE) -> None:
+    def __init__(
+        self,
+        source: Source,
+        threads: int,
+        cache_size: int = DEFAULT_CACHE_SIZE,
+        lookup: Lookup | None = None,
+    ) -> None:
+        self._lookup = lookup or no_reference
+        self._scopes: Scopes | None = None
         self.source, self.threads, self.cache = source, threads, Cache(cache_size)
         self.windows, self._previews, self.members = read_directory(source)
         self.blocks = [block for window in self.windows for block in window.blocks]
@@ -77,7 +107,7 @@ class Store:
 
     def forget(self) -> None:
         """Drop all that was decoded."""
-        self.cache = Cache(self.cache.limit)
+        self.cache, self._scopes = Cache(self.cache.limit), None
 
     def residues(self, start: int, stop: int) -> bytes:
         return self._gather(self.residue_starts, self._block_residues, start, stop)
@@ -122,7 +152,10 @@ class Store:
             return lambda *ends: np.frombuffer(self._block_residues(block, *ends), np.uint8)
 
         pairs = zip(blocks, places, strict=True)
-        return [StoredBlock(self.blocks[b], streams(p), residues(b)) for b, p in pairs]
+        return [
+            StoredBlock(self.blocks[b], streams(p), residues(b), self._counts_holes(b))
+            for b, p in pairs
+        ]
 
     def blaming(self, block: int) -> AbstractContextManager[None]:
         at, number, _ = self._locations[block]
@@ -166,22 +199,46 @@ class Store:
         """Packed bases that include this range of a block's, and where its base 0 would be."""
         if start == stop:
             return empty_packed(0), -start
-        at, _, origin = self._locations[block]
+        at, number, origin = self._locations[block]
+        if self.windows[at].is_linked(number):
+            from dnacodecs.links.blocks import linked_bases
+
+            return linked_bases(self.placement(at), _Coded(self, at), number, start, stop)
+        packed, position = self._coded_bases(at, origin + start, origin + stop)
+        return packed, position - start
+
+    def placement(self, at: int) -> Placement:
+        """Where a linked window is in its space. This finds the reference, if there is one."""
+        if self._scopes is None:
+            from dnacodecs.links.scopes import Scopes
+
+            coded = functools.partial(_Coded, weakref.proxy(self))
+            self._scopes = Scopes(self.windows, coded, self._lookup, self.cache.limit // 2)
+        return self._scopes.place(at)
+
+    def _coded_bases(self, at: int, start: int, stop: int) -> tuple[U8, int]:
         bases = self._window(at)
-        packed, position = bases.read(origin + start, origin + stop)
+        found = bases.read(start, stop)
         if bases.size() != bases.charged:
             self._charge(at, bases)
-        return packed, position - start
+        return found
+
+    def _counts_holes(self, block: int) -> bool:
+        at, number, _ = self._locations[block]
+        return self.windows[at].counts_holes(number)
 
     def _block_residues(self, block: int, start: int, stop: int) -> bytes:
         reader = self.cache.get(("reader", block)) or self._open_reader(block)
         if reader is None:
             return self._slice(block, kinds.RESIDUES, start, stop)
-        at, _, origin = self._locations[block]
-        packed = (self.cache.get(("window", at)) or self._window(at)).packed
+        at, number, origin = self._locations[block]
+        if self.windows[at].is_linked(number):
+            packed = None
+        else:
+            packed = (self.cache.get(("window", at)) or self._window(at)).packed
         if packed is None:
             listed, first, last = self.blocks[block], start, stop
-            if listed.bases != listed.residues:
+            if listed.bases != listed.residues and not self._counts_holes(block):
                 first, last = reader.bases_before(start), reader.bases_before(stop)
             packed, origin = self._bases(block, first, last)
         return reader.residues(packed, origin, start, stop)
@@ -230,7 +287,8 @@ class Store:
         text = self.cache.get(("text", block))
         if text is None:
             [stored] = self.stored([block], range(kinds.TEXT))
-            packed, origin = self._bases(block, 0, stored.block.bases)
+            codes = stored.block.residues if self._counts_holes(block) else stored.block.bases
+            packed, origin = self._bases(block, 0, codes)
             with self.blaming(block):
                 text = stored.text(packed, origin)
             text = text.copy() if kinds.TEXT in stored.block.streams else text

@@ -12,6 +12,7 @@ from dnacodecs.engine.resources import thread_count
 from dnacodecs.errors import NoRecordsError
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.naming import Place
+from dnacodecs.links.feeding import space_bytes
 from dnacodecs.text.block import FASTQ, STREAM_NAMES
 
 
@@ -24,12 +25,15 @@ def summarise(place: Place, storage_options: Mapping[str, Any] | None = None) ->
         except NoRecordsError as error:
             content, problem = None, str(error)
     streams = {"bases": sum(window.payload_size for window in store.windows)}
+    streams["links"] = sum(window.links_size for window in store.windows)
     streams |= dict.fromkeys(STREAM_NAMES, 0)
     for block in store.blocks:
         for kind, stream in block.streams.items():
             streams[STREAM_NAMES[kind]] += stream.stored_size
     streams["container"] = source.size - sum(streams.values())
     codecs = dict.fromkeys((w.codec_name, w.codec_version) for w in store.windows if w.bases)
+    named = (w.links.scope.reference for w in store.windows if w.links)
+    references = {reference.digest: reference for reference in named if reference}
     return {
         "format": content,
         "problem": problem,
@@ -41,5 +45,10 @@ def summarise(place: Place, storage_options: Mapping[str, Any] | None = None) ->
         "members": store.members,
         "windows": len(store.windows),
         "codecs": [{"name": name, "version": version} for name, version in codecs],
+        "references": [
+            {"name": reference.name, "bases": reference.size, "digest": digest.hex()}
+            for digest, reference in references.items()
+        ],
+        "space_bytes": space_bytes(store.windows),
         "streams": streams,
     }

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from dnacodecs.access.archive import Archive
+from dnacodecs.access.searching import reference_path
 from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import CorruptError, DnzError, NoRecordsError
 from dnacodecs.files.naming import is_url, without_secrets
@@ -45,11 +46,13 @@ class FastaFile(Lookalike):
         cache_size: int | None = None,
         threads: int | None = None,
         storage_options: Mapping[str, Any] | None = None,
+        reference: str | os.PathLike[str] | None = None,
     ) -> None:
         self._filename = os.fsencode(filename)
         path = os.fsdecode(filename)
         self._path = path if is_url(path) else os.path.abspath(path)
         self._settings: dict[str, Any] = {"threads": threads, "storage_options": storage_options}
+        self._settings["reference"] = reference_path(reference)
         if cache_size is not None:
             self._settings["cache_size"] = cache_size
         self._numbers: dict[str, int] = {}

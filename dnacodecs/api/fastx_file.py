@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from itertools import starmap
 from typing import IO, Any, Self
 
+from dnacodecs.access.searching import reference_path
 from dnacodecs.api import streaming
 from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import UnsupportedError
@@ -32,6 +33,7 @@ class FastxFile(Lookalike):
         *,
         threads: int | None = None,
         storage_options: Mapping[str, Any] | None = None,
+        reference: str | os.PathLike[str] | None = None,
     ) -> None:
         try:
             from pysam import FastxRecord
@@ -41,6 +43,7 @@ class FastxFile(Lookalike):
         path = os.fsdecode(filename)
         self._path = path if is_url(path) else os.path.abspath(path)
         self._settings: dict[str, Any] = {"threads": threads, "storage_options": storage_options}
+        self._settings["reference"] = reference_path(reference)
         self._file: IO[bytes] | None = streaming.open(path, "rb", **self._settings)
         self._locks: dict[int, threading.Lock] = {}
         self._process = os.getpid()

@@ -8,24 +8,25 @@ import io
 import os
 import sys
 import weakref
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
-from dnacodecs.codecs.levels import Method, choose_method
+from dnacodecs.access.searching import ReferenceSearch
+from dnacodecs.api.wiring import decode_file, open_writer
+from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container.indexed import check_appendable
-from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.sources import FileSource
-from dnacodecs.engine.reader import decode_text
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files.inputs import is_seekable, open_input
 from dnacodecs.files.local import Output
-from dnacodecs.files.naming import Place, as_bytes, is_url, path_of
+from dnacodecs.files.naming import Place, as_bytes, is_same_file, is_url, path_of
 from dnacodecs.files.outputs import open_output
 from dnacodecs.kernels import U8
 
 if TYPE_CHECKING:
     from dnacodecs.access.store import Store
+    from dnacodecs.engine.writer import Writer
 
 _BUFFER_SIZE = 1 << 16
 
@@ -35,7 +36,9 @@ class _Reading(io.RawIOBase):
 
     mode = "rb"
 
-    def __init__(self, place: Place, threads: int | None, storage_options: Any) -> None:
+    def __init__(
+        self, place: Place, threads: int | None, storage_options: Any, reference: Place | None
+    ) -> None:
         self._resources = contextlib.ExitStack()
         self._blocks: Generator[U8] | None = None
         self._run = Run(threads)
@@ -44,7 +47,8 @@ class _Reading(io.RawIOBase):
         self._process = os.getpid()
         self._file = self._resources.enter_context(open_input(place, storage_options))
         self._start = self._file.tell() if self._url is None and is_seekable(self._file) else None
-        self._blocks = decode_text(read_windows(self._file), self._run)
+        self._search = ReferenceSearch(place, reference, storage_options, self._run.threads)
+        self._blocks = decode_file(self._file, self._run, self._search)
         self._store: Store | None = None
         self._failure: BaseException | None = None
         self._block, self._block_start, self._position = memoryview(b""), 0, 0
@@ -118,7 +122,7 @@ class _Reading(io.RawIOBase):
                 source = self._file.source  # type: ignore[attr-defined]
             else:
                 source = FileSource(self._file, self._start, owned=False)
-            self._store = Store(source, self._run.threads)
+            self._store = Store(source, self._run.threads, lookup=self._search)
         return self._store
 
     def _stop_decoding(self) -> None:
@@ -133,13 +137,11 @@ class _Writing(io.BufferedIOBase):
 
     mode = "wb"
 
-    def __init__(self, output: Output, name: Any, method: Method, run: Run) -> None:
-        from dnacodecs.engine.writer import Writer
-
+    def __init__(self, output: Output, name: Any, run: Run, start: Callable[[], Writer]) -> None:
         self.name, self._output, self._run = name, output, run
         self._position, self._process, self._has_failed = 0, os.getpid(), True
         try:
-            self._writer = Writer(output.write, method, run)
+            self._writer = start()
         except BaseException:
             self.abort()
             raise
@@ -233,6 +235,7 @@ def open(
     verify: bool | None = None,
     memory: int | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    reference: Place | None = None,
 ) -> IO[Any]:
     """Open an archive, as `gzip.open` does: `mode` is r, w, x or a, and b (the default) or t.
 
@@ -249,7 +252,9 @@ def open(
             io.BytesIO(), io.text_encoding(encoding), errors, newline
         ).encoding
     if action == "r":
-        binary = io.BufferedReader(_Reading(file, threads, storage_options), _BUFFER_SIZE)
+        binary = io.BufferedReader(
+            _Reading(file, threads, storage_options, reference), _BUFFER_SIZE
+        )
         if not is_text:
             return binary
         text = io.TextIOWrapper(binary, encoding, errors, newline)
@@ -258,8 +263,12 @@ def open(
     method, run = choose_method(level, codec, options, verify), Run(threads, memory)
     name = getattr(file, "name", "") if path_of(file) is None else os.fspath(file)  # type: ignore[arg-type]
     append = check_appendable if action == "a" else None
+    if reference is not None and is_same_file(reference, file):
+        raise OptionError("the output is the same file as the reference")
     output = open_output(file, action != "x", storage_options, append=append)
-    writing: Any = _Writing(output, name, method, run)
+    writing: Any = _Writing(
+        output, name, run, lambda: open_writer(output, method, run, reference, storage_options)
+    )
     if is_text:
         writing = _TextWriting(writing, encoding, errors, newline)
     _unclosed.add(writing)

@@ -6,6 +6,8 @@ import io
 from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
 
+from dnacodecs.access.searching import ReferenceSearch
+from dnacodecs.api.wiring import decode_file, open_writer
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container import foreign
 from dnacodecs.engine.resources import whole_number
@@ -13,6 +15,7 @@ from dnacodecs.engine.workers import Progress, Run
 from dnacodecs.errors import OptionError
 from dnacodecs.files import naming
 from dnacodecs.files.inputs import open_input
+from dnacodecs.files.local import Output
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.naming import Place
 from dnacodecs.files.outputs import open_output
@@ -31,6 +34,7 @@ def compress(
     *,
     verify: bool | None = None,
     memory: int | None = None,
+    reference: Place | None = None,
 ) -> bytes:
     """Compress any bytes-like object into an archive.
 
@@ -42,24 +46,29 @@ def compress(
         verify: Whether to decode and compare each window's bases before writing them. By default
             this is done for third-party codecs.
         memory: The bytes that windows being coded at once may take; by default half of all.
+        reference: The path or URL of a genome, as FASTA or an archive. Only what differs from it
+            is stored, so it is needed to read the result.
     """
-    from dnacodecs.engine.writer import Writer
-
     method, archive = choose_method(level, codec, options, verify), io.BytesIO()
     with Run(threads, memory) as run:
-        writer = Writer(archive.write, method, run)
+        writer = open_writer(Output(archive), method, run, reference)
         writer.write(naming.as_bytes(data))
         writer.finish()
     return archive.getvalue()
 
 
 def decompress(
-    blob: Any, threads: int | None = None, *, max_size: int | None = None, memory: int | None = None
+    blob: Any,
+    threads: int | None = None,
+    *,
+    max_size: int | None = None,
+    memory: int | None = None,
+    reference: Place | None = None,
 ) -> bytes:
     """The bytes that an archive holds. Past `max_size` of them it raises `LimitError`."""
     text = io.BytesIO()
     archive = io.BytesIO(blob if isinstance(blob, bytes) else naming.as_bytes(blob))
-    decompress_file(archive, text, threads, max_size=max_size, memory=memory)
+    decompress_file(archive, text, threads, max_size=max_size, memory=memory, reference=reference)
     return text.getvalue()
 
 
@@ -78,6 +87,7 @@ def compress_file(
     executor: Executor | None = None,
     progress: Progress | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    reference: Place | None = None,
 ) -> Any:
     """Compress a path, URL or binary file into another, and return `dst`. See also `compress`.
 
@@ -92,18 +102,17 @@ def compress_file(
         progress: Called, from any thread, with each further number of bytes of text done.
         storage_options: For fsspec, where `src` or `dst` is a URL.
     """
-    from dnacodecs.engine.writer import Writer
     from dnacodecs.files.unwrapping import unwrapped
 
     method = choose_method(level, codec, options, verify)
     dst = naming.archive_name(src, raw) if dst is None else dst
-    _refuse_same_file(src, dst)
+    _refuse_same_file(src, dst, reference)
     with (
         open_input(src, storage_options) as file,
         open_output(dst, overwrite, storage_options, like=src, replace_link=True) as output,
         Run(threads, memory, executor, progress) as run,
     ):
-        writer = Writer(output.write, method, run)
+        writer = open_writer(output, method, run, reference, storage_options)
         if raw:
             writer.copy_from(file)
         else:
@@ -126,32 +135,31 @@ def decompress_file(
     executor: Executor | None = None,
     progress: Progress | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    reference: Place | None = None,
 ) -> Any:
     """The inverse of `compress_file`. By default `dst` is `src` less its ".dnz".
 
-    Another `dst` with a name such as x.gz is written as BGZF.
+    Another `dst` with a name such as x.gz is written as BGZF. If the archive needs a reference and
+    none is given, it is looked for beside `src`, and then in the folders of DNACODECS_REFERENCES.
     """
-    from dnacodecs.container.sequential import read_windows
-    from dnacodecs.engine.reader import capped, decode_text
-
     cap = None if max_size is None else whole_number("max_size", max_size)
     dst = naming.original_name(src) if dst is None else dst
-    _refuse_same_file(src, dst)
+    _refuse_same_file(src, dst, reference)
     with (
         open_input(src, storage_options) as file,
         open_output(dst, overwrite, storage_options, like=src, replace_link=True) as output,
         Run(threads, memory, executor, progress) as run,
     ):
-        windows = capped(read_windows(file), cap)
+        search = ReferenceSearch(src, reference, storage_options, run.threads)
         if writes_bgzf(src, dst):
             from dnacodecs.files.bgzf import GzipEnsurer
 
             blocks = GzipEnsurer(output.write, run.submit, run.threads)
-            for text in decode_text(windows, run):
+            for text in decode_file(file, run, search, cap=cap):
                 blocks.write(text.data)
             blocks.finish()
             return dst
-        for text in decode_text(windows, run, output.placer()):
+        for text in decode_file(file, run, search, output.placer(), cap):
             output.write(text.data)
     if naming.promises_compression(dst, src):
         problem = "was not compressed: of such names, only those like x.gz are"
@@ -172,6 +180,8 @@ def _noticing_packed(content: IO[bytes]) -> Any:
     return ahead
 
 
-def _refuse_same_file(src: Place, dst: Place) -> None:
+def _refuse_same_file(src: Place, dst: Place, reference: Place | None) -> None:
+    if reference is not None and naming.is_same_file(reference, dst):
+        raise OptionError("the output is the same file as the reference")
     if naming.is_same_file(src, dst):
         raise OptionError("the output is the same file as the input")

@@ -70,6 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="run the codec on this Dask cluster; -T is then the windows in flight",
     )
+    options.add_reference(parser)
     options.add_storage(parser)
     add("-V", "--version", action="version", version=f"dnz {dnacodecs.__version__}")
     options.add_method(parser)
@@ -102,6 +103,7 @@ def _convert_all(files: list[str], arguments: argparse.Namespace) -> int:
         settings["max_size"] = arguments.max_size
     else:
         settings |= options.method(arguments) | {"raw": arguments.raw}
+    settings["reference"] = arguments.reference
     settings["storage_options"] = options.storage(arguments)
     if arguments.scheduler is not None:
         return _run_on_cluster(files, arguments, settings)
@@ -213,7 +215,14 @@ def _convert(
             from dnacodecs.tools.removal import removing
 
             stack.enter_context(
-                removing(file, destination, decodes, arguments.raw, arguments.threads)
+                removing(
+                    file,
+                    destination,
+                    decodes,
+                    arguments.raw,
+                    arguments.threads,
+                    arguments.reference,
+                )
             )
         bar = stack.enter_context(
             messages.progress_bar(

@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-f", "--fastq", action="store_true", help="print FASTQ")
     add("--fai-idx", metavar="FILE", help="where to write the index")
     add("-T", "-@", "--threads", type=options.count, metavar="N", help="default: every CPU")
+    options.add_reference(parser)
     options.add_storage(parser)
 
 
@@ -69,7 +70,9 @@ def run(arguments: argparse.Namespace) -> int:
 
     def act_on(file: str) -> None:
         threads, storage = arguments.threads or None, options.storage(arguments)
-        with dnacodecs.Archive(file, threads=threads, storage_options=storage) as archive:
+        with dnacodecs.Archive(
+            file, threads=threads, storage_options=storage, reference=arguments.reference
+        ) as archive:
             act(archive, arguments)
 
     return messages.for_each([arguments.archive], act_on)

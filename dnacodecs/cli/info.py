@@ -49,6 +49,12 @@ def _for_people(summary: dict[str, Any]) -> str:
         + counted(summary["members"], "member"),
     }
     lines = [summary["file"], *(f"  {label:<12}{value}" for label, value in rows.items())]
+    for reference in summary["references"]:
+        needed = f"{reference['name']} ({counted(reference['bases'], 'base')})"
+        lines.append(f"  {'reference':<12}{needed}, without which it cannot be read")
+    if summary["space_bytes"]:
+        held = f"{summary['space_bytes'] / 1e6:,.1f} MB"
+        lines.append(f"  {'memory':<12}{held} for the sequence that it copies from")
     lines += ["  streams", *_stream_lines(summary["streams"], size)]
     return "\n".join(map(messages.printable, lines))
 

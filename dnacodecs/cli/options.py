@@ -44,6 +44,16 @@ def add_threads(parser: argparse.ArgumentParser, *aliases: str) -> None:
     parser.add_argument(*flags, dest="threads", type=count, metavar="N", help="default: every CPU")
 
 
+def add_reference(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--ref",
+        "--reference",
+        dest="reference",
+        metavar="FILE",
+        help="a genome (FASTA or .dnz) from which only the differences are stored",
+    )
+
+
 def _storage_option(text: str) -> tuple[str, Any]:
     """Its errors do not repeat the text, which may be a secret."""
     import json

@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="ARCHIVE")
     parser.add_argument("-o", "--output", metavar="FOLDER", help="make this folder")
     options.add_threads(parser)
+    options.add_reference(parser)
     options.add_storage(parser)
 
 
@@ -30,7 +31,9 @@ def run(arguments: argparse.Namespace) -> int:
     messages.announce_compiling()
     try:
         with messages.progress_bar(file, lambda: None) as bar:
-            outcome = recover(file, arguments.output, arguments.threads, bar, storage_options)
+            outcome = recover(
+                file, arguments.output, arguments.threads, bar, storage_options, arguments.reference
+            )
     except messages.expected_errors() as error:
         messages.report(error, file)
         return 1

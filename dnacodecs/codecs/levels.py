@@ -26,6 +26,8 @@ class Method(NamedTuple):
     codec_name: str
     options: dict[str, object]
     verify: bool
+    #: Whether input that repeats itself is linked. Not so if a codec or an option was chosen.
+    links: bool = False
 
     def codec(self) -> Codec:
         from dnacodecs.codecs import registry
@@ -49,7 +51,8 @@ def choose_method(
     name, preset = LEVELS[level]
     if codec is not None and codec != name:
         name, preset = codec, {}
-    method = Method(int(level), name, preset | dict(options or {}), bool(verify))
+    links = level > 1 and name == LEVELS[level][0] and not options
+    method = Method(int(level), name, preset | dict(options or {}), bool(verify), links)
     method.codec()  # Bad options are refused before anything is written.
     if verify is None:
         return method._replace(verify=not registry.installed().is_built_in(name))

@@ -21,7 +21,8 @@ HEADER = HEADERS[-1]
 END_MAGIC = b"ZND\x89"
 FOOTER_SIZE = 8
 CHECK_SIZE = 4
-WINDOW, INDEX = b"WI"
+WINDOW, LINKED, INDEX = b"WLI"
+WINDOWS = WINDOW, LINKED
 
 MAX_HEAD = 1 << 26
 MAX_BODY = 1 << 31
@@ -106,7 +107,7 @@ def read_prefix(take: Callable[[int], Any], offset: int) -> Chunk:
     if checksum(prefix) != check:
         raise CorruptError(f"the head of the chunk at byte {offset} is damaged (bad checksum)")
     kind = prefix[0]
-    if kind not in (WINDOW, INDEX) and not ord("a") <= kind <= ord("z"):
+    if kind not in (*WINDOWS, INDEX) and not ord("a") <= kind <= ord("z"):
         raise UnsupportedError(
             f"the chunk at byte {offset} is of kind {kind:#04x}, which needs a newer dnacodecs"
         )

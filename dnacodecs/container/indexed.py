@@ -67,7 +67,7 @@ def _add_member(directory: Directory, member: _Member, buffers: list[memoryview]
         if chunk.kind == chunks.INDEX:
             raise cursor.error("is an index in the middle of an archive")
         index.add(chunk.prefix_size, chunk.body_size, chunk.check)
-        if chunk.kind == chunks.WINDOW:
+        if chunk.kind in chunks.WINDOWS:
             directory.windows.append(Window(chunk))
             directory.previews.append(np.frombuffer(cursor.rest(), np.uint8))
     if index.head() != member.index_chunk.head:

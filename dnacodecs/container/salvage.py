@@ -142,7 +142,7 @@ class _Member:
         """Move past a chunk or some damage, and say whether that ends the member."""
         try:
             chunk = _prefix_at(self._source, self.offset)
-            if chunk.kind == chunks.WINDOW:
+            if chunk.kind in chunks.WINDOWS:
                 self.findings.append(Window(chunk))
         except DnzError as error:
             if self._take_damaged_index():

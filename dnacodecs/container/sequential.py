@@ -54,7 +54,7 @@ def read_windows(file: IO[bytes]) -> Iterator[tuple[Window, U8]]:
 def _read_member(source: _Input, header: bytes) -> Iterator[tuple[Window, U8]]:
     index = chunks.Index(header)
     while (chunk := chunks.read_prefix(source.take, source.offset)).kind != chunks.INDEX:
-        window = Window(chunk) if chunk.kind == chunks.WINDOW else None
+        window = Window(chunk) if chunk.kind in chunks.WINDOWS else None
         body = np.frombuffer(source.take(chunk.body_size), np.uint8)
         index.add(chunk.prefix_size, chunk.body_size, chunk.check)
         if window:

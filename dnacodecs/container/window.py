@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from dnacodecs.codecs.contract import MAX_WINDOW, NAME_PATTERN
-from dnacodecs.container.chunks import WINDOW, Chunk, make_prefix
+from dnacodecs.container.chunks import LINKED, WINDOW, Chunk, make_prefix
+from dnacodecs.container.links import Links, Scope, is_unit, links_entry, read_links
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.streams.storing import MODELLED, PLAIN
@@ -22,29 +24,55 @@ _HAS_PROBLEM = 0x40
 _HAVE_MODELS = (kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES)
 #: Stands for the codec's payload among the parts of a body.
 PAYLOAD = (-1, -1)
+#: In a linked window: the kind of a block's links, and the part that they all share.
+LINKS = -2
+TOKEN_TABLES = (-1, LINKS)
 
 
-def _parts_in_order(blocks: list[Block]) -> Iterator[tuple[int, int]]:
+class Linking(NamedTuple):
+    """What makes a window a linked one."""
+
+    scope: Scope
+    #: For each block, how many of the codec's bases are its own.
+    coded: list[int]
+    #: The links of each block that has any.
+    streams: dict[int, bytes]
+    tables: bytes = b""
+    spare_bases: int = 0
+
+
+def _parts_in_order(blocks: list[Block], links: Links | None) -> Iterator[tuple[int, int]]:
     """(block, stream kind) pairs. Grouping by kind lets one read get all the names."""
     for kind in range(len(STREAM_NAMES)):
         if kind == kinds.RESIDUES:
+            if links:
+                yield TOKEN_TABLES
+                yield from ((number, LINKS) for number, size in enumerate(links.sizes) if size)
             yield PAYLOAD
         yield from ((number, kind) for number, block in enumerate(blocks) if kind in block.streams)
 
 
 def make_window(
-    codec: tuple[str, int], payload: bytes, blocks: list[Block], streams: list[dict[int, bytes]]
+    codec: tuple[str, int],
+    payload: bytes,
+    blocks: list[Block],
+    streams: list[dict[int, bytes]],
+    linking: Linking | None = None,
 ) -> tuple[bytes, U8]:
     """A window chunk's prefix and body."""
     name, version = codec
     head = varint(len(name)) + name.encode() + varint(version) + varint(len(blocks))
     head += b"".join(map(_block_entry, blocks))
-    parts = (
-        payload if part == PAYLOAD else streams[part[0]][part[1]]
-        for part in _parts_in_order(blocks)
-    )
-    body = np.frombuffer(b"".join(parts), np.uint8)
-    return make_prefix(WINDOW, head, body), body
+    parts = {(n, kind): data for n, stored in enumerate(streams) for kind, data in stored.items()}
+    parts[PAYLOAD], links = payload, None
+    if linking:
+        sizes = [len(linking.streams.get(number, b"")) for number in range(len(blocks))]
+        links = Links(linking.scope, linking.coded, sizes, len(linking.tables), linking.spare_bases)
+        head += links_entry(links)
+        parts[TOKEN_TABLES] = linking.tables
+        parts |= {(number, LINKS): stream for number, stream in linking.streams.items()}
+    body = np.frombuffer(b"".join(map(parts.__getitem__, _parts_in_order(blocks, links))), np.uint8)
+    return make_prefix(LINKED if linking else WINDOW, head, body), body
 
 
 def _block_entry(block: Block) -> bytes:
@@ -114,28 +142,44 @@ class Window:
         count = head.varint()
         if not re.fullmatch(NAME_PATTERN, self.codec_name):
             raise head.error("has a codec name that is not valid")
-        if not 1 <= count <= MAX_BLOCKS:
-            raise head.error(f"declares {count} blocks, and may have 1 to {MAX_BLOCKS}")
+        least = int(chunk.kind != LINKED)
+        if not least <= count <= MAX_BLOCKS:
+            raise head.error(f"declares {count} blocks, and may have {least} to {MAX_BLOCKS}")
         self.blocks = [_read_block(head) for _ in range(count)]
+        self.links = links = read_links(head, self.blocks) if chunk.kind == LINKED else None
         head.finish()
-        #: Where each block's bases start in the window's.
-        self.origins = list(accumulate((block.bases for block in self.blocks), initial=0))
-        self.bases = self.origins.pop()
+        coded = links.coded if links else (block.bases for block in self.blocks)
+        #: Where each block's bases start among the codec's.
+        self.origins = list(accumulate(coded, initial=0))
+        self.bases = self.origins.pop() + (links.spare_bases if links else 0)
         self.size = sum(block.size for block in self.blocks)
         if self.bases > MAX_WINDOW:
             raise head.error(f"declares {self.bases} bases, and the limit is {MAX_WINDOW}")
         stream_bytes = sum(s.stored_size for block in self.blocks for s in block.streams.values())
-        self.payload_size = chunk.body_size - stream_bytes
+        self.links_size = sum(links.sizes) + links.tables_size if links else 0
+        self.payload_size = chunk.body_size - stream_bytes - self.links_size
         if self.payload_size < 0 or (self.payload_size and not self.bases):
             raise head.error("lists streams that do not fit its body")
         self.extents = self._locate_parts()
 
+    def is_linked(self, number: int) -> bool:
+        """Whether a block's bases come through its links, and not straight from the codec."""
+        return self.links is not None and self.links.sizes[number] > 0
+
+    def counts_holes(self, number: int) -> bool:
+        """Whether a block has a code for every residue, and not only for its bases."""
+        return self.links is not None and is_unit(self.blocks[number])
+
     def _locate_parts(self) -> dict[tuple[int, int], tuple[int, int]]:
         """The (start, stop) in the body of the payload and of each (block, stream kind)."""
-        extents, at = {}, 0
-        for number, kind in _parts_in_order(self.blocks):
-            stream = None if number < 0 else self.blocks[number].streams[kind]
-            size = stream.stored_size if stream else self.payload_size
+        extents, at, links = {}, 0, self.links
+        for number, kind in _parts_in_order(self.blocks, links):
+            if kind >= 0:
+                size = self.blocks[number].streams[kind].stored_size
+            elif links and kind == LINKS:
+                size = links.tables_size if number < 0 else links.sizes[number]
+            else:
+                size = self.payload_size
             extents[number, kind] = at, at + size
             at += size
         return extents

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -23,10 +23,22 @@ _SPARE_BLOCKS = 2
 Placer = Callable[[int, memoryview], None]
 
 
-class _Decoded(NamedTuple):
+#: Given a block's number and a range of its codes: packed codes, and where its code 0 would be.
+BlockBases = Callable[[int, int, int], tuple[U8, int]]
+
+
+class Decoded(NamedTuple):
+    """A window with its body, checked, and its codec's bases."""
+
     window: Window
     body: U8
     packed: U8
+
+    def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
+        return [self.window.part(self.body, key) for key in keys]
+
+    def read(self, start: int, stop: int) -> tuple[U8, int]:
+        return self.packed, start
 
 
 @contextlib.contextmanager
@@ -39,9 +51,9 @@ def blaming(window: Window, block: int | None = None) -> Iterator[None]:
         raise CorruptError(f"{place} is damaged: {error}") from error
 
 
-def decode_window(window: Window, payload: U8, run: Run) -> U8:
-    """A window's bases, packed."""
-    job = WindowJob(run, window.bases, window.size)
+def decode_window(window: Window, payload: U8, run: Run, reports: bool = True) -> U8:
+    """A window's coded bases, packed. A linked window's progress is reported by its blocks."""
+    job = WindowJob(run, window.bases, window.size if reports and not window.links else 0)
     arguments = window.codec_name, window.codec_version, payload, window.bases
     with blaming(window):
         if not window.bases:
@@ -54,12 +66,12 @@ def decode_window(window: Window, payload: U8, run: Run) -> U8:
     return packed
 
 
-def _decode(window: Window, body: U8, run: Run) -> _Decoded:
-    return _Decoded(window, body, decode_window(window, window.part(body, PAYLOAD), run))
+def _decode(window: Window, body: U8, run: Run) -> Decoded:
+    return Decoded(window, body, decode_window(window, window.part(body, PAYLOAD), run))
 
 
-def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[_Decoded]:
-    queue: WindowQueue[_Decoded] = WindowQueue(run)
+def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[Decoded]:
+    queue: WindowQueue[Decoded] = WindowQueue(run)
     for window, body in windows:
         window.chunk.check_body(body)  # Before the codec sees any of it.
         memory, is_parallel = len(body) + window.bases, True
@@ -73,11 +85,20 @@ def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator
         yield queue.next()
 
 
-def _join(decoded: _Decoded, number: int, place: Placer | None, offset: int) -> U8:
+def _join(
+    decoded: Decoded, linked: BlockBases | None, number: int, place: Placer | None, offset: int
+) -> U8:
     window, body, packed = decoded
-    stored = StoredBlock(window.blocks[number], lambda kind: window.part(body, (number, kind)))
+    block, origin, counts_holes = (
+        window.blocks[number],
+        window.origins[number],
+        window.counts_holes(number),
+    )
+    if linked and window.is_linked(number):
+        packed, origin = linked(number, 0, block.residues if counts_holes else block.bases)
+    stored = StoredBlock(block, lambda kind: window.part(body, (number, kind)), None, counts_holes)
     with blaming(window, number):
-        text = stored.text(packed, window.origins[number], is_fleeting=place is not None)
+        text = stored.text(packed, origin, is_fleeting=place is not None)
     if place is None:
         return text
     place(offset, text.data)
@@ -85,18 +106,24 @@ def _join(decoded: _Decoded, number: int, place: Placer | None, offset: int) -> 
 
 
 def decode_text(
-    windows: Iterable[tuple[Window, U8]], run: Run, place: Placer | None = None
+    windows: Iterable[tuple[Window, U8]],
+    run: Run,
+    admit: Callable[[Decoded], BlockBases | None],
+    place: Placer | None = None,
 ) -> Generator[U8]:
     """The text of each block. None is given before it has been checked against its hash.
 
+    `admit` is shown each window in order, and gives the bases of those that are linked.
     With `place`, each thread hands its blocks to that, while they are in its own core's cache,
     and what is yielded is empty.
     """
     texts: deque[Future[U8]] = deque()
     offset = 0
     for decoded in _decoded_windows(windows, run):
+        linked = admit(decoded)
         for number, block in enumerate(decoded.window.blocks):
-            texts.append(run.submit(_join, decoded, number, place, offset))
+            texts.append(run.submit(_join, decoded, linked, number, place, offset))
+            run.report(block.size if linked else 0)
             offset += block.size
             while texts and (len(texts) > run.threads + _SPARE_BLOCKS or texts[0].done()):
                 yield texts.popleft().result()

@@ -57,6 +57,10 @@ class Output:
         """A function that any thread may call to write at an offset, if this output has one."""
         return None
 
+    def rereader(self) -> Callable[[int, int], bytes] | None:
+        """A function that gives back so many bytes from an offset, if this output has one."""
+        return None
+
     def commit(self) -> None:
         if hasattr(self.file, "flush"):
             self.file.flush()
@@ -127,6 +131,13 @@ class _Staged(Output):
 
     def placer(self) -> Callable[[int, memoryview], None] | None:
         return self._write_at if hasattr(os, "pwrite") else None
+
+    def rereader(self) -> Callable[[int, int], bytes] | None:
+        return self._read_at if hasattr(os, "pread") else None
+
+    def _read_at(self, offset: int, size: int) -> bytes:
+        with naming_errors(self._shown):
+            return os.pread(self.file.fileno(), size, offset)
 
     def _write_at(self, offset: int, data: memoryview) -> None:
         _reserve(self.file, offset, len(data))

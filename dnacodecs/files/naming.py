@@ -35,6 +35,16 @@ def without_secrets(text: str) -> str:
     return re.sub(r"""(://[^?\s]*)\?\S*?(?=['")]*[:,]?(\s|$))""", r"\1", text)
 
 
+def bare_name(path: str) -> str:
+    """A file's name without its folder, or a URL's without its query."""
+    if not is_url(path):
+        return os.path.basename(path)
+    from urllib.parse import unquote
+
+    name = without_secrets(path).partition("?")[0].rpartition("/")[2]
+    return unquote(name) if path.startswith(("http://", "https://")) else name
+
+
 def as_bytes(data: Any) -> memoryview:
     view = memoryview(data)
     return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())

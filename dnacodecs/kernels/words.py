@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import U8, routine, step
+from dnacodecs.kernels import U8, kernel, routine, step
 from dnacodecs.kernels.packing import reverse_complement
 from dnacodecs.kernels.primitives import read_as, shift_right, write_as
 
@@ -43,6 +43,12 @@ def xor_range(target: U8, start: int, stop: int, source: U8, origin: int, strand
         xor_word(target, start, word)
         start += count
         origin += strand * count
+
+
+@kernel
+def copy_bases(target: U8, start: int, stop: int, source: U8, origin: int) -> None:
+    """Fill `start` to `stop`, which is still zero, from `origin` on."""
+    xor_range(target, start, stop, source, origin, FORWARD)
 
 
 @step

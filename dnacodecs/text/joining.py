@@ -30,8 +30,13 @@ class StoredBlock:
         block: Block,
         stored: Callable[[int], U8],
         residues: Callable[[int, int], U8] | None = None,
+        counts_holes: bool = False,
     ) -> None:
-        """`residues` gives a range of the block's residues, which models of qualities look at."""
+        """`residues` gives a range of the block's residues, which models of qualities look at.
+
+        With `counts_holes`, its packed codes have a place for every residue, base or not.
+        """
+        self._counts_holes = counts_holes
         self.block = block
         self._residues = residues
         self._stored = stored
@@ -80,7 +85,10 @@ class StoredBlock:
 
     def marks(self) -> Marks:
         streams = [self.stream(kind) for kind in MARK_STREAMS]
-        return read_marks(streams, self.block.residues, self.block.bases)
+        marks = read_marks(streams, self.block.residues, self.block.bases)
+        if self._counts_holes:
+            marks.skipped[:] = 0
+        return marks
 
     def text(self, packed: U8, origin: int, is_fleeting: bool = False) -> U8:
         """The original bytes, checked against their hash. Its bases start at `packed[origin]`.

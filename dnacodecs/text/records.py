@@ -98,3 +98,23 @@ def read_lengths(layout: U8, records: int, residues: int) -> I64:
     if _measure_reads(layout, lengths) != residues:
         raise CorruptError("its layout does not fit its qualities")
     return lengths
+
+
+@kernel
+def _list_record_starts(layout: U8, starts: I32) -> None:
+    source, now = ByteStream(layout), Instruction()
+    record = residues = 0
+    while record < len(starts) and read_instruction(source, now):
+        if now.kind == op.HEADER:
+            starts[record], record = residues, record + 1
+        elif now.kind <= op.LINES:
+            residues += now.count * now.width
+        elif now.kind == op.LITERAL:
+            source.position += now.width
+
+
+def record_starts(layout: U8, records: int) -> I32:
+    """Where each record starts among the residues, by a layout that is known to be sound."""
+    starts = np.zeros(records, np.int32)
+    _list_record_starts(layout, starts)
+    return starts

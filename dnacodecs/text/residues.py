@@ -242,3 +242,21 @@ def render(renderer: Renderer, origin: int, start: int, stop: int) -> None:
         case += at == marks.case_changes[case]
         uracil += at == marks.uracil_changes[uracil]
         run += at == marks.run_stops[run]
+
+
+@step
+def _codes_of(letters: Vector) -> Vector:
+    small = letters | _LOWER
+    is_base = (small == _C | _LOWER) | (small == _G | _LOWER) | (small >> 1 == (_T | _LOWER) >> 1)
+    return choose(is_base, ((letters >> 1) ^ (letters >> 2)) & 3, 0)
+
+
+@kernel
+def pack_letters(letters: U8, packed: U8) -> None:
+    """Pack residues of either case, with an A in place of each that is not a base."""
+    whole, last = len(letters) & ~63, stack_buffer(np.uint8, 64)
+    for at in range(0, whole, 64):
+        store(packed, at >> 2, gather_codes(_codes_of(load(letters, at, 64))))
+    store(last, 0, splat(np.uint8, 64, 0))
+    copy(last, 0, letters, whole, len(letters) - whole)
+    store(packed, whole >> 2, gather_codes(_codes_of(load(last, 0, 64))))

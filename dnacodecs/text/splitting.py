@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs.kernels import U8
+from dnacodecs.kernels import I32, U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.streams.storing import (
@@ -28,8 +28,9 @@ from dnacodecs.text.block import (
     Stream,
     digest,
 )
+from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.parsing import Parser, parse_fasta, parse_fastq
-from dnacodecs.text.records import find_starts, read_lengths
+from dnacodecs.text.records import find_starts, read_lengths, record_starts
 from dnacodecs.text.scratch import scratch
 
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
@@ -43,6 +44,14 @@ class Split(NamedTuple):
     block: Block
     stored: dict[int, bytes]
     packed: U8
+
+    def as_stored(self) -> StoredBlock:
+        return StoredBlock(self.block, lambda kind: np.frombuffer(self.stored[kind], np.uint8))
+
+    def record_starts(self) -> I32:
+        if not self.block.records:
+            return np.zeros(0, np.int32)
+        return record_starts(self.as_stored().stream(kinds.LAYOUT), self.block.records)
 
 
 class _Parts(NamedTuple):

@@ -34,7 +34,9 @@ def decompress_or_pass(
     with open_input(src, storage_options) as file:
         source: Any = Lookahead(file)
         if _is_meant_as_archive(bytes(source.peek(foreign.FRONT_SIZE)), naming.path_of(src) or ""):
-            decompress_file(source, dst, max_size=max_size, progress=progress, **settings)
+            source.name = naming.path_of(src)  # A reference may lie beside it.
+            settings |= {"max_size": max_size, "storage_options": storage_options}
+            decompress_file(source, dst, progress=progress, **settings)
             return
         done = 0
         with unwrapped(source) as content, Output(dst) as output:

@@ -7,20 +7,31 @@ import io
 import os
 from collections.abc import Iterator
 
+from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.whole import writes_bgzf
-from dnacodecs.container.sequential import read_windows
-from dnacodecs.engine.reader import decode_text
+from dnacodecs.api.wiring import decode_file
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import system
-from dnacodecs.files.naming import has_wrapper_suffix, is_url, regular_status
-from dnacodecs.files.remarks import Remark, overhearing
+from dnacodecs.files.naming import (
+    has_wrapper_suffix,
+    is_same_file,
+    is_url,
+    regular_status,
+    without_secrets,
+)
+from dnacodecs.files.remarks import Remark, overhearing, remark
 from dnacodecs.files.unwrapping import unwrapped, wrapper_of
 
 
 @contextlib.contextmanager
 def removing(
-    source: str, output: str, is_archive: bool, raw: bool, threads: int | None
+    source: str,
+    output: str,
+    is_archive: bool,
+    raw: bool,
+    threads: int | None,
+    reference: str | None = None,
 ) -> Iterator[None]:
     """Around the conversion of `source`, which `is_archive` or is the text, to `output`."""
     if not is_url(source):
@@ -28,6 +39,8 @@ def removing(
     before = _identity(source)
     if before is None or is_url(output):
         raise OptionError("only a local, regular file can be removed, for a local output")
+    if reference is not None and is_same_file(reference, source):
+        raise OptionError("it is the reference too, so the output could not be read without it")
     if not (is_archive or raw):
         _refuse_hidden_wrapper(source)
     with overhearing() as remarks:
@@ -38,13 +51,18 @@ def removing(
     _sync(output)
     archive, text = (source, output) if is_archive else (output, source)
     with overhearing() as remarks:
-        is_same = _holds(archive, text, raw or is_archive, threads)
+        is_same = _holds(archive, text, raw or is_archive, threads, reference)
         if not is_same and is_archive and writes_bgzf(source, output):
-            is_same = _holds(archive, text, False, threads)
+            is_same = _holds(archive, text, False, threads, reference)
     _refuse_doubtful(remarks)
     if not is_same or _identity(source) != before:
         raise DnzError(f"it was kept, since it differs from {output}: has it changed meanwhile?")
     system.remove(source)
+    if reference is not None and not is_archive:
+        needed = without_secrets(reference)
+        remark(
+            Remark.NOTICE, f"it was removed: keep {needed}, without which {output} cannot be read"
+        )
 
 
 def _refuse_doubtful(remarks: list[tuple[Remark, str]]) -> None:
@@ -87,13 +105,13 @@ def _sync(path: str) -> None:
             os.close(folder)
 
 
-def _holds(archive: str, text: str, raw: bool, threads: int | None) -> bool:
+def _holds(archive: str, text: str, raw: bool, threads: int | None, reference: str | None) -> bool:
     with (
         open(archive, "rb") as stored,
         open(text, "rb", buffering=0) as file,
         Run(threads) as run,
         io.BufferedReader(file if raw else unwrapped(file, run.submit, run.threads)) as original,  # type: ignore[arg-type, type-var]
     ):
-        blocks = decode_text(read_windows(stored), run)
+        blocks = decode_file(stored, run, ReferenceSearch(archive, reference, None, run.threads))
         is_same = all(original.read(len(block)) == block.tobytes() for block in blocks)
         return is_same and not original.read(1)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import closing
 from typing import Any, NamedTuple
 
+from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.container.salvage import CutSource, Damage, MemberEnd, scan
 from dnacodecs.container.window import Window
 from dnacodecs.engine.workers import Progress, Run
@@ -15,7 +16,7 @@ from dnacodecs.errors import CorruptError, OptionError
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.local import naming_errors
 from dnacodecs.files.naming import SUFFIX, is_url, temporary_beside
-from dnacodecs.tools.recovery.blocks import Loss, blocks_of
+from dnacodecs.tools.recovery.blocks import Decoder, Loss
 from dnacodecs.tools.recovery.sorting import Sorter
 
 
@@ -32,6 +33,7 @@ def recover(
     threads: int | None = None,
     progress: Progress | None = None,
     storage_options: Mapping[str, Any] | None = None,
+    reference: str | None = None,
 ) -> Outcome:
     """Make a folder of whole records, fragments and a report. It appears whole or not at all."""
     original = archive[: -len(SUFFIX)] if archive.lower().endswith(SUFFIX) else archive
@@ -46,7 +48,9 @@ def recover(
         try:
             os.mkdir(staging, 0o700)  # The archive may be private.
             with closing(Sorter(staging, extension)) as sorter, Run(threads) as run:
-                _save(CutSource(source), sorter, run, progress)
+                cut = CutSource(source)
+                search = ReferenceSearch(archive, reference, storage_options, run.threads)
+                _save(cut, sorter, Decoder(cut, run, search), progress)
                 report = sorter.finish()
             with open(os.path.join(staging, "report.txt"), "x", errors="replace") as file:
                 file.writelines(line + "\n" for line in report)
@@ -56,14 +60,14 @@ def recover(
     return Outcome(folder, report, sorter.is_complete)
 
 
-def _save(source: CutSource, sorter: Sorter, run: Run, progress: Progress | None) -> None:
+def _save(source: CutSource, sorter: Sorter, decoder: Decoder, progress: Progress | None) -> None:
     is_archive = False
     for found in scan(source):
         is_archive = is_archive or not isinstance(found, Damage)
         if isinstance(found, MemberEnd):
             sorter.end_member()
         elif isinstance(found, Window):
-            for block in blocks_of(source, found, run):
+            for block in decoder.blocks_of(found):
                 sorter.lose(block) if isinstance(block, Loss) else sorter.add(block)
             if progress:
                 progress(found.size)

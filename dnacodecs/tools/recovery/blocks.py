@@ -3,23 +3,30 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs.access.bases import WindowBases
 from dnacodecs.container.indexed import Body
 from dnacodecs.container.sources import Source
 from dnacodecs.container.window import PAYLOAD, Window
+from dnacodecs.engine.bases import WindowBases
 from dnacodecs.engine.reader import blaming, decode_window
 from dnacodecs.engine.workers import Run
-from dnacodecs.errors import DnzError
+from dnacodecs.errors import DnzError, NoReferenceError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.links.blocks import linked_bases
+from dnacodecs.links.coded import OnDemand
+from dnacodecs.links.reference import Lookup
+from dnacodecs.links.scopes import Scopes
 from dnacodecs.text import block as kinds
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.records import find_starts
+
+_WINDOWS_KEPT = 3
 
 
 class Saved(NamedTuple):
@@ -39,27 +46,67 @@ class Loss(NamedTuple):
     records: int = 0
 
 
-def blocks_of(source: Source, window: Window, run: Run) -> Iterator[Saved | Loss]:
-    body = Body(source, window.chunk, np.empty(0, np.uint8))
-    bases = WindowBases(window, body, run.threads, room=0)
-    with contextlib.suppress(DnzError):  # Each block then tries for its own bases.
-        body.load([window.extents[PAYLOAD]])
-        bases.packed = decode_window(window, window.part(body.data, PAYLOAD), run)
-    for number, block in enumerate(window.blocks):
-        try:
-            yield _decode(bases, number)
-        except DnzError as error:
-            yield Loss(str(error), block.size, block.records)
+class Decoder:
+    """Remembers the windows that were found, since later ones may copy from them."""
+
+    def __init__(self, source: Source, run: Run, lookup: Lookup) -> None:
+        self._source, self._run = source, run
+        self._windows: list[Window] = []
+        self._opened = functools.lru_cache(_WINDOWS_KEPT)(self._open)
+        self._scopes = Scopes(self._windows, lambda at: _Found(self, at), lookup, run.memory)
+
+    def blocks_of(self, window: Window) -> Iterator[Saved | Loss]:
+        self._windows.append(window)
+        at = len(self._windows) - 1
+        for number, block in enumerate(window.blocks):
+            try:
+                yield self._decode(at, number)
+            except NoReferenceError:  # With the reference, nothing need be lost.
+                raise
+            except DnzError as error:
+                yield Loss(str(error), block.size, block.records)
+
+    def _open(self, at: int) -> OnDemand:
+        window = self._windows[at]
+        body = Body(self._source, window.chunk, np.empty(0, np.uint8))
+        bases = WindowBases(window, body, self._run.threads, room=0)
+        with contextlib.suppress(DnzError):  # Each block then tries for its own bases.
+            body.load([window.extents[PAYLOAD]])
+            bases.packed = decode_window(window, window.part(body.data, PAYLOAD), self._run)
+        return OnDemand(bases)
+
+    def _decode(self, at: int, number: int) -> Saved:
+        window, coded = self._windows[at], self._opened(at)
+        block, origin = window.blocks[number], window.origins[number]
+        keys = [(number, kind) for kind in block.streams]
+        parts = dict(zip(block.streams, coded.parts(keys), strict=True))
+        counts_holes = window.counts_holes(number)
+        if window.is_linked(number):
+            codes = block.residues if counts_holes else block.bases
+            packed, origin = linked_bases(self._scopes.place(at), coded, number, 0, codes)
+        elif block.bases:
+            packed, origin = coded.read(origin, origin + block.bases)
+        else:
+            packed = empty_packed(0)
+        stored = StoredBlock(block, parts.__getitem__, None, counts_holes)
+        return _saved(window, number, stored, packed, origin)
 
 
-def _decode(bases: WindowBases, number: int) -> Saved:
-    window, body = bases.window, bases.body
-    block, origin = window.blocks[number], window.origins[number]
-    body.load([window.extents[number, kind] for kind in block.streams])
-    packed, origin = (
-        bases.read(origin, origin + block.bases) if block.bases else (empty_packed(0), 0)
-    )
-    stored = StoredBlock(block, lambda kind: window.part(body.data, (number, kind)))
+class _Found:
+    """An earlier window, opened again whenever it is needed."""
+
+    def __init__(self, decoder: Decoder, at: int) -> None:
+        self.window, self._opened = decoder._windows[at], functools.partial(decoder._opened, at)
+
+    def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
+        return self._opened().parts(keys)
+
+    def read(self, start: int, stop: int) -> tuple[U8, int]:
+        return self._opened().read(start, stop)
+
+
+def _saved(window: Window, number: int, stored: StoredBlock, packed: U8, origin: int) -> Saved:
+    block = stored.block
     with blaming(window, number):
         text = stored.text(packed, origin)
         if not block.records or block.syntax == kinds.OTHER:

@@ -1,0 +1,88 @@
+"""Puts a writer or a reader together: with its reference, and a way to read the archive again."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Generator, Mapping
+from typing import IO, TYPE_CHECKING, Any
+
+from dnacodecs.access.searching import ReferenceSearch, reference_path
+from dnacodecs.codecs.levels import Method
+from dnacodecs.engine.workers import Run
+from dnacodecs.files.inputs import is_seekable
+from dnacodecs.files.local import Output
+from dnacodecs.files.naming import Place
+from dnacodecs.kernels import U8
+
+if TYPE_CHECKING:
+    from dnacodecs.engine.reader import Placer
+    from dnacodecs.engine.writer import Writer
+    from dnacodecs.links.history import Rereader
+    from dnacodecs.links.space import Space
+
+
+def open_writer(
+    output: Output,
+    method: Method,
+    run: Run,
+    reference: Place | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    earlier: Space | None = None,
+) -> Writer:
+    """`earlier` is the loaded space of the archive that is being added to."""
+    from dnacodecs.engine.member import Member
+    from dnacodecs.engine.windows import PlainWindows
+    from dnacodecs.engine.writer import Writer
+
+    path, member = reference_path(reference), Member(output.write, run)
+    if not (method.links or path or earlier):
+        return Writer(member, PlainWindows(member, method, run), method, run)
+    from dnacodecs.links.history import History
+    from dnacodecs.links.writing import LinkingWindows
+
+    load = None
+    if path:
+        from dnacodecs.access.references import load_reference
+
+        load = functools.partial(load_reference, path, storage_options, run.threads)
+    windows = LinkingWindows(member, method, run, History(run, output.rereader()), load, earlier)
+    return Writer(member, windows, method, run)
+
+
+def decode_file(
+    file: IO[bytes],
+    run: Run,
+    search: ReferenceSearch,
+    place: Placer | None = None,
+    cap: int | None = None,
+) -> Generator[U8]:
+    """The text of each block of the archive that starts at the file's position."""
+    from dnacodecs.links.reading import decode_archive
+
+    return decode_archive(file, run, search, _rereader(file), place, cap)
+
+
+def _rereader(file: Any) -> Rereader | None:
+    if (source := getattr(file, "source", None)) is not None:  # A URL that serves ranges.
+
+        def fetch(offset: int, size: int) -> bytes:
+            buffer = bytearray(size)
+            source.read([(offset, memoryview(buffer))])
+            return bytes(buffer)
+
+        return fetch
+    if not is_seekable(file):
+        return None
+    start = file.tell()
+
+    def reread(offset: int, size: int) -> bytes:
+        position, parts = file.tell(), []
+        file.seek(start + offset, os.SEEK_SET)
+        while size and (part := file.read(size)):
+            parts.append(part)
+            size -= len(part)
+        file.seek(position)
+        return b"".join(parts)
+
+    return reread

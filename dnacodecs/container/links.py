@@ -1,0 +1,95 @@
+"""What a linked window's head has beyond a plain one's (docs/format-links.md)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from dnacodecs.container.chunks import CHECK_SIZE, checksum
+from dnacodecs.kernels.varint import Cursor, varint
+from dnacodecs.text.block import FASTQ, Block
+
+DIGEST_SIZE = 16
+FINGERPRINT_SIZE = 8
+#: The check of a scope that has no windows yet.
+NO_WINDOWS = bytes(CHECK_SIZE)
+_HAS_REFERENCE = 1
+_LONGEST_NAME = 1024
+
+
+class ReferenceId(NamedTuple):
+    """A reference is known by the number and the digest of its bases."""
+
+    size: int
+    digest: bytes
+    #: Of the .dnz file that was used, or else zeros. A file that has it need not be read whole.
+    fingerprint: bytes
+    #: The file's name without its folder. It is the archive's word, so it may be anything.
+    name: str
+
+
+class Scope(NamedTuple):
+    """What a linked window may copy from."""
+
+    #: How many of the windows just before it, in this member or earlier ones.
+    back: int
+    check: bytes
+    reference: ReferenceId | None
+
+
+class Links(NamedTuple):
+    scope: Scope
+    #: For each block, how many of the codec's bases are its own, and the size of its links.
+    coded: list[int]
+    sizes: list[int]
+    tables_size: int
+    #: The codec's bases after the last block's.
+    spare_bases: int = 0
+
+
+def is_unit(block: Block) -> bool:
+    """Whether a block's residues join the space, for later blocks to copy from."""
+    return block.has_bases and block.syntax != FASTQ and block.residues > 0
+
+
+def scope_check(before: bytes, blocks: Iterable[Block], bases: int) -> bytes:
+    """The check of a scope once another window, with so many coded bases, has joined it."""
+    return checksum(before + varint(bases) + b"".join(block.digest for block in blocks))
+
+
+def links_entry(links: Links) -> bytes:
+    scope, reference = links.scope, links.scope.reference
+    entry = varint(_HAS_REFERENCE * bool(reference)) + varint(scope.back) + scope.check
+    if reference:
+        name = reference.name.encode("utf-8", "surrogateescape")[:_LONGEST_NAME]
+        entry += varint(reference.size) + reference.digest + reference.fingerprint
+        entry += varint(len(name)) + name
+    pairs = zip(links.coded, links.sizes, strict=True)
+    numbers = [links.tables_size, links.spare_bases, *(n for pair in pairs for n in pair)]
+    return entry + b"".join(map(varint, numbers))
+
+
+def read_links(head: Cursor, blocks: list[Block]) -> Links:
+    flags, back, check = head.varint(), head.varint(), bytes(head.take(CHECK_SIZE))
+    if flags & ~_HAS_REFERENCE:
+        raise head.error("has flags that are not known")
+    reference = _read_reference(head) if flags & _HAS_REFERENCE else None
+    links = Links(Scope(back, check, reference), [], [], head.varint(), head.varint())
+    for block in blocks:
+        coded, size = head.varint(), head.varint()
+        may_link = block.has_bases and block.residues > 0
+        if not (may_link and coded <= block.residues if size else coded == block.bases):
+            raise head.error("has a block whose links do not fit it")
+        if is_unit(block) and not size:
+            raise head.error("has a block without its links")
+        links.coded.append(coded)
+        links.sizes.append(size)
+    return links
+
+
+def _read_reference(head: Cursor) -> ReferenceId:
+    size, digest = head.varint(), bytes(head.take(DIGEST_SIZE))
+    fingerprint, name = bytes(head.take(FINGERPRINT_SIZE)), bytes(head.take(head.varint()))
+    if not size or len(name) > _LONGEST_NAME:
+        raise head.error("names a reference that is not valid")
+    return ReferenceId(size, digest, fingerprint, name.decode("utf-8", "surrogateescape"))

@@ -1,0 +1,59 @@
+"""Writes one member's chunks in order, as its windows are coded."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from dnacodecs.container import chunks
+from dnacodecs.engine.workers import Run, WindowQueue
+from dnacodecs.kernels import U8
+
+
+class MadeChunk(NamedTuple):
+    prefix: bytes
+    body: U8
+    #: The bases that a window's codec was given.
+    packed: U8 | None = None
+
+
+class Member:
+    """Nothing that it writes passes for an archive until `finish` has returned."""
+
+    def __init__(self, write: Callable[[Any], object], run: Run) -> None:
+        self._write, self._index = write, chunks.Index()
+        self._windows: WindowQueue[MadeChunk] = WindowQueue(run)
+        self._size = len(chunks.HEADER)
+        #: Told of each window once it is written, and of its offset in the member.
+        self.on_window: Callable[[MadeChunk, int], None] = lambda chunk, offset: None
+        # Written at once: a failed run must not leave earlier members looking like the whole.
+        write(chunks.HEADER)
+
+    def add_window(self, task: Callable[[], MadeChunk], memory: int, is_parallel: bool) -> None:
+        for chunk in self._windows.add(task, memory, is_parallel):
+            self._write_window(chunk)
+
+    def drain(self) -> None:
+        """Wait for every window, and write it."""
+        while self._windows:
+            self._write_window(self._windows.next())
+
+    def add_chunk(self, chunk: MadeChunk) -> None:
+        """Write a chunk that is not a window, after the windows so far."""
+        self.drain()
+        self._write_chunk(chunk)
+
+    def finish(self) -> None:
+        self.drain()
+        self._write(self._index.ending())
+
+    def _write_window(self, chunk: MadeChunk) -> None:
+        offset = self._size
+        self._write_chunk(chunk)
+        self.on_window(chunk, offset)
+
+    def _write_chunk(self, chunk: MadeChunk) -> None:
+        self._write(chunk.prefix)
+        self._write(chunk.body.data)
+        self._index.add(len(chunk.prefix), len(chunk.body), chunk.prefix[-chunks.CHECK_SIZE :])
+        self._size += len(chunk.prefix) + len(chunk.body)

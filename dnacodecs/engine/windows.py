@@ -1,0 +1,110 @@
+"""Gathers blocks into plain windows, each of which is coded on its own."""
+
+from __future__ import annotations
+
+import functools
+
+from dnacodecs.codecs.levels import Method
+from dnacodecs.container.window import MAX_BLOCKS, make_window
+from dnacodecs.engine.coding import encode_bases
+from dnacodecs.engine.member import MadeChunk, Member
+from dnacodecs.engine.workers import Run, WindowJob
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.packing import PADDING, append_packed, empty_packed
+from dnacodecs.text.block import FASTQ, Block, Piece
+from dnacodecs.text.splitting import Split, split
+
+#: A window also ends when its other streams take this much, which bounds memory on any input.
+_MOST_STREAM_BYTES = 32 << 20
+
+
+class Listing:
+    """The blocks of a window that is being filled."""
+
+    def __init__(self) -> None:
+        self.blocks: list[Block] = []
+        self.streams: list[dict[int, bytes]] = []
+        self.stream_bytes = 0
+
+    def can_list(self, block: Block) -> bool:
+        is_full = len(self.blocks) == MAX_BLOCKS or self.stream_bytes >= _MOST_STREAM_BYTES
+        return not is_full and (block.syntax == FASTQ) == (self.blocks[0].syntax == FASTQ)
+
+    def list_block(self, part: Split) -> None:
+        self.blocks.append(part.block)
+        self.streams.append(part.stored)
+        self.stream_bytes += sum(map(len, part.stored.values()))
+
+
+class Draft(Listing):
+    def __init__(self, capacity: int) -> None:
+        super().__init__()
+        self._capacity = capacity
+        self._packed = empty_packed(0)
+        self.bases = 0
+
+    def has_room(self, block: Block) -> bool:
+        return not self.blocks or (
+            self.can_list(block) and self.bases + block.bases <= self._capacity
+        )
+
+    def add(self, part: Split) -> None:
+        if not self.bases:
+            self._packed = part.packed
+        elif part.block.bases:
+            if len(self._packed) < (self.bases + part.block.bases + 3) // 4 + PADDING:
+                so_far, self._packed = self.packed(), empty_packed(self._capacity)
+                self._packed[: len(so_far)] = so_far
+            append_packed(self._packed, self.bases, part.packed, part.block.bases)
+        self.list_block(part)
+        self.bases += part.block.bases
+
+    def packed(self) -> U8:
+        return self._packed[: (self.bases + 3) // 4 + PADDING]
+
+
+def code_bases(method: Method, packed: U8, count: int, size: int, run: Run) -> tuple[int, bytes]:
+    """The codec's version and its payload. `size` bytes of text are reported as done."""
+    job = WindowJob(run, count, size)
+    if run.executor and count:
+        coded = run.call_executor(encode_bases, method, packed, count)
+    else:
+        coded = encode_bases(method, packed, count, job)
+    job.finish()
+    return coded
+
+
+class PlainWindows:
+    def __init__(self, member: Member, method: Method, run: Run) -> None:
+        self._member, self._method, self._run = member, method, run
+        self._codec = method.codec()
+        self.draft = Draft(self._codec.window)
+
+    def prepare(self, piece: Piece) -> Split:
+        return split(piece, self._method.level)
+
+    def add(self, part: Split) -> None:
+        if not self.draft.has_room(part.block):
+            self.flush()
+        self.draft.add(part)
+
+    def take_draft(self) -> Draft:
+        draft, self.draft = self.draft, Draft(self._codec.window)
+        return draft
+
+    def flush(self) -> None:
+        if self.draft.blocks:
+            draft = self.take_draft()
+            memory = draft.bases if self._run.executor else self._codec.memory(draft.bases)
+            task = functools.partial(self.encode, draft)
+            self._member.add_window(task, memory + draft.stream_bytes, self._codec.parallel)
+
+    def finish(self) -> None:
+        self.flush()
+
+    def encode(self, draft: Draft) -> MadeChunk:
+        method = self._method.for_reads() if draft.blocks[0].syntax == FASTQ else self._method
+        size = sum(block.size for block in draft.blocks)
+        version, payload = code_bases(method, draft.packed(), draft.bases, size, self._run)
+        codec = self._codec.name, version
+        return MadeChunk(*make_window(codec, payload, draft.blocks, draft.streams), draft.packed())

@@ -1,0 +1,173 @@
+"""Makes each new block a unit of pieces. The result does not depend on the number of threads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dnacodecs.kernels import I64, Struct, kernel, routine
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.kernels.pieces.aligning import KNOWN_BITS, Aligner, Alignments, Sources, align_slice
+from dnacodecs.kernels.pieces.choosing import BIT, Chooser, choose_runs, new_chooser
+from dnacodecs.kernels.pieces.committing import Unit, commit_slice
+from dnacodecs.kernels.pieces.extending import CELL_BITS, MOST_FETCHED, Coverage, Extender
+from dnacodecs.kernels.pieces.learning import new_seeds
+from dnacodecs.kernels.pieces.seeds import (
+    add_seeds,
+    index_with_room,
+    insert_seeds,
+    make_ladder,
+    new_index,
+)
+from dnacodecs.kernels.pieces.shelves import Shelves
+from dnacodecs.kernels.pieces.target import MAX_SLICE, Target
+from dnacodecs.kernels.pieces.walking import new_walk
+from dnacodecs.kernels.primitives import bit_length
+
+#: Applies a function to items, perhaps on several threads, and gives the results in order.
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+
+_MOST_ALIGNMENTS, _MOST_RUNS, _MOST_MISMATCHES = 1 << 14, 1 << 18, 1 << 15
+_LEARNED_AT_ONCE, _LEARNERS = 1 << 22, 8
+#: Bases to a seed before any thinning, and the bytes that the index takes for each.
+_BASES_A_SEED, _SEED_BYTES = 12, 16
+_USUAL_THINNING = 4
+_SEARCH, _COMMIT = 1, 2
+
+
+class Effort(NamedTuple):
+    #: Each length of seed is 2**rank_step times the next.
+    rank_step: int
+    #: How many seeds of a length cover each base, times two.
+    overlap: int
+    #: The exact runs for which an alignment may be no better than another.
+    patience: int
+    #: The breaks near a short seed that are left as they are.
+    calm: int
+    #: The longest chain of copies.
+    depth: int
+    #: The size of pool from which fewer seeds are kept.
+    dense_bases: int
+    #: What a novel base is taken to cost, in sixteenths of a bit.
+    novel_cost: int = 31
+
+
+class _Desk(Struct):
+    """Room to work on one slice."""
+
+    aligner: Aligner
+    chooser: Chooser
+    chosen: int = 0
+
+
+class Finder:
+    def __init__(self, shelves: Shelves, effort: Effort, memory: int) -> None:
+        """All of the shelves' units and pages are loaded. `memory` is for the index."""
+        self._shelves, self._effort, self._memory = shelves, effort, memory
+        self._index = new_index()
+        self._desks: list[_Desk] = []
+
+    def learn(self, units: Iterable[int], map: Mapper, expected: int = 0) -> None:
+        """Take in units that `find` did not make. `expected` is about how many bases are new."""
+        table, ladder, parts = self._shelves.table, self._sources().ladder, []
+        for unit in units:
+            start, stop = self._shelves.bounds(unit)
+            cuts = range(start, stop, _LEARNED_AT_ONCE)
+            parts += [(unit, at, min(at + _LEARNED_AT_ONCE, stop)) for at in cuts]
+        self._make_index_room(expected // _BASES_A_SEED >> ladder.ranks.item(-1))
+        for first in range(0, len(parts), _LEARNERS):
+            group = parts[first : first + _LEARNERS]
+            listed: list[I64] = map(lambda part: new_seeds(table, ladder, *part), group)
+            for (_, origin, _), seeds in zip(group, listed, strict=True):
+                self._make_index_room(len(seeds) // 2)
+                add_seeds(self._index, seeds, origin)
+
+    def find(self, target: Target, map: Mapper) -> int:
+        """Add a unit, and give its number. Its novel bases go on from the pool's last."""
+        shelves, origin = self._shelves, self._shelves.size
+        shelves.make_room(target.size, target.size)
+        shelves.make_pool_room(shelves.pool_size + target.size)
+        self._make_index_room(target.anchors.count)
+        number, table = shelves.add_unit(0), shelves.table
+        table.first_pieces[number] = table.stop_pieces[number] = table.pieces.count
+        unit, sources = Unit(table, target, origin, shelves.pool_size), self._sources()
+        waves = [*np.flatnonzero(target.starts_wave).tolist(), len(target.starts_wave)]
+        done = 0
+        for at in np.flatnonzero(np.diff(waves) > 1).tolist():
+            _work(self._desk(0), sources, unit, done, waves[at], _SEARCH | _COMMIT)
+            self._find_at_once(sources, unit, range(waves[at], done := waves[at + 1]), map)
+        _work(self._desk(0), sources, unit, done, waves[-1], _SEARCH | _COMMIT)
+        table.pieces.count += 1
+        shelves.pool_size = unit.pool_size
+        return number
+
+    def _find_at_once(self, sources: Sources, unit: Unit, slices: range, map: Mapper) -> None:
+        work = [(self._desk(at), number) for at, number in enumerate(slices)]
+        map(lambda item: _work(item[0], sources, unit, item[1], item[1] + 1, _SEARCH), work)
+        for desk, number in work:
+            _work(desk, sources, unit, number, number + 1, _COMMIT)
+
+    def _sources(self) -> Sources:
+        effort, pool = self._effort, self._shelves.pool_size
+        thinning = min((pool // effort.dense_bases).bit_length(), _USUAL_THINNING)
+        needed = pool // _BASES_A_SEED * _SEED_BYTES
+        thinning = min(max(thinning, (needed // max(self._memory, 1)).bit_length()), 12)
+        ladder = make_ladder(effort.rank_step, effort.overlap, thinning)
+        return Sources(self._shelves.table, self._index, ladder)
+
+    def _make_index_room(self, more: int) -> None:
+        self._index = index_with_room(self._index, more, self._memory)
+
+    def _desk(self, number: int) -> _Desk:
+        while len(self._desks) <= number:
+            self._desks.append(_new_desk(self._effort))
+        return self._desks[number]
+
+
+def _new_desk(effort: Effort) -> _Desk:
+    def numbers(count: int) -> Any:
+        return np.zeros(count, np.int32)
+
+    walk = new_walk(empty_packed(MOST_FETCHED + 64), depth_limit=effort.depth - 1)
+    coverage = Coverage(numbers((MAX_SLICE >> CELL_BITS) + 2))
+    found = Alignments(
+        starts=numbers(_MOST_ALIGNMENTS),
+        diagonals=np.zeros(_MOST_ALIGNMENTS, np.int64),
+        first_runs=numbers(_MOST_ALIGNMENTS + 1),
+        befores=numbers(_MOST_ALIGNMENTS),
+        run_ends=numbers(_MOST_RUNS),
+        owners=numbers(_MOST_RUNS),
+        known=numbers(1 << KNOWN_BITS),
+    )
+    extender = Extender(walk, coverage, numbers(_MOST_MISMATCHES), effort.patience)
+    aligner = Aligner(extender, found, np.empty(MAX_SLICE // 2, np.int64), effort.calm)
+    return _Desk(aligner, new_chooser(_MOST_RUNS, effort.novel_cost))
+
+
+@routine
+def _search_slice(desk: _Desk, sources: Sources, target: Target, number: int) -> None:
+    start, stop = target.cuts[number], target.cuts[number + 1]
+    align_slice(desk.aligner, sources, target, start, stop)
+    size = sources.table.unit_starts[sources.table.units]
+    desk.chooser.jump_cost = BIT * min(bit_length(size) + 2, 26)
+    desk.chosen = choose_runs(desk.chooser, desk.aligner.found, start, stop)
+
+
+@routine
+def _commit_slice(desk: _Desk, sources: Sources, unit: Unit, number: int) -> None:
+    aligner, cuts = desk.aligner, unit.target.cuts
+    chosen = desk.chooser.order[: desk.chosen]
+    commit_slice(unit, aligner.found, chosen, cuts[number], cuts[number + 1])
+    insert_seeds(sources.index, aligner.unseen[: aligner.unseen_count], unit.origin)
+
+
+@kernel
+def _work(desk: _Desk, sources: Sources, unit: Unit, first: int, stop: int, steps: int) -> None:
+    """One kernel for every use, since the search is slow to compile."""
+    for number in range(first, stop):
+        if steps & _SEARCH:
+            _search_slice(desk, sources, unit.target, number)
+        if steps & _COMMIT:
+            _commit_slice(desk, sources, unit, number)

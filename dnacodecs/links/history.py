@@ -1,0 +1,105 @@
+"""The plain windows that have gone by, kept within reach in case a later one links to them."""
+
+from __future__ import annotations
+
+import contextlib
+import tempfile
+from collections.abc import Callable
+from typing import IO
+
+import numpy as np
+
+from dnacodecs.codecs.contract import Codec
+from dnacodecs.container.window import PAYLOAD, Window
+from dnacodecs.engine.coding import decoder_for
+from dnacodecs.engine.reader import Decoded, decode_window
+from dnacodecs.engine.workers import Run
+from dnacodecs.errors import CorruptError, LimitError
+from dnacodecs.kernels import U8
+from dnacodecs.links.feeding import feeds_space
+
+#: Gives so many bytes from an offset of the archive.
+Rereader = Callable[[int, int], bytes]
+
+_KEPT_IN_MEMORY = 1 << 22
+#: The share of the memory budget for the bases of codecs that are slow to decode.
+_DECODED_SHARE = 8
+
+
+class History:
+    """Without a way to read the archive again, it keeps the bodies in a temporary file."""
+
+    def __init__(self, run: Run, reread: Rereader | None) -> None:
+        self.windows: list[Window] = []
+        self._run, self._reread = run, reread
+        self._spool: IO[bytes] | None = None
+        self._spooled: dict[int, int] = {}
+        self._held: dict[int, U8] = {}
+        self._decoded: dict[int, U8] = {}
+        self._decoded_bytes = 0
+        #: Why the bodies from some point on could not be kept.
+        self.failure: OSError | None = None
+
+    def close(self) -> None:
+        if self._spool is not None:
+            with contextlib.suppress(OSError):
+                self._spool.close()
+
+    def note(self, window: Window, body: U8, packed: U8 | None) -> None:
+        at = len(self.windows)
+        self.windows.append(window)
+        if window.links or not feeds_space(window):
+            return
+        if self._reread is None:
+            self._keep(at, body)
+        has_room = self._decoded_bytes < self._run.memory // _DECODED_SHARE
+        if packed is not None and has_room and _is_slow(window):
+            self._decoded[at] = packed
+            self._decoded_bytes += len(packed)
+
+    def decoded(self, at: int) -> Decoded:
+        window = self.windows[at]
+        body = self._body(at)
+        if len(body) != window.chunk.body_size:
+            raise CorruptError(f"the archive has shrunk: {window.place} is no longer whole")
+        window.chunk.check_body(body)
+        packed = self._decoded.pop(at, None)
+        if packed is None:
+            packed = decode_window(window, window.part(body, PAYLOAD), self._run, reports=False)
+        return Decoded(window, body, packed)
+
+    def _keep(self, at: int, body: U8) -> None:
+        if sum(map(len, self._held.values())) + len(body) <= _KEPT_IN_MEMORY and at < 64:
+            self._held[at] = body
+        elif self.failure is None:
+            try:
+                self._spool = self._spool or tempfile.TemporaryFile()  # noqa: SIM115
+                offset = self._spool.seek(0, 2)
+                self._spool.write(body.data)
+                self._spool.flush()
+                self._spooled[at] = offset
+            except OSError as error:  # Most archives never look back, so this is no reason to stop.
+                self.failure = error
+                self.close()
+
+    def _body(self, at: int) -> U8:
+        chunk = self.windows[at].chunk
+        if self._reread is not None:
+            return np.frombuffer(self._reread(chunk.body_offset, chunk.body_size), np.uint8)
+        if at in self._held:
+            return self._held[at]
+        if self._spool is None or self.failure is not None:
+            raise LimitError(
+                "the archive copies from its earlier windows, which could not be kept in a "
+                f"temporary file ({self.failure}): give it as a file, or set TMPDIR"
+            )
+        self._spool.seek(self._spooled[at])
+        return np.frombuffer(self._spool.read(chunk.body_size), np.uint8)
+
+
+def _is_slow(window: Window) -> bool:
+    """A codec that offers no regions is taken to be one that models every base."""
+    if not window.bases:
+        return False
+    codec = decoder_for(window.codec_name, window.codec_version)
+    return type(codec).range_decoder is Codec.range_decoder

@@ -1,0 +1,202 @@
+"""Writes plain windows until the input turns out to repeat itself, and linked ones from then on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from dnacodecs.codecs.levels import Method
+from dnacodecs.container.chunks import read_prefix
+from dnacodecs.container.links import is_unit
+from dnacodecs.container.window import Window
+from dnacodecs.engine.member import MadeChunk, Member
+from dnacodecs.engine.windows import Draft, PlainWindows
+from dnacodecs.engine.workers import Run
+from dnacodecs.errors import LimitError
+from dnacodecs.kernels import I64
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.kernels.pieces.survey import Survey, take_samples
+from dnacodecs.kernels.varint import Cursor
+from dnacodecs.kernels.words import copy_bases
+from dnacodecs.links.feeding import feeds_space, pool_bytes
+from dnacodecs.links.history import History
+from dnacodecs.links.reading import LEAST_MEMORY
+from dnacodecs.links.reference import Reference
+from dnacodecs.text.block import FASTQ, Piece
+from dnacodecs.text.splitting import Split
+
+if TYPE_CHECKING:
+    from dnacodecs.kernels.pieces.target import Target
+    from dnacodecs.links.linking import LinkedWindows
+    from dnacodecs.links.space import Space
+
+# A window is linked if this much of it repeats earlier records, or this much of its last block.
+_WINDOW_SHARE, _LAST_BLOCK_SHARE = 1 / 4, 3 / 5
+#: The last window's repeats must be this share of all before, to be worth reading that again.
+_HISTORY_SHARE = 1 / 32
+_LEAST_BASES = 1 << 17
+#: Leading blocks with less than this share of repeats stay plain, if they have so many bases.
+_FRESH_SHARE, _LEAST_FRESH = 1 / 8, 1 << 24
+
+
+class _Prepared(NamedTuple):
+    part: Split
+    samples: I64 | None = None
+    target: Target | None = None
+
+
+class LinkingWindows:
+    def __init__(
+        self,
+        member: Member,
+        method: Method,
+        run: Run,
+        history: History,
+        reference: Callable[[], Reference] | None = None,
+        earlier: Space | None = None,
+    ) -> None:
+        """With a reference, or the space of the archive that is added to, all is linked."""
+        self._member, self._method, self._run = member, method, run
+        self._history, self._reference = history, reference
+        self._memory = max(run.memory, LEAST_MEMORY)
+        self._plain = PlainWindows(member, method, run)
+        self._linked: LinkedWindows | None = None
+        self._survey: Survey | None = None
+        #: The repeated share of each block of the plain draft.
+        self._shares: list[float] = []
+        self._bases_before = 0
+        self._space = earlier or (self._fresh_space() if reference else None)
+        member.on_window = self._note
+
+    def prepare(self, piece: Piece) -> _Prepared:
+        part = self._plain.prepare(piece)
+        block = part.block
+        if not is_unit(block):
+            return _Prepared(part)
+        if self._space is not None:
+            from dnacodecs.links.linking import target_of
+
+            return _Prepared(part, target=target_of(part))
+        if piece.is_first and block.bases < _LEAST_BASES // 64:
+            return _Prepared(part)
+        starts = (part.record_starts() * (block.bases / block.residues)).astype("i4")
+        return _Prepared(part, samples=take_samples(part.packed, block.bases, starts))
+
+    def add(self, prepared: _Prepared) -> None:
+        part = prepared.part
+        if not self._plain.draft.has_room(part.block):
+            self._end_plain(is_last=False)
+        if self._space is None or part.block.syntax == FASTQ:
+            if self._linked:
+                self._linked.flush()
+            self._plain.draft.add(part)
+            self._shares.append(self._repeated_share(prepared.samples))
+        else:
+            self._end_plain(is_last=False)
+            self._link(part, prepared.target)
+
+    def finish(self) -> None:
+        self._end_plain(is_last=True)
+        if self._linked:
+            self._linked.flush()
+        self._member.drain()
+        self._history.close()
+
+    def _note(self, chunk: MadeChunk, offset: int) -> None:
+        if self._space is None:
+            window = Window(read_prefix(Cursor(chunk.prefix, "a new window").take, offset))
+            self._history.note(window, chunk.body, chunk.packed)
+
+    def _repeated_share(self, samples: I64 | None) -> float:
+        if samples is None:
+            return 0
+        self._survey = self._survey or Survey()
+        return self._survey.repeated_share(samples)
+
+    def _end_plain(self, is_last: bool) -> None:
+        draft, shares, self._shares = self._plain.draft, self._shares, []
+        if not draft.blocks:
+            return
+        if self._space is not None:
+            self._space.count(draft.blocks, draft.bases)
+        elif self._is_worth_linking(draft, shares, is_last):
+            self._start_linking(self._plain.take_draft(), shares)
+        self._bases_before += draft.bases
+        self._plain.flush()
+
+    def _is_worth_linking(self, draft: Draft, shares: list[float], is_last: bool) -> bool:
+        pairs = zip(shares, draft.blocks, strict=True)
+        repeated = sum(share * block.bases for share, block in pairs)
+        if draft.bases + self._bases_before < _LEAST_BASES or not repeated:
+            return False
+        if is_last:
+            return repeated >= max(_WINDOW_SHARE * draft.bases, _HISTORY_SHARE * self._bases_before)
+        return repeated >= _WINDOW_SHARE * draft.bases or shares[-1] >= _LAST_BLOCK_SHARE
+
+    def _start_linking(self, draft: Draft, shares: list[float]) -> None:
+        fresh = next(
+            at for at, share in enumerate(shares) if share >= min(_FRESH_SHARE, max(shares))
+        )
+        if sum(block.bases for block in draft.blocks[:fresh]) < _LEAST_FRESH:
+            fresh = 0
+        parts = _parts_of(draft)
+        for _ in range(fresh):
+            self._plain.add(next(parts))
+        self._plain.flush()
+        self._member.drain()
+        self._space, self._survey = self._space_of_history(), None
+        for part in parts:
+            self._link(part, None)
+
+    def _space_of_history(self) -> Space:
+        """The latest windows, as many as there is memory for."""
+        space, history = self._fresh_space(), self._history
+        first, taken = len(history.windows), 0
+        while first and history.failure is None:
+            taken += pool_bytes(history.windows[first - 1])
+            if 3 * taken > self._memory:
+                break
+            first -= 1
+        for at, window in enumerate(history.windows[first:], first):
+            if feeds_space(window):
+                space.add(history.decoded(at))
+                space.load_all()
+            else:
+                space.count(window.blocks, window.bases)
+        history.close()
+        return space
+
+    def _fresh_space(self) -> Space:
+        from dnacodecs.links.space import Space
+
+        space = Space(self._reference() if self._reference else None)
+        if space.shelves.pool_size // 4 > self._memory:
+            raise LimitError(
+                f"the reference needs {space.shelves.pool_size >> 22} MiB, "
+                f"and the limit on memory is {self._memory >> 20} MiB"
+            )
+        space.load_all()
+        return space
+
+    def _link(self, part: Split, target: Target | None) -> None:
+        from dnacodecs.links.linking import LinkedWindows, target_of
+
+        if self._linked and self._linked.is_full(part.block):
+            self._linked.flush()
+            self._member.drain()
+            self._linked = None
+            self._space = self._fresh_space()
+        if self._linked is None:
+            assert self._space is not None
+            settings = self._member, self._method, self._run
+            self._linked = LinkedWindows(*settings, self._space, self._memory)
+        self._linked.add(part, target or target_of(part))
+
+
+def _parts_of(draft: Draft) -> Iterator[Split]:
+    origin = 0
+    for block, stored in zip(draft.blocks, draft.streams, strict=True):
+        packed = empty_packed(block.bases)
+        copy_bases(packed, 0, block.bases, draft.packed(), origin)
+        origin += block.bases
+        yield Split(block, stored, packed)
