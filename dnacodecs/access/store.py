@@ -7,6 +7,7 @@ import weakref
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -26,6 +27,7 @@ from dnacodecs.links.reference import Lookup, no_reference
 from dnacodecs.text import block as kinds
 from dnacodecs.text.block import SLACK
 from dnacodecs.text.joining import StoredBlock
+from dnacodecs.text.mapping import TextMap
 from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, bases_before, render
 
 if TYPE_CHECKING:
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
 DEFAULT_CACHE_SIZE = 256 << 20
 _ENTRY_SIZE = 2048
 _RENDER_SIZE = 1 << 16
+#: Reading on through more than this share of a block's text costs more than decoding all of it.
+_GLANCE_SHARE = 16
 
 
 class _Location(NamedTuple):
@@ -103,6 +107,8 @@ class Store:
         self.text_starts = list(accumulate((b.size for b in self.blocks), initial=0))
         self.residue_starts = list(accumulate((b.residues for b in self.blocks), initial=0))
         self.size = self.text_starts[-1]
+        #: The range of each block's text that has lately been read without a gap.
+        self._glances: dict[int, tuple[int, int]] = {}
         self._rendered = np.empty(_RENDER_SIZE + SLACK, np.uint8)
 
     def forget(self) -> None:
@@ -118,6 +124,8 @@ class Store:
 
     def text(self, start: int, stop: int) -> bytes:
         def read(block: int, start: int, stop: int) -> bytes:
+            if self._is_glance(block, start, stop):
+                return self._text_map(block).text(start, stop, partial(self._block_residues, block))
             return self._block_text(block)[start:stop].tobytes()
 
         return self._gather(self.text_starts, read, start, min(stop, self.size))
@@ -282,6 +290,26 @@ class Store:
                     raise CorruptError(f"its {key[0]} do not fit its residues")
             self.cache.put(key, stream, len(stream) + _ENTRY_SIZE)
         return stream[start:stop].tobytes()
+
+    def _is_glance(self, block: int, start: int, stop: int) -> bool:
+        """Whether to make a range of text from its residues, and not decode the whole block."""
+        listed = self.blocks[block]
+        if listed.syntax != kinds.FASTA or not listed.has_bases:
+            return False
+        first, last = self._glances.get(block, (start, start))
+        first = first if first < start <= last else start
+        self._glances[block] = first, stop
+        is_short = (stop - first) * _GLANCE_SHARE < listed.size
+        return is_short and self.cache.get(("text", block)) is None
+
+    def _text_map(self, block: int) -> TextMap:
+        found = self.cache.get(("map", block))
+        if found is None:
+            [stored] = self.stored([block], [kinds.LAYOUT, kinds.NAMES])
+            with self.blaming(block):
+                found = TextMap(stored)
+            self.cache.put(("map", block), found, found.size + _ENTRY_SIZE)
+        return found
 
     def _block_text(self, block: int) -> U8:
         text = self.cache.get(("text", block))
