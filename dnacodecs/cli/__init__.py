@@ -21,7 +21,8 @@ from dnacodecs.cli import messages
 SUBCOMMANDS = {
     "faidx": "print regions, or write a .fai index, as samtools faidx does",
     "info": "describe archives",
-    "run": "run any program on plain copies of its .dnz arguments",
+    "run": "run any program on the plain text of its .dnz arguments",
+    "mount": "show archives as plain files, through FUSE",
     "recover": "save what is intact in a damaged archive",
     "profile": "write the model's bits per base along each record",
     "bench": "compare codecs and levels on your own files",

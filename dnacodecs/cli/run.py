@@ -1,10 +1,12 @@
-"""Run a program, with no shell, on plain copies of its .dnz arguments:
+"""Run a program, with no shell, on the plain text of its .dnz arguments:
 
-    dnz run -- samtools faidx ref.fa.dnz chr1
+    dnz run -- bwa index ref.fa.dnz
+    dnz run -o part.fa.dnz -- samtools faidx ref.fa.dnz chr1
 
-An archive that exists is an input: the program gets a temporary plain file, with its
-.fai. One that does not exist is an output, and is compressed if the program succeeds.
-Arguments like --in=x.fa.dnz count too. Temporary files go under $TMPDIR.
+An archive that exists is an input: the program sees a plain file, its .fai and the files
+beside it, and what it creates there is kept. One that does not exist is an output, and is
+compressed if the program succeeds. --in=x.dnz, -Tx.dnz and x.dnz,y.dnz count too.
+Inputs are shown through FUSE, or where that does not work, copied under $TMPDIR.
 """
 
 from __future__ import annotations
@@ -16,20 +18,35 @@ from dnacodecs.cli import messages, options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [OPTIONS] -- COMMAND [ARGUMENT ...]"
-    parser.add_argument(
-        "--stream", action="store_true", help="give inputs as pipes, for programs that read once"
+    way = parser.add_mutually_exclusive_group()
+    way.add_argument(
+        "--stream", action="store_true", help="give inputs as pipes, for programs that never seek"
     )
+    way.add_argument("--copy", action="store_true", help="copy inputs even where FUSE works")
+    parser.add_argument("--fai", action="store_true", help="give a copy of FASTQ its .fai too")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="compress the program's standard output to FILE"
+    )
+    parser.add_argument("-f", "--force", action="store_true", help="let -o replace a file")
     options.add_threads(parser)
     options.add_method(parser)
     parser.add_argument("command", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs_integrations.pipelines.command import run_command
+    from dnacodecs_integrations.pipelines.command import Settings, run_command
 
     command = arguments.command[1:] if arguments.command[:1] == ["--"] else arguments.command
     if not command:
         raise messages.UsageError("name a command to run, after --")
     messages.announce_compiling()
-    method = options.method(arguments)
-    return run_command(command, arguments.stream, arguments.threads, method, messages.say)
+    settings = Settings(
+        streams=arguments.stream,
+        copies=arguments.copy,
+        indexes_reads=arguments.fai,
+        output=arguments.output,
+        overwrite=arguments.force,
+        threads=arguments.threads,
+        method=options.method(arguments),
+    )
+    return run_command(command, settings, messages.say)

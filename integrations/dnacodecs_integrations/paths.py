@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
+from collections.abc import Iterator
+
+import dnacodecs
 
 SUFFIX = ".dnz"
 
@@ -40,3 +44,38 @@ def plain_path(path: str) -> str:
 
 def plain_name(path: str) -> str:
     return os.path.basename(plain_path(path))
+
+
+def split_member(path: str) -> tuple[str, str | None]:
+    """all.dnz/x.fa as its collection and its name there. Any other path comes with None."""
+    folder = bare = without_query(path)
+    while "/" in folder and not is_archive(bare):
+        folder = folder.rpartition("/")[0]
+        if is_archive(folder) and (is_url(folder) or os.path.isfile(folder)):
+            return folder + path[len(bare) :], bare[len(folder) + 1 :] or None
+    return path, None
+
+
+def name_of_text(path: str) -> str:
+    """As `plain_name`, and x.fa for all.dnz/x.fa."""
+    member = split_member(path)[1]
+    return plain_name(path) if member is None else member.rpartition("/")[2]
+
+
+def folder_beside(path: str) -> str | None:
+    """Where a local archive's indexes belong. For all.dnz/x.fa that is a folder `all`."""
+    if is_url(path):
+        return None
+    place, member = split_member(path)
+    inside = path if member is None else os.path.join(plain_path(place), member)
+    return os.path.realpath(os.path.dirname(inside) or ".")
+
+
+@contextlib.contextmanager
+def naming(archive: str) -> Iterator[None]:
+    try:
+        yield
+    except dnacodecs.DnzError as error:
+        if isinstance(error, OSError):
+            raise
+        raise type(error)(f"{archive}: {error}") from error

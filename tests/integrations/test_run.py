@@ -1,21 +1,23 @@
 """`dnz run`, with small standard programs as the commands."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pytest
 
 import dnacodecs
 from dnacodecs.cli import main
+from dnacodecs_integrations.mounting import server
+from integrations.mounts import require_fuse, wait_until
 from integrations.twins import damage, genome, store
+from samples import dna, fasta, fastq
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it runs POSIX programs")
-both_ways = pytest.mark.parametrize("mode", [[], ["--stream"]], ids=["files", "pipes"])
 TEXT = genome(lengths=[("a", 300_000), ("b", 10)])
 
 
@@ -32,26 +34,28 @@ def scratch(tmp_path, monkeypatch):
     wait_until(lambda: not any(folder.iterdir()))
 
 
-def wait_until(condition):
-    for _ in range(3000):
-        if condition():
-            return
-        time.sleep(0.01)
-    pytest.fail("it never happened")
+@pytest.fixture(params=["view", "copy", "stream"])
+def mode(request):
+    if request.param == "view":
+        require_fuse()
+    return [] if request.param == "view" else [f"--{request.param}"]
+
+
+as_files = pytest.mark.parametrize("mode", ["view", "copy"], indirect=True)
 
 
 def script(mode, text, *arguments):
     return main(["run", *mode, "-1", "--", "sh", "-c", text, "sh", *arguments])
 
 
-@both_ways
 def test_inputs_and_outputs(mode):
     assert script(mode, 'cat "$1" "${2#--in=}" > "$3"', "x.fa.dnz", "--in=x.fa.dnz", "o b.dnz") == 0
     assert dnacodecs.decompress(Path("o b.dnz").read_bytes()) == TEXT + TEXT
 
 
-def test_an_input_is_private_keeps_its_name_and_has_its_index(capfd):
-    assert script([], 'cat "$1.fai"; basename "$1"; ls -ld "${1%/*/*}"', "x.fa.dnz") == 0
+@as_files
+def test_an_input_is_private_keeps_its_name_and_has_its_index(mode, capfd):
+    assert script(mode, 'cat "$1.fai"; basename "$1"; ls -ld "${1%/*/*}"', "x.fa.dnz") == 0
     index = b"".join(dnacodecs.Archive("x.fa.dnz").fai()).decode()
     assert capfd.readouterr().out.startswith(f"{index}x.fa\ndrwx------")
 
@@ -62,7 +66,6 @@ def test_other_words_reach_the_command_as_they_are(capfd):
     assert capfd.readouterr().out.splitlines() == words
 
 
-@both_ways
 def test_a_failure_passes_through_and_keeps_no_output(mode, capfd):
     assert script(mode, 'echo x > "$2"; exit 7', "x.fa.dnz", "out.dnz") == 7
     assert script(mode, 'echo x > "$1"; kill -TERM $$', "out.dnz") == 128 + signal.SIGTERM
@@ -72,32 +75,167 @@ def test_a_failure_passes_through_and_keeps_no_output(mode, capfd):
     assert not Path("out.dnz").exists() and not capfd.readouterr().out
 
 
-@both_ways
 def test_a_damaged_input_fails_the_run(mode, capfd):
     damage("x.fa.dnz")
     assert script(mode, 'trap "" TERM; cat "$1" > "$2"', "x.fa.dnz", "out.dnz") == 1
-    assert capfd.readouterr().err.startswith("dnz: x.fa.dnz: ")
+    assert capfd.readouterr().err.splitlines()[-1].startswith("dnz: x.fa.dnz: ")
     assert not Path("out.dnz").exists()
 
 
-@both_ways
 def test_writing_to_an_input_is_not_lost_in_silence(mode, capfd):
-    assert script(mode, 'echo new > "$1"', "x.fa.dnz") == 1
+    assert script(mode, 'chmod u+w "$1"; echo new > "$1"', "x.fa.dnz") == 1
     assert "remove it first" in capfd.readouterr().err
+    assert Path("x.fa").read_bytes() == TEXT
     assert dnacodecs.decompress(Path("x.fa.dnz").read_bytes()) == TEXT
 
 
-def test_a_pipe_may_be_read_in_part_or_not_at_all_but_not_twice(capfd):
+def test_a_pipe_may_be_read_in_part_or_not_at_all_or_again(capfd):
     assert script(["--stream"], 'test -p "$1" && head -n 1 "$1"', "x.fa.dnz", "x.fa.dnz") == 0
     assert capfd.readouterr().out == ">a note\n"
-    assert script(["--stream"], 'wc "$1"; exec wc "$1"', "x.fa.dnz") == 1
-    assert "opened it twice" in capfd.readouterr().err
+    again = 'for i in 1 2 3 4 5; do : < "$1"; exec 3< "$1" 4< "$1"; cat <&4; cat <&3; done > out'
+    assert script(["--stream"], again, "x.fa.dnz") == 0
+    assert Path("out").read_bytes() == TEXT * 10
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "minimap2 x.fa{0} r.fq{0}",
+        "fastp -i r.fq{0} --stdout -A --dont_eval_duplication -w 1 -j j.json -h h.html",
+    ],
+    ids=["minimap2", "fastp"],
+)
+def test_real_tools_that_open_a_pipe_again(command, capfd):
+    if not shutil.which(command.split()[0]):
+        pytest.skip(f"{command.split()[0]} is not installed")
+    bases = dna(50_000)
+    store(Path(), fasta([bases]))
+    store(Path(), fastq([bases[at : at + 150] for at in range(0, 49_000, 50)]), "r.fq")
+    expected = subprocess.run(command.format("").split(), capture_output=True, check=True).stdout
+    for _ in range(3):
+        assert main(["run", "--stream", "--", *command.format(".dnz").split()]) == 0
+        assert capfd.readouterr().out == expected.decode() != ""
+
+
+def test_files_beside_an_archive_are_seen_and_new_ones_kept(mode):
+    for name in ("x.dict", "x.old", "x.log", "x.fa.sa"):
+        Path(name).write_text(name)
+    work = """cd "${1%/*}"; cat x.dict > x.fa.bwt; mkdir -p x.idx/a; echo 1 > x.idx/a/b
+        mv x.old x.older; echo 2 > x.old; echo 3 >> x.log; echo 4 > t; mv t x.fa.sa
+        echo 5 > "$2.fai"; cat x.fa > "$2"; rm -f x.fa; exit 3"""
+    assert script(mode, work, "x.fa.dnz", "out.fa.dnz") == 3
+    found = {str(path): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    assert dnacodecs.decompress(found.pop("x.fa.dnz")) == found.pop("x.fa") == TEXT
+    assert found == {
+        "x.dict": b"x.dict",
+        "x.fa.bwt": b"x.dict",
+        "x.idx/a/b": b"1\n",
+        "x.older": b"x.old",
+        "x.old": b"2\n",
+        "x.log": b"x.log3\n",
+        "x.fa.sa": b"4\n",
+        "out.fa.fai": b"5\n",
+    }
+
+
+@as_files
+def test_a_plain_file_or_an_old_index_does_not_stand_for_the_archive(mode, capfd):
+    Path("x.fa").write_text("other")
+    Path("x.fa.fai").write_text("real\n")
+    assert script(mode, 'head -n 1 "$1"; cat "$1.fai"', "x.fa.dnz") == 0
+    os.utime("x.fa.fai", (1, 1))
+    assert script(mode, 'cut -f 1 "$1.fai"', "x.fa.dnz") == 0
+    assert capfd.readouterr().out == ">a note\nreal\na\nb\n"
+
+
+def test_what_cannot_go_beside_the_archive_is_kept_elsewhere(mode, capfd):
+    pytest.importorskip("fsspec")
+    url = f"file://{Path('x.fa.dnz').absolute()}"
+    assert script(mode, 'head -n 1 "$1" > "$1.bwt"', url) == 0
+    assert Path(capfd.readouterr().err.partition("): it is ")[2].strip()).read_text() == ">a note\n"
+
+
+def test_an_output_that_cannot_be_compressed_is_kept(capfd):
+    assert script([], 'echo work > "$1"; mkdir "$2z"', "out.dnz", "out.dn") == 1
+    assert [path.read_text() for path in Path().glob("dnz-kept-*/out")] == ["work\n"]
+    assert "dnz-kept-" in capfd.readouterr().err
+
+
+def test_a_view_makes_no_copy(capfd):
+    require_fuse()
+    assert script([], 'wc -c < "$1"; find "$TMPDIR" -xdev -type f', "x.fa.dnz") == 0
+    assert capfd.readouterr().out.split() == [str(len(TEXT))]
+
+
+def test_without_fuse_a_copy_is_made_and_reads_get_no_index_unasked(monkeypatch, capfd):
+    monkeypatch.setattr(server, "_UNMOUNTERS", ())
+    store(Path(), fastq([b"ACGT"]), "r.fq")
+    assert script([], 'cd "${1%/*}"; ls r.fq*', "r.fq.dnz") == 0
+    assert script(["--fai"], 'cut -f 1 "$1.fai"', "r.fq.dnz") == 0
+    assert capfd.readouterr().out == "r.fq\nread.0\n"
+
+
+def test_jobs_that_run_at_once_share_a_copy():
+    waits = 'ls -i "$1" > t$$; mv t$$ "$2"; until test -e go$2; do sleep 0.02; done; cmp "$1" x.fa'
+    command = [sys.executable, "-m", "dnacodecs", "run", "--copy", "sh", "-c", waits, "sh"]
+    jobs = {name: subprocess.Popen([*command, "x.fa.dnz", name]) for name in "123"}
+    try:
+        wait_until(lambda: all(map(os.path.exists, jobs)))
+        assert len({Path(name).read_text().split()[0] for name in jobs}) == 1
+        os.replace(store(Path(), b">new\nA\n", "y.fa")[1], "x.fa.dnz")
+        assert script(["--copy"], 'cmp "$1" y.fa', "x.fa.dnz") == 0
+    finally:
+        for name, job in jobs.items():
+            Path(f"go{name}").touch()
+            job.wait(30)
+    assert [job.returncode for job in jobs.values()] == [0, 0, 0]
+
+
+def test_standard_output_is_compressed_only_on_success(capfdbinary):
+    assert script(["-o", "out.dnz"], "cat x.fa; exit 5") == 5
+    assert main(["run", "-o", "out.dnz", "./missing"]) == 127
+    assert sorted(os.listdir()) == ["scratch", "x.fa", "x.fa.dnz"]
+    assert script(["-o", "out.dnz"], "echo first") == 0
+    assert script(["-o", "out.dnz"], "touch ran") == 1 and not Path("ran").exists()
+    assert script(["-fo", "out.dnz", "--stream"], 'cat "$1"', "x.fa.dnz") == 0
+    assert dnacodecs.decompress(Path("out.dnz").read_bytes()) == TEXT
+    assert script(["-o", "-"], "cat x.fa") == 0
+    assert dnacodecs.decompress(capfdbinary.readouterr().out) == TEXT
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only /proc names the file")
+@pytest.mark.parametrize(("source", "warns"), [("x.fa", True), ("*.fa.d?z", False)])
+def test_plain_output_under_an_archives_name_draws_a_warning(source, warns):
+    command = [sys.executable, "-m", "dnacodecs", "run", "sh", "-c", f"cat {source}"]
+    with open("out.dnz", "wb") as out:
+        said = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, check=True).stderr
+    assert (b"out.dnz is not an archive" in said) == warns
+
+
+def test_an_archive_inside_a_script_is_explained(capfd):
+    assert script([], "touch ran x.fa.dnz") == 1 and not Path("ran").exists()
+    assert capfd.readouterr().err.startswith("dnz: x.fa.dnz is named inside a script")
+    assert script(["--copy"], "test -s x.fa.dnz", "x.fa.dnz") == 0
+    assert capfd.readouterr().err.startswith("dnz: warning: x.fa.dnz is named inside")
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
-def test_signals_reach_the_command_and_the_copies_still_go(number):
+@as_files
+def test_signals_reach_the_command_and_the_copies_still_go(mode, number):
     waits = 'trap "exit 42" TERM INT; touch ready; while test -e "$1"; do sleep 0.02; done'
-    command = [sys.executable, "-m", "dnacodecs", "run", "--", "sh", "-c", waits, "sh", "x.fa.dnz"]
+    command = [
+        sys.executable,
+        "-m",
+        "dnacodecs",
+        "run",
+        *mode,
+        "--",
+        "sh",
+        "-c",
+        waits,
+        "sh",
+        "x.fa.dnz",
+    ]
     # A background job inherits an ignored SIGINT, unless its parent has a handler.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, start_new_session=True) as process:

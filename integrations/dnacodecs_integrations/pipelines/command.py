@@ -5,84 +5,157 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_archive, is_url, plain_name
+from dnacodecs_integrations.paths import is_url, naming
+from dnacodecs_integrations.pipelines import arguments, copies
+from dnacodecs_integrations.pipelines.arguments import Named, Word
+from dnacodecs_integrations.pipelines.capturing import Capture, misnamed_output
 from dnacodecs_integrations.pipelines.feeding import Feeder
-from dnacodecs_integrations.pipelines.processes import private_folder, run_child
+from dnacodecs_integrations.pipelines.homes import Home
+from dnacodecs_integrations.pipelines.processes import (
+    WRITTEN_INPUT,
+    Helper,
+    NotStarted,
+    private_folder,
+    run_child,
+)
+from dnacodecs_integrations.pipelines.viewing import View
 
-_NOT_RUNNABLE, _NOT_FOUND = 126, 127
+Say = Callable[[str], None]
 
 
-class _StandIn(NamedTuple):
-    archive: str
-    plain: str
-    is_input: bool
+class Settings(NamedTuple):
+    """The options of `dnz run`. `method` is for `compress_file`."""
+
+    streams: bool
+    copies: bool
+    indexes_reads: bool
+    output: str | None
+    overwrite: bool
+    threads: int | None
+    method: Mapping[str, Any]
 
 
-def run_command(
-    command: list[str],
-    streams: bool,
-    threads: int | None,
-    method: Mapping[str, Any],
-    say: Callable[[str], None],
-) -> int:
-    """The command's exit status, as a shell would give it. `method` is for `compress_file`."""
-    if streams and not hasattr(os, "mkfifo"):
+def run_command(command: list[str], settings: Settings, say: Say) -> int:
+    """The command's exit status, as a shell would give it."""
+    if settings.streams and not hasattr(os, "mkfifo"):
         raise dnacodecs.UnsupportedError("this system has no named pipes for --stream")
-    with private_folder() as folder:
-        words, stand_ins = _substitute(command, folder, shares_inputs=not streams)
-        inputs = [each for each in stand_ins if each.is_input]
-        feeders = [Feeder(each.archive, each.plain, threads) for each in inputs if streams]
-        stamps = {each: _unpack(each, threads) for each in inputs if not streams}
+    words, buried = arguments.parse(command)
+    if buried:
+        _explain_buried(buried[0], words, say)
+    with private_folder() as folder, contextlib.ExitStack() as cleanup:
+        run = _Run(folder, words, settings, say)
         try:
-            status = run_child(words, feeders)
-        except OSError as error:
-            say(f"{command[0]}: {error.strerror}")
-            return _NOT_FOUND if isinstance(error, FileNotFoundError) else _NOT_RUNNABLE
-        for feeder in feeders:
-            if feeder.failure is not None:
-                with _naming(feeder.archive):
-                    raise feeder.failure
-        if status:
-            return status
-        for each, stamp in stamps.items():
-            if os.path.exists(each.plain) and _stamp(each.plain) != stamp:
-                raise dnacodecs.DnzError(
-                    f"{each.archive}: it exists, so it was taken as an input, and what the command "
-                    "wrote to it was not kept: remove it first"
-                )
-        for each in stand_ins:
-            if not each.is_input:
-                _pack(each, threads, method, say)
-    return 0
+            status = run.run(cleanup)
+        except NotStarted as error:
+            say(f"{command[0]}: {error}")
+            return error.status
+    if settings.output is None and (path := misnamed_output()):
+        say(f"warning: {path} is not an archive: in place of > FILE, use dnz run -o FILE")
+    return status
 
 
-def _substitute(
-    command: list[str], folder: str, shares_inputs: bool
-) -> tuple[list[str], list[_StandIn]]:
-    words, stand_ins = command[:1], dict[object, _StandIn]()
-    for position, word in enumerate(command[1:]):
-        option = re.match(r"-{0,2}[\w.-]+=", word)
-        prefix = option[0] if option and not os.path.lexists(word) else ""
-        archive = word[len(prefix) :]
-        if not is_archive(archive) or not plain_name(archive) or os.path.isdir(archive):
-            words.append(word)
-            continue
-        is_input = is_url(archive) or os.path.lexists(archive)
-        key = position if is_input and not shares_inputs else os.path.realpath(archive)
-        if key not in stand_ins:
-            if not is_input:
-                _check_writable(archive)
-            # Programs go by suffixes and put files beside their own, so each has a folder.
-            home = os.path.join(folder, str(position))
-            os.mkdir(home)
-            stand_ins[key] = _StandIn(archive, os.path.join(home, plain_name(archive)), is_input)
-        words.append(prefix + stand_ins[key].plain)
-    return words, list(stand_ins.values())
+def _explain_buried(archive: str, words: list[Word], say: Say) -> None:
+    problem = (
+        f"{archive} is named inside a script, where it is not replaced: make it an argument, "
+        f"as in sh -c '... \"$1\"' sh {archive}"
+    )
+    if not any(isinstance(part, Named) for word in words for part in word):
+        raise dnacodecs.OptionError(problem)
+    say(f"warning: {problem}")
+
+
+class _Run:
+    def __init__(self, folder: str, words: list[Word], settings: Settings, say: Say) -> None:
+        self._folder, self._settings, self._say = folder, settings, say
+        self._inputs: dict[object, Home] = {}
+        self._outputs: dict[object, Home] = {}
+        self._words = [[self._housed(part) for part in word] for word in words]
+        self._copied: list[Home] = []
+        self._unfinished = set(self._outputs.values())
+
+    def run(self, cleanup: contextlib.ExitStack) -> int:
+        settings, capture = self._settings, None
+        for home in [*self._inputs.values(), *self._outputs.values()]:
+            cleanup.callback(home.keep_new_files, self._say)
+        for home in self._outputs.values():
+            home.link_neighbours()
+            cleanup.callback(self._drop_unfinished, home)
+        if settings.output is not None:
+            capture = Capture(
+                settings.output, settings.overwrite, settings.threads, settings.method
+            )
+            cleanup.callback(capture.discard)
+        helpers = [*self._present_inputs(), *filter(None, [capture])]
+        words = [
+            "".join(p if isinstance(p, str) else p.plain for p in word) for word in self._words
+        ]
+        status = run_child(words, helpers, capture.descriptor if capture else None)
+        for failure in (helper.failure for helper in helpers):
+            if failure is not None:
+                with naming(failure.archive):
+                    raise failure.error
+        for home in self._copied:
+            if home.is_changed(home.name):
+                raise dnacodecs.OptionError(f"{home.archive}: {WRITTEN_INPUT}")
+        if not status:
+            self._unfinished.clear()  # Whatever cannot be compressed now is kept as it is.
+            if capture:
+                capture.keep()
+            for home in self._outputs.values():
+                self._pack(home)
+        return status
+
+    def _housed(self, part: str | Named) -> str | Home:
+        if isinstance(part, str):
+            return part
+        homes = self._inputs if part.is_input else self._outputs
+        number = len(self._inputs) + len(self._outputs)
+        key: object = part.archive if is_url(part.archive) else os.path.abspath(part.archive)
+        if not part.is_input:
+            key = os.path.realpath(part.archive)
+            _check_writable(part.archive)
+        elif self._settings.streams:
+            key = number
+        if key not in homes:
+            homes[key] = Home(os.path.join(self._folder, str(number)), part.archive)
+        return homes[key]
+
+    def _present_inputs(self) -> list[Helper]:
+        homes, settings = list(self._inputs.values()), self._settings
+        if homes and not settings.streams:
+            for home in homes:  # What is not an archive is refused before the command starts.
+                with naming(home.archive):
+                    dnacodecs.Archive(home.archive).close()
+            with contextlib.suppress(dnacodecs.UnsupportedError):
+                if not settings.copies:
+                    return [View(homes, settings.threads)]
+        for home in homes:
+            home.link_neighbours()
+        if settings.streams:
+            return [Feeder(home.archive, home.plain, home.path, settings.threads) for home in homes]
+        for home in homes:
+            with naming(home.archive):
+                copies.place_copy(home, settings.threads)
+                copies.place_index(home, settings.indexes_reads, settings.threads)
+        self._copied = homes
+        return []
+
+    def _pack(self, home: Home) -> None:
+        if not os.path.isfile(home.plain):
+            self._say(f"{home.archive}: there is no such file, and the command did not write one")
+            return
+        threads, method = self._settings.threads, self._settings.method
+        with naming(home.archive):
+            dnacodecs.compress_file(home.plain, home.archive, threads=threads, raw=True, **method)
+        os.remove(home.plain)
+
+    def _drop_unfinished(self, home: Home) -> None:
+        if home in self._unfinished and os.path.isfile(home.plain):
+            os.remove(home.plain)
 
 
 def _check_writable(archive: str) -> None:
@@ -91,43 +164,3 @@ def _check_writable(archive: str) -> None:
     if not os.path.isdir(parent) or not os.access(parent, os.W_OK):
         code = errno.EACCES if os.path.isdir(parent) else errno.ENOENT
         raise OSError(code, os.strerror(code), archive)
-
-
-def _unpack(stand_in: _StandIn, threads: int | None) -> tuple[int, ...]:
-    with _naming(stand_in.archive):
-        dnacodecs.decompress_file(stand_in.archive, stand_in.plain, threads)
-        with (
-            contextlib.suppress(dnacodecs.NoRecordsError),
-            dnacodecs.Archive(stand_in.archive, threads=threads) as archive,
-        ):
-            pieces = archive.fai()
-            with open(stand_in.plain + ".fai", "wb") as index:
-                index.writelines(pieces)
-    return _stamp(stand_in.plain)
-
-
-def _stamp(path: str) -> tuple[int, ...]:
-    status = os.stat(path)
-    return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-def _pack(
-    stand_in: _StandIn, threads: int | None, method: Mapping[str, Any], say: Callable[[str], None]
-) -> None:
-    if not os.path.isfile(stand_in.plain):
-        say(f"{stand_in.archive}: there is no such file, and the command did not write one")
-        return
-    with _naming(stand_in.archive):
-        dnacodecs.compress_file(
-            stand_in.plain, stand_in.archive, threads=threads, raw=True, **method
-        )
-
-
-@contextlib.contextmanager
-def _naming(archive: str) -> Iterator[None]:
-    try:
-        yield
-    except dnacodecs.DnzError as error:
-        if isinstance(error, OSError):
-            raise
-        raise type(error)(f"{archive}: {error}") from error

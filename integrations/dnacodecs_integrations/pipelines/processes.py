@@ -10,18 +10,43 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
-from dnacodecs_integrations.pipelines.feeding import Feeder
-
+FOLDER_PREFIX = "dnz-run-"
+WRITTEN_INPUT = (
+    "it exists, so it was taken as an input, but the command writes to it: remove it first"
+)
+_NOT_RUNNABLE, _NOT_FOUND = 126, 127
 _FROM_KEYBOARD = ("SIGINT", "SIGQUIT")
 _PASSED_ON = (*_FROM_KEYBOARD, "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")
 # It wakes when its standard input closes, which happens however we end.
 _SWEEPER = "import os, sys; os.read(0, 1); import shutil; shutil.rmtree(sys.argv[1], True)"
 
 
+class Failure(NamedTuple):
+    archive: str
+    error: BaseException
+
+
+class Helper(Protocol):
+    """Works beside the command, and stops it on a failure. `finish` comes even if it never ran."""
+
+    failure: Failure | None
+
+    def start(self, stop_command: Callable[[], None]) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+class NotStarted(Exception):
+    def __init__(self, error: OSError) -> None:
+        super().__init__(error.strerror)
+        self.status = _NOT_FOUND if isinstance(error, FileNotFoundError) else _NOT_RUNNABLE
+
+
 @contextlib.contextmanager
 def private_folder() -> Iterator[str]:
-    with tempfile.TemporaryDirectory(prefix="dnz-run-", ignore_cleanup_errors=True) as folder:
+    with tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, ignore_cleanup_errors=True) as folder:
         sweeper = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _SWEEPER, folder],
             stdin=subprocess.PIPE,
@@ -33,7 +58,7 @@ def private_folder() -> Iterator[str]:
             yield os.path.abspath(folder)
 
 
-def run_child(words: list[str], feeders: Sequence[Feeder]) -> int:
+def run_child(words: list[str], helpers: Sequence[Helper], stdout: int | None) -> int:
     """Its exit status, or 128 plus the number of the signal that ended it."""
     child: subprocess.Popen[bytes] | None = None
     early: list[int] = []
@@ -45,19 +70,20 @@ def run_child(words: list[str], feeders: Sequence[Feeder]) -> int:
         elif signal.Signals(number).name not in _FROM_KEYBOARD or not _is_in_foreground():
             child.send_signal(number)
 
-    with _catching(pass_on):
-        # Inherited descriptors, such as those of <(...) and of Make, are the command's too.
-        child = subprocess.Popen(words, close_fds=False)
+    with _catching(pass_on), contextlib.ExitStack() as afterwards:
+        for helper in helpers:
+            afterwards.callback(helper.finish)
         try:
-            for number in early:
-                child.send_signal(number)
-            for feeder in feeders:
-                feeder.start(stop_reader=child.terminate)
-            status = child.wait()
-        finally:
-            child.kill()
-            for feeder in feeders:
-                feeder.finish()
+            # Inherited descriptors, such as those of <(...) and of Make, are the command's too.
+            child = subprocess.Popen(words, close_fds=False, stdout=stdout)
+        except OSError as error:
+            raise NotStarted(error) from None
+        afterwards.callback(child.kill)
+        for number in early:
+            child.send_signal(number)
+        for helper in helpers:
+            helper.start(child.terminate)
+        status = child.wait()
     return 128 - status if status < 0 else status
 
 

@@ -1,0 +1,46 @@
+"""What `stat` says of each kind of entry, and the times that `utimensat` asks for."""
+
+from __future__ import annotations
+
+import os
+import stat
+import time
+
+from dnacodecs_integrations.mounting.contents import Derived
+from dnacodecs_integrations.mounting.tree import Entry, Folder
+
+#: Programs read this much for a short region.
+BLOCK_SIZE = 4096
+_NOW, _OMIT = (1 << 30) - 1, (1 << 30) - 2
+_COPIED = ("st_mode", "st_nlink", "st_uid", "st_gid", "st_size", "st_blocks", "st_rdev")
+
+
+def attributes(entry: Entry) -> dict[str, int]:
+    if isinstance(entry, str):
+        return real_attributes(os.lstat(entry))
+    if isinstance(entry, Folder):
+        status, size, mode = entry.status, 0, stat.S_IFDIR | 0o700
+    else:
+        status, size = entry.source.status, entry.size()
+        mode = stat.S_IFREG | status.mode & 0o444 | 0o200 * isinstance(entry, Derived)
+    times = dict.fromkeys(("st_atime", "st_mtime", "st_ctime"), status.modified)
+    owner = {"st_uid": os.getuid(), "st_gid": os.getgid(), "st_mode": mode, "st_nlink": 1}
+    # With fewer blocks than its size needs, a file would be taken to have holes.
+    return times | owner | {"st_size": size, "st_blocks": -(-size // 512), "st_blksize": BLOCK_SIZE}
+
+
+def real_attributes(found: os.stat_result) -> dict[str, int]:
+    times = {name: getattr(found, name + "_ns") for name in ("st_atime", "st_mtime", "st_ctime")}
+    # A folder's count of links would not include the collections in it.
+    links = {"st_nlink": 1} if stat.S_ISDIR(found.st_mode) else {}
+    return {name: getattr(found, name) for name in _COPIED} | times | links
+
+
+def set_times(path: str, times: tuple[int, int] | None) -> None:
+    if times is None or times == (_NOW, _NOW):
+        os.utime(path, follow_symlinks=False)
+        return
+    found, now = os.lstat(path), time.time_ns()
+    accessed = {_NOW: now, _OMIT: found.st_atime_ns}.get(times[0], times[0])
+    modified = {_NOW: now, _OMIT: found.st_mtime_ns}.get(times[1], times[1])
+    os.utime(path, ns=(accessed, modified), follow_symlinks=False)

@@ -1,0 +1,104 @@
+"""The open archives, shared by their readers, and what is remembered of those that were closed."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections import OrderedDict, deque
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+import dnacodecs
+from dnacodecs_integrations.mounting.places import Places, Source
+from dnacodecs_integrations.paths import is_url
+
+Value = TypeVar("Value")
+
+#: The cache of an archive that is read alone. Each further one gets half, down to the least.
+_MOST_CACHE, _LEAST_CACHE = 256 << 20, 16 << 20
+_MOST_IDLE = 2
+_FACTS_SIZE, _FACT_SIZE = 64 << 20, 512
+
+
+class _Opened:
+    """It closes when the last of those who read it lets go."""
+
+    def __init__(self, place: str, options: Mapping[str, Any]) -> None:
+        self.archive = dnacodecs.Archive(place, **options)
+        self.members: Any = None
+
+    def member(self, name: str | None) -> dnacodecs.Archive:
+        return self.archive if name is None else self.members[name]
+
+
+class Reader:
+    def __init__(self, opened: _Opened, member: str | None) -> None:
+        self._opened, self.archive = opened, opened.member(member)
+
+
+class Library:
+    def __init__(self, places: Places, threads: int | None) -> None:
+        self.places, self._threads = places, threads
+        self._lock = threading.Lock()
+        self._open = weakref.WeakValueDictionary[Source, _Opened]()
+        self._idle: deque[_Opened] = deque(maxlen=_MOST_IDLE)
+        self._facts: OrderedDict[Hashable, Any] = OrderedDict()
+        self._facts_size = 0
+        self._turns = weakref.WeakValueDictionary[Hashable, Any]()
+
+    def reader(self, source: Source) -> Reader:
+        """Keep it for as long as its archive is used."""
+        whole = source._replace(member=None)
+        with self._turn(whole):
+            opened = self._open.get(whole) or self._open_anew(whole)
+        with self._lock:
+            if opened not in self._idle:
+                self._idle.append(opened)
+        return Reader(opened, source.member)
+
+    def members(self, source: Source) -> Mapping[str, int] | None:
+        """The sizes of a collection's files, or None for any other archive."""
+        return self.fact((source, "members"), lambda: self._list(source))
+
+    def fact(self, key: Hashable, find: Callable[[], Value]) -> Value:
+        """What `find` gives, found once however many threads ask."""
+        with self._turn(key):
+            with self._lock:
+                if key in self._facts:
+                    self._facts.move_to_end(key)
+                    return self._facts[key]
+            value = find()
+            with self._lock:
+                self._facts[key] = value
+                self._facts_size += _weight(value)
+                while self._facts_size > _FACTS_SIZE and len(self._facts) > 16:
+                    self._facts_size -= _weight(self._facts.popitem(last=False)[1])
+        return value
+
+    def _turn(self, key: Hashable) -> Any:
+        with self._lock:
+            return self._turns.setdefault(key, threading.RLock())
+
+    def _list(self, source: Source) -> Mapping[str, int] | None:
+        members = self.reader(source)._opened.members
+        return None if members is None else dict(members.sizes)
+
+    def _open_anew(self, source: Source) -> _Opened:
+        busy = max(len(self._open) - len(self._idle), 0)
+        options = {"cache_size": max(_MOST_CACHE >> busy, _LEAST_CACHE), "threads": self._threads}
+        opened = _Opened(source.place, options | {"storage_options": self.places.storage_options})
+        if not is_url(source.place) and self.places.status(source.place) != source.status:
+            raise Replaced
+        with self._lock:
+            self._open[source] = opened
+        return opened
+
+
+class Replaced(Exception):
+    """An archive changed between being found and being opened, so it must be found again."""
+
+
+def _weight(value: object) -> int:
+    if isinstance(value, dict):
+        return _FACT_SIZE * (1 + len(value))
+    return _FACT_SIZE + (len(value) if isinstance(value, bytes) else 0)

@@ -1,0 +1,211 @@
+"""Mounts a view and serves it, in this process or in one of its own."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import dnacodecs
+from dnacodecs_integrations.mounting.library import Library
+from dnacodecs_integrations.mounting.operations import Operations, Report
+from dnacodecs_integrations.mounting.places import Places
+from dnacodecs_integrations.mounting.tree import Plan, Tree
+from dnacodecs_integrations.paths import shown
+
+#: With this, the kernel asks for a file's attributes before every read.
+_AUTO_INVAL_DATA = 1 << 12
+_UNMOUNTERS = ("fusermount3", "fusermount")
+_START = (
+    "import json, sys; order = json.loads(sys.stdin.readline()); sys.path[:] = order.pop('path');"
+    f"from {__name__} import serve_parent; serve_parent(order)"
+)
+
+
+class Mount(NamedTuple):
+    point: str
+    plans: Mapping[str, Plan]
+    threads: int | None = None
+    storage_options: Mapping[str, Any] | None = None
+    #: Where a server that outlives its parent logs. With none, it reports to its parent, and
+    #: unmounts and removes the mount point when that ends.
+    log: str | None = None
+
+
+class NoFuse(dnacodecs.UnsupportedError):
+    def __init__(self, problem: str) -> None:
+        super().__init__(f"{problem}; or use dnz run, which needs no FUSE")
+
+
+def check_fuse() -> None:
+    """What can be told at once."""
+    from importlib.util import find_spec
+
+    if os.name != "posix" or find_spec("mfusepy") is None:
+        raise NoFuse("mounting needs mfusepy and FUSE: pip install 'dnacodecs[mount]'")
+    if sys.platform == "linux":
+        if not any(map(shutil.which, _UNMOUNTERS)):
+            raise NoFuse("mounting needs FUSE: install your system's fuse3 package")
+        if not os.access("/dev/fuse", os.R_OK | os.W_OK):
+            raise NoFuse("mounting needs access to /dev/fuse (in Docker, --device /dev/fuse)")
+
+
+def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
+    """It returns once the view is unmounted, which SIGTERM, SIGINT and SIGHUP also do."""
+    try:
+        import mfusepy
+    except (ImportError, OSError, AttributeError) as error:
+        raise NoFuse(
+            f"mounting needs FUSE ({error}): install your system's fuse3 package"
+        ) from None
+    library, is_ready = Library(Places(mount.storage_options), mount.threads), threading.Event()
+    trees = {
+        name: Tree(plan, library, os.path.join(mount.point, name), mount.point)
+        for name, plan in mount.plans.items()
+    }
+
+    class Mounted(Operations):
+        def init_with_config(self, connection: Any, config: Any) -> None:
+            if config is not None:
+                connection.want &= ~_AUTO_INVAL_DATA
+            is_ready.set()
+            when_ready()
+
+    for number in (signal.SIGTERM, signal.SIGHUP):  # libfuse takes only those that nobody has.
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, signal.SIG_DFL)
+    # A size that the kernel remembered would cut short an archive that has been replaced.
+    options: dict[str, Any] = {"attr_timeout": 0, "entry_timeout": 0, "subtype": "dnz"}
+    if (mfusepy.fuse_version_major, mfusepy.fuse_version_minor) >= (3, 2):
+        options["max_idle_threads"] = 10
+    operations, encoding = Mounted(trees, report), sys.getfilesystemencoding()
+    try:
+        mfusepy.FUSE(
+            operations, mount.point, True, encoding, foreground=True, fsname="dnz", **options
+        )
+    except RuntimeError:  # Also how it ends on a signal.
+        if not is_ready.is_set():
+            raise NoFuse("FUSE did not mount it") from None
+
+
+def unmount(point: str, lazily: bool = False) -> None:
+    helper = next(filter(None, map(shutil.which, _UNMOUNTERS)), None)
+    command = [helper, "-uz" if lazily else "-u"] if helper else ["umount"]
+    done = subprocess.run([*command, os.path.abspath(point)], capture_output=True, check=False)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().rpartition(": ")[2]
+        raise dnacodecs.DnzError(f"{point}: it cannot be unmounted: {said}")
+
+
+class Server:
+    """A process that serves a view. It tells its parent things as lines of JSON."""
+
+    def __init__(self, mount: Mount) -> None:
+        """It returns once the view is ready."""
+        check_fuse()
+        self._point = mount.point
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            env={"OPENBLAS_NUM_THREADS": "1"} | os.environ,
+            start_new_session=True,  # The terminal's Ctrl-C is not for it.
+        )
+        assert self._process.stdin and self._process.stdout
+        self._input, self._output, said = self._process.stdin, self._process.stdout, []
+        self._input.write(json.dumps(mount._asdict() | {"path": sys.path}).encode() + b"\n")
+        self._input.flush()
+        for line in self._output:
+            if line == b'"ready"\n':
+                return
+            said.append(line.decode(errors="replace").strip())
+        self.close()
+        self._process.wait()
+        raise dnacodecs.UnsupportedError(": ".join(said[-2:]) or "the FUSE server did not start")
+
+    def reports(self) -> Iterator[tuple[str, str | None]]:
+        """As `Report` takes them, until the view is gone. `EOFError` means that the server died."""
+        for line in self._output:
+            if line == b'"gone"\n':
+                return
+            if line.startswith(b'["/'):
+                path, problem = json.loads(line)
+                yield path, problem
+        with contextlib.suppress(dnacodecs.DnzError, OSError):
+            unmount(self._point, lazily=True)
+            os.rmdir(self._point)
+        raise EOFError
+
+    def let_go(self) -> None:
+        """A server with no log then unmounts. One with a log stays."""
+        self._input.close()
+
+    def close(self) -> None:
+        self._input.close()
+        self._output.close()
+        threading.Thread(target=self._process.wait, daemon=True).start()
+
+
+def serve_parent(order: dict[str, Any]) -> None:
+    order["plans"] = {name: Plan(*plan) for name, plan in order["plans"].items()}
+    mount = Mount(**order)
+
+    def tell(message: object) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            os.write(1, json.dumps(message).encode() + b"\n")
+
+    def follow_parent() -> None:
+        os.read(0, 1)  # It ends when the parent lets go, or dies.
+        with contextlib.suppress(dnacodecs.DnzError, OSError):
+            unmount(mount.point, lazily=True)
+            os.rmdir(mount.point)
+        tell("gone")
+
+    def when_ready() -> None:
+        tell("ready")
+        if log is None:
+            follower.start()
+        else:
+            os.dup2(log, 1)
+            os.dup2(log, 2)
+
+    follower = threading.Thread(target=follow_parent)
+    log = None if mount.log is None else open_log(mount.log)
+    try:
+        serve(mount, logger(mount.point, 2) if log else lambda *report: tell(report), when_ready)
+    except dnacodecs.DnzError as error:
+        sys.exit(str(error))
+    if log is None:
+        follower.join()
+        with contextlib.suppress(OSError):
+            os.rmdir(mount.point)
+
+
+def open_log(path: str) -> int:
+    os.makedirs(os.path.dirname(os.path.abspath(path)), exist_ok=True)
+    return os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
+
+
+def logger(point: str, descriptor: int) -> Report:
+    last = ""
+
+    def log(path: str, problem: str | None) -> None:
+        nonlocal last
+        line = f"{point}{path}: {problem or 'an archive is read-only here'}"
+        line = re.sub(r"\S+://\S+", lambda url: shown(url[0]), line)
+        if line != last:  # The kernel tries a failed read again, a page at a time.
+            last, line = line, "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+            with contextlib.suppress(OSError):
+                os.write(descriptor, f"{time.strftime('%F %T')} dnz: {line}\n".encode())
+
+    return log

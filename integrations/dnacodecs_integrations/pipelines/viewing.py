@@ -1,0 +1,69 @@
+"""A view of a command's inputs through FUSE, which lasts as long as the run."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+
+import dnacodecs
+from dnacodecs_integrations.mounting.server import Mount, Server
+from dnacodecs_integrations.mounting.tree import Plan
+from dnacodecs_integrations.paths import is_url
+from dnacodecs_integrations.pipelines.homes import Home
+from dnacodecs_integrations.pipelines.processes import WRITTEN_INPUT, Failure
+
+
+class View:
+    """Raises `UnsupportedError` where FUSE does not work."""
+
+    def __init__(self, homes: Sequence[Home], threads: int | None) -> None:
+        self._homes = {os.path.basename(home.path): home for home in homes}
+        plans = {number: _plan(home) for number, home in self._homes.items()}
+        # Never in the run's own folder: clearing that away would reach the user's files.
+        point = os.path.realpath(tempfile.mkdtemp(prefix="dnz-view-"))
+        try:
+            self._server = Server(Mount(point, plans, threads))
+        except dnacodecs.UnsupportedError:
+            os.rmdir(point)
+            raise
+        for number, home in self._homes.items():
+            home.plain = os.path.join(point, number, home.name)
+        self.failure: Failure | None = None
+        self._stop_command: Callable[[], None] = lambda: None
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
+
+    def start(self, stop_command: Callable[[], None]) -> None:
+        self._stop_command = stop_command
+        if self.failure:
+            stop_command()
+
+    def finish(self) -> None:
+        self._server.let_go()
+        self._listener.join()
+        self._server.close()
+
+    def _listen(self) -> None:
+        try:
+            for path, problem in self._server.reports():
+                home = self._homes.get(path.split("/")[1])
+                self._fail(home.archive if home else path, problem or WRITTEN_INPUT)
+        except EOFError:
+            self._fail(next(iter(self._homes.values())).archive, "the process that served it died")
+
+    def _fail(self, archive: str, problem: str) -> None:
+        self.failure = self.failure or Failure(archive, dnacodecs.DnzError(problem))
+        self._stop_command()  # It might take a failed read for the end of the file.
+
+
+def _plan(home: Home) -> Plan:
+    archive = home.archive if is_url(home.archive) else os.path.join(os.getcwd(), home.archive)
+    nearest = home.beside
+    while nearest and not os.path.exists(nearest):
+        nearest = os.path.dirname(nearest)
+    is_writable = nearest and os.access(nearest, os.W_OK)
+    return Plan(
+        home.beside, archive, home.name, home.beside if is_writable else home.path, is_for_run=True
+    )

@@ -1,0 +1,119 @@
+"""Lets pyfaidx open archives. Its own code does the reading, on the original text."""
+
+from __future__ import annotations
+
+import builtins
+import contextlib
+import functools
+import io
+import os
+import sys
+from collections.abc import Iterator
+from typing import IO, Any
+
+import dnacodecs
+from dnacodecs_integrations.paths import is_archive, shown, split_member
+
+_BUFFER_SIZE = 1024
+
+
+class _Text(io.RawIOBase):
+    def __init__(self, path: Any) -> None:
+        self._position = 0
+        self.archive = dnacodecs.Archive(path)
+        #: Stands for the .fai file, which is neither read nor written.
+        self.index: str | None = None
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self.archive.size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        text = self.archive.read(self._position, self._position + len(buffer))
+        buffer[: len(text)] = text
+        self._position += len(text)
+        return len(text)
+
+    def close(self) -> None:
+        if hasattr(self, "archive"):
+            self.archive.close()
+        super().close()
+
+
+def adapt(name: str) -> None:
+    pyfaidx: Any = sys.modules[name]
+    faidx = pyfaidx.Faidx
+    if hasattr(faidx._open_fai, "__wrapped__"):
+        return
+    their_build, their_open = faidx.build_index, faidx._open_fai
+
+    def open_file(file: Any, mode: str = "r", *arguments: Any, **named: Any) -> IO[Any]:
+        is_named = isinstance(file, str | os.PathLike) and mode in ("rb", "r+b")
+        if not is_named or not (is_archive(file) or split_member(os.fsdecode(file))[1]):
+            return builtins.open(file, mode, *arguments, **named)
+        if mode != "rb":
+            raise dnacodecs.OptionError(
+                f"{shown(os.fspath(file))} is an archive, which cannot be mutable"
+            )
+        return io.BufferedReader(_Text(file), _BUFFER_SIZE)
+
+    @functools.wraps(their_build)
+    def build_index(self: Any) -> None:
+        text = _text_with_own_index(self)
+        if text is not None:
+            text.index = _regular_index(text.archive)
+        if text is None or text.index is None:
+            their_build(self)
+
+    @functools.wraps(their_open)
+    def open_index(self: Any, mode: str) -> Any:
+        text = _text_with_own_index(self)
+        if text is None:
+            return their_open(self, mode)
+        if "w" in mode:
+            return _collecting(text)
+        if text.index is None:
+            build_index(self)
+        return io.StringIO(text.index)
+
+    pyfaidx.open, faidx.build_index, faidx._open_fai = open_file, build_index, open_index
+
+
+def _text_with_own_index(faidx: Any) -> _Text | None:
+    """An index that the caller has named is an ordinary file."""
+    text = getattr(faidx.file, "raw", None)
+    return text if isinstance(text, _Text) and faidx.indexname == faidx.filename + ".fai" else None
+
+
+@contextlib.contextmanager
+def _collecting(text: _Text) -> Iterator[IO[str]]:
+    yield (index := io.StringIO())
+    text.index = index.getvalue()
+
+
+def _regular_index(archive: dnacodecs.Archive) -> str | None:
+    """The index without decoding a base, if the text is so regular that pyfaidx would agree.
+
+    It differs from samtools on empty records, repeated names, blank lines and white space.
+    """
+    try:
+        index = b"".join(archive.fai()).decode("ascii")
+    except (dnacodecs.NoRecordsError, UnicodeDecodeError):
+        return None
+    rows, end = index.split("\n")[:-1], 0
+    if archive.format != "fasta" or not rows or len(rows) != len(archive):
+        return None
+    for row, header in zip(rows, archive.headers, strict=True):
+        name, *numbers = row.split("\t")
+        length, offset, letters, width = map(int, numbers)
+        is_plain = header.isascii() and header.split()[:1] == [name]
+        if not (is_plain and letters and width == letters + 1 and offset == end + len(header) + 2):
+            return None
+        end = offset + length - (-length // letters)
+    return index if end == archive.size and archive.read(end - 1) == b"\n" else None

@@ -1,0 +1,202 @@
+"""The file system's operations, called as FUSE would call them. These run without FUSE."""
+
+import errno
+import functools
+import os
+import stat
+import threading
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from types import SimpleNamespace
+
+import pysam
+import pytest
+
+import dnacodecs
+from dnacodecs_integrations.mounting.command import plan_for
+from dnacodecs_integrations.mounting.library import Library
+from dnacodecs_integrations.mounting.operations import Operations
+from dnacodecs_integrations.mounting.places import Places
+from dnacodecs_integrations.mounting.tree import Tree
+from integrations import twins
+from samples import fastq
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="FUSE is for POSIX systems")
+TEXT, OTHER = twins.genome(lengths=[("a", 90_000), ("b", 10)]), twins.genome(1, [("c", 120_000)])
+
+
+class View(Operations):
+    def __init__(self, store, point="/view"):
+        library, self.said = Library(Places(), 1), []
+        tree = Tree(plan_for(str(store), library), library, point, point)
+        super().__init__({"": tree}, lambda *report: self.said.append(report))
+
+    def opened(self, path, flags=os.O_RDONLY):
+        self.open(path, info := SimpleNamespace(flags=flags))
+        return info
+
+    def cat(self, path):
+        size, info = self.getattr(path)["st_size"], self.opened(path)
+        try:
+            text = b"".join(self.read(path, 5000, at, info) for at in range(0, size + 5000, 5000))
+        finally:
+            self.release(path, info)
+        assert len(text) == size
+        return text
+
+    def put(self, path, data):
+        self.create(path, 0o644, info := SimpleNamespace(flags=os.O_WRONLY))
+        self.write(path, data, 0, info)
+        self.release(path, info)
+
+    def ls(self, path="/"):
+        return self.readdir(path, 0)[2:]
+
+
+def fails(code, call, *arguments):
+    with pytest.raises(OSError) as caught:
+        call(*arguments)
+    return caught.value.errno == code
+
+
+def archived(folder, text, name):
+    (folder / f"{name}.dnz").write_bytes(dnacodecs.compress(text, 1, options={"window": 20_000}))
+    return folder / f"{name}.dnz"
+
+
+@pytest.fixture
+def store(tmp_path):
+    folder = tmp_path / "store"
+    (folder / "sub dir").mkdir(parents=True)
+    archived(folder, TEXT, "x.fa")
+    archived(folder / "sub dir", fastq([b"ACGT"]), "r.fq")
+    (folder / "notes.txt").write_text("notes")
+    return folder
+
+
+def test_what_a_folder_shows(store, tmp_path):
+    archived(store, b">a\nA\nCC\n", "ragged.fa")
+    view, plain = View(store, str(tmp_path)), twins.store(tmp_path, TEXT)[0]
+    assert view.ls() == ["notes.txt", "ragged.fa", "sub dir", "x.dict", "x.fa", "x.fa.fai"]
+    assert (view.cat("/x.fa"), view.cat("/notes.txt")) == (TEXT, b"notes")
+    pysam.faidx(plain)
+    assert view.cat("/x.fa.fai") == Path(f"{plain}.fai").read_bytes()
+    assert view.cat("/x.dict").decode() == pysam.dict(plain)
+    assert view.ls("/sub dir") == ["r.fq"]
+    assert view.cat("/sub dir/r.fq.fai").startswith(b"read.0\t4\t")
+    for absent in ("/ragged.fa.fai", "/sub dir/r.dict", "/x.fa/y", "/y.fa"):
+        assert fails(errno.ENOENT, view.getattr, absent)
+
+
+def test_archives_are_read_only_and_new_files_land_in_the_store(store):
+    (store / "x.fa").write_text("hidden")
+    view, before = View(store), (store / "x.fa.dnz").read_bytes()
+    for path in ("/x.fa", "/x.fa.dnz"):
+        assert fails(errno.EROFS, view.opened, path, os.O_WRONLY)
+        assert fails(errno.EROFS, view.truncate, path, 0)
+        assert fails(errno.EROFS, view.unlink, path)
+        assert fails(errno.EROFS, view.rename, "/notes.txt", path)
+        assert fails(errno.EROFS, view.rename, path, "/y")
+    assert ((store / "x.fa.dnz").read_bytes(), (store / "x.fa").read_text()) == (before, "hidden")
+    view.mkdir("/index", 0o755)
+    view.put("/index/t", b"new")
+    view.rename("/index/t", "/x.fa.bwt")
+    view.rmdir("/index")
+    view.utimens("/x.fa.bwt", (5 * 10**9, 7 * 10**9))
+    assert ((store / "x.fa.bwt").read_bytes(), (store / "x.fa.bwt").stat().st_mtime) == (b"new", 7)
+
+
+def test_a_real_index_takes_the_place_of_ours(store):
+    view = View(store)
+    ours, info = view.cat("/x.fa.fai"), view.opened("/x.fa.fai", os.O_WRONLY)
+    view.write("/x.fa.fai", b"more", len(ours), info)
+    view.release("/x.fa.fai", info)
+    assert view.cat("/x.fa.fai") == (store / "x.fa.fai").read_bytes() == ours + b"more"
+    view.unlink("/x.fa.fai")
+    assert view.cat("/x.fa.fai") == ours
+
+
+def test_links_lead_where_they_should(store, tmp_path):
+    (store / "inside").symlink_to("x.fa")
+    (store / "outside").symlink_to("../file")
+    (store / "y.fa.dnz").symlink_to(archived(tmp_path, OTHER, "z"))
+    (store / "view").mkdir()
+    view = View(store, str(store / "view"))
+    assert (view.readlink("/inside"), view.readlink("/outside")) == ("x.fa", f"{store}/../file")
+    assert view.cat("/y.fa") == OTHER and "view" not in view.ls()
+
+
+def test_one_archive_comes_with_the_files_named_after_it(store):
+    view = View(store / "x.fa.dnz")
+    view.put("/x.fa.bwt", b"new")
+    assert view.ls() == ["x.dict", "x.fa", "x.fa.bwt", "x.fa.fai"]
+    assert (view.cat("/x.fa"), (store / "x.fa.bwt").read_bytes()) == (TEXT, b"new")
+    assert fails(errno.EROFS, view.put, "/notes.txt", b"unseen")
+
+
+def test_damage_is_eio_with_a_reason(store):
+    twins.damage(store / "x.fa.dnz")
+    (store / "junk.fa.dnz").write_text("junk")
+    view = View(store)
+    assert "junk.fa" in view.ls()
+    assert fails(errno.EIO, view.cat, "/x.fa") and fails(errno.EIO, view.getattr, "/junk.fa")
+    assert [path for path, _ in view.said] == ["/x.fa", "/junk.fa"] and "damaged" in view.said[0][1]
+
+
+def test_a_path_shows_one_version_while_it_is_open(store, tmp_path):
+    view = View(store)
+    info = view.opened("/x.fa")
+    os.replace(archived(tmp_path, OTHER, "y"), store / "x.fa.dnz")
+    assert view.read("/x.fa", 1 << 20, 0, info) == view.cat("/x.fa") == TEXT
+    view.release("/x.fa", info)
+    assert not view.opened("/x.fa").keep_cache
+    assert view.cat("/x.fa") == OTHER and view.cat("/x.fa.fai").startswith(b"c\t120000\t")
+
+
+def test_an_archive_that_is_overwritten_in_place_gives_its_old_text_or_eio(store):
+    view = View(store)
+    info = view.opened("/x.fa")
+    assert view.read("/x.fa", 100, 0, info) == TEXT[:100]
+    archived(store, OTHER, "x.fa")
+    assert fails(errno.EIO, view.read, "/x.fa", 100, 70_000, info)
+
+
+class _Files(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+    def do_GET(self):
+        if "Range" not in self.headers:
+            return super().do_GET()
+        data = Path(self.translate_path(self.path)).read_bytes()
+        first, last = self.headers["Range"].removeprefix("bytes=").split("-")
+        start = int(first) if first else max(len(data) - int(last), 0)
+        part = data[start : int(last) + 1 if first and last else None]
+        self.send_response(206)
+        self.send_header("Content-Range", f"bytes {start}-{start + len(part) - 1}/{len(data)}")
+        self.send_header("Content-Length", str(len(part)))
+        self.end_headers()
+        return self.wfile.write(part)
+
+
+@pytest.fixture(params=["file", "http"])
+def url(request, store):
+    pytest.importorskip("aiohttp")
+    if request.param == "file":
+        yield f"file://{store}"
+        return
+    with ThreadingHTTPServer(("127.0.0.1", 0), functools.partial(_Files, directory=store)) as web:
+        threading.Thread(target=web.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{web.server_port}/"
+        web.shutdown()
+
+
+def test_a_url_is_a_read_only_store(url):
+    view = View(url)
+    assert view.ls() == ["notes.txt", "sub dir", "x.dict", "x.fa", "x.fa.fai"]
+    assert stat.S_ISDIR(view.getattr("/sub dir")["st_mode"]) and view.ls("/sub dir") == ["r.fq"]
+    assert (view.cat("/x.fa"), view.cat("/notes.txt")) == (TEXT, b"notes")
+    assert view.cat("/sub dir/r.fq") == fastq([b"ACGT"])
+    assert fails(errno.EROFS, view.put, "/new", b"") and fails(errno.ENOENT, view.getattr, "/y")
+    one = View(url.rstrip("/") + "/x.fa.dnz")
+    assert one.ls() == ["x.dict", "x.fa", "x.fa.fai"] and one.cat("/x.fa") == TEXT
