@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from dnacodecs.api.fasta_file import FastaFile
     from dnacodecs.api.fastx_file import FastxFile
     from dnacodecs.api.streaming import open
+    from dnacodecs.api.tidying import tidy
     from dnacodecs.api.whole import compress, compress_file, decompress, decompress_file
     from dnacodecs.codecs.contract import Codec, Job, Option, Payload, RangeDecoder, window_option
     from dnacodecs.codecs.registry import get_codec
@@ -62,6 +63,7 @@ __all__ = [
     "get_codec",
     "hookimpl",
     "open",
+    "tidy",
     "window_option",
 ]
 
@@ -79,6 +81,7 @@ _HOMES = {
     "dnacodecs.codecs.registry": ("get_codec",),
     "dnacodecs.errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "dnacodecs.api.streaming": ("open",),
+    "dnacodecs.api.tidying": ("tidy",),
     "dnacodecs.hookspecs": ("hookimpl",),
     "dnacodecs.api.fasta_file": ("FastaFile",),
     "dnacodecs.api.fastx_file": ("FastxFile",),

@@ -69,9 +69,10 @@ def fasta_records(text):
     """(header, sequence) pairs, by the rules of docs/format.md."""
     records = []
     for line in re.split(rb"[\r\n]", text):
-        if line.removeprefix(b"\xef\xbb\xbf").startswith(b">"):
+        first = line.removeprefix(b"\xef\xbb\xbf").lstrip(b" \t")[:1]
+        if first == b">":
             records.append([line.partition(b">")[2], b""])
-        elif records:
+        elif records and first not in (b";", b"#"):
             records[-1][1] += line.translate(None, b" \t")
     return [(h.decode("utf-8", "surrogateescape"), s.decode("latin-1")) for h, s in records]
 

@@ -118,7 +118,7 @@ class Archive:
             place = io.BytesIO(place.getvalue()[self._start :])
         elif not isinstance(place, str):
             raise TypeError("an Archive pickles only if it was opened by path, URL or BytesIO")
-        return _reopen, (place, self._settings, self._fingerprint())
+        return _reopen, (place, self._settings, self._fingerprint(), type(self))
 
     def __len__(self) -> int:
         with self._lock:
@@ -141,6 +141,11 @@ class Archive:
         """Like all that concerns records, this raises `NoRecordsError` for any other content."""
         with self._lock:
             return "fastq" if self._catalog.syntax == FASTQ else "fasta"
+
+    @property
+    def has_asides(self) -> bool:
+        """Whether comments or filler, such as no-break spaces, were kept out of its records."""
+        return any(block.has_asides for block in self._store.blocks)
 
     @_remembered
     def names(self) -> list[str]:
@@ -240,7 +245,7 @@ class Archive:
 
         with self._lock:
             fai.check(self._catalog)
-            return fai.pieces(self._catalog, self._lock)
+            return self._held_open(fai.pieces(self._catalog, self._lock))
 
     def partitions(self) -> list[range]:
         """The records' positions, grouped by the window in which they start.
@@ -273,14 +278,21 @@ class Archive:
     def _index(self) -> NameIndex:
         return NameIndex(self._catalog)
 
+    def _held_open(self, items: Iterator[Value]) -> Iterator[Value]:
+        """An archive closes when the last reference to it goes, and this is one."""
+        yield from items
+
     def _fingerprint(self) -> bytes:
         return checksum(b"".join(window.chunk.check for window in self._store.windows))
 
     def _named(self, name: str) -> list[int]:
         try:
-            return list(islice(self._index.find(name.encode("utf-8", "surrogateescape")), 2))
+            return list(islice(self._all_named(name.encode("utf-8", "surrogateescape")), 2))
         except UnicodeEncodeError:
             return []
+
+    def _all_named(self, name: bytes) -> Iterator[int]:
+        return self._index.find(name)
 
     def _span(self, name: Key) -> tuple[int, int]:
         """Where a record's residues start among all the archive's, and how many it has."""
@@ -317,8 +329,11 @@ class Archive:
         return residues.translate(COMPLEMENTS)[::-1] if reverse_complement else residues
 
 
-def _reopen(place: Place, settings: dict[str, Any], fingerprint: bytes) -> Archive:
-    archive = Archive(place, **settings)
+def _reopen(
+    place: Place, settings: dict[str, Any], fingerprint: bytes, kind: type[Archive] = Archive
+) -> Archive:
+    archive = kind.__new__(kind)  # A subclass may take other arguments.
+    Archive.__init__(archive, place, **settings)
     if archive._fingerprint() != fingerprint:
         archive.close()
         raise DnzError(without_secrets(f"{place!r} has changed since it was pickled"))

@@ -13,13 +13,16 @@ import numpy as np
 from dnacodecs.access.diagnosis import check_records
 from dnacodecs.access.store import Store
 from dnacodecs.errors import CorruptError
-from dnacodecs.kernels import U8
+from dnacodecs.kernels import I32, U8
 from dnacodecs.text import block as kinds
+from dnacodecs.text import utf16
 from dnacodecs.text.block import IN_HEADER
+from dnacodecs.text.filler import WIDE_SPACE
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.records import Starts, find_starts
 
-_NAME = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
+_ASCII_WORD = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
+_WORD = re.compile(rb"(?:[ \t\v\f]|%b)*+((?:(?!%b)[^ \t\v\f])*+)" % (WIDE_SPACE, WIDE_SPACE))
 _BLOCKS_AT_ONCE = 32
 
 
@@ -28,7 +31,12 @@ def as_text(header: bytes) -> str:
 
 
 def name_in(header: bytes) -> bytes:
-    return _NAME.match(header)[1]  # type: ignore[index]
+    return (_ASCII_WORD if header.isascii() else _WORD).match(header)[1]  # type: ignore[index]
+
+
+def htslib_name_in(header: bytes) -> bytes:
+    """To htslib a no-break space is a letter."""
+    return _ASCII_WORD.match(header)[1]  # type: ignore[index]
 
 
 class _BlockRecords(NamedTuple):
@@ -61,7 +69,10 @@ class Catalog:
         if record == self.count:
             return self.store.size
         block, records, at = self._find(record)
-        return self.store.text_starts[block] + records.starts.text.item(at)
+        starts = records.starts.text
+        if self.store.blocks[block].encoding:
+            starts = self._original_starts(block, starts)
+        return self.store.text_starts[block] + starts.item(at)
 
     def headers(self) -> Iterator[bytes]:
         for group in self.named_blocks():
@@ -116,6 +127,16 @@ class Catalog:
             np.concatenate([names[:-1], np.frombuffer(rest + b"\n", np.uint8)]) if rest else names
         )
 
+    def _original_starts(self, block: int, parsed_starts: I32) -> I32:
+        store = self.store
+        starts = store.cache.get(("original starts", block))
+        if starts is None:
+            text = store.text_at(store.text_starts[block])[1]
+            text = utf16.parsed_form(text, store.blocks[block].encoding)
+            starts = utf16.original_offsets(text, parsed_starts)
+            store.cache.put(("original starts", block), starts, starts.nbytes)
+        return starts
+
     def _find(self, record: int) -> tuple[int, _BlockRecords, int]:
         block = bisect_right(self.firsts, record) - 1
         return block, self._records(block), record - self.firsts[block]
@@ -128,7 +149,9 @@ class Catalog:
             names, listed = self.names_of(block, stored), stored.block
             with store.blaming(block):
                 layout = stored.stream(kinds.LAYOUT)
-                starts = find_starts(layout, names, listed.records, listed.residues, listed.size)
+                starts = find_starts(
+                    layout, names, listed.records, listed.residues, listed.parsed_size
+                )
             records = _BlockRecords(self._completed(block, names).tobytes(), starts)
             store.cache.put(
                 ("records", block), records, len(records.names) + 12 * listed.records + 2048

@@ -8,21 +8,25 @@ from itertools import pairwise
 from dnacodecs.access.store import Store
 from dnacodecs.errors import NoRecordsError
 from dnacodecs.text import block as kinds
+from dnacodecs.text import utf16
 from dnacodecs.text.block import FASTA, IN_SEQUENCE, OTHER
+from dnacodecs.text.filler import INDENT
 
 _PROBLEMS = {
     kinds.STRAY_MARK: "there is a '>' inside a sequence line (files joined with no newline?)",
     kinds.NUL_BYTE: "there is a NUL byte inside a sequence",
     kinds.BAD_READ: "a FASTQ record is cut off or malformed",
+    kinds.MIXED_ENCODINGS: "UTF-16 meets other text (files of two encodings joined?)",
 }
 _OTHER_FORMATS = {
-    rb"\xff\xfe|\xfe\xff|[>@]\0|\0[>@]": "UTF-16 text; convert it to UTF-8",
+    rb"\xff\xfe|\xfe\xff|[>@]\0|\0[>@]": "some other text in UTF-16 or UTF-32",
     rb"LOCUS ": "GenBank",
     rb"ID   ": "EMBL or Swiss-Prot",
     rb"@(HD|SQ|RG|PG|CO)\t": "SAM",
 }
 #: Lines are counted up to here, since that means decoding all that comes before.
 _MOST_COUNTED = 1 << 26
+_LONGEST_INDENT = 1 << 10
 
 
 def check_records(store: Store) -> int:
@@ -54,9 +58,11 @@ def _describe(front: bytes) -> str:
 def _check_joint(store: Store, number: int) -> None:
     """A member that was added in the middle of a line was parsed as if it started one."""
     start, before = store.text_starts[number], store.blocks[number - 1]
-    first = store.text(start, start + 1)
-    goes_on = before.syntax == FASTA and before.exit == IN_SEQUENCE and first not in b">\xef"
-    if not goes_on and first not in b"\r\n":
+    front, encoding = store.text(start, start + _LONGEST_INDENT), store.blocks[number].encoding
+    front = utf16.narrowed(front, encoding)[0] if encoding else front
+    goes_on = before.syntax == FASTA and before.exit == IN_SEQUENCE
+    goes_on = goes_on and not re.match(INDENT + b"[>;#]", front)
+    if not goes_on and not front.startswith((b"\r", b"\n")):
         raise _refusal(store, start, "archives were joined in the middle of a line")
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from dnacodecs.access.archive import Archive
+from dnacodecs.access.htslib import HtslibArchive
 from dnacodecs.access.regions import END, Region
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import I64, U8, kernel
@@ -24,15 +25,28 @@ class Excerpts:
     """`width` is the length of a line: 0 for no limit, and None for each record's own."""
 
     def __init__(
-        self, archive: Archive, write: Callable[[Any], object], width: int | None, as_fastq: bool
+        self,
+        archive: HtslibArchive,
+        write: Callable[[Any], object],
+        width: int | None,
+        as_fastq: bool,
+        warn: Callable[[str], object],
     ) -> None:
         self._archive, self._write, self._width, self._as_fastq = archive, write, width, as_fastq
-        self._catalog = archive._catalog
+        self._catalog, self._warn_once = archive._catalog, functools.cache(warn)
 
     def find(self, name: str) -> int | None:
         """The first record of this name that has a sequence, since samtools sees no others."""
-        found = self._archive._index.find(name.encode("utf-8", "surrogateescape"))
-        return next(filter(self._archive.length, found), None)
+        archive, wanted = self._archive, name.encode("utf-8", "surrogateescape")
+        found = filter(archive.length, archive._all_named(wanted))
+        record = next(found, None)
+        if record is None:  # The name may end at a no-break space.
+            return next(filter(archive.length, archive._index.find(wanted)), None)
+        if next(found, None) is not None:
+            self._warn_once(f"several records are named {name!r}: using the first")
+        if record in archive.commented:
+            self._warn_once(f"as in samtools, a comment line in {name!r} counts as sequence")
+        return record
 
     def print_header(self, label: str) -> None:
         self._write(f"{'>@'[self._as_fastq]}{label}\n".encode("utf-8", "surrogateescape"))
@@ -70,6 +84,8 @@ class Excerpts:
     def _line_width(self, record: int) -> int:
         """How many residues a record's first line has. The line may run through many blocks."""
         catalog = self._catalog
+        if record in self._archive.commented:
+            return self._archive.commented[record].line_width
         block, _, at = catalog._find(record)
         widths = catalog.store.cache.get(("widths", block))
         if widths is None:
@@ -117,6 +133,7 @@ def _measure_first_lines(layout: U8, widths: I64) -> int:
                 return -1
         elif now.kind == op.LITERAL:
             source.position += now.width
+            is_open &= int(not (ends_line(now.separator) and widths[record] > 0))
         elif now.kind <= op.LINES and is_open:
             widths[record] += now.width * (1 if ends_line(now.separator) else now.count)
             is_open = int(not (ends_line(now.separator) and widths[record] > 0))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -36,7 +36,14 @@ def check(catalog: Catalog) -> None:
         pass
 
 
-def pieces(catalog: Catalog, lock: AbstractContextManager[Any]) -> Iterator[bytes]:
+def table(catalog: Catalog) -> I64:
+    """A row of the index's numbers for each record."""
+    return np.concatenate([rows for _, rows in _scan(catalog, with_rows=True)]).reshape(-1, COLUMNS)
+
+
+def pieces(
+    catalog: Catalog, lock: AbstractContextManager[Any], warn: Callable[[str], object] | None = None
+) -> Iterator[bytes]:
     """The text of the index, a block's records at a time."""
     store = catalog.store
     longest_number = len(str(store.size + 1)) + 1
@@ -55,6 +62,8 @@ def pieces(catalog: Catalog, lock: AbstractContextManager[Any]) -> Iterator[byte
         with lock:
             batch = next(batches, None)
         if batch is None:
+            if warn and index.repeats:
+                warn(_repeats_notice(index))
             return
         start = index.text.position
         _write_rows(index, *batch)
@@ -64,6 +73,8 @@ def pieces(catalog: Catalog, lock: AbstractContextManager[Any]) -> Iterator[byte
 def _scan(catalog: Catalog, with_rows: bool) -> Iterator[tuple[U8, I64]]:
     """Header lines, and a row for each. A row is complete only once the next record starts."""
     store, scan = catalog.store, Scan(np.empty(0, np.int64), catalog.syntax == kinds.FASTQ)
+    if any(block.encoding for block in store.blocks):
+        raise NoRecordsError("a .fai cannot describe the text: it is UTF-16")
     wanted = [kinds.LAYOUT, *[kinds.NAMES, kinds.SYMBOLS, kinds.RUNS] * with_rows]
     headers, rows = _NOTHING, scan.rows
     for first in range(0, len(store.blocks), _BLOCKS_AT_ONCE):
@@ -122,6 +133,16 @@ class _Index(Struct):
     #: A hash table of the names written so far: where each one's line starts, plus one.
     seen: I64
     columns: int
+    #: How many records were left out for their names, and where the first such name is in `text`.
+    repeats: int = 0
+    first_repeat: int = 0
+
+
+def _repeats_notice(index: _Index) -> str:
+    line = index.text.data[index.first_repeat : index.text.position][:80].tobytes()
+    name, more = as_text(line.partition(b"\t")[0]), index.repeats - 1
+    others = f", with {more:,} more whose names are taken" if more else ""
+    return f"a second record named {name!r} is left out of the index{others}"
 
 
 @step
@@ -134,6 +155,8 @@ def _is_new(index: _Index, start: int, hashed: int) -> bool:
         while same < size and text[other + same] == text[start + same]:
             same += 1
         if same == size:
+            index.first_repeat = index.first_repeat if index.repeats else other
+            index.repeats += 1
             return False
         slot = slot + 1 if slot + 1 < len(index.seen) else 0
     index.seen[slot] = start + 1

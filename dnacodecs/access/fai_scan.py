@@ -195,8 +195,7 @@ def scan_block(scan: Scan, layout: U8, name_lines: U8, odd_residues: U8) -> bool
         elif now.kind == op.ALL_QUALITIES:
             size = letters = read_length
         elif now.kind == op.LITERAL:
-            source.position += size
-            letters = 0
+            letters = _printable(source, size)
         _add_text(scan, opening, size, letters)
         _add_separator(scan, now.separator)
     return scan.refusal != 0 or not len(scan.rows) or (scan.row + 1) * COLUMNS == len(scan.rows)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from dnacodecs.access.catalog import Catalog, name_in
 from dnacodecs.codecs.contract import Job
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError
-from dnacodecs.kernels import U8, U32, kernel
+from dnacodecs.kernels import U8, U32, kernel, step
 from dnacodecs.kernels.primitives import prefetch
 from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.text.block import IN_HEADER
+from dnacodecs.text.filler import wide_space_size
 from dnacodecs.text.layout import NEWLINE, is_space
 from dnacodecs.text.records import name_size
 
@@ -23,15 +24,20 @@ _MOST_RECORDS = 2**32 - 1
 _AHEAD = 32
 
 
+@step
+def _space_size(lines: U8, at: int) -> int:
+    return int(is_space(lines[at])) if lines[at] < 0x80 else wide_space_size(lines, at, len(lines))
+
+
 @kernel
 def _hash_names(lines: U8, hashes: U32) -> None:
     """The hash of the first word of each line. There are as many lines as hashes."""
     rest = ByteStream(lines)
     for record in range(len(hashes)):
         at, hashed = rest.position, 0
-        while is_space(lines[at]) and lines[at] != NEWLINE:
-            at += 1
-        while not is_space(lines[at]):
+        while lines[at] != NEWLINE and _space_size(lines, at):
+            at += _space_size(lines, at)
+        while not _space_size(lines, at):
             hashed = (hashed ^ lines[at]) * 0x2545_F491_4F6C_DD1D
             at += 1
         hashes[record] = hashed >> 32
@@ -80,19 +86,22 @@ class NameIndex:
                 )
         return np.concatenate(parts)
 
-    def find(self, name: bytes) -> Iterator[int]:
-        """The records of this name, in file order."""
+    def find(self, name: bytes, naming: Callable[[bytes], bytes] = name_in) -> Iterator[int]:
+        """The records of this name, in file order. `naming` may go on past wide spaces."""
+        if self._catalog.count <= _FEW_RECORDS and naming is name_in:
+            return iter(self._few.get(name, ()))
+        header = self._catalog.header
+        return (record for record in self._candidates(name) if naming(header(record)) == name)
+
+    def _candidates(self, name: bytes) -> Iterator[int]:
         if self._catalog.count <= _FEW_RECORDS:
-            yield from self._few.get(name, ())
+            yield from self._few.get(name_in(name), ())
             return
         wanted = np.empty(1, np.uint32)
         _hash_names(np.frombuffer(name + b"\n", np.uint8), wanted)
         hashed = wanted.item()
         link = self._heads.item(hashed * len(self._heads) >> 32)
         while link:
-            if (
-                self._hashes.item(link - 1) == hashed
-                and name_in(self._catalog.header(link - 1)) == name
-            ):
+            if self._hashes.item(link - 1) == hashed:
                 yield link - 1
             link = self._links.item(link - 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from dnacodecs.errors import OptionError, UnknownRecordError
@@ -74,26 +74,3 @@ def _take_number(text: str) -> tuple[int, str]:
     scale -= len(fraction)
     size = int(digits) * 10**scale if scale >= 0 else int(digits) // 10**-scale
     return min(size, END) * (-1 if sign == "-" else 1), text[found.end() :]
-
-
-class Interval(NamedTuple):
-    name: str
-    start: int
-    stop: int
-    is_reverse: bool
-
-
-def read_bed(lines: Iterable[str], file: str) -> Iterator[Interval]:
-    for number, line in enumerate(lines, 1):
-        fields = line.split("\t") if "\t" in line else line.split()
-        if not line.strip() or re.match(r"#|(track|browser)( |$)", line):
-            continue
-        place = f"{file}, line {number}"
-        if len(fields) < 3 or not all(re.fullmatch(r" *[0-9]{1,18} *", f) for f in fields[1:3]):
-            raise OptionError(f"{place}: expected a name, a start and an end")
-        start, stop, strand = int(fields[1]), int(fields[2]), "".join(fields[5:6]).strip()
-        if start > stop:
-            raise OptionError(f"{place}: the start is after the end")
-        if strand not in ("", "+", "-", "."):
-            raise OptionError(f"{place}: the strand is {strand!r}, not +, - or .")
-        yield Interval(fields[0], start, stop, strand == "-")

@@ -294,7 +294,7 @@ class Store:
     def _is_glance(self, block: int, start: int, stop: int) -> bool:
         """Whether to make a range of text from its residues, and not decode the whole block."""
         listed = self.blocks[block]
-        if listed.syntax != kinds.FASTA or not listed.has_bases:
+        if listed.syntax != kinds.FASTA or not listed.has_bases or listed.encoding:
             return False
         first, last = self._glances.get(block, (start, start))
         first = first if first < start <= last else start

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from dnacodecs.access.archive import Archive
+from dnacodecs.access.htslib import HtslibArchive
 from dnacodecs.access.searching import reference_path
 from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import CorruptError, DnzError, NoRecordsError
@@ -58,7 +59,7 @@ class FastaFile(Lookalike):
         self._numbers: dict[str, int] = {}
         self._listed: _Listing | None = None
         with self._as_pysam_would_fail(), contextlib.ExitStack() as unless_usable:
-            archive = unless_usable.enter_context(Archive(path, **self._settings))
+            archive = unless_usable.enter_context(HtslibArchive(path, **self._settings))
             archive.fai()
             unless_usable.pop_all()
         self._opened: Archive | None = archive
@@ -196,7 +197,7 @@ class FastaFile(Lookalike):
             with self._as_pysam_would_fail(), contextlib.ExitStack() as stack:
                 archive = self._opened
                 if archive is None:
-                    archive = stack.enter_context(Archive(self._path, **self._settings))
+                    archive = stack.enter_context(HtslibArchive(self._path, **self._settings))
                 columns = 6 if archive.format == "fastq" else 5
                 names: list[str] = []
                 lengths: list[int] = []

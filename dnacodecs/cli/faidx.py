@@ -18,7 +18,8 @@ from dnacodecs.cli import messages, options
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from dnacodecs.access.excerpts import Excerpts
-    from dnacodecs.access.regions import Interval
+    from dnacodecs.access.htslib import HtslibArchive
+    from dnacodecs.access.lists import Interval, Line
 
 _STRAND_MARKS = {"rc": ("", "/rc"), "no": ("", ""), "sign": ("(+)", "(-)")}
 
@@ -64,13 +65,15 @@ def _strand_marks(text: str) -> tuple[str, str]:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from dnacodecs.access.htslib import HtslibArchive
+
     messages.announce_compiling()
     has_regions = arguments.regions or arguments.region_file or arguments.bed
     act = _print_regions if has_regions else _write_index
 
     def act_on(file: str) -> None:
         threads, storage = arguments.threads or None, options.storage(arguments)
-        with dnacodecs.Archive(
+        with HtslibArchive(
             file, threads=threads, storage_options=storage, reference=arguments.reference
         ) as archive:
             act(archive, arguments)
@@ -78,69 +81,86 @@ def run(arguments: argparse.Namespace) -> int:
     return messages.for_each([arguments.archive], act_on)
 
 
-def _write_index(archive: dnacodecs.Archive, arguments: argparse.Namespace) -> None:
+def _write_index(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
+    from dnacodecs.access import fai
     from dnacodecs.files.naming import is_url
 
     path = arguments.fai_idx or arguments.output
     if path is None and is_url(arguments.archive):
         raise dnacodecs.OptionError("say where its index should go, with -o")
-    pieces = archive.fai()
+    fai.check(archive._catalog)
     with _output(path or arguments.archive + ".fai", arguments) as write:
-        for piece in pieces:
+        for piece in fai.pieces(archive._catalog, archive._lock, messages.say):
             write(piece)
 
 
-def _print_regions(archive: dnacodecs.Archive, arguments: argparse.Namespace) -> None:
+def _print_regions(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
     from dnacodecs.access.excerpts import Excerpts
 
     if arguments.fastq and archive.format != "fastq":
         raise dnacodecs.OptionError("it holds FASTA, which has no qualities for -f to print")
     with _output(arguments.output or "-", arguments) as write:
-        excerpts = Excerpts(archive, write, arguments.length, arguments.fastq)
-        for wanted in _wanted(arguments):
+        excerpts = Excerpts(archive, write, arguments.length, arguments.fastq, messages.say)
+        for wanted in _wanted(arguments, excerpts):
             _print_region(excerpts, wanted, arguments)
 
 
-def _wanted(arguments: argparse.Namespace) -> Iterator[str | Interval]:
-    from dnacodecs.access.regions import read_bed
+def _wanted(arguments: argparse.Namespace, excerpts: Excerpts) -> Iterator[Line | Interval]:
+    from dnacodecs.access.lists import Line, read_bed, unquoted
 
-    if arguments.region_file:
-        yield from _lines(arguments.region_file)
+    for line in _lines(arguments.region_file) if arguments.region_file else ():
+        # A name may start with # or be in quotes, and then the line means that record.
+        if line.text[0] not in '#"' or _names_record(line.text, excerpts):
+            yield line
+        elif line.text[0] == '"':
+            yield line._replace(text=unquoted(line.text))
     if arguments.bed:
-        yield from read_bed(_lines(arguments.bed), arguments.bed)
-    yield from arguments.regions
+        yield from read_bed(_lines(arguments.bed))
+    yield from (Line(region, place="") for region in arguments.regions)
 
 
-def _lines(path: str) -> Iterator[str]:
+def _names_record(region: str, excerpts: Excerpts) -> bool:
+    return any(excerpts.find(name) is not None for name in (region, region.rpartition(":")[0]))
+
+
+def _lines(path: str) -> Iterator[Line]:
+    from dnacodecs.access.lists import read_lines
+
     with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
-        for line in file:
-            yield line.rstrip(b"\r\n").decode("utf-8", "surrogateescape")
+        yield from read_lines(file, "standard input" if path == "-" else path)
 
 
 def _print_region(
-    excerpts: Excerpts, wanted: str | Interval, arguments: argparse.Namespace
+    excerpts: Excerpts, wanted: Line | Interval, arguments: argparse.Namespace
 ) -> None:
+    from dnacodecs.access.lists import Line
     from dnacodecs.access.regions import END, Region, parse_region, record_named
 
-    label = wanted if isinstance(wanted, str) else f"{wanted.name}:{wanted.start + 1}-{wanted.stop}"
-    is_reverse = arguments.reverse_complement != (not isinstance(wanted, str) and wanted.is_reverse)
+    is_reverse = arguments.reverse_complement
+    if isinstance(wanted, Line):
+        label = wanted.text
+    else:
+        label = f"{wanted.name}:{wanted.start + 1}-{wanted.stop}"
+        is_reverse = is_reverse != wanted.is_reverse
     excerpts.print_header(label + arguments.mark_strand[is_reverse])
+    subject = f"{wanted.place}: region {label!r}" if wanted.place else f"region {label!r}"
     try:
-        if isinstance(wanted, str):
-            region = parse_region(wanted, excerpts.find)
+        if isinstance(wanted, Line):
+            region = parse_region(label, excerpts.find)
         else:
             region = Region(record_named(wanted.name, excerpts.find), wanted.start, wanted.stop)
     except (dnacodecs.OptionError, dnacodecs.UnknownRecordError) as error:
+        problem = f"{subject}: {error}" + ("" if isinstance(wanted, Line) else " (field 1)")
         if not arguments.goes_on:
-            raise type(error)(f"region {label!r}: {error}") from None
-        messages.say(f"region {label!r}: {error}")
+            raise type(error)(problem) from None
+        messages.say(problem)
         excerpts.print_nothing()
         return
     length = excerpts.print_sequence(region, is_reverse)
     if not length:
-        messages.say(f"region {label!r} is empty")
+        messages.say(f"{subject} is empty")
     elif region.stop != END and length < region.stop - region.start:
-        messages.say(f"region {label!r} runs past the end, and was cut short")
+        messages.say(f"{subject} runs past the end, and was cut short")
 
 
 @contextlib.contextmanager

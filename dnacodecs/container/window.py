@@ -20,7 +20,7 @@ from dnacodecs.text.block import MAX_BLOCK, STREAM_NAMES, Block, Stream
 
 MAX_BLOCKS = 1 << 10
 _DIGEST_SIZE = 8
-_HAS_PROBLEM = 0x40
+_HAS_PROBLEM, _HAS_ASIDES, _ENCODING_SHIFT = 0x40, 0x80, 8
 _HAVE_MODELS = (kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES)
 #: Stands for the codec's payload among the parts of a body.
 PAYLOAD = (-1, -1)
@@ -77,8 +77,9 @@ def make_window(
 
 def _block_entry(block: Block) -> bytes:
     flags = block.syntax | block.entry << 2 | block.exit << 4 | _HAS_PROBLEM * bool(block.problem)
-    numbers = [flags, block.size, block.size - block.residues, block.residues - block.bases]
-    numbers.append(block.records)
+    flags |= _HAS_ASIDES * block.has_asides | block.encoding << _ENCODING_SHIFT
+    numbers = [flags, block.size, *([block.narrow_size] if block.encoding else [])]
+    numbers += [block.parsed_size - block.residues, block.residues - block.bases, block.records]
     if block.problem:
         numbers += [block.problem, block.problem_at]
     numbers.append(sum(1 << kind for kind in block.streams))
@@ -91,7 +92,9 @@ def _block_entry(block: Block) -> bytes:
 
 def _read_block(head: Cursor) -> Block:
     flags, size = head.varint(), head.varint()
-    residues = size - head.varint()
+    encoding = flags >> _ENCODING_SHIFT & 3
+    narrow_size = head.varint() if encoding else 0
+    residues = (narrow_size if encoding else size) - head.varint()
     bases = residues - head.varint()
     records = head.varint()
     problem = (head.varint(), head.varint()) if flags & _HAS_PROBLEM else (0, 0)
@@ -104,30 +107,40 @@ def _read_block(head: Cursor) -> Block:
     syntax, entry, exit = flags & 3, flags >> 2 & 3, flags >> 4 & 3
     digest = bytes(head.take(_DIGEST_SIZE))
     block = Block(syntax, entry, exit, size, residues, bases, records, *problem, digest, streams)
+    block = block._replace(
+        has_asides=bool(flags & _HAS_ASIDES), encoding=encoding, narrow_size=narrow_size
+    )
     if size > MAX_BLOCK:
         raise head.error(f"declares a block of {size} bytes, and the limit is {MAX_BLOCK}")
-    is_known = flags < 0x80 and 3 not in (syntax, entry, exit) and not present >> len(STREAM_NAMES)
+    is_known = flags < 0x400 and 3 not in (syntax, encoding) and not present >> len(STREAM_NAMES)
     if not is_known or not _is_consistent(block):
         raise head.error("has a block whose fields do not fit together")
     return block
 
 
 def _is_consistent(block: Block) -> bool:
-    streams = block.streams
+    streams, size = block.streams, block.parsed_size
+    if not 0 < size <= min(2 * block.size, MAX_BLOCK) or block.size > 2 * size:
+        return False
     for kind, stream in streams.items():
         most_method = MODELLED if kind in _HAVE_MODELS else MODELLED - 1
-        most_size = 3 * block.size + 16 if kind == kinds.LAYOUT else block.size + 1
+        most_size = 3 * size + 16 if kind == kinds.LAYOUT else size + 1
         if stream.method > most_method or stream.size > most_size:
             return False
     if kinds.TEXT in streams:
-        fits = len(streams) == 1 and streams[kinds.TEXT].size == block.size and not block.bases
+        fits = len(streams) == 1 and streams[kinds.TEXT].size == size and not block.bases
     elif kinds.RESIDUES in streams:
         fits = streams[kinds.RESIDUES].size == block.residues and not block.bases
     else:
         fits = block.bases >= 0
     names = streams.get(kinds.TEXT) or streams.get(kinds.NAMES) or Stream(PLAIN, 0, 0)
-    counts_fit = block.size > 0 and block.residues >= 0 and block.records <= names.size
-    return fits and counts_fit and block.problem <= kinds.BAD_READ and block.problem_at < block.size
+    counts_fit = block.residues >= 0 and block.records <= names.size
+    return (
+        fits
+        and counts_fit
+        and block.problem <= kinds.MIXED_ENCODINGS
+        and block.problem_at < block.size
+    )
 
 
 class Window:

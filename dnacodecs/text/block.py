@@ -16,9 +16,11 @@ SLACK = 128
 # A block's syntax.
 OTHER, FASTA, FASTQ = range(3)
 # Where in a line a block starts or ends.
-LINE_START, IN_SEQUENCE, IN_HEADER = range(3)
+LINE_START, IN_SEQUENCE, IN_HEADER, IN_COMMENT = range(4)
+# How its text is encoded.
+BYTES, UTF16_LE, UTF16_BE = range(3)
 # Why a block's records cannot be offered, unless it is 0.
-STRAY_MARK, NUL_BYTE, BAD_READ = range(1, 4)
+STRAY_MARK, NUL_BYTE, BAD_READ, MIXED_ENCODINGS = range(1, 5)
 
 # The kinds of stream. Those before RESIDUES are small, and stored ahead of the bases.
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
@@ -37,6 +39,10 @@ class Piece(NamedTuple):
     entry: int = LINE_START
     exit: int = LINE_START
     is_first: bool = False
+    #: How much of it may be a title.
+    title_size: int = 0
+    #: That of the original. Unless it is `BYTES`, the buffer holds the same text in UTF-8.
+    encoding: int = BYTES
 
 
 class Stream(NamedTuple):
@@ -59,6 +65,16 @@ class Block(NamedTuple):
     problem_at: int
     digest: bytes
     streams: dict[int, Stream]
+    #: Whether comments, filler or indents were told from its residues.
+    has_asides: bool = False
+    encoding: int = BYTES
+    #: The size in UTF-8 of a text that is UTF-16.
+    narrow_size: int = 0
+
+    @property
+    def parsed_size(self) -> int:
+        """The size of the text that its streams describe."""
+        return self.narrow_size if self.encoding else self.size
 
     @property
     def has_bases(self) -> bool:

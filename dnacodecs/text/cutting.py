@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from dnacodecs.kernels import U8, kernel
 from dnacodecs.streams.storing import reads_block_size
-from dnacodecs.text import layout
+from dnacodecs.text import layout, utf16
 from dnacodecs.text.block import (
+    BYTES,
     FASTA,
     FASTQ,
+    IN_COMMENT,
     IN_HEADER,
     IN_SEQUENCE,
     LINE_START,
@@ -21,35 +22,41 @@ from dnacodecs.text.block import (
     SLACK,
     Piece,
 )
-from dnacodecs.text.parsing import whole_reads
+from dnacodecs.text.filler import indent_end, is_comment_mark
+from dnacodecs.text.read_bounds import whole_reads
+from dnacodecs.text.sniffing import SAMPLE, Opening, sniff
 from dnacodecs.text.splitting import alignment_width, parse
 
 _USUAL_BLOCK = 1 << 22
 #: An alignment is coded within its block, which pays for its first row in full.
 _ALIGNMENT_BLOCK = 1 << 24
 _SMALLEST_BLOCK = 8
-_SAMPLE = 1 << 16
-_BOM = b"\xef\xbb\xbf"
-
-
-def syntax_of(sample: bytes) -> int:
-    """What the start of a file says that it is."""
-    text = sample.removeprefix(_BOM).lstrip(b" \t\r\n")
-    if text.startswith(b"@"):
-        return OTHER if re.match(rb"@(HD|SQ|RG|PG|CO)\t[^\n]*\n?(@|.*\t|$)", text) else FASTQ
-    header = re.search(rb"(?:^|[\r\n])>", text)
-    if header:
-        return OTHER if b"\0" in text[: header.start()] else FASTA
-    # Bare sequence may go on from a record of the archive that it is appended to.
-    return OTHER if text.translate(None, b"ACGTUNRYKMSWBDHVacgtunrykmswbdhv-\r\n") else FASTA
 
 
 @kernel
 def _last_line_start(text: U8) -> int:
-    at = len(text)
-    while at > 0 and text[at - 1] != layout.NEWLINE and text[at - 1] != layout.RETURN:
-        at -= 1
-    return at
+    return layout.line_start(text, len(text))
+
+
+@kernel
+def _state_in(line: U8) -> int:
+    """The state after this much of a line of FASTA. An indent leaves it open."""
+    first = indent_end(line, 0, len(line))
+    if first == len(line):
+        return LINE_START
+    if line[first] == layout.FASTA_MARK:
+        return IN_HEADER
+    return IN_COMMENT if is_comment_mark(line[first]) else IN_SEQUENCE
+
+
+def _whole_characters(text: U8, size: int) -> int:
+    """This size, less any start of a UTF-8 character at its end."""
+    for back, lowest_lead in ((1, 0xC0), (2, 0xE0), (3, 0xF0)):
+        if back < size and text[size - back] >= lowest_lead:
+            return size - back
+        if back >= size or text[size - back] & 0xC0 != 0x80:
+            break
+    return size
 
 
 class Cutter:
@@ -58,36 +65,81 @@ class Cutter:
     def __init__(self, window: int, level: int) -> None:
         self._window = window
         self._block_size = self._fitted(_USUAL_BLOCK)
+        self._largest = MAX_BLOCK
         self._level = level
         self._may_be_aligned = level > 1 and window > _USUAL_BLOCK
-        self._buffer = np.empty(_SAMPLE + SLACK, np.uint8)
+        self._buffer = np.empty(SAMPLE + SLACK, np.uint8)
         self._filled = 0
         self._syntax: int | None = None
-        self._state = LINE_START
-        self._is_first = True
+        self._title_size = 0
+        self._state, self._is_first = LINE_START, True
+        self._encoding: int | None = None
+        #: UTF-16 waits here, on its way to the buffer.
+        self._wide = bytearray()
+        self._wide_filled = 0
 
     def space(self) -> memoryview:
         """Where the next bytes go. It is never empty."""
+        if self._encoding:
+            return memoryview(self._wide)[self._wide_filled :]
         return self._buffer[self._filled : -SLACK].data
 
     def fill(self, size: int) -> Iterator[Piece]:
         """Note that bytes were put in `space`, and give the blocks that they complete."""
-        self._filled += size
-        if self._filled == len(self._buffer) - SLACK:
-            yield from self._cut(is_last=False)
+        if self._encoding:
+            self._wide_filled += size
+        else:
+            self._filled += size
+        if not self.space():
+            yield from self._advance()
 
     def finish(self) -> Iterator[Piece]:
-        return self._cut(is_last=True)
+        self._find_encoding()
+        yield from self._narrow()
+        yield from self._cut(is_last=True)
+        if size := self._wide_filled:  # Less than a character.
+            rest = np.frombuffer(bytes(self._wide[:size]) + bytes(SLACK), np.uint8)
+            self._encoding = BYTES
+            yield self._piece(rest, size)
+
+    def _advance(self) -> Iterator[Piece]:
+        self._find_encoding()
+        return self._narrow() if self._encoding else self._cut(is_last=False)
+
+    def _find_encoding(self) -> None:
+        if self._encoding is None:
+            sample = self._buffer[: self._filled].tobytes()
+            self._encoding = utf16.encoding_of(sample)
+            if self._encoding:
+                self._wide, self._wide_filled = bytearray(sample.ljust(SAMPLE)), len(sample)
+                self._filled, self._largest = 0, MAX_BLOCK // 2
+
+    def _narrow(self) -> Iterator[Piece]:
+        if not self._encoding:
+            return
+        narrow, rest = utf16.narrowed(bytes(self._wide[: self._wide_filled]), self._encoding)
+        self._wide[: len(rest)], self._wide_filled = rest, len(rest)
+        text = np.frombuffer(narrow, np.uint8)
+        while len(text):
+            room = self._buffer[self._filled : -SLACK]
+            size = min(len(room), len(text))
+            room[:size], text = text[:size], text[size:]
+            self._filled += size
+            if size == len(room):
+                yield from self._cut(is_last=False)
 
     def _fitted(self, size: int) -> int:
         """A block size near this one that divides the window."""
         return max(self._window // -(-self._window // size), _SMALLEST_BLOCK)
 
+    def _open(self, opening: Opening) -> None:
+        self._syntax, self._title_size = opening
+        if self._syntax == FASTQ:
+            self._block_size = min(self._fitted(reads_block_size(self._level)), self._largest)
+
     def _cut(self, is_last: bool) -> Iterator[Piece]:
         if self._syntax is None:
-            self._syntax = syntax_of(self._buffer[: self._filled].tobytes())
-            if self._syntax == FASTQ:
-                self._block_size = self._fitted(reads_block_size(self._level))
+            self._open(sniff(self._buffer[: self._filled].tobytes()))
         text, left = self._buffer, self._filled
         if self._may_be_aligned and self._syntax == FASTA and left >= self._block_size:
             self._may_be_aligned = False
@@ -97,28 +149,37 @@ class Cutter:
             size = self._next_size(text, left, is_last)
             if not size:
                 break
-            entry, self._state = self._state, self._state_after(text[:size])
-            yield Piece(text, size, self._syntax, entry, self._state, self._is_first)
-            self._is_first = False
+            yield self._piece(text, size)
             text, left = text[size:], left - size
         if not is_last:
-            room = max(self._block_size, _SAMPLE) if left < self._block_size else 2 * left
-            self._buffer = np.empty(min(max(room, _SAMPLE), MAX_BLOCK) + SLACK, np.uint8)
+            room = max(self._block_size, SAMPLE) if left < self._block_size else 2 * left
+            self._buffer = np.empty(min(max(room, SAMPLE), self._largest) + SLACK, np.uint8)
             self._buffer[:left], self._filled = text[:left], left
+
+    def _piece(self, text: U8, size: int) -> Piece:
+        assert self._syntax is not None and self._encoding is not None
+        entry, self._state = self._state, self._state_after(text[:size])
+        title_size = min(self._title_size, size)
+        self._title_size -= title_size
+        is_first, self._is_first = self._is_first, False
+        states = entry, self._state
+        return Piece(text, size, self._syntax, *states, is_first, title_size, self._encoding)
 
     def _next_size(self, text: U8, available: int, is_last: bool) -> int:
         """How long the next block is, or 0 if that takes more text to tell."""
         size = min(available, self._block_size)
-        if self._syntax == OTHER or (is_last and size == available):
+        if (self._syntax == OTHER and not self._encoding) or (is_last and size == available):
             return size
         if self._syntax == FASTQ:
             whole = whole_reads(text, available, size)
-            return whole or (available if is_last or available == MAX_BLOCK else 0)
+            if whole or is_last:
+                return whole or available
+            return _whole_characters(text, available) if available == self._largest else 0
         if text[size - 1] == layout.RETURN:  # An LF may belong to it.
             size -= 1
+        size = _whole_characters(text, size)
         start = _last_line_start(text[:size])
-        may_be_header = 0 < start < size and text[start] in (layout.FASTA_MARK, _BOM[0])
-        return start if may_be_header else size
+        return start if start and _state_in(text[start:size]) != IN_SEQUENCE else size
 
     def _state_after(self, text: U8) -> int:
         if self._syntax == OTHER or text[-1] in (layout.NEWLINE, layout.RETURN):
@@ -126,5 +187,5 @@ class Cutter:
         start = _last_line_start(text)
         if start == 0 and self._state != LINE_START:
             return self._state
-        is_header = text[start : start + 4].tobytes().startswith((b">", _BOM + b">"))
-        return IN_HEADER if is_header and self._syntax == FASTA else IN_SEQUENCE
+        state = _state_in(text[start:])
+        return state if self._syntax == FASTA or state == LINE_START else IN_SEQUENCE

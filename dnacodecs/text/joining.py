@@ -12,7 +12,7 @@ from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.streams import zstd
 from dnacodecs.streams.storing import MODELLED, PLAIN, ZSTD
 from dnacodecs.text import block as kinds
-from dnacodecs.text import layout
+from dnacodecs.text import layout, utf16
 from dnacodecs.text.assembly import Assembler, assemble
 from dnacodecs.text.block import FASTQ, SLACK, Block, Piece, digest
 from dnacodecs.text.records import read_lengths
@@ -97,7 +97,8 @@ class StoredBlock:
         """
         is_whole = kinds.TEXT in self.block.streams
         text = self.stream(kinds.TEXT) if is_whole else self._assemble(packed, origin, is_fleeting)
-        if digest(text) != self.block.digest:
+        text = utf16.widened(text, self.block.encoding)
+        if len(text) != self.block.size or digest(text) != self.block.digest:
             raise CorruptError("its decoded text does not match the hash of the original")
         return text
 
@@ -109,9 +110,8 @@ class StoredBlock:
         else:
             residues[: block.residues] = self.stream(kinds.RESIDUES)
         self._residues = lambda start, stop: residues[: block.residues][start:stop]
-        text = (
-            scratch("text", block.size) if is_fleeting else np.empty(block.size + SLACK, np.uint8)
-        )
+        size = block.parsed_size
+        text = scratch("text", size) if is_fleeting else np.empty(size + SLACK, np.uint8)
         assembler = Assembler(
             layout=ByteStream(self.stream(kinds.LAYOUT)),
             names=ByteStream(self.stream(kinds.NAMES)),
@@ -122,7 +122,7 @@ class StoredBlock:
         )
         if not assemble(assembler):
             raise CorruptError("its layout does not fit its other streams")
-        return text[: block.size]
+        return text[:size]
 
     def _parse_text(self) -> dict[int, U8]:
         """The streams of a block that was stored whole, for reading its records."""
@@ -130,8 +130,9 @@ class StoredBlock:
 
         if self._parsed is None:
             block = self.block
-            padded = np.concatenate([self.text(_EMPTY, 0), np.zeros(SLACK, np.uint8)])
-            parser = parse(Piece(padded, block.size, block.syntax, block.entry))
+            text = utf16.parsed_form(self.text(_EMPTY, 0), block.encoding)
+            padded = np.concatenate([text, np.zeros(SLACK, np.uint8)])
+            parser = parse(Piece(padded, len(text), block.syntax, block.entry), block.has_asides)
             if (parser.records, parser.residues.position) != (block.records, block.residues):
                 raise CorruptError("its text does not hold the records that it lists")
             self._parsed = {

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.kernels import U8, Struct, step
-from dnacodecs.kernels.primitives import lane_bits, load, read_as, store, trailing_zeros
+from dnacodecs.kernels.primitives import bit_length, lane_bits, load, read_as, store, trailing_zeros
 from dnacodecs.kernels.varint import ByteStream, get_varint, is_exhausted
 
 LINE, LINES, HEADER, HEADER_REST, PLUS, PLUS_NAME, ALL_QUALITIES, QUALITY_LINE, LITERAL = range(9)
@@ -91,6 +91,20 @@ def line_end(text: U8, at: int, size: int) -> int:
             return min(at + trailing_zeros(found), size)
         at += 64
     return size
+
+
+@step
+def line_start(text: U8, at: int) -> int:
+    """The place after the last CR or LF that comes before this one, or 0."""
+    while at >= 32:
+        chunk = load(text, at - 32, 32)
+        found = lane_bits((chunk == NEWLINE) | (chunk == RETURN))
+        if found:
+            return at - 32 + bit_length(found)
+        at -= 32
+    while at > 0 and text[at - 1] != NEWLINE and text[at - 1] != RETURN:
+        at -= 1
+    return at
 
 
 @step

@@ -18,7 +18,7 @@ from dnacodecs.streams.storing import (
     store_text,
 )
 from dnacodecs.text import block as kinds
-from dnacodecs.text import residues
+from dnacodecs.text import residues, utf16
 from dnacodecs.text.block import (
     FASTA,
     FASTQ,
@@ -29,7 +29,8 @@ from dnacodecs.text.block import (
     digest,
 )
 from dnacodecs.text.joining import StoredBlock
-from dnacodecs.text.parsing import Parser, parse_fasta, parse_fastq
+from dnacodecs.text.parsing import Parser, parse_fasta
+from dnacodecs.text.read_parsing import parse_fastq
 from dnacodecs.text.records import find_starts, read_lengths, record_starts
 from dnacodecs.text.scratch import scratch
 
@@ -65,7 +66,7 @@ class _Parts(NamedTuple):
         return sum(len(stream.data) for stream in self.streams.values()) + self.bases // 4
 
 
-def parse(piece: Piece) -> Parser:
+def parse(piece: Piece, knows_asides: bool = True) -> Parser:
     """A block taken apart, into buffers that last until this thread parses another."""
     size = piece.size
     parser = Parser(
@@ -75,7 +76,8 @@ def parse(piece: Piece) -> Parser:
         names=ByteStream(scratch("names", size)),
         residues=ByteStream(scratch("residues", size)),
         qualities=ByteStream(scratch("qualities", size if piece.syntax == FASTQ else 0)),
-        allows_title=piece.is_first,
+        title_size=piece.title_size,
+        knows_asides=knows_asides and piece.syntax != OTHER,
     )
     if piece.syntax == FASTQ:
         parse_fastq(parser)
@@ -96,17 +98,39 @@ def split(piece: Piece, level: int) -> Split:
         parser = parse(piece)
         parts = _smallest_form(parser, piece.syntax, text, level)
     streams = {kind: stream for kind, stream in sorted(parts.streams.items()) if stream.size}
+    original = utf16.widened(text, piece.encoding)
+    problem, problem_at = _problem(parser, piece) if parser else (0, 0)
     block = Block(
-        *(piece.syntax, piece.entry, piece.exit, piece.size),
+        *(piece.syntax, piece.entry, piece.exit, len(original)),
         residues=parser.residues.position if parser else 0,
         bases=parts.bases,
         records=parser.records if parser else 0,
-        problem=parser.problem if parser else 0,
-        problem_at=parser.problem_at if parser else 0,
-        digest=digest(text),
+        problem=problem,
+        problem_at=problem_at,
+        digest=digest(original),
         streams={kind: Stream(s.method, len(s.data), s.size) for kind, s in streams.items()},
+        has_asides=bool(parser and parser.has_asides),
+        encoding=piece.encoding,
+        narrow_size=piece.size if piece.encoding else 0,
     )
     return Split(block, {kind: stream.data for kind, stream in streams.items()}, parts.packed)
+
+
+def _problem(parser: Parser, piece: Piece) -> tuple[int, int]:
+    """Why a block's records cannot be offered, if so, and where in the original."""
+    if not piece.encoding:
+        return parser.problem, parser.problem_at
+    text, problem, at = piece.buffer[: piece.size], parser.problem, parser.problem_at
+    if not problem and piece.syntax == FASTA:
+        # Bytes that were added to a UTF-16 file read as one long line of Chinese.
+        streams = written(parser.layout), written(parser.names)
+        letters = written(parser.residues)
+        starts = find_starts(*streams, parser.records, len(letters), piece.size)
+        first = starts.residues.item(0) if parser.records else len(letters)
+        foreign = letters[first if piece.title_size else 0 :]
+        if len(foreign := foreign[foreign > 127][:3]):
+            problem, at = kinds.MIXED_ENCODINGS, max(text.tobytes().find(foreign.tobytes()), 0)
+    return problem, utf16.original_offsets(text, np.array([at], np.int32)).item() if problem else 0
 
 
 def _nucleotide_share(text: U8) -> float:

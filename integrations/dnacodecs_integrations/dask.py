@@ -99,7 +99,8 @@ def _read(label: str, pickled: bytes, records: range) -> list[SeqRecord]:
 
     with _naming(label), pickle.loads(pickled) as archive:
         syntax, texts = archive.format, _texts(archive, records)
-    files = (io.TextIOWrapper(io.BytesIO(text), "utf-8-sig", "surrogateescape") for text in texts)
+    tidied = (dnacodecs.tidy(io.BytesIO(text)) for text in texts)
+    files = (io.TextIOWrapper(file, "utf-8", "surrogateescape") for file in tidied)
     return [record for file in files for record in SeqIO.parse(file, syntax)]
 
 

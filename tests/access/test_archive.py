@@ -50,7 +50,7 @@ def test_layout_changes_no_record(text, options):
 @pytest.mark.parametrize(
     ("text", "why"),
     [
-        (CLEAN.decode().encode("utf-16"), "line 1 .*UTF-16"),
+        ("Dear Sir".encode("utf-16"), "line 1 .*UTF-16"),
         (b"LOCUS       X 4 bp\nORIGIN\n        1 acgt\n//\n", "GenBank"),
         (b"@HD\tVN:1.6\n@SQ\tSN:a\tLN:9\n", "SAM"),
         (ONE, "no header"),
@@ -144,6 +144,7 @@ def test_threads_share_one_archive_and_it_pickles(tmp_path):
 @pytest.mark.skipif(not SHARED.exists(), reason="the shared odd files are not here")
 def test_the_shared_odd_files():
     cases = runpy.run_path(str(SHARED / "odd_files.py"))["cases"]()
+    cases["utf16.fa"] = cases["utf16.fa"][0], cases["clean.fa"][1]
     for name, (text, records) in cases.items():
         archive = opened(text)
         assert archive.read() == text, name

@@ -23,6 +23,7 @@ from dnacodecs.kernels.framed.numbers import decode_numbers, encode_numbers
 from dnacodecs.kernels.packing import unpack
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.streams.storing import PLAIN
+from dnacodecs.text import utf16
 from faults import inputs
 from faults.forging import chunk_of, mangled, member_of, parts_of, windows_of
 from faults.inputs import any_size
@@ -57,6 +58,8 @@ def any_range(rng, size):
 def any_archive(rng, codecs, most):
     codec, size = rng.choice(codecs), rng.choice([any_size(rng, most), rng.randrange(most // 8)])
     text, options = inputs.any_text(rng, size), any_options(rng, codec)
+    if rng.random() < 0.1:
+        text = text.decode("utf-8", "replace").encode(rng.choice(["utf-16", "utf-16-be"]))
     if rng.random() < 0.5:
         options["window"] = (
             len(text) // (24 if codec in TOKEN_TABLES else 3) + 1 + any_size(rng, 999)
@@ -66,6 +69,8 @@ def any_archive(rng, codecs, most):
 
 
 def check_records(rng, archive, text):
+    if encoding := archive._store.blocks[0].encoding if text else 0:
+        text = b"".join(utf16.narrowed(text, encoding))
     records = inputs.records_of(text, archive.format == "fastq")
     assert archive.headers == [header.decode("utf-8", "surrogateescape") for header, *_ in records]
     assert archive.lengths == [len(sequence) for _, sequence, _ in records]
@@ -124,9 +129,10 @@ def forge_window(rng, window, body):
         parts.payload = mangled(rng, parts.payload)
     elif kind == 2:
         field = rng.choice(["size", "residues", "bases", "records", "syntax", "entry", "exit"])
+        field = rng.choice([field, "narrow_size"]) if block.encoding else field
         value = getattr(block, field) + rng.choice([-1, 1, 2, -64, 64])
         block = block._replace(**{field: rng.randrange(3) if value < 3 else value})
-        if block.size >= block.residues >= block.bases and max(block[:3]) < 4:
+        if block.parsed_size >= block.residues >= block.bases and max(block[:3]) < 4:
             parts.blocks[number] = block
     elif kind == 10:
         size = 1 + any_size(rng, 99 * block.size) // rng.choice([1, 9999])

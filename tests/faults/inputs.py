@@ -3,10 +3,14 @@
 import re
 
 BOM = b"\xef\xbb\xbf"
+FILLER = re.compile(
+    rb"[\v\f\x1a\xa0]|\xc2[\xa0\xad]|\xe2\x80[\x80-\x8b\xaf]|\xe2\x81\xa0|\xe3\x80\x80|" + BOM
+)
 COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
 ODD_PIECES = [
     *(b"\n", b"\r", b"\r\n", b"\n\n", b" ", b"\t", b"\0", b"\v", b"\xff", BOM, BOM + b">"),
     *(b">", b"\n>", b"@", b"\n@", b"+", b"\n+\n", b"N" * 70, b"acgu", b"U", b"-", b"007"),
+    *(b"\n;", b"\n#", b"\x1a", b"\xa0", b"\xc2\xa0", b"\xe2\x80\xaf"),
 ]
 
 
@@ -109,15 +113,35 @@ def any_text(rng, size):
     return bytes(made)
 
 
+def counted(line, skips_filler=True):
+    return (FILLER.sub(b"", line) if skips_filler else line).translate(None, b" \t")
+
+
+def read_at(lines, at, skips_filler):
+    """The line after a read whose header is before this one, its sequence and its qualities."""
+    sequence = qualities = b""
+    while at < len(lines) and not lines[at].startswith((b"+", b"@")):
+        sequence, at = sequence + counted(lines[at], skips_filler), at + 1
+    if at == len(lines) or lines[at].startswith(b"@"):
+        return None
+    at += 1
+    while at < len(lines) and len(qualities) < len(sequence):
+        qualities, at = qualities + counted(lines[at], skips_filler), at + 1
+    return (at, sequence, qualities) if len(qualities) == len(sequence) else None
+
+
 def records_of(text, is_fastq):
     """[header, sequence, qualities] for each record of text that is known to be well formed."""
-    lines, records = iter(re.split(rb"\r\n|\r|\n", text)), []
-    for line in lines:
-        if line.removeprefix(BOM).startswith(b"@" if is_fastq else b">"):
-            records.append([line.removeprefix(BOM)[1:], bytearray(), bytearray()])
-        elif is_fastq and line.startswith(b"+"):
-            while len(records[-1][2]) < len(records[-1][1]):
-                records[-1][2] += next(lines).translate(None, b" \t")
-        elif records:
-            records[-1][1] += line.translate(None, b" \t")
+    lines, records, at = re.split(rb"\r\n|\r|\n", text), [], 0
+    while at < len(lines):
+        line, at = lines[at], at + 1
+        first = counted(line)[:1]
+        if is_fastq and first == b"@":
+            if readings := list(filter(None, (read_at(lines, at, way) for way in (True, False)))):
+                at, *read = min(readings, key=lambda reading: reading[0])
+                records.append([line.partition(b"@")[2], *read])
+        elif not is_fastq and first == b">":
+            records.append([line.partition(b">")[2], bytearray(), b""])
+        elif not is_fastq and records and first not in (b";", b"#"):
+            records[-1][1] += counted(line)
     return records

@@ -6,6 +6,7 @@ import inspect
 import io
 import pickle
 import random
+import re
 import struct
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from Bio.SeqIO import InsdcIO, Interfaces
 from Bio.SeqRecord import SeqRecord
 
 import dnacodecs
-from dnacodecs_integrations.biopython import entry_points, fasta_lines
+from dnacodecs_integrations.biopython import entry_points, fasta_lines, formats
 from integrations.twins import damage, genome, letters, odd_files, on_all_texts, outcome, store
 
 
@@ -96,6 +97,7 @@ def test_index(tmp_path, texts):
         wanted = outcome(indexed, plain, format)
         is_lenient = name == "latin1-note.fa" or wanted is IndexError  # A header with no name.
         is_lenient |= format == "fastq" and wanted is ValueError
+        is_lenient |= bool(re.search(b"[>@].*\xa0", text))  # Its keys are then not its ids.
         if not is_lenient and b"\t\n" not in text:
             assert outcome(indexed, archive, format) == wanted, name
             compared += isinstance(wanted, list)
@@ -292,3 +294,20 @@ def test_binary_formats_read_as_the_plain_file(tmp_path, name, format, content, 
     plain, archive = store(tmp_path, content, name)
     assert parsed(archive) == parsed(archive, format) == parsed(plain, format)
     assert [(record.name, record.seq) for record in SeqIO.parse(archive)] == [expected]
+
+
+@pytest.mark.parametrize(
+    ("text", "format"),
+    [
+        (b">F1;size=3;\nACGT\n", "fasta"),
+        (b">P1;size=3;\nMKV*\n", "fasta"),
+        (b">DL;x\nAC\nGT\n>b\nA\n", "fasta"),
+        (b">P1;x\n" + b"MKV" * 20 + b"\nMK*\n", "fasta"),
+        (b">P1;x\nCRAMBIN\nMKV*\n", "pir"),
+        (b">DL;x\n\nACGT\n*\n", "pir"),
+        (b"ID   A1; SV 1; linear; protein; PRT; SYN; 14 AA.\nXX\n", "embl"),
+        (b"ID   A_B   Reviewed;   14 AA.\nAC   P1;\n", "swiss"),
+    ],
+)
+def test_formats_that_start_alike_are_told_apart(tmp_path, text, format):
+    assert formats.from_content(store(tmp_path, text)[1]) == format

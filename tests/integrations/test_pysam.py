@@ -5,6 +5,7 @@ import copy
 import itertools
 import multiprocessing
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Protocol, runtime_checkable
@@ -42,7 +43,7 @@ def test_fasta_file_lists_what_pysam_does(tmp_path, texts):
             assert outcome(ours.__contains__, reference) == (reference in theirs), name
             wanted = outcome(theirs.fetch, reference)
             # A space or a control character inside a line throws htslib's arithmetic out.
-            if b"\x1a" not in text and not any(b" " in line.strip() for line in bodies(text)):
+            if not any(re.search(b"[ \x1a\xa0]", line.strip()) for line in bodies(text)):
                 assert outcome(ours.fetch, reference) == wanted, name
         assert (ours.references, ours.lengths) == (theirs.references, theirs.lengths), name
 

@@ -74,6 +74,7 @@ def generated(seed, is_fastq, flaws):
                 *([line, ""], ["", line], [line + " "], [line + "\t"], [line + "\r"]),
                 *([line + "A"], [line[:-1]], [line, ">@"[is_fastq] + "bare"], [line + "\x1a"]),
                 *([line[:3], line[3:]], [line[:1] + " " + line[1:]], [line, "+AC"]),
+                *([line, ";x"], [line, "#y"], [line + "\xa0"], [line, "\x1a"], [" " + line]),
             ]
         )
     return (end.join(lines) + rng.choice([end, end, "", end + end])).encode()
@@ -88,7 +89,8 @@ def odd_files():
     """For each name, a text and the records that it holds, or None."""
     if not SHARED.is_dir():
         pytest.skip("the folder of sample files is not beside the checkout")
-    return runpy.run_path(str(SHARED / "odd_files.py"))["cases"]()
+    cases = runpy.run_path(str(SHARED / "odd_files.py"))["cases"]()
+    return cases | {"utf16.fa": (cases["utf16.fa"][0], cases["clean.fa"][1])}
 
 
 def sample_texts():

@@ -33,6 +33,8 @@ class Block:
     bases: int
     streams: dict = field(default_factory=dict)
     hash: bytes = b""
+    encoding: int = 0
+    original_size: int = 0
 
 
 def decode(archive):
@@ -121,9 +123,13 @@ def window(chunk):
 
 def block_entry(head):
     flags = head.varint()
-    reject_if(flags >> 7 or any(flags >> shift & 3 == 3 for shift in (0, 2, 4)), "block flags")
+    reject_if(flags >> 10 or any(flags >> shift & 3 == 3 for shift in (0, 8)), "block flags")
     size = head.varint()
     reject_if(not 1 <= size <= 2**26, "block size")
+    original_size, encoding = size, flags >> 8
+    if encoding:
+        size = head.varint()
+        reject_if(size > min(2 * original_size, 2**26) or original_size > 2 * size, "UTF-8 size")
     residues = size - head.varint()
     bases = residues - head.varint()
     reject_if(residues < 0 or bases < 0, "fewer than no residues or bases")
@@ -131,8 +137,9 @@ def block_entry(head):
     if flags & 64:
         seen.add("problem")
         problem, offset = head.varint(), head.varint()
-        reject_if(problem > 3 or offset >= size, "problem")
+        reject_if(problem > 4 or offset >= original_size, "problem")
     block = Block(flags & 3, size, residues, bases)
+    block.original_size, block.encoding = original_size, encoding
     present = head.varint()
     reject_if(present >> 10, "unknown streams")
     for k in range(10):

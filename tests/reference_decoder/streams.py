@@ -19,6 +19,13 @@ def block_text(block, bases):
         steps = instructions(stream(block, LAYOUT))
         text = lay_out(block, steps, residues(block, bases))
     reject_if(len(text) != block.size, "size of the text")
+    if block.encoding:
+        try:
+            characters = text.decode("utf-8", "surrogatepass")
+        except UnicodeDecodeError:
+            raise Rejected("UTF-8") from None
+        text = characters.encode(["utf-16-le", "utf-16-be"][block.encoding - 1], "surrogatepass")
+        reject_if(len(text) != block.original_size, "size of the UTF-16")
     reject_if(xxhash.xxh3_64_digest(text) != block.hash, "hash of the text")
     return text
 

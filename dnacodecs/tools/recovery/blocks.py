@@ -23,6 +23,7 @@ from dnacodecs.links.coded import OnDemand
 from dnacodecs.links.reference import Lookup
 from dnacodecs.links.scopes import Scopes
 from dnacodecs.text import block as kinds
+from dnacodecs.text import utf16
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.records import find_starts
 
@@ -112,7 +113,9 @@ def _saved(window: Window, number: int, stored: StoredBlock, packed: U8, origin:
         if not block.records or block.syntax == kinds.OTHER:
             return Saved(text, None, block.size)
         layout, names = stored.stream(kinds.LAYOUT), stored.stream(kinds.NAMES)
-        starts = find_starts(layout, names, block.records, block.residues, block.size).text
+        starts = find_starts(layout, names, block.records, block.residues, block.parsed_size).text
+        if block.encoding:
+            starts = utf16.original_offsets(utf16.parsed_form(text, block.encoding), starts)
     # FASTQ is cut between reads, and FASTA anywhere.
     ends_read = block.syntax == kinds.FASTQ and block.exit == kinds.LINE_START and not block.problem
     return Saved(text, starts.item(0), block.size if ends_read else starts.item(-1))

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 import io
-import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO, Self
@@ -23,15 +22,11 @@ _RARE_SPACES = "\t\v\f\x1c\x1d\x1e\x1f"
 
 
 class FastaLines:
-    """A text file, as far as the parser needs one.
+    """A text file, as far as the parser needs one."""
 
-    If it `tidies`, it also drops what `Archive` overlooks: byte-order marks, a title, and tabs.
-    """
-
-    def __init__(self, file: IO[str], tidies: bool) -> None:
+    def __init__(self, file: IO[str]) -> None:
         self.name, self.close = file.name, file.close
-        chunks = _tidied(_chunks(file)) if tidies else _chunks(file)
-        self._lines = chain.from_iterable(map(_lines_of, chunks))
+        self._lines = chain.from_iterable(map(_lines_of, _chunks(file)))
 
     def __enter__(self) -> Self:
         return self
@@ -59,21 +54,6 @@ def _chunks(file: IO[str]) -> Iterator[str]:
     while chunk := file.read(_CHUNK_SIZE):
         yield chunk + file.readline()
     file.close()
-
-
-def _tidied(chunks: Iterator[str]) -> Iterator[str]:
-    is_in_title = True
-    for chunk in chunks:
-        if not chunk.isascii():
-            chunk = re.sub("(?m)^\ufeff>", ">", chunk)
-        if is_in_title:
-            first = re.search("(?m)^>", chunk)
-            if first is None:
-                continue
-            chunk, is_in_title = chunk[first.start() :], False
-        if "\t" in chunk:
-            chunk = re.sub("(?m)(^>.*)|\t", r"\1", chunk)
-        yield chunk
 
 
 def _is_plain(text: str) -> bool:

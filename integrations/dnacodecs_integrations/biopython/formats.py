@@ -10,9 +10,10 @@ import dnacodecs
 from dnacodecs_integrations.paths import plain_name, shown
 
 _PIR = r"(P1|F1|D1|DL|DC|RL|RC|N3|N1|XX);"
+_NARROWEST_FASTA = 40
 _SIGNATURES = {
     "genbank": rb"LOCUS |[^\n]*Genetic Sequence Data Bank",
-    "swiss": rb"ID   [^\n]* AA\.",
+    "swiss": rb"ID   [^\n]* AA\.\s*\nAC   ",
     "embl": rb"ID   ",
     "clustal": rb"CLUSTAL|MUSCLE|PROBCONS|MSAPROBS|Kalign|Biopython",
     "stockholm": rb"# STOCKHOLM",
@@ -45,8 +46,7 @@ def from_content(path: str) -> str:
     with dnacodecs.Archive(path) as archive:
         with contextlib.suppress(dnacodecs.NoRecordsError):
             if len(archive) and archive.text_range(0)[0] == 0:  # Then no bases need decoding.
-                is_pir = archive.format == "fasta" and re.match(_PIR, archive.header(0))
-                return "pir" if is_pir else archive.format
+                return "pir" if _is_pir(archive) else archive.format
         front = archive.read(0, 4096)
         for name, signature in _SIGNATURES.items():
             if re.match(signature, front):
@@ -57,6 +57,18 @@ def from_content(path: str) -> str:
             raise dnacodecs.NoRecordsError(
                 f"{shown(path)}: {error} (try naming the format)"
             ) from None
+
+
+def _is_pir(archive: dnacodecs.Archive) -> bool:
+    """A FASTA name may start as PIR's does. PIR then has a description, and ends with a star."""
+    if archive.format != "fasta" or not re.match(_PIR, archive.header(0)):
+        return False
+    start, stop = archive.text_range(0)
+    lines = archive.read(start, min(stop, start + 4096)).rstrip().splitlines()[1:]
+    if len(lines) < 2 or archive.fetch(0, max(archive.length(0) - 1, 0)) != "*":
+        return False
+    is_full_line = lines[0].isalpha() and len(lines[0]) >= max(len(lines[1]), _NARROWEST_FASTA)
+    return not is_full_line
 
 
 def from_name(path: str) -> str:

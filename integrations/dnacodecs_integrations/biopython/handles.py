@@ -29,19 +29,17 @@ class Request(str):
         path = str(self)
         if "b" in mode:
             return _BinaryInput(path)
-        file = dnacodecs.open(path, "rt", **(TOLERANT if self.is_detected else {}))
+        file: IO[str]
+        if self.is_detected and self.format in ("fasta", "fastq"):
+            file = io.TextIOWrapper(dnacodecs.tidy(dnacodecs.open(path, "rb")), **TOLERANT)
+            file._CHUNK_SIZE = 1 << 16  # type: ignore[attr-defined]
+        else:
+            file = dnacodecs.open(path, "rt", **(TOLERANT if self.is_detected else {}))
         if self.format == "fasta":
             from dnacodecs_integrations.biopython.fasta_lines import FastaLines
 
-            return FastaLines(file, self.is_detected)
-        if self.format == "fastq" and self.is_detected:
-            _skip_blank_start(file.buffer)  # type: ignore[attr-defined]
+            return FastaLines(file)
         return file
-
-
-def _skip_blank_start(file: io.BufferedReader) -> None:
-    while blank := len(front := file.peek()) - len(front.lstrip(b" \t\r\n\xef\xbb\xbf")):
-        file.read(blank)
 
 
 class Destination(str):

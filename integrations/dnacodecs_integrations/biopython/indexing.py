@@ -31,12 +31,14 @@ def _open_proxy(scanning_proxy: Callable[[Any, str], Any], filename: Any, format
     if is_archive(filename):
         archive = dnacodecs.Archive(os.fsdecode(filename))
         try:
-            if format.startswith(archive.format):
+            is_detected = getattr(filename, "is_detected", False)
+            if format.startswith(archive.format) and (is_detected or not archive.has_asides):
                 # Where htslib balks, as at a byte-order mark, Biopython has a reading of its own.
-                if not getattr(filename, "is_detected", False):
+                if not is_detected:
                     archive.fai()
                 # Only `index` passes a request. A database outlasts us, so it gets true offsets.
-                return (_Proxy if isinstance(filename, Request) else _OffsetProxy)(archive, format)
+                proxy = _Proxy if isinstance(filename, Request) else _OffsetProxy
+                return proxy(archive, format, is_detected)
         except dnacodecs.NoRecordsError:
             pass
         archive.close()
@@ -79,9 +81,9 @@ class LazySequence(SequenceDataAbstractBaseClass):
 class _Proxy:
     """What `SeqIO.index` reads records through. It knows them by number, in place of an offset."""
 
-    def __init__(self, archive: dnacodecs.Archive, format: str) -> None:
+    def __init__(self, archive: dnacodecs.Archive, format: str, tidies: bool) -> None:
         self._opened: dnacodecs.Archive | None = archive
-        self._format = format
+        self._format, self._tidies = format, tidies
 
     @property
     def _handle(self) -> _Proxy:
@@ -106,7 +108,9 @@ class _Proxy:
     def get(self, offset: int) -> SeqRecord:
         archive, number = self._archive, self._number_at(offset)
         if self._format != "fasta":
-            text = self.get_raw(offset).decode("utf-8", "surrogateescape").rstrip("\ufeff")
+            raw = self.get_raw(offset)
+            raw = dnacodecs.tidy(io.BytesIO(raw)).read() if self._tidies else raw
+            text = raw.decode("utf-8", "surrogateescape")
             return next(SeqIO.parse(io.StringIO(text, newline=None), self._format))
         title = archive.header(number).rstrip()
         name = title.split(None, 1)[0] if title else ""

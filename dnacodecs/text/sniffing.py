@@ -1,0 +1,59 @@
+"""Tells from the start of a text what it is."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from dnacodecs.text.block import FASTA, FASTQ, OTHER
+from dnacodecs.text.filler import COMMENT, INDENT
+
+#: How much of a text is looked at.
+SAMPLE = 1 << 20
+#: A FASTA header is looked for this far beyond any comments.
+_NEAR = 1 << 16
+_BARE_SEQUENCE = b"ACGTUNRYKMSWBDHVacgtunrykmswbdhv-\r\n"
+_LETTERS = rb"[A-Za-z0-9.*\-\x80-\xff \t]++"
+_LINE = rb"[^\r\n]*+(?:\r\n?|\n)"
+_PREAMBLE = re.compile(rb"(?:(?:%b|%b)(?:\r\n?|\n))*+%b" % (COMMENT.pattern, INDENT, INDENT))
+_SAM = rb"@(HD|SQ|RG|PG|CO)\t[^\n]*\n?(@|.*\t|$)"
+#: The start of a read: up to its plus, or to the sample's end if it is that long.
+_READ = rb"%b@%b(?:(?:%b[\r\n]++)++\+|[A-Za-z\r\n]{1000,}+\Z)" % (INDENT, _LINE, _LETTERS)
+_FASTA_RECORD = rb"%b>%b(?:[ACGTUNacgtun]{4}|[A-Za-z*\-]{20})" % (INDENT, _LINE)
+#: What is left of a read that has lost some of its lines.
+_BROKEN_READ = rb"\+(?! +\S|\+)|%b@%b(?:[ACGTUNacgtun]++[\r\n]|\+)" % (INDENT, _LINE)
+
+
+class Opening(NamedTuple):
+    syntax: int
+    #: How much of the text may stand above the first record, and belong to none.
+    title_size: int = 0
+
+
+def sniff(sample: bytes) -> Opening:
+    start = _PREAMBLE.match(sample).end()  # type: ignore[union-attr]
+    text, near = sample[start:], sample[start : start + _NEAR]
+    if re.match(_SAM, near) or (not text and re.search(b"[;#]", sample)):
+        return Opening(OTHER)
+    if re.match(_FASTA_RECORD, near):
+        return Opening(FASTA, start)
+    if b"@" in text and (read := _find_line(_READ, text)) is not None:
+        title = text[:read]
+        if b"\0" not in title and _find_line(_FASTA_RECORD, title) is None:
+            is_sound = _find_line(_BROKEN_READ, title) is None
+            return Opening(FASTQ, start + read if is_sound else 0)
+    is_fasta = _find_line(_FASTA_RECORD, near) is not None and _find_line(rb"\+", near) is None
+    if near.startswith(b"@") and not is_fasta:
+        return Opening(FASTQ)
+    if (header := _find_line(INDENT + b">", near)) is not None:
+        return Opening(OTHER) if b"\0" in near[:header] else Opening(FASTA, start + header)
+    # Bare sequence may go on from a record of the archive that it is appended to.
+    return Opening(OTHER if near.translate(None, _BARE_SEQUENCE) else FASTA)
+
+
+def _find_line(pattern: bytes, text: bytes) -> int | None:
+    """Where the first line starts at which the pattern matches."""
+    if re.match(pattern, text):
+        return 0
+    found = re.search(rb"[\r\n](?:%b)" % pattern, text)
+    return found.start() + 1 if found else None
