@@ -10,10 +10,12 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, islice, pairwise
-from typing import Any, Generic, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
+from dnacodecs.access import arrays
+from dnacodecs.access.arrays import COMPLEMENTS
 from dnacodecs.access.catalog import Catalog, as_text, name_in
 from dnacodecs.access.lookup import NameIndex
 from dnacodecs.access.searching import ReferenceSearch, reference_path
@@ -32,13 +34,14 @@ from dnacodecs.files.naming import Place, is_url, path_of, without_secrets
 from dnacodecs.kernels import U8
 from dnacodecs.text.block import FASTQ
 
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from dnacodecs.access.direct.single import DirectReader
+
 #: A record's name, or its position in the file from 0.
 Key = str | int
 
-COMPLEMENTS = bytes.maketrans(
-    b"ACGTUMRWSYKVHDBNacgtumrwsykvhdbn", b"TGCAAKYWSRMBDHVNtgcaakywsrmbdhvn"
-)
-_CODES = bytes(b"ACGT".find(bytes([byte]).upper().replace(b"U", b"T")) % 5 for byte in range(256))
 _MOST_REMEMBERED = 1 << 16
 
 Value = TypeVar("Value")
@@ -104,7 +107,7 @@ class Archive:
         with self._lock:
             self._opened = None
             self._spans.clear()
-            for derived in ("_catalog", "_index"):
+            for derived in ("_catalog", "_index", "_direct"):
                 vars(self).pop(derived, None)
             self._release()
 
@@ -210,18 +213,42 @@ class Archive:
     ) -> U8:
         """As `fetch`, in ASCII; or with `codes`, 0-3 for A, C, G and T or U, and 4 for the rest."""
         residues = bytearray(self._fetch(name, start, stop, reverse_complement))
-        return np.frombuffer(residues.translate(_CODES) if codes else residues, np.uint8)
+        return np.frombuffer(residues.translate(arrays.CODES) if codes else residues, np.uint8)
 
     def fetch_many(self, regions: Iterable[Sequence[Any]]) -> list[str]:
-        """`fetch` for each (name, start, stop). They are read in file order, to spare the cache."""
-        regions = list(regions)
-        with self._lock:
-            ranges = [self._range(*region) for region in regions]
-        found = [""] * len(ranges)
-        for at in sorted(range(len(ranges)), key=ranges.__getitem__):
-            with self._lock:
-                found[at] = self._store.residues(*ranges[at]).decode("latin-1")
-        return found
+        """`fetch` for each (name, start, stop). They are read in file order, on the threads."""
+        from dnacodecs.access.direct.batches import read_ranges
+
+        ranges = [self._range(*region) for region in regions]
+        found = read_ranges(self._direct.routes, ranges, self._lock)
+        return [str(residues, "latin-1") for residues in found]
+
+    def fetch_batch(
+        self,
+        names: Key | Iterable[Key],
+        starts: Sequence[int] | NDArray[np.integer[Any]],
+        length: int,
+        *,
+        reverse_complement: bool | Sequence[bool] | NDArray[np.bool_] = False,
+        codes: bool = False,
+        out: U8 | None = None,
+    ) -> U8:
+        """As `fetch_array` for each start, as the rows of one array, read on the threads.
+
+        `names` and `reverse_complement` are one value for all, or one for each. A record is taken
+        to go on with N past its end.
+        """
+        from dnacodecs.access.direct.batches import fill
+
+        firsts = arrays.whole_numbers("starts", starts)
+        out = arrays.batch_array(out, (len(firsts), whole_number("length", length)))
+        if isinstance(names, str) or not isinstance(names, Iterable):
+            spans = [self._span(names)] * len(firsts)
+        else:
+            spans = [self._spans.get(name) or self._span(name) for name in names]
+        request = arrays.plan_batch(spans, firsts, reverse_complement, codes, out)
+        fill(self._direct.routes, request, out.reshape(-1), self._lock)
+        return out
 
     def fetch_qualities(self, name: Key, start: int = 0, stop: int | None = None) -> str:
         """Part of a FASTQ record's quality line."""
@@ -282,6 +309,12 @@ class Archive:
         """An archive closes when the last reference to it goes, and this is one."""
         yield from items
 
+    @_remembered
+    def _direct(self) -> DirectReader:
+        from dnacodecs.access.direct.single import DirectReader
+
+        return DirectReader(self._store)
+
     def _fingerprint(self) -> bytes:
         return checksum(b"".join(window.chunk.check for window in self._store.windows))
 
@@ -296,13 +329,13 @@ class Archive:
 
     def _span(self, name: Key) -> tuple[int, int]:
         """Where a record's residues start among all the archive's, and how many it has."""
-        span = self._spans.get(name)
-        if span is None:
-            number = self.index(name)
-            start = self._catalog.residue_start(number)
+        if span := self._spans.get(name):
+            return span
+        with self._lock:
+            span = self._catalog.span(self.index(name))
             if len(self._spans) >= _MOST_REMEMBERED:
                 self._spans.clear()
-            span = self._spans[name] = start, self._catalog.residue_start(number + 1) - start
+            self._spans[name] = span
             # By now the look-ups have cost as much as listing every record would.
             if len(self._spans) == self._catalog.count // 32 < _MOST_REMEMBERED // 32:
                 self._remember_all_spans()
@@ -324,8 +357,8 @@ class Archive:
         return origin + start, origin + (stop if stop < length else length)
 
     def _fetch(self, name: Key, start: int, stop: int | None, reverse_complement: bool) -> bytes:
-        with self._lock:
-            residues = self._store.residues(*self._range(name, start, stop))
+        start, stop = self._range(name, start, stop)
+        residues = self._direct.residues(start, stop, self._lock)
         return residues.translate(COMPLEMENTS)[::-1] if reverse_complement else residues
 
 

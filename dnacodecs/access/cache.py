@@ -18,6 +18,8 @@ class Cache:
         self._values: OrderedDict[Key, Any] = OrderedDict()
         self._sizes: dict[Key, int] = {}
         self._latest: dict[str, Key] = {}
+        #: As `get`, but it changes nothing, so any thread may call it at any time.
+        self.peek = self._values.get
 
     def get(self, key: Key) -> Any:
         value = self._values.get(key)

@@ -65,6 +65,14 @@ class Catalog:
         block, records, at = self._find(record)
         return self.store.residue_starts[block] + records.starts.residues.item(at)
 
+    def span(self, record: int) -> tuple[int, int]:
+        """Where a record's residues start, and how many it has."""
+        block, records, at = self._find(record)
+        starts, origin = records.starts.residues, self.store.residue_starts[block]
+        start = origin + starts.item(at)
+        stop = origin + starts.item(at + 1) if at + 1 < len(starts) else None
+        return start, (self.residue_start(record + 1) if stop is None else stop) - start
+
     def text_start(self, record: int) -> int:
         if record == self.count:
             return self.store.size

@@ -22,6 +22,7 @@ from dnacodecs.text.records import name_size
 _FEW_RECORDS = 2000
 _MOST_RECORDS = 2**32 - 1
 _AHEAD = 32
+_HASH_FACTOR = 0x2545_F491_4F6C_DD1D
 
 
 @step
@@ -38,7 +39,7 @@ def _hash_names(lines: U8, hashes: U32) -> None:
         while lines[at] != NEWLINE and _space_size(lines, at):
             at += _space_size(lines, at)
         while not _space_size(lines, at):
-            hashed = (hashed ^ lines[at]) * 0x2545_F491_4F6C_DD1D
+            hashed = (hashed ^ lines[at]) * _HASH_FACTOR
             at += 1
         hashes[record] = hashed >> 32
         rest.position = at
@@ -97,9 +98,10 @@ class NameIndex:
         if self._catalog.count <= _FEW_RECORDS:
             yield from self._few.get(name_in(name), ())
             return
-        wanted = np.empty(1, np.uint32)
-        _hash_names(np.frombuffer(name + b"\n", np.uint8), wanted)
-        hashed = wanted.item()
+        hashed = 0
+        for byte in name_in(name):  # At the usual lengths this is quicker than a kernel's call.
+            hashed = (hashed ^ byte) * _HASH_FACTOR & 0xFFFF_FFFF_FFFF_FFFF
+        hashed >>= 32
         link = self._heads.item(hashed * len(self._heads) >> 32)
         while link:
             if self._hashes.item(link - 1) == hashed:

@@ -165,6 +165,9 @@ class Store:
             for b, p in pairs
         ]
 
+    def locate(self, block: int) -> _Location:
+        return self._locations[block]
+
     def blaming(self, block: int) -> AbstractContextManager[None]:
         at, number, _ = self._locations[block]
         return blaming(self.windows[at], number)

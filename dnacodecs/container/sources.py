@@ -44,6 +44,10 @@ class Source:
                     raise CorruptError(f"the archive has shrunk: it now ends before byte {offset}")
                 offset, buffer = offset + count, buffer[count:]
 
+    def on_disk(self) -> tuple[int, int] | None:
+        """A descriptor that any thread may `pread`, and where the archive starts in that file."""
+        return None
+
     def close(self) -> None:
         """Release what this object itself opened."""
 
@@ -60,6 +64,9 @@ class FileSource(Source):
         # Processes share a file's offset after a fork, so real files are read without it.
         raw = getattr(file, "raw", file)
         self._is_positional = type(raw) is io.FileIO and hasattr(os, "preadv")
+
+    def on_disk(self) -> tuple[int, int] | None:
+        return (self._file.fileno(), self._start) if self._is_positional else None
 
     def close(self) -> None:
         if self._owned:

@@ -20,7 +20,7 @@ _BASE_COST = 32
 _TABLES_SIZE = 1 << 20
 
 
-class _StoredPayload:
+class StoredPayload:
     def __init__(self, body: Body, start: int, stop: int) -> None:
         self._body, self.data = body, body.data[start:stop]
         self.loaded, self.origin, self.page_bits = body.loaded, start, body.page_bits
@@ -34,7 +34,7 @@ class WindowBases:
         """`room` is how much memory the decoded bases may take unless there is no other way."""
         self.window, self.body, self._threads = window, body, threads
         self.packed: U8 | None = None
-        self._payload = _StoredPayload(body, *window.extents[PAYLOAD])
+        self._payload = StoredPayload(body, *window.extents[PAYLOAD])
         self._ranges: RangeDecoder | None = None
         self._is_opened = False
         #: The size that the cache last counted.

@@ -210,14 +210,24 @@ class Renderer(Struct):
     out: U8
 
 
+@step
+def count_bases(marks: Marks, at: int) -> int:
+    """How many of the residues before this one are bases."""
+    return _bases_before(marks, _passed(marks.run_stops, at), at)
+
+
 @kernel
 def bases_before(renderer: Renderer, at: int) -> int:
-    """How many of the residues before this one are bases."""
-    return _bases_before(renderer.marks, _passed(renderer.marks.run_stops, at), at)
+    return count_bases(renderer.marks, at)
 
 
 @kernel
 def render(renderer: Renderer, origin: int, start: int, stop: int) -> None:
+    put_residues(renderer, origin, start, stop)
+
+
+@step
+def put_residues(renderer: Renderer, origin: int, start: int, stop: int) -> None:
     """Residues `start` to `stop`, given that base i of the block is `origin + i` in `packed`."""
     marks, out, packed = renderer.marks, renderer.out, renderer.packed
     case, uracil = _passed(marks.case_changes, start), _passed(marks.uracil_changes, start)

@@ -8,6 +8,7 @@ import faulthandler
 import io
 import random
 import sys
+import tempfile
 import warnings
 from collections import Counter
 from types import SimpleNamespace
@@ -68,6 +69,16 @@ def any_archive(rng, codecs, most):
     return text, dnacodecs.compress(text, level, codec, options, threads)
 
 
+@contextlib.contextmanager
+def opened(rng, blob, cache_size):
+    """From memory or from a file, which kernels read for themselves."""
+    with tempfile.TemporaryFile() if rng.random() < 0.5 else io.BytesIO() as file:
+        file.write(blob)
+        file.seek(0)
+        with dnacodecs.Archive(file, cache_size=cache_size) as archive:
+            yield archive
+
+
 def check_records(rng, archive, text):
     if encoding := archive._store.blocks[0].encoding if text else 0:
         text = b"".join(utf16.narrowed(text, encoding))
@@ -78,6 +89,7 @@ def check_records(rng, archive, text):
         _, sequence, qualities = records[number]
         start, stop = any_range(rng, len(sequence))
         assert archive.fetch(number, start, stop).encode("latin-1") == sequence[start:stop]
+        assert archive.fetch_batch(number, [start], stop - start).tobytes() == sequence[start:stop]
         assert archive.index(archive.names[number]) == archive.names.index(archive.names[number])
         if archive.format == "fastq":
             found = archive.fetch_qualities(number, start, stop)
@@ -89,7 +101,7 @@ def fuzz_texts(rng, codecs):
     """Any text comes back, and its regions are slices of it."""
     text, blob = any_archive(rng, codecs, 40_000)
     assert dnacodecs.decompress(blob) == text
-    with dnacodecs.Archive(io.BytesIO(blob), cache_size=rng.choice([0, 1 << 28])) as archive:
+    with opened(rng, blob, rng.choice([0, 1 << 28])) as archive:
         with contextlib.suppress(NoRecordsError):
             check_records(rng, archive, text)
         for start, stop in (any_range(rng, len(text)) for _ in range(3)):
@@ -169,7 +181,7 @@ def fuzz_archives(rng, codecs):
             outcomes["harmless"] += 1
         with (
             contextlib.suppress(DnzError),
-            dnacodecs.Archive(io.BytesIO(forged), cache_size=0) as a,
+            opened(rng, forged, 0) as a,
         ):
             use_every_way(rng, a)
 

@@ -16,13 +16,13 @@ from dnacodecs.kernels.arithmetic import (
 )
 from dnacodecs.kernels.primitives import bit_length, choose
 
-_MAX_BITS = 18
-_LENGTH_MODELS = (_MAX_BITS + 1) * _MAX_BITS
+MAX_BITS = 18
+_LENGTH_MODELS = (MAX_BITS + 1) * MAX_BITS
 _MODELLED_BITS = 6
 
 
 def _new_models() -> U16:
-    return np.full(_LENGTH_MODELS + (_MAX_BITS + 1 << _MODELLED_BITS), 1 << 15, np.uint16)
+    return np.full(_LENGTH_MODELS + (MAX_BITS + 1 << _MODELLED_BITS), 1 << 15, np.uint16)
 
 
 @step
@@ -46,8 +46,8 @@ def _code_numbers(coder: BitCoder, models: U16, numbers: I32, decoding: bool) ->
     previous_length = 0
     for at in range(len(numbers)):
         length, true_length = 0, bit_length(numbers[at])
-        while length < _MAX_BITS and _code_bit(
-            coder, models, previous_length * _MAX_BITS + length, unknown | (length < true_length)
+        while length < MAX_BITS and _code_bit(
+            coder, models, previous_length * MAX_BITS + length, unknown | (length < true_length)
         ):
             length += 1
         value = min(length, 1)

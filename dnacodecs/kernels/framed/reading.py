@@ -3,31 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from dnacodecs.errors import CorruptError
-from dnacodecs.kernels import I64, U8, U32, Struct, routine, step
-from dnacodecs.kernels.framed.numbers import decode_numbers
+from dnacodecs.kernels import I16, U8, U32, Struct, step
+from dnacodecs.kernels.framed.numbers import MAX_BITS, decode_numbers
 from dnacodecs.kernels.framed.tables import (
+    GROUP,
     SCALE,
     SCALE_BITS,
+    SEARCH_SIZE,
     SYMBOLS,
     compact_tables,
     decoding_tables,
+    search_tables,
 )
-from dnacodecs.kernels.primitives import choose, read_as
+from dnacodecs.kernels.primitives import choose, lane_bits, load, popcount, read_as
 from dnacodecs.kernels.varint import MAX_VARINT_SIZE, Cursor
-
-if TYPE_CHECKING:
-    from dnacodecs.codecs.contract import Payload
 
 MAX_FRAMES = 1 << 20
 FRAME_BITS = range(5, 17)
 MAX_CONTEXT_BITS = 8
 MAX_PLAIN_BITS = 15
 LOWEST_STATE = 1 << 15
+#: No frame has more bytes, since its size is one of the numbers.
+LARGEST_FRAME = 2 << MAX_BITS
+_NO_BYTES, _NO_ENDS = np.empty(0, np.uint8), np.empty(0, np.int16)
+_NO_WORDS = np.empty(0, np.uint32)
 
 
 class Framed(Struct):
@@ -37,20 +41,28 @@ class Framed(Struct):
     count: int
     frame_bits: int
     context_shift: int
-    #: For each slot of a token table its symbol, and for each symbol its share of the slots.
+    # For a whole window, the quickest tables: `compact_tables` and `decoding_tables`.
     token_symbols: U8
     token_shares: U32
     literal_tables: U32
+    # For a region, which finds none in the cache, the smallest: `search_tables`, `compact_tables`.
+    token_ends: I16
+    literal_symbols: U8
+    literal_shares: U32
     #: Where each frame starts in `data`, and where the last one ends.
-    starts: I64
+    starts: U32
 
 
 def open_payload(
-    data: U8, count: int, token_tables: int, load: Callable[..., None] | None = None, skip: int = 0
+    data: U8,
+    count: int,
+    token_tables: int,
+    load_ranges: Callable[..., None] | None = None,
+    skip: int = 0,
 ) -> Framed:
-    """`load` is that of a `Payload`. The first `skip` bytes are the codec's own."""
-    load = load or (lambda ranges: None)
-    load([(0, min(skip + 2 + MAX_VARINT_SIZE, len(data)))])
+    """For regions if given the `load` of a `Payload`. The first `skip` bytes are the codec's."""
+    need = load_ranges or (lambda ranges: None)
+    need([(0, min(skip + 2 + MAX_VARINT_SIZE, len(data)))])
     cursor = Cursor(data, "the payload")
     cursor.take(skip)
     frame_bits, context_bits, size = cursor.byte(), cursor.byte(), cursor.varint()
@@ -58,7 +70,7 @@ def open_payload(
     if frame_bits not in FRAME_BITS or context_bits > MAX_CONTEXT_BITS or frames > MAX_FRAMES:
         raise cursor.error("has a frame size or a context size that is not valid")
     coded = np.frombuffer(cursor.take(size), np.uint8)
-    load([(0, cursor.position)])
+    need([(0, cursor.position)])
     roots = SYMBOLS * (token_tables + (1 << context_bits))
     numbers = decode_numbers(coded, roots + frames)
     starts = np.full(frames + 1, cursor.position, np.int64)
@@ -66,31 +78,40 @@ def open_payload(
     if starts[-1] != len(data):
         raise CorruptError("the payload's frames do not add up to its size")
     split = token_tables * SYMBOLS
-    symbols, shares = compact_tables(numbers[:split])
-    slots = decoding_tables(numbers[split:roots])
-    return Framed(data, count, frame_bits, 8 - context_bits, symbols, shares, slots, starts)
+    tokens, literals = numbers[:split], numbers[split:roots]
+    if load_ranges is None:
+        tables = *compact_tables(tokens), decoding_tables(literals), _NO_ENDS, _NO_BYTES, _NO_WORDS
+    else:
+        tables = _NO_BYTES, _NO_WORDS, _NO_WORDS, search_tables(tokens), *compact_tables(literals)
+        data = _NO_BYTES  # It would be kept in memory.
+    fields: list[Any] = [*tables, starts.astype(np.uint32)]
+    return Framed(data, count, frame_bits, 8 - context_bits, *fields)
 
 
-def load_frames(payload: Payload, framed: Framed, frames: list[int]) -> None:
-    starts = framed.starts
-    payload.load([(starts.item(frame), starts.item(frame + 1)) for frame in frames])
-
-
-class Pages(Struct):
-    """Which parts of a payload are in memory, as `Payload` tells it."""
-
-    loaded: U8
-    origin: int
-    page_bits: int
+def tables_size(framed: Framed) -> int:
+    """Of a payload that was opened for regions."""
+    parts = framed.token_ends, framed.literal_symbols, framed.literal_shares, framed.starts
+    return sum(part.nbytes for part in parts)
 
 
 @step
-def is_loaded(pages: Pages, framed: Framed, frame: int) -> bool:
-    start, stop = pages.origin + framed.starts[frame], pages.origin + framed.starts[frame + 1]
-    for page in range(start >> pages.page_bits, ((stop - 1) >> pages.page_bits) + 1):
-        if start < stop and not pages.loaded[page]:
-            return False
-    return True
+def reading_from(
+    framed: Framed, data: U8
+) -> tuple[U8, int, int, int, U8, U32, U32, I16, U8, U32, U32]:
+    """The fields of a payload that was opened for regions, with streams copied to this data."""
+    return (
+        data,
+        framed.count,
+        framed.frame_bits,
+        framed.context_shift,
+        framed.token_symbols[:0],  # So the compiler knows which tables are read.
+        framed.token_shares,
+        framed.literal_tables,
+        framed.token_ends,
+        framed.literal_symbols,
+        framed.literal_shares,
+        framed.starts,
+    )
 
 
 @step
@@ -116,26 +137,46 @@ def _refill(framed: Framed, lane: Lane, state: int) -> None:
 
 
 @step
-def start_frame(framed: Framed, lane: Lane, frame: int) -> None:
-    lane.floor, lane.at = framed.starts[frame], framed.starts[frame + 1]
+def start_stream(framed: Framed, lane: Lane, floor: int, top: int) -> None:
+    lane.floor, lane.at = floor, top
     _refill(framed, lane, 0)
     _refill(framed, lane, lane.state)
 
 
 @step
-def _get_literal(framed: Framed, lane: Lane, context: int) -> int:
-    entry = framed.literal_tables[context << SCALE_BITS | lane.state & (SCALE - 1)]
-    quotient = lane.state >> SCALE_BITS
-    _refill(framed, lane, quotient * (entry >> 20) + (quotient + (entry >> 8 & (SCALE - 1))))
-    return entry & 0xFF
+def start_frame(framed: Framed, lane: Lane, frame: int) -> None:
+    start_stream(framed, lane, framed.starts[frame], framed.starts[frame + 1])
+
+
+@step
+def _get_compact(framed: Framed, lane: Lane, symbols: U8, shares: U32, table: int) -> int:
+    slot = lane.state & (SCALE - 1)
+    symbol = symbols[(table << SCALE_BITS) + slot]
+    share = shares[table * SYMBOLS + symbol]
+    _refill(framed, lane, (lane.state >> SCALE_BITS) * (share >> 16) + (slot - (share & 0xFFFF)))
+    return symbol
+
+
+@step
+def get_literal(framed: Framed, lane: Lane, previous: int) -> int:
+    table = previous >> framed.context_shift
+    return _get_compact(framed, lane, framed.literal_symbols, framed.literal_shares, table)
+
+
+@step
+def _passed(ends: I16, first: int, slot: int) -> int:
+    return popcount(lane_bits(load(ends, first, GROUP) <= slot))
 
 
 @step
 def get_symbol(framed: Framed, lane: Lane, table: int) -> int:
-    slot = lane.state & (SCALE - 1)
-    symbol = framed.token_symbols[table << SCALE_BITS | slot]
-    share = framed.token_shares[table * SYMBOLS + symbol]
-    _refill(framed, lane, (lane.state >> SCALE_BITS) * (share >> 16) + slot - (share & 0xFFFF))
+    if len(framed.token_symbols):
+        return _get_compact(framed, lane, framed.token_symbols, framed.token_shares, table)
+    slot, tables = lane.state & (SCALE - 1), framed.token_ends[table * SEARCH_SIZE :]
+    starts, symbol = tables[GROUP:], GROUP * _passed(tables, 0, slot)
+    symbol += _passed(starts, symbol + 1, slot)
+    frequency = starts[symbol + 1] - starts[symbol]
+    _refill(framed, lane, (lane.state >> SCALE_BITS) * frequency + (slot - starts[symbol]))
     return symbol
 
 
@@ -144,16 +185,3 @@ def get_bits(framed: Framed, lane: Lane, width: int) -> int:
     bits = lane.state & ((1 << width) - 1)
     _refill(framed, lane, lane.state >> width)
     return bits
-
-
-@routine
-def get_literals(framed: Framed, stream: Lane, out: U8) -> None:
-    """Fill `out` with the first of a frame's literals. `batch` is quicker for whole frames."""
-    lane, literal = Lane(stream.state, stream.at, stream.floor), 0
-    if framed.context_shift == 8:  # The next table is known, which shortens each step.
-        for at in range(len(out)):
-            out[at] = _get_literal(framed, lane, 0)
-    else:
-        for at in range(len(out)):
-            context = literal >> framed.context_shift
-            out[at] = literal = _get_literal(framed, lane, context)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import I32, I64, U8, U32, kernel, routine, step
+from dnacodecs.kernels import I16, I32, I64, U8, U32, kernel, routine, step
 from dnacodecs.kernels.primitives import bit_length, divide, stack_buffer
 
 SYMBOLS = 256
@@ -16,6 +16,9 @@ SCALE_BITS = 12
 SCALE = 1 << SCALE_BITS
 #: Costs are in 256ths of a bit.
 COST_BITS = 8
+#: A search table has this many groups of as many symbols.
+GROUP = 16
+SEARCH_SIZE = GROUP + SYMBOLS + GROUP
 
 
 @routine
@@ -130,9 +133,22 @@ def decoding_tables(roots: I32) -> U32:
 def compact_tables(roots: I32) -> tuple[U8, U32]:
     """A symbol for each slot, and for each symbol its frequency (16) and its first slot (16).
 
-    They take two steps to read, but a codec's many tables stay in the fastest cache.
+    They take two steps to read, but are a third of the size for a region to bring into the cache.
     """
     frequencies = frequencies_of(roots) if len(roots) else roots
     firsts = (np.cumsum(frequencies) - frequencies) % SCALE
     symbols = np.repeat(np.arange(len(roots)).astype(np.uint8), frequencies)
     return symbols, (frequencies << 16 | firsts).astype(np.uint32)
+
+
+def search_tables(roots: I32) -> I16:
+    """The slot at which each group of symbols ends, and then that at which each symbol starts.
+
+    A symbol is found by two comparisons of vectors, and a codec's many tables take next to no room.
+    """
+    tables = np.zeros((len(roots) // SYMBOLS, SEARCH_SIZE), np.int16)
+    if len(roots):
+        ends = frequencies_of(roots).reshape(-1, SYMBOLS).cumsum(axis=1)
+        tables[:, :GROUP] = ends[:, GROUP - 1 :: GROUP]
+        tables[:, GROUP + 1 : GROUP + 1 + SYMBOLS] = ends
+    return tables.ravel()

@@ -39,9 +39,9 @@ class Repeat(Codec):
         return decode(payload, count, job)
 
     def range_decoder(self, payload: Payload, count: int) -> RangeDecoder:
-        from dnacodecs_plugins.repeat._ranges import Ranges
+        from dnacodecs_plugins.repeat._ranges import open_ranges
 
-        return Ranges(payload, count)
+        return open_ranges(payload, count)
 
     def memory(self, count: int) -> int:
         return (40 << 20) + count * (1 if self.effort <= 2 and not self.reads else 2)

@@ -12,7 +12,7 @@ from dnacodecs import CorruptError, Job
 from dnacodecs.kernels import I32, U8, kernel
 from dnacodecs.kernels.framed import batch
 from dnacodecs.kernels.framed.batch import Batch
-from dnacodecs.kernels.framed.reading import FRAME_BITS, Framed, Lane
+from dnacodecs.kernels.framed.reading import FRAME_BITS, Framed, Lane, start_frame
 from dnacodecs.kernels.packing import PADDING, empty_packed
 from dnacodecs.kernels.primitives import prefetch, stack_buffer
 from dnacodecs.kernels.words import xor_range
@@ -49,6 +49,7 @@ def _read_frames(
             for back in (64, 128, 192):  # The next frame's tokens are at its end.
                 prefetch(framed.data, framed.starts[min(group + at + 2, last)] - back + 63)
             frame = Frame(packed[(group + at) << shift :], copies[listed_from[at] :])
+            start_frame(framed, lane, group + at)
             if not read_copies(framed, frame, group + at, lane):
                 return -1
             batch.enter(frames, at, lane, literal_bytes(frame, frame.start, frame.stop))

@@ -18,7 +18,6 @@ from dnacodecs.kernels.framed.reading import (
     get_bits,
     get_symbol,
     open_payload,
-    start_frame,
 )
 from dnacodecs.kernels.words import FORWARD, REVERSE, xor_range
 from dnacodecs_plugins.repeat import _syntax as syntax
@@ -127,12 +126,11 @@ def locate(framed: Framed, frame: Frame, number: int) -> None:
 
 
 @routine
-def read_copies(framed: Framed, frame: Frame, number: int, rest: Lane) -> bool:
-    """Read a frame up to its literals, which are left in `rest`. Say whether it is valid."""
+def read_copies(framed: Framed, frame: Frame, number: int, stream: Lane) -> bool:
+    """Read a frame's stream up to its literals, and say whether it is valid."""
     locate(framed, frame, number)
     frame.copy_count = 0
-    lane, history, position = Lane(), History(), frame.start
-    start_frame(framed, lane, number)
+    lane, history, position = Lane(stream.state, stream.at, stream.floor), History(), frame.start
     while position < frame.stop:
         symbol = get_symbol(framed, lane, syntax.RUNS)
         if symbol == syntax.ALL_LITERALS:
@@ -141,7 +139,7 @@ def read_copies(framed: Framed, frame: Frame, number: int, rest: Lane) -> bool:
         position = _get_gaps(framed, frame, lane, _get_source(framed, lane, history, start), start)
         if not _add_copy(frame, history, start, position, most_copies(framed.frame_bits)):
             return False
-    rest.state, rest.at, rest.floor = lane.state, lane.at, lane.floor
+    stream.state, stream.at = lane.state, lane.at
     return True
 
 

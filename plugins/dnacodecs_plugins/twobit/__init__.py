@@ -34,9 +34,9 @@ class TwoBit(Codec):
         return decode(payload, count, job)
 
     def range_decoder(self, payload: Payload, count: int) -> RangeDecoder:
-        from dnacodecs_plugins.twobit._decoding import Ranges
+        from dnacodecs_plugins.twobit._ranges import open_frames
 
-        return Ranges(payload, count)
+        return open_frames(payload, count)
 
     def memory(self, count: int) -> int:
         return count

@@ -1,0 +1,125 @@
+"""Reads many regions into one array, in the file's order and on threads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacodecs.access.direct import kernels
+from dnacodecs.access.direct.kernels import BLOCK, DIRECTION, START, STOP, TARGET, WINDOW
+from dnacodecs.access.direct.routes import Route, Routes
+from dnacodecs.access.direct.single import Lock, idle_clerks, take_clerk
+from dnacodecs.engine.workers import Run
+from dnacodecs.kernels import I64, U8
+
+#: A piece costs about as much as this many of its residues would on top.
+_PIECE_COST = 1 << 13
+# A task is worth a thread's waking, yet short enough to be interrupted, and holds few routes.
+_LEAST_TASK, _MOST_TASK = 32 * _PIECE_COST, 512 * _PIECE_COST
+_TASKS_PER_THREAD = 2
+
+
+class Request(NamedTuple):
+    """Ranges of the archive's residues, with targets and directions as a piece has them."""
+
+    starts: I64
+    stops: I64
+    targets: I64
+    directions: I64
+    #: As `kernels.Batch` has it. It is not empty if any direction is -1.
+    translation: bytes = b""
+
+
+def read_ranges(routes: Routes, ranges: Sequence[tuple[int, int]], lock: Lock) -> list[memoryview]:
+    starts, stops = np.array(ranges, np.int64).reshape(-1, 2).T
+    sizes = np.maximum(stops - starts, 0)
+    ends = np.cumsum(sizes)
+    out = np.empty(sizes.sum(), np.uint8)
+    fill(routes, Request(starts, stops, ends - sizes, np.ones_like(ends)), out, lock)
+    view = out.data
+    return [view[start:stop] for start, stop in pairwise([0, *ends.tolist()])]
+
+
+def fill(routes: Routes, request: Request, out: U8, lock: Lock) -> None:
+    """The lock is the one that guards the store, and the caller does not hold it."""
+    store = routes.store
+    blocks, pieces = _cut_at_blocks(request, np.array(store.residue_starts, np.int64))
+    is_done = np.zeros(len(blocks), np.uint8)
+    if len(blocks) and store.source.on_disk():
+        _Reading(routes, blocks, pieces, lock).run(request.translation, out, is_done)
+    left = np.flatnonzero(is_done == 0)
+    for block, piece in zip(blocks[left].tolist(), pieces[left].tolist(), strict=True):
+        first = store.residue_starts[block]
+        with lock:
+            letters = store.residues(first + piece[START], first + piece[STOP])
+        target, table = piece[TARGET], request.translation[:256]
+        if piece[DIRECTION] < 0:
+            letters, table = letters[::-1], request.translation[256:]
+            target -= len(letters) - 1
+        out.data[target : target + len(letters)] = letters.translate(table or None)
+
+
+def _cut_at_blocks(request: Request, bounds: I64) -> tuple[I64, I64]:
+    """The pieces in the file's order, and the block of each."""
+    asked = np.flatnonzero(request.starts < request.stops)
+    firsts = bounds.searchsorted(request.starts[asked], "right") - 1
+    counts = bounds.searchsorted(request.stops[asked]) - firsts
+    owners = asked.repeat(counts)
+    blocks = np.arange(len(owners)) + (firsts + counts - counts.cumsum()).repeat(counts)
+    starts = np.maximum(request.starts[owners], bounds[blocks])
+    order = starts.argsort(kind="stable")
+    owners, blocks, starts = owners[order], blocks[order], starts[order]
+    pieces = np.zeros((len(blocks), kernels.PIECE_FIELDS), np.int64)
+    pieces[:, START] = starts - bounds[blocks]
+    pieces[:, STOP] = np.minimum(request.stops[owners], bounds[blocks + 1]) - bounds[blocks]
+    pieces[:, DIRECTION] = directions = request.directions[owners]
+    pieces[:, TARGET] = request.targets[owners] + directions * (starts - request.starts[owners])
+    has_residues = pieces[:, START] < pieces[:, STOP]
+    return blocks[has_residues], pieces[has_residues]
+
+
+class _Reading:
+    def __init__(self, routes: Routes, blocks: I64, pieces: I64, lock: Lock) -> None:
+        self._routes, self._blocks, self._pieces, self._lock = routes, blocks, pieces, lock
+        self._sizes = pieces[:, STOP] - pieces[:, START]
+        self._windows = routes.block_windows[blocks]
+        self._wanted = np.bincount(self._windows, self._sizes).astype(np.int64)
+
+    def run(self, translation: bytes, out: U8, is_done: U8) -> None:
+        def read(task: slice) -> None:
+            held, clerk = self._route(task), take_clerk()
+            rows, table = self._pieces[task].ravel(), np.frombuffer(translation, np.uint8)
+            kernels.read_batch(clerk.desk, kernels.Batch(rows, table, out, is_done[task]))
+            idle_clerks.append(clerk)
+            del held
+
+        tasks = self._tasks()
+        with Run(min(self._routes.store.threads, len(tasks)), memory=0) as run:
+            run.map(read, tasks)
+
+    def _tasks(self) -> list[slice]:
+        costs = np.cumsum(self._sizes + _PIECE_COST)
+        share = costs.item(-1) // (_TASKS_PER_THREAD * self._routes.store.threads) + 1
+        cuts = np.flatnonzero(np.diff(costs // min(max(share, _LEAST_TASK), _MOST_TASK))) + 1
+        return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(costs)])]
+
+    def _route(self, task: slice) -> list[tuple[Route, Route]]:
+        """Put addresses in a task's pieces, and give the routes that they are of."""
+        routes, held, checked = self._routes, [], None
+        blocks = self._blocks[task]
+        is_first = np.diff(blocks, prepend=-1) != 0
+        windows = self._windows[task][is_first]
+        wanted = self._wanted[windows].tolist()
+        for number, count in zip(blocks[is_first].tolist(), wanted, strict=True):
+            window, block = routes.known(number)
+            if not (window and block) or (window is not checked and routes.is_due(window, count)):
+                with self._lock:
+                    window, block = routes.prepare(number, count)
+            held.append((window, block))
+            checked = window
+        addresses = np.array([(window.address, block.address) for window, block in held], np.int64)
+        self._pieces[task, WINDOW : BLOCK + 1] = addresses[is_first.cumsum() - 1]
+        return held
