@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnacodecs.access import fai
-from dnacodecs.access.archive import COMPLEMENTS, Archive, Key, _remembered
+from dnacodecs.access.archive import Archive, Key, _remembered
+from dnacodecs.access.arrays import COMPLEMENTS
 from dnacodecs.access.catalog import as_text, htslib_name_in
 from dnacodecs.errors import NoRecordsError
 from dnacodecs.text.block import FASTA
