@@ -104,6 +104,7 @@ class Store:
             for at, window in enumerate(self.windows)
             for number, origin in enumerate(window.origins)
         ]
+        self._first_blocks = list(accumulate((len(w.blocks) for w in self.windows), initial=0))
         self.text_starts = list(accumulate((b.size for b in self.blocks), initial=0))
         self.residue_starts = list(accumulate((b.residues for b in self.blocks), initial=0))
         self.size = self.text_starts[-1]
@@ -159,9 +160,18 @@ class Store:
         def residues(block: int) -> Callable[[int, int], U8]:
             return lambda *ends: np.frombuffer(self._block_residues(block, *ends), np.uint8)
 
+        def like(place: _Location) -> Callable[[], U8] | None:
+            if kinds.NAMES not in wanted or not self.windows[place.window].partner(place.number):
+                return None
+            from dnacodecs.links.reads.blocks import find_partner
+
+            at, number = find_partner(self.windows, place.window, place.number) or (0, 0)
+            [partner] = self.stored([self._first_blocks[at] + number], [kinds.NAMES])
+            return functools.partial(partner.stream, kinds.NAMES)
+
         pairs = zip(blocks, places, strict=True)
         return [
-            StoredBlock(self.blocks[b], streams(p), residues(b), self._counts_holes(b))
+            StoredBlock(self.blocks[b], streams(p), residues(b), self._counts_holes(b), like(p))
             for b, p in pairs
         ]
 
@@ -212,11 +222,25 @@ class Store:
             return empty_packed(0), -start
         at, number, origin = self._locations[block]
         if self.windows[at].is_linked(number):
+            if self.blocks[block].syntax == kinds.FASTQ:
+                return self._placed_bases(block, start, stop)
             from dnacodecs.links.blocks import linked_bases
 
             return linked_bases(self.placement(at), _Coded(self, at), number, start, stop)
         packed, position = self._coded_bases(at, origin + start, origin + stop)
         return packed, position - start
+
+    def _placed_bases(self, block: int, start: int, stop: int) -> tuple[U8, int]:
+        at, number, _ = self._locations[block]
+        coded, placement = functools.partial(_Coded, weakref.proxy(self)), self.placement(at)
+        reads = self.cache.get(("reads", block))
+        if reads is None:
+            from dnacodecs.links.reads.blocks import ReadBlock, find_partner
+
+            found = find_partner(self.windows, at, number)
+            reads = ReadBlock(coded(at), number, found and ReadBlock(coded(found[0]), found[1]))
+            self.cache.put(("reads", block), reads, reads.size() + _ENTRY_SIZE)
+        return reads.bases(placement.space, placement.pool_before, coded(at), start, stop)
 
     def placement(self, at: int) -> Placement:
         """Where a linked window is in its space. This finds the reference, if there is one."""

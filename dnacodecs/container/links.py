@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from dnacodecs.container.chunks import CHECK_SIZE, checksum
@@ -13,7 +14,8 @@ DIGEST_SIZE = 16
 FINGERPRINT_SIZE = 8
 #: The check of a scope that has no windows yet.
 NO_WINDOWS = bytes(CHECK_SIZE)
-_HAS_REFERENCE = 1
+PARTNER_CHECK_SIZE = 4
+_HAS_REFERENCE, _HAS_PARTNERS, _IS_AWAITED = 1, 2, 4
 _LONGEST_NAME = 1024
 
 
@@ -37,6 +39,17 @@ class Scope(NamedTuple):
     reference: ReferenceId | None
 
 
+class Partner(NamedTuple):
+    """The block that holds the mates of a block's reads."""
+
+    #: How many blocks earlier it is, and the start of its digest.
+    back: int
+    check: bytes
+
+
+NO_PARTNERS: Mapping[int, Partner] = MappingProxyType({})
+
+
 class Links(NamedTuple):
     scope: Scope
     #: For each block, how many of the codec's bases are its own, and the size of its links.
@@ -45,6 +58,9 @@ class Links(NamedTuple):
     tables_size: int
     #: The codec's bases after the last block's.
     spare_bases: int = 0
+    partners: Mapping[int, Partner] = NO_PARTNERS
+    #: Whether its blocks may be the partners of later ones.
+    is_awaited: bool = False
 
 
 def is_unit(block: Block) -> bool:
@@ -59,19 +75,24 @@ def scope_check(before: bytes, blocks: Iterable[Block], bases: int) -> bytes:
 
 def links_entry(links: Links) -> bytes:
     scope, reference = links.scope, links.scope.reference
-    entry = varint(_HAS_REFERENCE * bool(reference)) + varint(scope.back) + scope.check
+    flags = _HAS_REFERENCE * bool(reference) | _HAS_PARTNERS * bool(links.partners)
+    entry = varint(flags | _IS_AWAITED * links.is_awaited) + varint(scope.back) + scope.check
     if reference:
         name = reference.name.encode("utf-8", "surrogateescape")[:_LONGEST_NAME]
         entry += varint(reference.size) + reference.digest + reference.fingerprint
         entry += varint(len(name)) + name
     pairs = zip(links.coded, links.sizes, strict=True)
     numbers = [links.tables_size, links.spare_bases, *(n for pair in pairs for n in pair)]
-    return entry + b"".join(map(varint, numbers))
+    entry += b"".join(map(varint, numbers))
+    for number in range(len(links.coded) if links.partners else 0):
+        partner = links.partners.get(number, Partner(0, b""))
+        entry += varint(partner.back) + partner.check
+    return entry
 
 
 def read_links(head: Cursor, blocks: list[Block]) -> Links:
     flags, back, check = head.varint(), head.varint(), bytes(head.take(CHECK_SIZE))
-    if flags & ~_HAS_REFERENCE:
+    if flags & ~(_HAS_REFERENCE | _HAS_PARTNERS | _IS_AWAITED):
         raise head.error("has flags that are not known")
     reference = _read_reference(head) if flags & _HAS_REFERENCE else None
     links = Links(Scope(back, check, reference), [], [], head.varint(), head.varint())
@@ -84,7 +105,13 @@ def read_links(head: Cursor, blocks: list[Block]) -> Links:
             raise head.error("has a block without its links")
         links.coded.append(coded)
         links.sizes.append(size)
-    return links
+    partners = {}
+    for number, block in enumerate(blocks if flags & _HAS_PARTNERS else ()):
+        if distance := head.varint():
+            if block.syntax != FASTQ:
+                raise head.error("has a block with mates that is not FASTQ")
+            partners[number] = Partner(distance, bytes(head.take(PARTNER_CHECK_SIZE)))
+    return links._replace(partners=partners, is_awaited=bool(flags & _IS_AWAITED))
 
 
 def _read_reference(head: Cursor) -> ReferenceId:

@@ -19,7 +19,7 @@ _LONGEST_START = 16
 # A member's header, or a window's kind, two sizes and page bits.
 _START = re.compile(
     b"|".join(map(re.escape, HEADERS))
-    + rb"|W[\x80-\xff]{0,2}[\x01-\x7f][\x80-\xff]{0,4}[\x01-\x7f][\x0c-\x18]"
+    + rb"|[WL][\x80-\xff]{0,2}[\x01-\x7f][\x80-\xff]{0,4}[\x01-\x7f][\x0c-\x18]"
 )
 _CODEC_NAME_START = re.compile(rb"[\x01-\x40][a-z0-9]")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -11,7 +11,15 @@ import numpy as np
 
 from dnacodecs.codecs.contract import MAX_WINDOW, NAME_PATTERN
 from dnacodecs.container.chunks import LINKED, WINDOW, Chunk, make_prefix
-from dnacodecs.container.links import Links, Scope, is_unit, links_entry, read_links
+from dnacodecs.container.links import (
+    NO_PARTNERS,
+    Links,
+    Partner,
+    Scope,
+    is_unit,
+    links_entry,
+    read_links,
+)
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.streams.storing import MODELLED, PLAIN
@@ -39,6 +47,8 @@ class Linking(NamedTuple):
     streams: dict[int, bytes]
     tables: bytes = b""
     spare_bases: int = 0
+    partners: Mapping[int, Partner] = NO_PARTNERS
+    is_awaited: bool = False
 
 
 def _parts_in_order(blocks: list[Block], links: Links | None) -> Iterator[tuple[int, int]]:
@@ -68,7 +78,9 @@ def make_window(
     if linking:
         sizes = [len(linking.streams.get(number, b"")) for number in range(len(blocks))]
         links = Links(linking.scope, linking.coded, sizes, len(linking.tables), linking.spare_bases)
-        head += links_entry(links)
+        head += links_entry(
+            links._replace(partners=linking.partners, is_awaited=linking.is_awaited)
+        )
         parts[TOKEN_TABLES] = linking.tables
         parts |= {(number, LINKS): stream for number, stream in linking.streams.items()}
     body = np.frombuffer(b"".join(map(parts.__getitem__, _parts_in_order(blocks, links))), np.uint8)
@@ -178,6 +190,19 @@ class Window:
     def is_linked(self, number: int) -> bool:
         """Whether a block's bases come through its links, and not straight from the codec."""
         return self.links is not None and self.links.sizes[number] > 0
+
+    @property
+    def is_awaited(self) -> bool:
+        return self.links is not None and self.links.is_awaited
+
+    def partner(self, number: int) -> Partner | None:
+        return self.links.partners.get(number) if self.links else None
+
+    def may_be(self, number: int, partner: Partner) -> bool:
+        """Whether one of its blocks can be the partner that a later block names."""
+        block = self.blocks[number]
+        is_first = self.is_awaited and block.syntax == kinds.FASTQ and not self.partner(number)
+        return is_first and block.digest.startswith(partner.check)
 
     def counts_holes(self, number: int) -> bool:
         """Whether a block has a code for every residue, and not only for its bases."""

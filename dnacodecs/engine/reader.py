@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -25,6 +25,14 @@ Placer = Callable[[int, memoryview], None]
 
 #: Given a block's number and a range of its codes: packed codes, and where its code 0 would be.
 BlockBases = Callable[[int, int, int], tuple[U8, int]]
+
+
+class Linked(NamedTuple):
+    """What the blocks of a linked window get from outside it."""
+
+    bases: BlockBases
+    #: By block, for those that have a partner: gives the partner's names.
+    likes: Mapping[int, Callable[[], U8]]
 
 
 class Decoded(NamedTuple):
@@ -86,7 +94,7 @@ def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator
 
 
 def _join(
-    decoded: Decoded, linked: BlockBases | None, number: int, place: Placer | None, offset: int
+    decoded: Decoded, linked: Linked | None, number: int, place: Placer | None, offset: int
 ) -> U8:
     window, body, packed = decoded
     block, origin, counts_holes = (
@@ -95,8 +103,11 @@ def _join(
         window.counts_holes(number),
     )
     if linked and window.is_linked(number):
-        packed, origin = linked(number, 0, block.residues if counts_holes else block.bases)
-    stored = StoredBlock(block, lambda kind: window.part(body, (number, kind)), None, counts_holes)
+        packed, origin = linked.bases(number, 0, block.residues if counts_holes else block.bases)
+    like = linked.likes.get(number) if linked else None
+    stored = StoredBlock(
+        block, lambda kind: window.part(body, (number, kind)), None, counts_holes, like
+    )
     with blaming(window, number):
         text = stored.text(packed, origin, is_fleeting=place is not None)
     if place is None:
@@ -108,7 +119,7 @@ def _join(
 def decode_text(
     windows: Iterable[tuple[Window, U8]],
     run: Run,
-    admit: Callable[[Decoded], BlockBases | None],
+    admit: Callable[[Decoded], Linked | None],
     place: Placer | None = None,
 ) -> Generator[U8]:
     """The text of each block. None is given before it has been checked against its hash.

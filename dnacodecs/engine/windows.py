@@ -11,7 +11,7 @@ from dnacodecs.engine.member import MadeChunk, Member
 from dnacodecs.engine.workers import Run, WindowJob
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING, append_packed, empty_packed
-from dnacodecs.text.block import FASTQ, Block, Piece
+from dnacodecs.text.block import FASTQ, SLACK, Block, Piece
 from dnacodecs.text.splitting import Split, split
 
 #: A window also ends when its other streams take this much, which bounds memory on any input.
@@ -74,6 +74,14 @@ def code_bases(method: Method, packed: U8, count: int, size: int, run: Run) -> t
     return coded
 
 
+def split_anywhere(piece: Piece, level: int, run: Run, like: U8 | None = None) -> Split:
+    """Names and qualities are most of the work on FASTQ, so an executor gets those too."""
+    if run.executor is None or piece.syntax != FASTQ:
+        return split(piece, level, like)
+    own = piece._replace(buffer=piece.buffer[: piece.size + SLACK])
+    return run.call_executor(split, own, level, like)
+
+
 class PlainWindows:
     def __init__(self, member: Member, method: Method, run: Run) -> None:
         self._member, self._method, self._run = member, method, run
@@ -81,7 +89,7 @@ class PlainWindows:
         self.draft = Draft(self._codec.window)
 
     def prepare(self, piece: Piece) -> Split:
-        return split(piece, self._method.level)
+        return split_anywhere(piece, self._method.level, self._run)
 
     def add(self, part: Split) -> None:
         if not self.draft.has_room(part.block):

@@ -11,7 +11,7 @@ from dnacodecs.codecs.levels import Method
 from dnacodecs.container.sources import read_some
 from dnacodecs.engine.member import Member
 from dnacodecs.engine.workers import Run
-from dnacodecs.text.block import Piece
+from dnacodecs.text.block import FASTQ, Piece
 from dnacodecs.text.cutting import Cutter
 
 
@@ -57,6 +57,12 @@ class Writer:
     def _add_pieces(self, pieces: Iterable[Piece]) -> None:
         waiting = self._prepared
         for piece in pieces:
-            waiting.append(self._run.submit(self._windows.prepare, piece))
-            while waiting and (len(waiting) > self._run.threads or waiting[0].done()):
+            run = self._run
+            # A lane that waits for the executor takes no CPU here, so there can be many.
+            is_remote = run.executor is not None and piece.syntax == FASTQ
+            submit, most = (
+                (run.submit_window, run.lanes) if is_remote else (run.submit, run.threads)
+            )
+            waiting.append(submit(self._windows.prepare, piece))
+            while waiting and (len(waiting) > most or waiting[0].done()):
                 self._windows.add(waiting.popleft().result())

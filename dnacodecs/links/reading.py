@@ -8,15 +8,16 @@ from collections.abc import Callable, Generator
 from typing import IO, TYPE_CHECKING
 
 from dnacodecs.container.sequential import read_windows
-from dnacodecs.engine.reader import BlockBases, Decoded, Placer, capped, decode_text
+from dnacodecs.engine.reader import Decoded, Linked, Placer, capped, decode_text
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError
 from dnacodecs.kernels import U8
-from dnacodecs.links.feeding import first_in_scope, pool_bytes
+from dnacodecs.links.feeding import feeds_space, first_in_scope, pool_bytes
 from dnacodecs.links.history import History, Rereader
 from dnacodecs.links.reference import Lookup
 
 if TYPE_CHECKING:
+    from dnacodecs.links.reads.partners import Partners
     from dnacodecs.links.scopes import OpenScope
 
 #: A space may take this much, however small the budget.
@@ -35,19 +36,23 @@ def decode_archive(
 ) -> Generator[U8]:
     """As `decode_text`. `reread` spares a temporary copy of the windows that go by."""
     with contextlib.closing(History(run, reread)) as history:
-        follower = _Follower(history, lookup, max(run.memory, LEAST_MEMORY))
+        follower = _Follower(history, lookup, max(run.memory, LEAST_MEMORY), reread)
         yield from decode_text(capped(read_windows(file), cap), run, follower.admit, place)
 
 
 class _Follower:
     """Keeps up the space of the latest scope."""
 
-    def __init__(self, history: History, lookup: Lookup, memory: int) -> None:
+    def __init__(
+        self, history: History, lookup: Lookup, memory: int, reread: Rereader | None
+    ) -> None:
+        self._reread = reread
+        self._partners: Partners | None = None
         self._history, self._lookup, self._memory = history, lookup, memory
         self._scope: OpenScope | None = None
         self._needed = 0
 
-    def admit(self, decoded: Decoded) -> BlockBases | None:
+    def admit(self, decoded: Decoded) -> Linked | None:
         self._history.note(*decoded)
         if not decoded.window.links:
             return None
@@ -63,7 +68,13 @@ class _Follower:
         while scope.first + scope.space.windows <= at:
             scope.add_next(windows, coded)
             scope.space.load_all(with_reference=is_large)
-        return functools.partial(linked_bases, scope.place(windows, at, coded), decoded)
+        placement = scope.place(windows, at, coded)
+        if feeds_space(decoded.window):
+            return Linked(functools.partial(linked_bases, placement, decoded), {})
+        from dnacodecs.links.reads.partners import Partners
+
+        self._partners = self._partners or Partners(self._reread)
+        return self._partners.admit(windows, decoded, placement)
 
     def _scope_of(self, at: int) -> OpenScope:
         from dnacodecs.links.scopes import open_scope

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,6 +29,8 @@ from dnacodecs.text.splitting import Split
 if TYPE_CHECKING:
     from dnacodecs.kernels.pieces.target import Target
     from dnacodecs.links.linking import LinkedWindows
+    from dnacodecs.links.reads.gathering import Gatherer, PreparedReads
+    from dnacodecs.links.reads.windows import Closed
     from dnacodecs.links.space import Space
 
 # A window is linked if this much of it repeats earlier records, or this much of its last block.
@@ -67,8 +70,14 @@ class LinkingWindows:
         self._bases_before = 0
         self._space = earlier or (self._fresh_space() if reference else None)
         member.on_window = self._note
+        self._reads: Gatherer | None = None
+        self._lock = threading.Lock()
+        #: Whether reads have had a scope of their own since the space was made.
+        self._is_cut_off = False
 
-    def prepare(self, piece: Piece) -> _Prepared:
+    def prepare(self, piece: Piece) -> _Prepared | PreparedReads:
+        if piece.syntax == FASTQ:
+            return self._gatherer().prepare(piece)
         part = self._plain.prepare(piece)
         block = part.block
         if not is_unit(block):
@@ -82,13 +91,21 @@ class LinkingWindows:
         starts = (part.record_starts() * (block.bases / block.residues)).astype("i4")
         return _Prepared(part, samples=take_samples(part.packed, block.bases, starts))
 
-    def add(self, prepared: _Prepared) -> None:
-        part = prepared.part
-        if not self._plain.draft.has_room(part.block):
+    def add(self, prepared: _Prepared | PreparedReads) -> None:
+        if not isinstance(prepared, _Prepared):
             self._end_plain(is_last=False)
-        if self._space is None or part.block.syntax == FASTQ:
             if self._linked:
                 self._linked.flush()
+            self._gatherer().add(prepared)
+            return
+        if self._reads:
+            self._reads.flush()
+        if self._is_cut_off and self._space is not None:
+            self._linked, self._space = None, self._fresh_space()
+        part, self._is_cut_off = prepared.part, False
+        if not self._plain.draft.has_room(part.block):
+            self._end_plain(is_last=False)
+        if self._space is None:
             self._plain.draft.add(part)
             self._shares.append(self._repeated_share(prepared.samples))
         else:
@@ -96,11 +113,34 @@ class LinkingWindows:
             self._link(part, prepared.target)
 
     def finish(self) -> None:
+        if self._reads:
+            self._reads.flush()
         self._end_plain(is_last=True)
         if self._linked:
             self._linked.flush()
         self._member.drain()
         self._history.close()
+
+    def _gatherer(self) -> Gatherer:
+        from dnacodecs.links.reads.gathering import Gatherer
+
+        with self._lock:
+            if self._reads is None:
+                space, reference = self._space, None
+                if space and space.reference:
+                    reference = space.reference.identity, space.shelves.table.pool
+                settings = self._method, self._run, self._memory
+                self._reads = Gatherer(*settings, self._add_reads_window, reference)
+            return self._reads
+
+    def _add_reads_window(self, window: Closed) -> None:
+        if window.is_linked:
+            self._is_cut_off = True
+        elif self._space is not None:
+            self._space.count(window.blocks, window.bases)
+        codec = self._method.codec()
+        memory = window.bases if self._run.executor else codec.memory(window.bases)
+        self._member.add_window(window.encode, memory + window.stream_bytes, codec.parallel)
 
     def _note(self, chunk: MadeChunk, offset: int) -> None:
         if self._space is None:
@@ -152,7 +192,7 @@ class LinkingWindows:
         """The latest windows, as many as there is memory for."""
         space, history = self._fresh_space(), self._history
         first, taken = len(history.windows), 0
-        while first and history.failure is None:
+        while first and history.failure is None and not history.windows[first - 1].links:
             taken += pool_bytes(history.windows[first - 1])
             if 3 * taken > self._memory:
                 break

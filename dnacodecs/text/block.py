@@ -22,6 +22,9 @@ BYTES, UTF16_LE, UTF16_BE = range(3)
 # Why a block's records cannot be offered, unless it is 0.
 STRAY_MARK, NUL_BYTE, BAD_READ, MIXED_ENCODINGS = range(1, 5)
 
+# Which file of a pair a block is from.
+NO_MATES, FIRST_MATES, SECOND_MATES = range(3)
+
 # The kinds of stream. Those before RESIDUES are small, and stored ahead of the bases.
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
 STREAM_NAMES = (
@@ -43,6 +46,9 @@ class Piece(NamedTuple):
     title_size: int = 0
     #: That of the original. Unless it is `BYTES`, the buffer holds the same text in UTF-8.
     encoding: int = BYTES
+    mates: int = NO_MATES
+    #: How many blocks of its file come before it, if it has mates.
+    number: int = 0
 
 
 class Stream(NamedTuple):

@@ -31,12 +31,14 @@ class StoredBlock:
         stored: Callable[[int], U8],
         residues: Callable[[int, int], U8] | None = None,
         counts_holes: bool = False,
+        like: Callable[[], U8] | None = None,
     ) -> None:
         """`residues` gives a range of the block's residues, which models of qualities look at.
 
         With `counts_holes`, its packed codes have a place for every residue, base or not.
+        `like` gives the names of its partner, if it has one.
         """
-        self._counts_holes = counts_holes
+        self._counts_holes, self._like = counts_holes, like
         self.block = block
         self._residues = residues
         self._stored = stored
@@ -56,7 +58,7 @@ class StoredBlock:
         if kind == kinds.NAMES:
             from dnacodecs.streams import names
 
-            return names.decode(data, listed.size)
+            return names.decode(data, listed.size, self._like)
         if kind == kinds.RESIDUES:
             from dnacodecs.streams import alignment
 
@@ -82,6 +84,17 @@ class StoredBlock:
         if self.block.streams[kinds.QUALITIES].size != self.block.residues:
             raise CorruptError("its qualities do not fit its residues")
         return read_lengths(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
+
+    def base_counts(self) -> I64:
+        """How many bases each read of a FASTQ block has."""
+        block = self.block
+        lengths = read_lengths(self.stream(kinds.LAYOUT), block.records, block.residues)
+        if block.bases == block.residues:
+            return lengths
+        marks, ends = self.marks(), np.cumsum(lengths)
+        runs = np.searchsorted(marks.run_stops, ends, "right")
+        others = marks.skipped[runs] + np.maximum(ends - marks.run_starts[runs], 0)
+        return np.diff(ends - others, prepend=0)
 
     def marks(self) -> Marks:
         streams = [self.stream(kind) for kind in MARK_STREAMS]

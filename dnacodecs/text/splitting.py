@@ -90,13 +90,14 @@ def written(stream: ByteStream) -> U8:
     return stream.data[: stream.position]
 
 
-def split(piece: Piece, level: int) -> Split:
+def split(piece: Piece, level: int, like: U8 | None = None) -> Split:
+    """`like` is the names of the block that holds the mates of its reads."""
     text = piece.buffer[: piece.size]
     if piece.syntax == OTHER and _nucleotide_share(text) < 0.75:
         parser, parts = None, _as_text(text, level)
     else:
         parser = parse(piece)
-        parts = _smallest_form(parser, piece.syntax, text, level)
+        parts = _smallest_form(parser, piece.syntax, text, level, like)
     streams = {kind: stream for kind, stream in sorted(parts.streams.items()) if stream.size}
     original = utf16.widened(text, piece.encoding)
     problem, problem_at = _problem(parser, piece) if parser else (0, 0)
@@ -139,12 +140,12 @@ def _nucleotide_share(text: U8) -> float:
     return 1 - len(sample.translate(None, _NUCLEOTIDE_LETTERS)) / max(len(sample), 1)
 
 
-def _smallest_form(parser: Parser, syntax: int, text: U8, level: int) -> _Parts:
+def _smallest_form(parser: Parser, syntax: int, text: U8, level: int, like: U8 | None) -> _Parts:
     if 2 * parser.literal_bytes > len(text):
         return _as_text(text, level)
     parts = _store_residues(parser, syntax, level)
     parts.streams[kinds.LAYOUT] = store_side(written(parser.layout), level)
-    parts.streams[kinds.NAMES] = store_names(written(parser.names), level)
+    parts.streams[kinds.NAMES] = store_names(written(parser.names), level, like)
     if parser.qualities.position:
         values = written(parser.qualities)
         lengths = read_lengths(written(parser.layout), parser.records, len(values))

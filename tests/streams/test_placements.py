@@ -48,7 +48,9 @@ def consensus(reads, level=3, memory=MEMORY):
     draft = Draft(level, memory)
     for reads_of_block in blocks:
         draft.add(reads_of_block)
-    packed, size = assemble(draft, blocks, level, memory, Job())
+    packed, size = assemble(
+        draft, [lambda reads=reads: reads for reads in blocks], level, memory, Job()
+    )
     return unpack(packed, 0, size)
 
 

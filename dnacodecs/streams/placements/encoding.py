@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -25,6 +25,9 @@ from dnacodecs.streams.placements.writing import gather_leftover, write_layout
 if TYPE_CHECKING:
     from dnacodecs.codecs.contract import Job
 
+#: Each gives its reads when it is called, so that they need not all be in memory.
+_Blocks = Sequence[Callable[[], Reads]]
+
 _NO_MATES = np.empty(0, np.int64)
 _INDEXED_AT_ONCE = 1 << 24
 # By level: the depth of reads that votes in each round of polishing, for short reads and for long.
@@ -35,6 +38,8 @@ _LONG_DEPTHS = (
 )
 #: However deep the reads are on average, one in so many votes, since depth is seldom even.
 _WIDEST_STRIDE = (8, 8, 8, 4, 3, 2, 1, 1, 1)
+#: A draft that keeps more than this percentage of the reads has found too few overlaps.
+_MOST_KEPT = 90
 _FIRST_MODELLED_LEVEL = 4
 #: Edits that are rarer than one in so many bases are listed at every level.
 _WORTH_MODELLING = 250
@@ -83,9 +88,9 @@ class Placer:
         packed = leftover.packed[: (leftover.size + 3) // 4 + PADDING].copy()
         return Placed(stream, packed, leftover.size, layout.anchors)
 
-    def poll(self, blocks: Sequence[Reads], turn: int, stride: int, number: int) -> Ballots:
+    def poll(self, blocks: _Blocks, turn: int, stride: int, number: int) -> Ballots:
         """The votes of every `stride`th read of a block. Each turn has other reads."""
-        mapper = self._mapper(blocks[number])
+        mapper = self._mapper(blocks[number]())
         map_reads(mapper, _NO_MATES, (turn + number) % stride, stride)
         return ballots_of(mapper.aligner.layout, self._source)
 
@@ -93,11 +98,14 @@ class Placer:
         return new_mapper(reads, whole(self._source), self._index, self._level)
 
 
-def assemble(
-    draft: Draft, blocks: Sequence[Reads], level: int, memory: int, job: Job
-) -> tuple[U8, int]:
-    """The packed consensus and its size, from a draft that has been given all the blocks."""
+def assemble(draft: Draft, blocks: _Blocks, level: int, memory: int, job: Job) -> tuple[U8, int]:
+    """The packed consensus and its size, from a draft that has been given all the blocks.
+
+    It is empty if the reads hardly overlap.
+    """
     bases, bounds = draft.finish()
+    if 100 * bases.size > _MOST_KEPT * draft.seen:
+        return empty_packed(0), 0
     for turn, depth in enumerate((_LONG_DEPTHS if draft.is_long else _DEPTHS)[level - 1]):
         if not bases.size:
             break
@@ -108,6 +116,6 @@ def assemble(
         placer = Placer(bases.packed, bases.size, draft.is_long, level, memory // 2, job)
         ballots = job.map(functools.partial(placer.poll, blocks, turn, stride), range(len(blocks)))
         del placer
-        least_depth = 24 if stride == 1 else 12
+        least_depth = 21 if stride == 1 else 11
         bases, bounds = draft.tidied(*polish(bases, bounds, ballots, draft.is_long, least_depth))
     return bases.packed, bases.size

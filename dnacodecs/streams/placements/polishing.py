@@ -32,6 +32,8 @@ from dnacodecs.streams.placements.strands import (
 )
 
 _LONGEST_RUN = 32
+#: A place takes about as much room as this many bases do.
+_PLACE_COST = 14
 
 
 class Ballots(NamedTuple):
@@ -166,6 +168,7 @@ def polish(
     for column in votes, starts, stops:
         column.sort()
     use = np.diff(_covered_before(starts, bounds) - _covered_before(stops, bounds))
+    use -= _PLACE_COST * np.diff(np.searchsorted(starts, bounds))
     polished = Bases(empty_packed(draft.size + min(draft.size, len(votes))), 0)
     moved = bounds.copy()
     _apply(_Count(draft, polished, votes, starts, stops, 6 if is_long else 8), moved)

@@ -26,6 +26,7 @@ from dnacodecs.text import block as kinds
 from dnacodecs.text import utf16
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.records import find_starts
+from dnacodecs.tools.recovery.reads import ReadFinder
 
 _WINDOWS_KEPT = 3
 
@@ -55,6 +56,7 @@ class Decoder:
         self._windows: list[Window] = []
         self._opened = functools.lru_cache(_WINDOWS_KEPT)(self._open)
         self._scopes = Scopes(self._windows, lambda at: _Found(self, at), lookup, run.memory)
+        self._reads = ReadFinder(self._windows, lambda at: _Found(self, at), lookup)
 
     def blocks_of(self, window: Window) -> Iterator[Saved | Loss]:
         self._windows.append(window)
@@ -82,14 +84,18 @@ class Decoder:
         keys = [(number, kind) for kind in block.streams]
         parts = dict(zip(block.streams, coded.parts(keys), strict=True))
         counts_holes = window.counts_holes(number)
-        if window.is_linked(number):
+        reads = self._reads.block(at, number)
+        if window.is_linked(number) and block.syntax == kinds.FASTQ:
+            packed, origin = self._reads.bases(at, reads, block.bases)
+        elif window.is_linked(number):
             codes = block.residues if counts_holes else block.bases
             packed, origin = linked_bases(self._scopes.place(at), coded, number, 0, codes)
         elif block.bases:
             packed, origin = coded.read(origin, origin + block.bases)
         else:
             packed = empty_packed(0)
-        stored = StoredBlock(block, parts.__getitem__, None, counts_holes)
+        like = reads.partner.names if reads.partner else None
+        stored = StoredBlock(block, parts.__getitem__, None, counts_holes, like)
         return _saved(window, number, stored, packed, origin)
 
 

@@ -1,0 +1,123 @@
+"""Holds a run of FASTQ blocks until it ends, and then stores it on its consensus, if that pays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dnacodecs.codecs.levels import Method
+from dnacodecs.engine.workers import Run, WindowJob
+from dnacodecs.kernels import U8
+from dnacodecs.links.reads.placing import Held, Placing
+from dnacodecs.links.reads.windows import Closed, ReadWindows
+from dnacodecs.streams.placements.drafting import Draft
+from dnacodecs.streams.placements.encoding import Placed, Placer, assemble
+from dnacodecs.streams.placements.strands import Reads
+
+if TYPE_CHECKING:
+    from dnacodecs.engine.member import MadeChunk
+
+_Outcome = tuple[Held, Placed | None]
+
+#: Fewer bases than this are left to the codec.
+_LEAST_BASES = 1 << 17
+# If the reads fit in one window, the codec alone may do better. It is tried too if they are few,
+# or shallow, or often without a place, or if runs of them come again in the same order.
+_FEW_BASES = 1 << 22
+_SURE_DEPTH, _SURE_LEFTOVER, _SURE_RERUNS = 5, 0.25, 0.1
+
+
+class Assembly:
+    def __init__(
+        self, method: Method, run: Run, memory: int, emit: Callable[[Closed], None]
+    ) -> None:
+        self._method, self._run, self._memory, self._emit = method, run, memory, emit
+        self._held: list[Held] = []
+        self._draft: Draft | None = None
+        self._bases = self._drafted = 0
+
+    def add(self, held: Held, reads: Reads) -> None:
+        self._held.append(held)
+        self._bases += held.block.bases
+        self._run.report(held.block.size // 2)
+        if self._bases >= _LEAST_BASES:
+            self._draft = self._draft or Draft(self._method.level, self._memory)
+            for earlier in self._held[self._drafted : -1]:
+                self._draft.add(earlier.reads.get())
+            self._draft.add(reads)
+            self._drafted = len(self._held)
+
+    def finish(self) -> None:
+        draft, self._draft, job = self._draft, None, WindowJob(self._run, 0, 0)
+        level, memory, size = self._method.level, self._memory, 0
+        if draft:
+            blocks = [held.reads.get for held in self._held]
+            packed, size = assemble(draft, blocks, level, memory, job)
+        if not (draft and size):
+            self._write(self._emit, self._reported((held, None) for held in self._held))
+            return
+        outcomes = self._reported(
+            self._placed(Placer(packed, size, draft.is_long, level, memory // 2, job))
+        )
+        if self._bases <= self._method.codec().window:
+            listed = list(outcomes)
+            if not self._is_surely_better(listed, size):
+                self._write_smaller(listed, (packed, size))
+                return
+            outcomes = iter(listed)
+        self._write(self._emit, outcomes, (packed, size))
+
+    def _placed(self, placer: Placer) -> Iterator[_Outcome]:
+        placing = Placing(placer, self._run)
+        for held in self._held:
+            yield from placing.add(held)
+        yield from placing.finish()
+
+    def _reported(self, outcomes: Iterable[_Outcome]) -> Iterator[_Outcome]:
+        for held, placed in outcomes:
+            self._run.report(held.block.size - held.block.size // 2)
+            yield held, placed
+
+    def _is_surely_better(self, outcomes: list[_Outcome], size: int) -> bool:
+        leftover = sum(p.leftover_count if p else held.block.bases for held, p in outcomes)
+        if self._bases <= _FEW_BASES or leftover > _SURE_LEFTOVER * self._bases:
+            return False
+        anchors = np.concatenate([placed.anchors for _, placed in outcomes if placed])
+        runs = anchors[3:]
+        for back in range(1, 4):
+            runs = runs * 0x2545_F491_4F6C_DD1D + anchors[3 - back : -back]
+        runs = np.sort(runs)
+        has_reruns = np.count_nonzero(runs[1:] == runs[:-1]) > _SURE_RERUNS * len(runs)
+        return self._bases - leftover >= _SURE_DEPTH * size and not has_reruns
+
+    def _write_smaller(self, outcomes: list[_Outcome], consensus: tuple[U8, int]) -> None:
+        placed: list[Closed] = []
+        plain: list[Closed] = []
+        self._write(placed.append, outcomes, consensus)
+        self._write(plain.append, ((held, None) for held in self._held))
+        options = [(windows, [w.encode() for w in windows]) for windows in (plain, placed)]
+        windows, chunks = min(options, key=lambda option: _size_of(option[1]))
+        for window, chunk in zip(windows, chunks, strict=True):
+            self._emit(window._replace(encode=lambda made=chunk: made))  # type: ignore[misc]
+        for held in self._held if windows is plain else ():
+            if held.awaited:
+                held.awaited.set_anchors(None)
+
+    def _write(
+        self,
+        emit: Callable[[Closed], None],
+        outcomes: Iterable[_Outcome],
+        consensus: tuple[U8, int] | None = None,
+    ) -> None:
+        windows = ReadWindows(self._method, self._run, emit)
+        if consensus:
+            windows.add_consensus(*consensus)
+        for held, placed in outcomes:
+            windows.add(held.entry(), placed)
+        windows.flush()
+
+
+def _size_of(chunks: list[MadeChunk]) -> int:
+    return sum(len(chunk.prefix) + len(chunk.body) for chunk in chunks)

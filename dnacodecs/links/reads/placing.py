@@ -1,0 +1,70 @@
+"""Places a run of blocks on the run's threads, each mate after its partner."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future
+from typing import NamedTuple
+
+from dnacodecs.container.links import Partner
+from dnacodecs.engine.workers import Run
+from dnacodecs.links.reads.mates import Awaited
+from dnacodecs.links.reads.spool import Kept
+from dnacodecs.links.reads.windows import Entry
+from dnacodecs.streams.placements.encoding import Placed, Placer
+from dnacodecs.streams.placements.strands import Reads
+from dnacodecs.text.block import Block
+from dnacodecs.text.splitting import Split
+
+
+class Held(NamedTuple):
+    """A block that waits for its window."""
+
+    block: Block
+    stored: Kept[dict[int, bytes]]
+    #: With no counts, its bases cannot be told apart into reads.
+    reads: Kept[Reads]
+    partner: Partner | None
+    #: The partner's record, and its own if a later block has its mates.
+    follows: Awaited | None
+    awaited: Awaited | None
+
+    def entry(self) -> Entry:
+        part = Split(self.block, self.stored.get(), self.reads.get().packed)
+        return Entry(part, self.partner, self.awaited is not None)
+
+
+class Placing:
+    def __init__(self, placer: Placer, run: Run) -> None:
+        self._placer, self._run = placer, run
+        self._running: deque[tuple[Held, Future[Placed | None]]] = deque()
+
+    def add(self, held: Held) -> Iterator[tuple[Held, Placed | None]]:
+        """Start on a block, and give those that had to finish first."""
+        running = self._running
+        while len(running) > self._run.threads or (
+            held.follows and any(other.awaited is held.follows for other, _ in running)
+        ):
+            yield self._next()
+        running.append((held, self._run.submit(self._place, held)))
+
+    def finish(self) -> Iterator[tuple[Held, Placed | None]]:
+        while self._running:
+            yield self._next()
+
+    def _next(self) -> tuple[Held, Placed | None]:
+        held, future = self._running.popleft()
+        placed = future.result()
+        if held.awaited:
+            held.awaited.set_anchors(placed.anchors if placed else None)
+        return held, placed
+
+    def _place(self, held: Held) -> Placed | None:
+        self._run.check()
+        reads = held.reads.get()
+        if not len(reads.counts):
+            return None
+        placed = self._placer.place(reads, held.follows.anchors() if held.follows else None)
+        pays = 4 * len(placed.stream) + placed.leftover_count < held.block.bases
+        return placed if pays else None
