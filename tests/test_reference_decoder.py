@@ -147,6 +147,7 @@ def test_it_reads_every_part_of_the_format():
         *("second member", "second window", "second page", "problem", "alignment"),
         *("name differences", "name offsets", "twobit", "repeat", "context bits"),
         *("strand 1", "strand -1", "last diagonal", "older diagonal", "substitution"),
+        *("mixed runs", "name form 69", "stepped names"),
         *("long gap", "distance in two parts"),
     }
     assert expected - reference_decoder.seen == set()

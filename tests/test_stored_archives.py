@@ -56,4 +56,4 @@ def test_every_codec_stream_and_method_is_stored():
     ]
     assert {kind for kind, _ in streams} == set(range(len(kinds.STREAM_NAMES)))
     modelled = {kind for kind, stream in streams if stream.method == MODELLED}
-    assert modelled == {kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES}
+    assert modelled == {kinds.LAYOUT, kinds.NAMES, kinds.GAPS, kinds.RESIDUES, kinds.QUALITIES}

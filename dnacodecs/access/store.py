@@ -144,12 +144,14 @@ class Store:
 
     def stored(self, blocks: Iterable[int], wanted: Iterable[int]) -> list[StoredBlock]:
         """Blocks with these streams loaded, in one read a window. Any thread may decode them."""
-        blocks, wanted, bodies = list(blocks), [*wanted, kinds.TEXT], {}
+        blocks, wanted, bodies = list(blocks), list(wanted), {}
         places = [self._locations[block] for block in blocks]
         for at in dict.fromkeys(place.window for place in places):
             bases, extents = self._window(at), self.windows[at].extents
-            parts = ((p.number, kind) for p in places if p.window == at for kind in wanted)
-            bases.body.load([extents[part] for part in parts if part in extents])
+            numbers, listed = [p.number for p in places if p.window == at], self.windows[at].blocks
+            bases.body.load(
+                [extents[n, kind] for n in numbers for kind in listed[n].needed_for(wanted)]
+            )
             self._charge(at, bases)
             bodies[at] = bases.body.data
 

@@ -29,7 +29,7 @@ from dnacodecs.text.block import MAX_BLOCK, STREAM_NAMES, Block, Stream
 MAX_BLOCKS = 1 << 10
 _DIGEST_SIZE = 8
 _HAS_PROBLEM, _HAS_ASIDES, _ENCODING_SHIFT = 0x40, 0x80, 8
-_HAVE_MODELS = (kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES)
+_HAVE_MODELS = (kinds.LAYOUT, kinds.NAMES, kinds.GAPS, kinds.RESIDUES, kinds.QUALITIES)
 #: Stands for the codec's payload among the parts of a body.
 PAYLOAD = (-1, -1)
 #: In a linked window: the kind of a block's links, and the part that they all share.

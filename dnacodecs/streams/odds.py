@@ -25,3 +25,12 @@ CURVE = _logistic_curve()
 def probability(logit: int) -> int:
     """Out of 65536."""
     return CURVE[min(max(logit, -LOGIT_LIMIT), LOGIT_LIMIT - 1) + LOGIT_LIMIT]
+
+
+_LOGITS = (np.searchsorted(CURVE, 16 * np.arange(4096) + 8) - LOGIT_LIMIT).astype(np.int16)
+
+
+@step
+def logit_of(one: int) -> int:
+    """The inverse of `probability`, for 0 to 65535."""
+    return _LOGITS[one >> 4]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from dnacodecs.kernels import I64, U8
@@ -17,6 +18,7 @@ _SAMPLE = 1 << 16
 _SIDE_LEVELS = (1, 3, 5, 7, 9, 12, 15, 17, 19)
 _TEXT_LEVELS = (4, 5, 6, 8, 10, 12, 15, 17, 19)
 _READS_BLOCK_MEBIBYTES = (4, 4, 4, 8, 8, 8, 16, 16, 32)
+_RECORDS_BLOCK_MEBIBYTES = (4, 4, 4, 4, 4, 16, 32, 32, 32)
 
 
 class Stored(NamedTuple):
@@ -28,6 +30,11 @@ class Stored(NamedTuple):
 def reads_block_size(level: int) -> int:
     """How much FASTQ goes into one block, which is what a model of a stream learns from."""
     return _READS_BLOCK_MEBIBYTES[level - 1] << 20
+
+
+def records_block_size(level: int) -> int:
+    """As `reads_block_size`, for FASTA of many records."""
+    return _RECORDS_BLOCK_MEBIBYTES[level - 1] << 20
 
 
 def store_side(data: U8, level: int) -> Stored:
@@ -56,15 +63,20 @@ def _store_better(data: U8, zstd_level: int, modelled: bytes) -> Stored:
     return min(_store(data, zstd_level), by_model, key=lambda stored: len(stored.data))
 
 
-def store_names(text: U8, level: int, like: U8 | None = None) -> Stored:
-    """`like` is the names of a partner block. `needs_like` tells whether they were used."""
+def store_names(
+    text: U8, level: int, like: U8 | None = None, lengths: Callable[[], I64] | None = None
+) -> Stored:
+    """`like` is the names of a partner block. `needs_like` tells whether they were used.
+
+    `lengths` gives those of the block's records, which some names repeat.
+    """
     if len(text) < (_WORTH_TOKENS if like is None else _WORTH_COMPRESSING):
         return _store(text, _SIDE_LEVELS[level - 1])
     from dnacodecs.streams import names
 
     # Zstandard seldom wins by much, so only the higher levels let it try hard.
     zstd_level = 1 if level <= 3 else _SIDE_LEVELS[level - 1]
-    return _store_better(text, zstd_level, names.encode(text, level, like))
+    return _store_better(text, zstd_level, names.encode(text, level, like, lengths))
 
 
 def needs_like(names: Stored) -> bool:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import xxhash
 
 from dnacodecs.kernels import U8
+from dnacodecs.streams.storing import MODELLED
 
 #: The most text that a block may hold. Most are 4 MiB; a long FASTQ record may need more.
 MAX_BLOCK = 1 << 26
@@ -81,6 +83,13 @@ class Block(NamedTuple):
     def parsed_size(self) -> int:
         """The size of the text that its streams describe."""
         return self.narrow_size if self.encoding else self.size
+
+    def needed_for(self, wanted: Iterable[int]) -> set[int]:
+        """The kinds of stream that it takes to decode these."""
+        needed = {*wanted, TEXT} & self.streams.keys()
+        if any(self.streams[kind].method == MODELLED for kind in needed & {NAMES, GAPS}):
+            needed |= {LAYOUT} & self.streams.keys()
+        return needed
 
     @property
     def has_bases(self) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dnacodecs.kernels import U8, kernel
-from dnacodecs.streams.storing import reads_block_size
+from dnacodecs.streams.storing import reads_block_size, records_block_size
 from dnacodecs.text import layout, utf16
 from dnacodecs.text.block import (
     BYTES,
@@ -30,6 +30,7 @@ from dnacodecs.text.splitting import alignment_width, parse
 _USUAL_BLOCK = 1 << 22
 #: An alignment is coded within its block, which pays for its first row in full.
 _ALIGNMENT_BLOCK = 1 << 24
+_MANY_RECORDS = 32
 _SMALLEST_BLOCK = 8
 
 
@@ -143,8 +144,11 @@ class Cutter:
         text, left = self._buffer, self._filled
         if self._may_be_aligned and self._syntax == FASTA and left >= self._block_size:
             self._may_be_aligned = False
-            if alignment_width(parse(Piece(text, left, FASTA))):
+            parser = parse(Piece(text, left, FASTA))
+            if alignment_width(parser):
                 self._block_size = self._fitted(_ALIGNMENT_BLOCK)
+            elif parser.records >= _MANY_RECORDS:
+                self._block_size = self._fitted(records_block_size(self._level))
         while left >= (1 if is_last else self._block_size):
             size = self._next_size(text, left, is_last)
             if not size:

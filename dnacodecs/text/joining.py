@@ -15,7 +15,7 @@ from dnacodecs.text import block as kinds
 from dnacodecs.text import layout, utf16
 from dnacodecs.text.assembly import Assembler, assemble
 from dnacodecs.text.block import FASTQ, SLACK, Block, Piece, digest
-from dnacodecs.text.records import read_lengths
+from dnacodecs.text.records import read_lengths, record_bounds
 from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, read_marks, render
 from dnacodecs.text.scratch import scratch
 
@@ -42,9 +42,17 @@ class StoredBlock:
         self.block = block
         self._residues = residues
         self._stored = stored
+        self._layout: U8 | None = None
         self._parsed: dict[int, U8] | None = None
 
     def stream(self, kind: int) -> U8:
+        if kind != kinds.LAYOUT:
+            return self._decode(kind)
+        if self._layout is None:  # The models of other streams ask for it too.
+            self._layout = self._decode(kind)
+        return self._layout
+
+    def _decode(self, kind: int) -> U8:
         if kinds.TEXT in self.block.streams and kind != kinds.TEXT:
             return self._parse_text()[kind]
         listed = self.block.streams.get(kind)
@@ -58,7 +66,11 @@ class StoredBlock:
         if kind == kinds.NAMES:
             from dnacodecs.streams import names
 
-            return names.decode(data, listed.size, self._like)
+            return names.decode(data, listed.size, self._like, lambda: np.diff(self._bounds()[1:]))
+        if kind == kinds.LAYOUT:
+            from dnacodecs.text import layout_model
+
+            return layout_model.decode(data, listed.size)
         if kind == kinds.RESIDUES:
             from dnacodecs.streams import alignment
 
@@ -96,9 +108,23 @@ class StoredBlock:
         others = marks.skipped[runs] + np.maximum(ends - marks.run_starts[runs], 0)
         return np.diff(ends - others, prepend=0)
 
+    def _bounds(self) -> I64:
+        return record_bounds(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
+
+    def _mark_streams(self) -> list[U8]:
+        listed = self.block.streams.get(kinds.GAPS)
+        if listed is None or listed.method != MODELLED:
+            return [self.stream(kind) for kind in MARK_STREAMS]
+        from dnacodecs.text import symbol_model
+
+        symbols = self.stream(kinds.SYMBOLS)
+        gaps, runs = symbol_model.decode(self._stored(kinds.GAPS), symbols, self._bounds())
+        if len(gaps) != listed.size or kinds.RUNS in self.block.streams:
+            raise CorruptError("its case and symbol streams do not fit its residues")
+        return [self.stream(kinds.CASE), self.stream(kinds.URACIL), gaps, runs, symbols]
+
     def marks(self) -> Marks:
-        streams = [self.stream(kind) for kind in MARK_STREAMS]
-        marks = read_marks(streams, self.block.residues, self.block.bases)
+        marks = read_marks(self._mark_streams(), self.block.residues, self.block.bases)
         if self._counts_holes:
             marks.skipped[:] = 0
         return marks
@@ -123,11 +149,12 @@ class StoredBlock:
         else:
             residues[: block.residues] = self.stream(kinds.RESIDUES)
         self._residues = lambda start, stop: residues[: block.residues][start:stop]
-        size = block.parsed_size
+        # Forged names take the most memory, so they are refused before the text takes its own.
+        names, size = self.stream(kinds.NAMES), block.parsed_size
         text = scratch("text", size) if is_fleeting else np.empty(size + SLACK, np.uint8)
         assembler = Assembler(
             layout=ByteStream(self.stream(kinds.LAYOUT)),
-            names=ByteStream(self.stream(kinds.NAMES)),
+            names=ByteStream(names),
             residues=ByteStream(residues),
             qualities=ByteStream(self.stream(kinds.QUALITIES)),
             text=ByteStream(text),

@@ -65,7 +65,14 @@ def _find_starts(layout: U8, name_lines: U8, starts: Starts) -> int:
     return record if is_exhausted(names) else -1
 
 
+def _check_room(layout: U8, records: int) -> None:
+    """Before memory is taken for each record that a block declares."""
+    if records > len(layout):
+        raise CorruptError("its layout does not fit its records")
+
+
 def find_starts(layout: U8, names: U8, records: int, residues: int, size: int) -> Starts:
+    _check_room(layout, records)
     columns = np.empty((3, records), np.int32)
     starts = Starts(columns[0], columns[1], columns[2])
     found = _find_starts(layout, names, starts)
@@ -92,8 +99,38 @@ def _measure_reads(layout: U8, lengths: I64) -> int:
     return residues
 
 
+@kernel
+def _find_bounds(layout: U8, bounds: I64) -> bool:
+    source, now = ByteStream(layout), Instruction()
+    record, residues, last = 0, 0, len(bounds) - 1
+    while not is_exhausted(source):
+        if not read_instruction(source, now) or residues > bounds[last]:
+            return False
+        if now.kind == op.HEADER:
+            record += 1
+            if record == last:
+                return False
+            bounds[record] = residues
+        elif now.kind <= op.LINES:
+            residues += now.count * now.width
+        elif now.kind == op.LITERAL:
+            source.position += now.width
+    return record == last - 1 and residues == bounds[last]
+
+
+def record_bounds(layout: U8, records: int, residues: int) -> I64:
+    """Among a block's residues: 0, where each record starts, and their number."""
+    _check_room(layout, records)
+    bounds = np.zeros(records + 2, np.int64)
+    bounds[-1] = residues
+    if not _find_bounds(layout, bounds):
+        raise CorruptError("its layout does not fit its records")
+    return bounds
+
+
 def read_lengths(layout: U8, records: int, residues: int) -> I64:
     """The length of each read of a FASTQ block."""
+    _check_room(layout, records)
     lengths = np.zeros(records, np.int64)
     if _measure_reads(layout, lengths) != residues:
         raise CorruptError("its layout does not fit its qualities")

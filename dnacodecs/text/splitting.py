@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs.kernels import I32, U8
+from dnacodecs.kernels import I32, I64, U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.streams.storing import (
@@ -14,7 +14,6 @@ from dnacodecs.streams.storing import (
     Stored,
     store_names,
     store_qualities,
-    store_side,
     store_text,
 )
 from dnacodecs.text import block as kinds
@@ -31,8 +30,9 @@ from dnacodecs.text.block import (
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.parsing import Parser, parse_fasta
 from dnacodecs.text.read_parsing import parse_fastq
-from dnacodecs.text.records import find_starts, read_lengths, record_starts
+from dnacodecs.text.records import find_starts, read_lengths, record_bounds, record_starts
 from dnacodecs.text.scratch import scratch
+from dnacodecs.text.side_streams import store_layout, store_marks
 
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
 #: A, C, G, T and N are about 0.3 of a protein.
@@ -144,8 +144,10 @@ def _smallest_form(parser: Parser, syntax: int, text: U8, level: int, like: U8 |
     if 2 * parser.literal_bytes > len(text):
         return _as_text(text, level)
     parts = _store_residues(parser, syntax, level)
-    parts.streams[kinds.LAYOUT] = store_side(written(parser.layout), level)
-    parts.streams[kinds.NAMES] = store_names(written(parser.names), level, like)
+    parts.streams[kinds.LAYOUT] = store_layout(written(parser.layout), level)
+    parts.streams[kinds.NAMES] = store_names(
+        written(parser.names), level, like, lambda: np.diff(_bounds(parser)[1:])
+    )
     if parser.qualities.position:
         values = written(parser.qualities)
         lengths = read_lengths(written(parser.layout), parser.records, len(values))
@@ -156,6 +158,10 @@ def _smallest_form(parser: Parser, syntax: int, text: U8, level: int, like: U8 |
     if is_untidy and not parts.bases:
         return min(parts, _as_text(text, level), key=_Parts.stored_size)
     return parts
+
+
+def _bounds(parser: Parser) -> I64:
+    return record_bounds(written(parser.layout), parser.records, parser.residues.position)
 
 
 def _as_text(text: U8, level: int) -> _Parts:
@@ -194,8 +200,7 @@ def _store_residues(parser: Parser, syntax: int, level: int) -> _Parts:
     if _nucleotide_share(letters) < _PROTEIN_SHARE:
         return _as_letters(letters, level)
     packed, bases, marks = residues.separate(parser.residues.data, len(letters))
-    stored = {kind: store_side(data, level) for kind, data in marks.items()}
-    parts = _Parts(stored, packed, bases)
+    parts = _Parts(store_marks(marks, lambda: _bounds(parser), level), packed, bases)
     if 16 * len(marks[kinds.SYMBOLS]) > len(letters):
         return min(parts, _as_letters(letters, level, len(letters)), key=_Parts.stored_size)
     return parts

@@ -28,6 +28,7 @@ from faults.processes import PATIENCE
 MOST_MEMORY = 1 << 29
 #: Zeroed arrays are reserved whole, and cost nothing until they are touched.
 MOST_RESERVED = 8 << 30
+MOST_FOR_NAMES = 256_000_000
 MOST_SECONDS = 5
 HUGE = varint(2**62)
 TEXT = b">s\n" + inputs.repetitive(random.Random(5), 3000)
@@ -80,11 +81,15 @@ def stream_bombs():
     yield "run", with_streams(block, header | run)
     rows = varint(most - 9) + b"\x03ACGT" + bytes(9)
     yield "alignment", with_streams(block, header | {kinds.RESIDUES: [rows, MODELLED, most - 9]})
-    most //= 4  # Each number takes 16 bytes, so the largest block of them needs over 1 GB.
-    named = block_of(most, records=1)
-    yield "name fields", with_streams(named, {kinds.NAMES: [b"\x01" + HUGE * 3, MODELLED, most]})
-    numbers = b"\x01" + varint(most) + b"\0" + varint(most) + b"\x01\x05\x08\0"
-    yield "name numbers", with_streams(named, {kinds.NAMES: [numbers, MODELLED, most]})
+    for size in (2**22, 3 * most):
+        yield (
+            "mixed layout",
+            with_streams(block_of(most), header | {kinds.LAYOUT: [b"zz", MODELLED, size]}),
+        )
+    for count in (2**19, 2**24):
+        runs = {kinds.GAPS: [b"zz", MODELLED, 9], kinds.LAYOUT: [b"\x12\x10" + varint(most - 9)]}
+        runs[kinds.SYMBOLS] = [zstd.compress(bytes(count), 1), ZSTD, count]
+        yield "mixed runs", with_streams(block, header | runs)
     half = MAX_BLOCK // 2 - 9
     read = header | {
         kinds.LAYOUT: [b"\x12\x10" + varint(half) + b"\x14\x16"],
@@ -93,11 +98,49 @@ def stream_bombs():
         kinds.SYMBOLS: [b"N"],
     }
     counts = b"\x02\x01AB\1\1\1\0" + (2**31).to_bytes(8, "little") * 2
-    tables = b"\x04\x01AB\1\1\1\1\1\0\0\1\0\0\0\1\1\1\0" + varint(2**20) + b"\x40" + bytes(128)
+    tables = b"\x04\x01AB\1\1\1\1\1\0\0\1\0\0\0\1\1\1\1\0" + varint(2**20) + b"\x40" + bytes(128)
     for model in (counts, b"\x03\x01AB\1\1zz", tables, b"\x05\x01AB\1\1\x40\x12zz"):
         streams = read | {kinds.QUALITIES: [model, MODELLED, half]}
         reads = block_of(2 * half + 6, half, 0, 1, kinds.FASTQ)
         yield f"quality model {model[0]}", with_streams(reads, streams)
+
+
+def name_bombs():
+    """Each form, with all of its parts as large as it accepts."""
+
+    def columns(size):
+        fields = min(size, 2**23)
+        counts = varint(fields) + varint(size + fields) + varint(fields)
+        return b"\x01" + counts + b"\x01\x04" + b"\x01x" + b"\x0f\0" + b"\x01\x01" * 7
+
+    def newlines(size):
+        return b"\x41\x01\n" * bool(size)
+
+    def mates(own, tails, inner):
+        sizes = varint(2**22) + varint(own) + varint(tails)
+        return b"\x42\0" + sizes + newlines(own) + inner(tails) + b"\x01\x79"
+
+    def shorthand(text, uuids, inner):
+        return b"\x44" + varint(text) + varint(uuids) + inner(text) + b"\0\0" + b"\x01\x01" * 12
+
+    most, half = MAX_BLOCK, MAX_BLOCK // 2
+    for name, payload, size in [
+        ("fields", b"\x01" + HUGE * 3, most),
+        ("numbers", b"\x01" + varint(most) + b"\0" + varint(most) + b"\x01\x05\x08\0", most),
+        ("columns", columns(most), most),
+        ("run", newlines(most), most),
+        ("mates", mates(half, half, newlines), most),
+        ("mates, all their own", mates(most - 1, 1, newlines), most),
+        ("mates in columns", mates(half, half, columns), most),
+        ("tails in columns", mates(0, most, columns), most),
+        ("shorthand", shorthand(2**23, 2**19, newlines), 2**24),
+        ("shorthand in columns", shorthand(2**24, 0, columns), 2**24),
+        ("too much shorthand", shorthand(most, 0, columns), most),
+        ("spelled", b"\x45\x03\0zz", 2**23),
+        ("too much spelled", b"\x45\x03\0zz", most),
+    ]:
+        streams = {kinds.LAYOUT: [b"\x12"], kinds.NAMES: [payload, MODELLED, size]}
+        yield f"names: {name}", with_streams(block_of(size, records=1), streams)
 
 
 def codec_bombs():
@@ -132,13 +175,11 @@ def cap(kind, most):
     resource.setrlimit(kind, (int(most), resource.getrlimit(kind)[1]))
 
 
-def allow(seconds):
+def allow(seconds, reserved=MOST_RESERVED):
     """Cap what the process may use from now on."""
     cap(resource.RLIMIT_CPU, seconds + time.process_time())
     with open("/proc/self/statm") as file:
-        cap(
-            resource.RLIMIT_AS, MOST_RESERVED + int(file.read().split()[0]) * resource.getpagesize()
-        )
+        cap(resource.RLIMIT_AS, reserved + int(file.read().split()[0]) * resource.getpagesize())
 
 
 def peak_memory():
@@ -158,6 +199,19 @@ def outcome(read, blob):
     return "accepted"
 
 
+def outcome_in_little_memory(read, blob):
+    """The first attempt loads the kernels."""
+    outcome(read, blob)
+    allow(MOST_SECONDS, MOST_FOR_NAMES)
+    try:
+        read(blob)
+    except DnzError as error:
+        return f"refused: {error}"
+    except MemoryError:
+        return "out of memory"
+    return "accepted"
+
+
 def main():
     bombs = [*container_bombs(), *stream_bombs(), *codec_bombs()]
     native.compile_listeners.append(lambda: allow(PATIENCE))
@@ -168,6 +222,9 @@ def main():
             compiled, result = native.compiled_count(), outcome(read, blob)
             # Compiling lifts the caps, so that attempt does not count.
             print(result if native.compiled_count() == compiled else outcome(read, blob))
+    for name, blob in name_bombs():
+        for read in (read_in_order, read_by_index):
+            print(f"{name}: {outcome_in_little_memory(read, blob)}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,10 @@
 """Modelled names."""
 
 import re
+from itertools import pairwise
+from uuid import UUID
 
+from . import spelling
 from .fields import Fields, reject_if, seen, zstandard
 
 
@@ -55,13 +58,17 @@ class Column:
         return self.text + self.digits, opcode & 1
 
 
-def decode(stored, size, like=None):
+def decode(stored, size, like=None, bounds=(0, 0)):
     fields = Fields(stored)
     form = fields.byte()
-    reject_if(form == 67 and like is None, "no partner")
+    reject_if(form in (67, 70) and like is None, "no partner")
     if form in (66, 67):
         seen.add(f"name form {form}")
         names = mates(fields, size, like if form == 67 else None)
+    elif form == 68:
+        names = shorthand(fields, size, [b - a for a, b in pairwise(bounds[1:])])
+    elif form == 70:
+        names = spelling.decode(fields.take(fields.varint()), size, like)
     else:
         names = alone(fields, form, size)
     fields.finish()
@@ -72,8 +79,37 @@ def alone(fields, form, size):
     if form <= 64:
         return from_columns(fields, form, size)
     seen.add(f"name form {form}")
+    if form == 69:
+        return spelling.decode(fields.take(fields.varint()), size, b"")
     reject_if(form != 65, "form of names")
     return run(fields, size)
+
+
+def shorthand(fields, size, lengths):
+    seen.add("name form 68")
+    text_size, count = fields.varint(), fields.varint()
+    reject_if(size > 2**24 or text_size + 16 * count > size, "sizes of the shorthand")
+    text, fronts = alone(fields, fields.byte(), text_size), number_list(fields, count)
+    reject_if(any(front >= 2**32 for front in fronts), "front of a UUID")
+    rows = zip(fronts, *(run(fields, count) for _ in range(12)), strict=True)
+    uuids = [str(UUID(bytes=front.to_bytes(4, "big") + bytes(rest))) for front, *rest in rows]
+    names, line, number, taken = bytearray(), 0, 0, 0
+    for found in re.findall(rb"[0-9]+|.", text, re.DOTALL):
+        if found in (b"\1", b"\2"):
+            taken += found == b"\1"
+            reject_if(not 0 < taken <= count, "no UUID")
+            names += uuids[taken - 1].encode()
+        elif found in (b"\3", b"\4"):
+            reject_if(line >= len(lengths), "no length")
+            names += b"%d" % (lengths[line] + number * (found == b"\4"))
+        else:
+            names += found
+            line, number = (
+                line + (found == b"\n"),
+                int(found) % 2**48 if found.isdigit() else number,
+            )
+    reject_if(taken != count or len(names) != size, "size of the names")
+    return bytes(names)
 
 
 def head_of(partner, kind, patches):

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import xxhash
 
-from . import alignments, names, qualities
+from . import alignments, mixing, names, qualities
 from .fields import Fields, Rejected, reject_if, seen, zstandard
 
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
@@ -40,7 +40,9 @@ def stream(block, k, read_lengths=None, all_residues=None):
     elif entry.method == 1:
         data = zstandard(entry.stored, entry.size)
     elif k == NAMES:
-        data = names.decode(entry.stored, entry.size)
+        data = names.decode(entry.stored, entry.size, bounds=record_bounds(block))
+    elif k == LAYOUT:
+        data = mixing.layout(entry.stored, entry.size)
     elif k == RESIDUES:
         data = alignments.decode(entry.stored, entry.size)
     elif k == QUALITIES:
@@ -55,13 +57,30 @@ def stream(block, k, read_lengths=None, all_residues=None):
     return data
 
 
+def record_bounds(block):
+    bounds, at = [0], 0
+    for kind, _, count, width, _ in instructions(stream(block, LAYOUT)):
+        bounds += [at] * (kind == 2)
+        at += count * width * (kind in (0, 1))
+    return [*bounds, at]
+
+
+def gaps_and_runs(block):
+    entry = block.streams.get(GAPS)
+    if entry is None or entry.method != 2:
+        return stream(block, GAPS), stream(block, RUNS)
+    gaps, runs = mixing.gaps_and_runs(entry.stored, stream(block, SYMBOLS), record_bounds(block))
+    reject_if(RUNS in block.streams or len(gaps) != entry.size, "modelled gaps")
+    return gaps, runs
+
+
 def residues(block, bases):
     if RESIDUES in block.streams:
         whole = stream(block, RESIDUES)
         reject_if(len(whole) != block.residues or bases, "stream of residues")
         return whole
     letters = Fields(bytes(b"ACGT"[base] for base in bases))
-    gaps, runs = Fields(stream(block, GAPS), 5), Fields(stream(block, RUNS), 5)
+    gaps, runs = (Fields(data, 5) for data in gaps_and_runs(block))
     made, is_base = bytearray(), []
     for symbol in stream(block, SYMBOLS):
         gap, copies = gaps.varint(), runs.varint() + 1

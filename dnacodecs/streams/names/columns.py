@@ -45,7 +45,7 @@ def decode(cursor: Cursor, column_count: int, size: int) -> U8:
     for column in table.columns():
         unpack_run(cursor, column.opcodes)
         unpack_run(cursor, column.texts)
-        _unpack_numbers(cursor, column.numbers)
+        unpack_numbers(cursor, column.numbers)
     return table.join(size)
 
 
@@ -56,12 +56,12 @@ def _pack_columns(columns: list[Column]) -> bytes:
         parts += (
             pack_run(opcodes, _TEXT_LEVEL),
             pack_run(texts, _TEXT_LEVEL),
-            _pack_numbers(numbers),
+            pack_numbers(numbers),
         )
     return b"".join(parts)
 
 
-def _pack_numbers(numbers: I64) -> bytes:
+def pack_numbers(numbers: I64) -> bytes:
     if len(numbers) == 0:
         return b""
     least, before_first = int(numbers.min()), max(int(numbers[0]) - 1, 0)
@@ -77,7 +77,7 @@ def _pack_planes(mode: int, base: int, values: I64) -> bytes:
     return bytes([mode | count]) + varint(base) + b"".join(planes)
 
 
-def _unpack_numbers(cursor: Cursor, values: I64) -> None:
+def unpack_numbers(cursor: Cursor, values: I64) -> None:
     """The values start as zeros."""
     if len(values) == 0:
         return

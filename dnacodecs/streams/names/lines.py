@@ -18,6 +18,11 @@ def padded(lines: U8) -> U8:
     return np.concatenate((lines, _STOP))
 
 
+def whole_lines(lines: U8, most: int) -> U8:
+    """Those that lie within the first `most` bytes."""
+    return lines[: lines[:most].tobytes().rfind(b"\n") + 1]
+
+
 @step
 def line_end(lines: U8, at: int) -> int:
     while lane_bits(load(lines, at, CHUNK) == NEWLINE) == 0:
