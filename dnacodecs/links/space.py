@@ -244,7 +244,7 @@ def _plain_reader(coded: Coded, number: int) -> Callable[[int, int], tuple[U8, i
     def read(start: int, stop: int) -> tuple[U8, int]:
         if block.bases == block.residues:
             return coded.read(origin + start, origin + stop)
-        kinds = [kind for kind in MARK_STREAMS if kind in block.streams]
+        kinds = sorted(block.needed_for(MARK_STREAMS))
         parts = dict(zip(kinds, coded.parts([(number, kind) for kind in kinds]), strict=True))
         with blaming(window, number):
             marks = StoredBlock(block, parts.__getitem__).marks()

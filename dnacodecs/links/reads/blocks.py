@@ -90,7 +90,7 @@ class ReadBlock:
 
     def _stored(self, wanted: Sequence[int]) -> StoredBlock:
         block = self._window.blocks[self._number]
-        present = [kind for kind in (*wanted, kinds.TEXT) if kind in block.streams]
+        present = sorted(block.needed_for(wanted))
         parts = self._parts.parts([(self._number, kind) for kind in present])
         return StoredBlock(block, dict(zip(present, parts, strict=True)).__getitem__)
 
