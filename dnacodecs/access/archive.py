@@ -289,7 +289,7 @@ class Archive:
         """Part of the original bytes, whatever their format."""
         stop = self.size if stop is None else whole_number("stop", stop)
         with self._lock:
-            return self._store.text(whole_number("start", start), stop)
+            return self._store.text(whole_number("start", start), stop, self._residues)
 
     @property
     def _store(self) -> Store:
@@ -355,6 +355,9 @@ class Archive:
         if not 0 <= start <= stop:
             raise OptionError(f"the range {start}-{stop} of {name!r} is negative or reversed")
         return origin + start, origin + (stop if stop < length else length)
+
+    def _residues(self, start: int, stop: int) -> bytes:
+        return self._direct.residues(start, stop, self._lock)
 
     def _fetch(self, name: Key, start: int, stop: int | None, reverse_complement: bool) -> bytes:
         start, stop = self._range(name, start, stop)

@@ -7,7 +7,6 @@ import weakref
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
-from functools import partial
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -123,10 +122,15 @@ class Store:
         """In FASTQ there is one for each residue."""
         return self._gather(self.residue_starts, self._block_qualities, start, stop)
 
-    def text(self, start: int, stop: int) -> bytes:
+    def text(
+        self, start: int, stop: int, residues: Callable[[int, int], bytes] | None = None
+    ) -> bytes:
+        """`residues` may be a quicker way than `self.residues` to those of a short range."""
+
         def read(block: int, start: int, stop: int) -> bytes:
             if self._is_glance(block, start, stop):
-                return self._text_map(block).text(start, stop, partial(self._block_residues, block))
+                origin = self.residue_starts[block]
+                return self._text_map(block).text(start, stop, residues or self.residues, origin)
             return self._block_text(block)[start:stop].tobytes()
 
         return self._gather(self.text_starts, read, start, min(stop, self.size))
@@ -324,6 +328,8 @@ class Store:
         """Whether to make a range of text from its residues, and not decode the whole block."""
         listed = self.blocks[block]
         if listed.syntax != kinds.FASTA or not listed.has_bases or listed.encoding:
+            return False
+        if not start and self.cache.peek(("text", block - 1)) is not None:
             return False
         first, last = self._glances.get(block, (start, start))
         first = first if first < start <= last else start

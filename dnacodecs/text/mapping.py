@@ -39,11 +39,16 @@ class TextMap:
         self.size = rows.cells.nbytes + len(layout) + len(names)
         self._residues = stored.block.residues
 
-    def text(self, start: int, stop: int, residues: Callable[[int, int], bytes]) -> bytes:
-        """A range of the block's text, which is not empty, given a reader of its residues."""
+    def text(
+        self, start: int, stop: int, residues: Callable[[int, int], bytes], origin: int
+    ) -> bytes:
+        """A range of the block's text, which is not empty, given a reader of residues.
+
+        `origin` is the position at which that reader has the block's first.
+        """
         first = _residues_before(self._rows, start)
         # The range cannot hold more residues than bytes, and one call is saved.
-        found = residues(first, min(first + stop - start, self._residues))
+        found = residues(origin + first, origin + min(first + stop - start, self._residues))
         text = np.empty(stop - start, np.uint8)
         _fill(self._rows, start, np.frombuffer(found, np.uint8), text)
         return text.tobytes()

@@ -49,7 +49,7 @@ def test_a_forged_layout_is_refused_or_stays_in_bounds():
         for at, change in np.ndindex(len(stream), 8):
             stream[at] ^= 1 << change
             try:
-                assert len(TextMap(stored).text(0, size, lambda a, b: bytes(b - a))) == size
+                assert len(TextMap(stored).text(0, size, lambda a, b: bytes(b - a), 0)) == size
             except dnacodecs.CorruptError:
                 refused += 1
             stream[at] ^= 1 << change
