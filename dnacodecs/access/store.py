@@ -37,6 +37,8 @@ _ENTRY_SIZE = 2048
 _RENDER_SIZE = 1 << 16
 #: Reading on through more than this share of a block's text costs more than decoding all of it.
 _GLANCE_SHARE = 16
+#: A window that left the cache before it gave this share of its bases was decoded in vain.
+_LEAST_SHARE = 8
 
 
 class _Location(NamedTuple):
@@ -109,6 +111,8 @@ class Store:
         self.size = self.text_starts[-1]
         #: The range of each block's text that has lately been read without a gap.
         self._glances: dict[int, tuple[int, int]] = {}
+        #: How many bases each window has given since it was last decoded whole.
+        self._served: dict[int, int] = {}
         self._rendered = np.empty(_RENDER_SIZE + SLACK, np.uint8)
 
     def forget(self) -> None:
@@ -215,6 +219,9 @@ class Store:
             window = self.windows[at]
             body = Body(self.source, window.chunk, self._previews[at])
             bases = WindowBases(window, body, self.threads, room=self.cache.limit // 2)
+            # With many readers far apart, each block would have its window decoded anew.
+            if self._served.get(at, window.bases) * _LEAST_SHARE < window.bases:
+                bases.put_off_decoding(2 * window.bases // _LEAST_SHARE)
             self._charge(at, bases)
         return bases
 
@@ -259,7 +266,9 @@ class Store:
 
     def _coded_bases(self, at: int, start: int, stop: int) -> tuple[U8, int]:
         bases = self._window(at)
-        found = bases.read(start, stop)
+        was_whole, found = bases.packed is not None, bases.read(start, stop)
+        if bases.packed is not None:
+            self._served[at] = (self._served.get(at, 0) if was_whole else 0) + stop - start
         if bases.size() != bases.charged:
             self._charge(at, bases)
         return found

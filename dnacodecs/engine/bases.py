@@ -41,6 +41,10 @@ class WindowBases:
         self.charged = self._spent = 0
         self._may_decode_all = window.bases // 4 + window.payload_size <= room
 
+    def put_off_decoding(self, count: int) -> None:
+        """Read so many more bases as regions before all are decoded."""
+        self._spent -= _BASE_COST * count
+
     def size(self) -> int:
         decoded = _TABLES_SIZE * self._is_opened if self.packed is None else len(self.packed)
         return self.body.loaded_bytes + decoded

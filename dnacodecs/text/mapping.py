@@ -19,6 +19,8 @@ from dnacodecs.text.records import name_size
 # A row for each instruction of the layout: where it starts in the text and among the residues,
 # its width without the separator, and for a header or a literal, where its bytes are.
 _TEXT, _RESIDUE, _WIDTH, _KIND, _SEPARATOR, _SOURCE, _COLUMNS = range(7)
+#: Readers of residues take a longer way with more than this.
+_PIECE = 1 << 16
 
 
 class _Rows(Struct):
@@ -48,7 +50,9 @@ class TextMap:
         """
         first = _residues_before(self._rows, start)
         # The range cannot hold more residues than bytes, and one call is saved.
-        found = residues(origin + first, origin + min(first + stop - start, self._residues))
+        last = origin + min(first + stop - start, self._residues)
+        starts = range(origin + first, last, _PIECE)
+        found = b"".join([residues(at, min(at + _PIECE, last)) for at in starts])
         text = np.empty(stop - start, np.uint8)
         _fill(self._rows, start, np.frombuffer(found, np.uint8), text)
         return text.tobytes()

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 
 import dnacodecs
 from dnacodecs.access import store
+from dnacodecs.engine.bases import WindowBases
 from dnacodecs.text import block as kinds
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.mapping import TextMap
@@ -54,3 +55,17 @@ def test_a_forged_layout_is_refused_or_stays_in_bounds():
                 refused += 1
             stream[at] ^= 1 << change
     assert refused > 50
+
+
+def test_readers_far_apart_do_not_have_windows_decoded_again_and_again(monkeypatch):
+    decoded, whole = [], WindowBases._decode_all
+    monkeypatch.setattr(WindowBases, "_decode_all", lambda self: decoded.append(1) or whole(self))
+    text, window = fasta([dna(8 << 20)]), 1 << 20
+    blob = dnacodecs.compress(text, 1, options={"window": window}, threads=1)
+    with dnacodecs.Archive(io.BytesIO(blob), cache_size=3 * window // 2) as archive:
+        for step, reader in np.ndindex(6, 8):
+            start = reader * window + 40_000 * step
+            archive._store.residues(start, start + 40_000)
+        assert len(decoded) == 8
+        archive._store.residues(0, window // 2)
+        assert len(decoded) == 9
