@@ -10,6 +10,8 @@ import dnacodecs_integrations as _integrations
 TYPE_CHECKING = False  # Importing `typing` would take longer than all the rest.
 if TYPE_CHECKING:
     from dnacodecs.access.archive import Archive
+    from dnacodecs.api.collections.collection import Collection
+    from dnacodecs.api.collections.packing import pack
     from dnacodecs.api.fasta_file import FastaFile
     from dnacodecs.api.fastx_file import FastxFile
     from dnacodecs.api.streaming import open
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
         OptionError,
         OutputExistsError,
         PluginError,
+        UnknownFileError,
         UnknownRecordError,
         UnsupportedError,
     )
@@ -38,6 +41,7 @@ __version__ = "1.0.0"
 __all__ = [
     "Archive",
     "Codec",
+    "Collection",
     "CorruptError",
     "DnzError",
     "DuplicateNameWarning",
@@ -54,6 +58,7 @@ __all__ = [
     "Payload",
     "PluginError",
     "RangeDecoder",
+    "UnknownFileError",
     "UnknownRecordError",
     "UnsupportedError",
     "compress",
@@ -63,12 +68,15 @@ __all__ = [
     "get_codec",
     "hookimpl",
     "open",
+    "pack",
     "tidy",
     "window_option",
 ]
 
 _HOMES = {
     "dnacodecs.access.archive": ("Archive",),
+    "dnacodecs.api.collections.collection": ("Collection",),
+    "dnacodecs.api.collections.packing": ("pack",),
     "dnacodecs.api.whole": ("compress", "compress_file", "decompress", "decompress_file"),
     "dnacodecs.codecs.contract": (
         "Codec",

@@ -44,6 +44,13 @@ class UnknownRecordError(DnzError, KeyError):
         return str(self.args[0])  # KeyError would put the message in quotes.
 
 
+class UnknownFileError(DnzError, KeyError, FileNotFoundError):
+    """A collection has no file of that name. It is asked for as a key, or as a path."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
 class OutputExistsError(DnzError, FileExistsError):
     """Writing would replace a file, and that was not asked for."""
 

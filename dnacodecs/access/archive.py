@@ -21,6 +21,7 @@ from dnacodecs.access.lookup import NameIndex
 from dnacodecs.access.searching import ReferenceSearch, reference_path
 from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
 from dnacodecs.container.chunks import checksum
+from dnacodecs.container.sources import Source
 from dnacodecs.engine.resources import thread_count, whole_number
 from dnacodecs.errors import (
     DnzError,
@@ -30,7 +31,7 @@ from dnacodecs.errors import (
     UnknownRecordError,
 )
 from dnacodecs.files.inputs import open_source
-from dnacodecs.files.naming import Place, is_url, path_of, without_secrets
+from dnacodecs.files.naming import Place, absolute, path_of, split_inside, without_secrets
 from dnacodecs.kernels import U8
 from dnacodecs.text.block import FASTQ
 
@@ -63,6 +64,8 @@ class _remembered(Generic[Value]):
 class Archive:
     """Random access to an archive, given as a path, a URL or a seekable binary file.
 
+    A file in a collection is given as all.dnz/NAME.
+
     It is safe across threads and fork, and it pickles. It keeps about `cache_size` bytes of what
     it has read and decoded. Positions are 0-based and ranges half-open, as in Python.
     """
@@ -81,18 +84,30 @@ class Archive:
         self._settings["reference"] = reference_path(reference)  # type: ignore[assignment]
         limits = thread_count(threads), whole_number("cache_size", cache_size)
         path = path_of(file)
-        self._place = file if path is None else path if is_url(path) else os.path.abspath(path)
+        self._place = file if path is None else absolute(path)
         self._start = file.tell() if isinstance(file, io.BytesIO) else 0
+        file, name = split_inside(file)
         source = open_source(file, storage_options)
-        self._release = weakref.finalize(self, source.close)
+        self._release: Callable[[], object] = weakref.finalize(self, source.close)
         try:
-            self._opened: Store | None = Store(
-                source, *limits, ReferenceSearch(file, reference, storage_options, limits[0])
-            )
+            search = ReferenceSearch(file, reference, storage_options, limits[0])
+            self._start_with(self._open_store(source, name, *limits, search), threading.RLock())
         except BaseException:
             self._release()
             raise
-        self._lock = threading.RLock()
+
+    def _open_store(
+        self, source: Source, name: str | None, threads: int, size: int, search: ReferenceSearch
+    ) -> Store:
+        if name is None:
+            return Store(source, threads, size, search)
+        from dnacodecs.access.contents import Contents
+
+        return Contents(source, threads, size, search).store_of(name)
+
+    def _start_with(self, store: Store, lock: threading.RLock) -> None:
+        self._opened: Store | None = store
+        self._lock = lock
         self._spans: dict[Key, tuple[int, int]] = {}
         _open_archives.add(self)
 
@@ -280,9 +295,10 @@ class Archive:
         Windows are coded independently, so this is how to share an archive between workers.
         """
         with self._lock:
-            count, windows = self._catalog.count, self._store.windows
-        counts = (sum(block.records for block in window.blocks) for window in windows[:-1])
-        bounds = [*accumulate(counts, initial=0), count]
+            firsts, store = self._catalog.firsts, self._store
+        windows = [store.locate(block).window for block in range(len(store.blocks))]
+        cuts = (at for at in range(1, len(windows)) if windows[at] != windows[at - 1])
+        bounds = [0, *(firsts[at] for at in cuts), firsts[-1]]
         return [range(first, end) for first, end in pairwise(bounds) if first < end]
 
     def read(self, start: int = 0, stop: int | None = None) -> bytes:
@@ -380,11 +396,12 @@ _open_archives: weakref.WeakSet[Archive] = weakref.WeakSet()
 
 
 def _renew_after_fork() -> None:
+    renewed: dict[object, threading.RLock] = {}  # The files of a collection share a lock.
     for archive in _open_archives:
         if archive._lock.acquire(blocking=False):
             archive._lock.release()
         else:  # A thread that no longer exists was in the middle of a read.
-            archive._lock = threading.RLock()
+            archive._lock = renewed.setdefault(archive._lock, threading.RLock())
             if archive._opened is not None:
                 archive._opened.forget()
 

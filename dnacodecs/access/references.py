@@ -12,15 +12,16 @@ from typing import IO, Any
 import numpy as np
 import xxhash
 
+from dnacodecs.access.contents import Contents
 from dnacodecs.access.store import Store
 from dnacodecs.container.chunks import MAGIC
 from dnacodecs.container.links import FINGERPRINT_SIZE, ReferenceId
 from dnacodecs.container.sources import read_some
 from dnacodecs.engine.workers import Run
-from dnacodecs.errors import CorruptError, NoReferenceError
+from dnacodecs.errors import CorruptError, NoReferenceError, OptionError, UnknownFileError
 from dnacodecs.files.inputs import open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
-from dnacodecs.files.naming import bare_name, without_secrets
+from dnacodecs.files.naming import bare_name, split_inside, without_secrets
 from dnacodecs.files.unwrapping import unwrapped
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import append_packed, empty_packed
@@ -56,9 +57,16 @@ class _Archived:
 
     def __init__(self, path: str, storage_options: Any, threads: int) -> None:
         self._path = path
-        source = open_source(path, storage_options)
+        archive, name = split_inside(path)
+        source = open_source(archive, storage_options)
         weakref.finalize(self, source.close)
-        self._store = Store(source, threads, _CACHE_SIZE)
+        if name is None:
+            self._store = Store(source, threads, _CACHE_SIZE)
+        else:
+            try:
+                self._store = Contents(source, threads, _CACHE_SIZE).store_of(name)
+            except (OptionError, UnknownFileError) as error:
+                raise _unusable(path, str(error)) from None
         if any(window.links and window.links.scope.reference for window in self._store.windows):
             raise _unusable(path, "it needs a reference itself")
         self.size = self._store.residue_starts[-1]
@@ -131,6 +139,8 @@ def _naming(path: str) -> Iterator[None]:
 def _open(path: str, storage_options: Any, threads: int) -> _Loaded | _Archived:
     with _naming(path):
         try:
+            if split_inside(path)[1] is not None:
+                return _Archived(path, storage_options, threads)
             with open_input(path, storage_options) as file, Run(threads) as run:
                 ahead: Any = Lookahead(file)
                 if bytes(ahead.peek(len(MAGIC)))[: len(MAGIC)] != MAGIC:

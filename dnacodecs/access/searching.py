@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from dnacodecs.container.links import ReferenceId
 from dnacodecs.errors import NoReferenceError, OptionError
-from dnacodecs.files.naming import SUFFIX, Place, is_url, path_of
+from dnacodecs.files.naming import SUFFIX, Place, absolute, is_url, path_of
 from dnacodecs.links.reference import Reference
 
 FOLDERS_VARIABLE = "DNACODECS_REFERENCES"
@@ -21,7 +21,7 @@ def reference_path(reference: Place | None) -> str | None:
     path = None if reference is None else path_of(reference)
     if reference is not None and not path:
         raise OptionError(f"a reference is given by its path or URL, not as {reference!r}")
-    return path if path is None or is_url(path) else os.path.abspath(path)
+    return path and absolute(path)
 
 
 class ReferenceSearch:

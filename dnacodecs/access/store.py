@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dnacodecs.access.cache import Cache
-from dnacodecs.container.indexed import Body, read_directory
+from dnacodecs.container.indexed import Body, Directory, read_directory
 from dnacodecs.container.sources import Source
 from dnacodecs.engine.bases import WindowBases
 from dnacodecs.engine.reader import blaming
@@ -94,11 +94,14 @@ class Store:
         threads: int,
         cache_size: int = DEFAULT_CACHE_SIZE,
         lookup: Lookup | None = None,
+        directory: Directory | None = None,
     ) -> None:
         self._lookup = lookup or no_reference
         self._scopes: Scopes | None = None
         self.source, self.threads, self.cache = source, threads, Cache(cache_size)
-        self.windows, self._previews, self.members = read_directory(source)
+        directory = directory or read_directory(source)
+        self.windows, self._previews = directory.windows, directory.previews
+        self.members = len(directory.member_offsets)
         self.blocks = [block for window in self.windows for block in window.blocks]
         self._locations = [
             _Location(at, number, origin)
@@ -149,6 +152,18 @@ class Store:
         except BaseException as error:
             self._forget_if_interrupted(error)
             raise
+
+    def text_task(self, block: int) -> Callable[[], U8]:
+        """What is left of decoding a block, which any thread may do. The text is not kept."""
+        [stored] = self.stored([block], range(kinds.TEXT))
+        codes = stored.block.residues if self._counts_holes(block) else stored.block.bases
+        packed, origin = self._bases(block, 0, codes)
+
+        def join() -> U8:
+            with self.blaming(block):
+                return stored.text(packed, origin)
+
+        return join
 
     def stored(self, blocks: Iterable[int], wanted: Iterable[int]) -> list[StoredBlock]:
         """Blocks with these streams loaded, in one read a window. Any thread may decode them."""
@@ -358,11 +373,7 @@ class Store:
     def _block_text(self, block: int) -> U8:
         text = self.cache.get(("text", block))
         if text is None:
-            [stored] = self.stored([block], range(kinds.TEXT))
-            codes = stored.block.residues if self._counts_holes(block) else stored.block.bases
-            packed, origin = self._bases(block, 0, codes)
-            with self.blaming(block):
-                text = stored.text(packed, origin)
-            text = text.copy() if kinds.TEXT in stored.block.streams else text
+            text = self.text_task(block)()
+            text = text.copy() if kinds.TEXT in self.blocks[block].streams else text
             self.cache.put(("text", block), text, len(text) + _ENTRY_SIZE)
         return text

@@ -6,23 +6,48 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
+from dnacodecs.access.contents import Contents, whole_members
+from dnacodecs.access.counting import count_files
 from dnacodecs.access.diagnosis import check_records
+from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.access.store import Store
 from dnacodecs.engine.resources import thread_count
-from dnacodecs.errors import NoRecordsError
+from dnacodecs.errors import NoRecordsError, NoReferenceError
 from dnacodecs.files.inputs import open_source
-from dnacodecs.files.naming import Place
+from dnacodecs.files.naming import Place, split_inside
 from dnacodecs.links.feeding import space_bytes
 from dnacodecs.text.block import FASTQ, STREAM_NAMES
 
 
-def summarise(place: Place, storage_options: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """`bases` counts every residue, N included; `coded_bases` those that the codec saw."""
-    with contextlib.closing(open_source(place, storage_options)) as source:
-        store = Store(source, thread_count(None))
+def summarise(
+    place: Place,
+    storage_options: Mapping[str, Any] | None = None,
+    reference: Place | None = None,
+    lists_files: bool = False,
+) -> dict[str, Any]:
+    """`bases` counts every residue, N included; `coded_bases` those that the codec saw.
+
+    Of a file in a collection, all but its content and its size are the collection's. With
+    `lists_files`, a collection gives only a row for each file.
+    """
+    archive, inside = split_inside(place)
+    with contextlib.closing(open_source(archive, storage_options)) as source:
+        found, threads = whole_members(source), thread_count(None)
+        search = ReferenceSearch(archive, reference, storage_options, threads)
+        contents = None
+        if found[0].file_tables or inside is not None:
+            contents = Contents(source, threads, lookup=search, found=found)
+            if lists_files and inside is None:
+                return {"listing": count_files(contents)}
+        store = (
+            contents.store
+            if contents
+            else Store(source, threads, lookup=search, directory=found[0])
+        )
+        part = contents.store_of(inside) if contents and inside is not None else store
         try:
-            content, problem = "fastq" if check_records(store) == FASTQ else "fasta", None
-        except NoRecordsError as error:
+            content, problem = "fastq" if check_records(part) == FASTQ else "fasta", None
+        except (NoRecordsError, NoReferenceError) as error:
             content, problem = None, str(error)
     streams = {"bases": sum(window.payload_size for window in store.windows)}
     streams["links"] = sum(window.links_size for window in store.windows)
@@ -30,25 +55,30 @@ def summarise(place: Place, storage_options: Mapping[str, Any] | None = None) ->
     for block in store.blocks:
         for kind, stream in block.streams.items():
             streams[STREAM_NAMES[kind]] += stream.stored_size
+    if contents:
+        streams["file names"] = sum(chunk.prefix_size for chunk in found[0].file_tables)
     streams["container"] = source.size - sum(streams.values())
     codecs = dict.fromkeys((w.codec_name, w.codec_version) for w in store.windows if w.bases)
     named = (w.links.scope.reference for w in store.windows if w.links)
-    references = {reference.digest: reference for reference in named if reference}
-    return {
+    references = {needed.digest: needed for needed in named if needed}
+    summary = {
         "format": content,
         "problem": problem,
-        "records": sum(block.records for block in store.blocks) if content else 0,
-        "bases": store.residue_starts[-1],
+        "records": sum(block.records for block in part.blocks) if content else 0,
+        "bases": part.residue_starts[-1],
         "coded_bases": sum(window.bases for window in store.windows),
-        "original_bytes": store.size,
+        "original_bytes": part.size,
         "archive_bytes": source.size,
         "members": store.members,
         "windows": len(store.windows),
         "codecs": [{"name": name, "version": version} for name, version in codecs],
         "references": [
-            {"name": reference.name, "bases": reference.size, "digest": digest.hex()}
-            for digest, reference in references.items()
+            {"name": needed.name, "bases": needed.size, "digest": digest.hex()}
+            for digest, needed in references.items()
         ],
         "space_bytes": space_bytes(store.windows),
         "streams": streams,
     }
+    if contents:
+        summary |= {"files": len(contents.numbers), "inside": inside}
+    return summary

@@ -12,7 +12,7 @@ from dnacodecs.access.htslib import HtslibArchive
 from dnacodecs.access.searching import reference_path
 from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import CorruptError, DnzError, NoRecordsError
-from dnacodecs.files.naming import is_url, without_secrets
+from dnacodecs.files.naming import absolute, is_url, without_secrets
 
 #: pysam holds positions in 32 bits.
 _LIMIT = 2**31 - 1
@@ -51,7 +51,7 @@ class FastaFile(Lookalike):
     ) -> None:
         self._filename = os.fsencode(filename)
         path = os.fsdecode(filename)
-        self._path = path if is_url(path) else os.path.abspath(path)
+        self._path = absolute(path)
         self._settings: dict[str, Any] = {"threads": threads, "storage_options": storage_options}
         self._settings["reference"] = reference_path(reference)
         if cache_size is not None:

@@ -12,7 +12,7 @@ from dnacodecs.access.searching import reference_path
 from dnacodecs.api import streaming
 from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import UnsupportedError
-from dnacodecs.files.naming import is_url, without_secrets
+from dnacodecs.files.naming import absolute, without_secrets
 
 _CHUNK_SIZE = 1 << 16
 
@@ -41,7 +41,7 @@ class FastxFile(Lookalike):
             raise UnsupportedError(f"FastxFile needs pysam: {error}") from None
         self._record_type, self._filename = FastxRecord, filename
         path = os.fsdecode(filename)
-        self._path = path if is_url(path) else os.path.abspath(path)
+        self._path = absolute(path)
         self._settings: dict[str, Any] = {"threads": threads, "storage_options": storage_options}
         self._settings["reference"] = reference_path(reference)
         self._file: IO[bytes] | None = streaming.open(path, "rb", **self._settings)

@@ -15,12 +15,12 @@ from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.wiring import decode_file, open_writer
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container.indexed import check_appendable
-from dnacodecs.container.sources import FileSource
+from dnacodecs.container.sources import FileSource, Source
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files.inputs import is_seekable, open_input
 from dnacodecs.files.local import Output
-from dnacodecs.files.naming import Place, as_bytes, is_same_file, is_url, path_of
+from dnacodecs.files.naming import Place, as_bytes, is_same_file, is_url, path_of, split_inside
 from dnacodecs.files.outputs import open_output
 from dnacodecs.kernels import U8
 
@@ -45,10 +45,17 @@ class _Reading(io.RawIOBase):
         self.name = getattr(place, "name", "") if path_of(place) is None else os.fspath(place)  # type: ignore[arg-type]
         self._url = self.name if is_url(path_of(place) or "") else None
         self._process = os.getpid()
+        place, self._inside = split_inside(place)
         self._file = self._resources.enter_context(open_input(place, storage_options))
         self._start = self._file.tell() if self._url is None and is_seekable(self._file) else None
         self._search = ReferenceSearch(place, reference, storage_options, self._run.threads)
-        self._blocks = decode_file(self._file, self._run, self._search)
+        if self._inside is None:
+            self._blocks = decode_file(self._file, self._run, self._search)
+        else:
+            from dnacodecs.access.contents import Contents
+
+            self._contents = Contents(self._source(), self._run.threads, lookup=self._search)
+            self._blocks = self._contents.texts(*self._contents.span(self._inside), self._run)
         self._store: Store | None = None
         self._failure: BaseException | None = None
         self._block, self._block_start, self._position = memoryview(b""), 0, 0
@@ -89,6 +96,7 @@ class _Reading(io.RawIOBase):
         self._stop_decoding()
         self._resources.close()
         self._block, self._store = memoryview(b""), None
+        vars(self).pop("_contents", None)
         super().close()
 
     def _take(self, most: int) -> memoryview:
@@ -118,12 +126,16 @@ class _Reading(io.RawIOBase):
             if not self.seekable():
                 raise io.UnsupportedOperation("the archive is on a pipe, which cannot seek")
             self._stop_decoding()
-            if self._start is None:  # Opening the URL again might find another object there.
-                source = self._file.source  # type: ignore[attr-defined]
+            if self._inside is None:
+                self._store = Store(self._source(), self._run.threads, lookup=self._search)
             else:
-                source = FileSource(self._file, self._start, owned=False)
-            self._store = Store(source, self._run.threads, lookup=self._search)
+                self._store = self._contents.store_of(self._inside)
         return self._store
+
+    def _source(self) -> Source:
+        if self._start is None:  # Opening the URL again might find another object there.
+            return self._file.source  # type: ignore[attr-defined]
+        return FileSource(self._file, self._start, owned=False)
 
     def _stop_decoding(self) -> None:
         if self._blocks is not None and os.getpid() == self._process:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.access.searching import ReferenceSearch
-from dnacodecs.api.wiring import decode_file, open_writer
+from dnacodecs.api.wiring import decode_file, decode_inside, open_writer
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container import foreign
 from dnacodecs.engine.resources import whole_number
@@ -145,21 +145,27 @@ def decompress_file(
     cap = None if max_size is None else whole_number("max_size", max_size)
     dst = naming.original_name(src) if dst is None else dst
     _refuse_same_file(src, dst, reference)
+    archive, inside = naming.split_inside(src)
     with (
-        open_input(src, storage_options) as file,
-        open_output(dst, overwrite, storage_options, like=src, replace_link=True) as output,
+        open_input(archive, storage_options) as file,
+        open_output(dst, overwrite, storage_options, like=archive, replace_link=True) as output,
         Run(threads, memory, executor, progress) as run,
     ):
-        search = ReferenceSearch(src, reference, storage_options, run.threads)
-        if writes_bgzf(src, dst):
+        search = ReferenceSearch(archive, reference, storage_options, run.threads)
+        is_bgzf = writes_bgzf(src, dst)
+        if inside is None:
+            texts = decode_file(file, run, search, None if is_bgzf else output.placer(), cap)
+        else:
+            texts = decode_inside(file, inside, run, search, cap)
+        if is_bgzf:
             from dnacodecs.files.bgzf import GzipEnsurer
 
             blocks = GzipEnsurer(output.write, run.submit, run.threads)
-            for text in decode_file(file, run, search, cap=cap):
+            for text in texts:
                 blocks.write(text.data)
             blocks.finish()
             return dst
-        for text in decode_file(file, run, search, output.placer(), cap):
+        for text in texts:
             output.write(text.data)
     if naming.promises_compression(dst, src):
         problem = "was not compressed: of such names, only those like x.gz are"

@@ -9,7 +9,9 @@ from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.access.searching import ReferenceSearch, reference_path
 from dnacodecs.codecs.levels import Method
+from dnacodecs.container.sources import FileSource
 from dnacodecs.engine.workers import Run
+from dnacodecs.errors import LimitError
 from dnacodecs.files.inputs import is_seekable
 from dnacodecs.files.local import Output
 from dnacodecs.files.naming import Place
@@ -61,6 +63,22 @@ def decode_file(
     from dnacodecs.links.reading import decode_archive
 
     return decode_archive(file, run, search, _rereader(file), place, cap)
+
+
+def decode_inside(
+    file: Any, name: str, run: Run, search: ReferenceSearch, cap: int | None = None
+) -> Generator[U8]:
+    """The text of one file of a collection, which `open_input` has opened."""
+    from dnacodecs.access.contents import Contents
+
+    source = getattr(file, "source", None) or FileSource(file, 0, owned=False)
+    contents = Contents(source, run.threads, lookup=search)
+    start, stop = contents.span(name)
+    if cap is not None and stop - start > cap:
+        raise LimitError(f"the file holds {stop - start} bytes, and the cap is {cap}")
+    for text in contents.texts(start, stop, run):
+        yield text
+        run.report(len(text))
 
 
 def _rereader(file: Any) -> Rereader | None:

@@ -19,6 +19,8 @@ from types import FrameType, ModuleType
 from dnacodecs.cli import messages
 
 SUBCOMMANDS = {
+    "pack": "put many files in one archive, each stored by what is new in it",
+    "unpack": "write the files of such a collection",
     "faidx": "print regions, or write a .fai index, as samtools faidx does",
     "info": "describe archives",
     "run": "run any program on the plain text of its .dnz arguments",

@@ -21,8 +21,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# With a cluster: windows in flight, and the limits on files converted at once.
-_LEAST_IN_FLIGHT = 16
+# With a cluster: the limits on files converted at once.
 _MEMORY_A_FILE = 64 << 20
 _MOST_FILES = 256
 
@@ -58,18 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-q", "--quiet", action="store_true", help="print nothing but errors")
     add("-v", "--verbose", action="store_true", help="print sizes and times")
     options.add_threads(parser, "-p", "--processes")
-    add(
-        "--memory",
-        type=options.size,
-        metavar="SIZE",
-        help="budget for windows coded at once (default: half of all)",
-    )
-    add("--max-size", type=options.size, metavar="SIZE", help="refuse to decode more than this")
-    add(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="run the codec on this Dask cluster; -T is then the windows in flight",
-    )
+    options.add_memory(parser)
+    options.add_max_size(parser)
+    options.add_scheduler(parser)
     options.add_reference(parser)
     options.add_storage(parser)
     add("-V", "--version", action="version", version=f"dnz {dnacodecs.__version__}")
@@ -116,13 +106,11 @@ def _run_on_cluster(
     from concurrent.futures import ThreadPoolExecutor
 
     from dnacodecs.engine.resources import memory_budget
-    from dnacodecs_integrations._cluster import connected
 
     # The cluster is let go first, which stops the files that the pool then waits for.
-    with contextlib.ExitStack() as pools, connected(arguments.scheduler) as cluster:
-        if not cluster.threads and not arguments.quiet:
-            messages.say("the cluster has no workers yet: waiting for them")
-        in_flight = arguments.threads or max(2 * cluster.threads, _LEAST_IN_FLIGHT)
+    with contextlib.ExitStack() as pools, contextlib.ExitStack() as connection:
+        in_flight, cluster = options.workers(arguments, connection)
+        assert in_flight
         settings = settings | {"executor": cluster, "threads": in_flight}
         budget = memory_budget(arguments.memory)
         at_once = min(len(files), in_flight, budget // _MEMORY_A_FILE, _MOST_FILES)
@@ -169,7 +157,7 @@ def _destination(file: str, arguments: argparse.Namespace) -> Any:
     if arguments.stdout or file == "-":
         return sys.stdout.buffer
     if arguments.decompress:
-        if not _has_suffix(file, arguments):
+        if not _has_suffix(file, arguments) and naming.split_inside(file)[1] is None:
             _refuse_other_file(file)
         return _claim(naming.original_name(file, arguments.suffix), file, arguments.claimed)
     if _has_suffix(file, arguments) and not arguments.force:
@@ -237,6 +225,8 @@ def _convert(
                 bar(size)
 
         convert(source, destination, overwrite=arguments.force, progress=progress, **settings)
+        if decodes and destination is not sys.stdout.buffer and file != "-":
+            _look_at_names(file, arguments)
         archive = file if decodes else destination
         is_local = isinstance(archive, str) and os.path.isfile(archive)
         stored = f", {os.path.getsize(archive):,} in the archive" if is_local else ""
@@ -244,6 +234,16 @@ def _convert(
         verdict = "OK, " * arguments.test
         size = messages.counted(done, "byte")
         messages.say(f"{file}: {verdict}{size}{stored}, {time.monotonic() - start:.2f} s")
+
+
+def _look_at_names(file: str, arguments: argparse.Namespace) -> None:
+    from dnacodecs.access.contents import is_collection
+
+    if is_collection(file):
+        with dnacodecs.Collection(file) as files:  # This checks that they fit the text.
+            if len(files) > 1 and not (arguments.test or arguments.quiet):
+                joined = f"its {len(files):,} files were joined: dnz unpack gives them one by one"
+                messages.say(f"{file}: {joined}")
 
 
 def _text_size(file: str, is_archive: bool) -> int | None:

@@ -13,6 +13,7 @@ from dnacodecs.cli.messages import counted
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="ARCHIVE")
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
+    options.add_reference(parser)
     options.add_storage(parser)
 
 
@@ -23,7 +24,9 @@ def run(arguments: argparse.Namespace) -> int:
     storage_options = options.storage(arguments)
 
     def show(file: str) -> None:
-        summary = {"file": without_secrets(file)} | summarise(file, storage_options)
+        with messages.remarks_on(file):
+            summary = summarise(file, storage_options, arguments.reference)
+        summary = {"file": without_secrets(file)} | summary
         print(json.dumps(summary) if arguments.json else _for_people(summary))
 
     return messages.for_each(arguments.files, show)
@@ -36,8 +39,11 @@ def _for_people(summary: dict[str, Any]) -> str:
         records = counted(summary["records"], "record")
         content = f"{summary['format'].upper()}, {records}, {counted(bases, 'base')}"
     stored = counted(size, "byte")
-    stored += f", {size / original:.1%} of the original" if original else ""
-    stored += f", {8 * size / bases:.3f} bits a base" if bases else ""
+    if summary.get("inside") is None:
+        stored += f", {size / original:.1%} of the original" if original else ""
+        stored += f", {8 * size / bases:.3f} bits a base" if bases else ""
+    else:
+        stored += " for the whole collection"
     codecs = [f"{codec['name']} (version {codec['version']})" for codec in summary["codecs"]]
     rows = {
         "content": content,
@@ -48,6 +54,10 @@ def _for_people(summary: dict[str, Any]) -> str:
         "parts": f"{counted(summary['windows'], 'window')} in "
         + counted(summary["members"], "member"),
     }
+    if "files" in summary:
+        rows = {"collection": counted(summary["files"], "file")} | rows
+        if not summary["format"] and summary["inside"] is None:
+            rows["content"] = "no records as a whole: dnz -l counts those of each file"
     lines = [summary["file"], *(f"  {label:<12}{value}" for label, value in rows.items())]
     for reference in summary["references"]:
         needed = f"{reference['name']} ({counted(reference['bases'], 'base')})"

@@ -1,11 +1,9 @@
-"""`dnz -l`: a row for each archive, in the columns of `gzip -l`, from the indexes alone."""
+"""`dnz -l`: a row for each archive, as `gzip -l` prints, or for each file of a collection."""
 
 from __future__ import annotations
 
 import argparse
-import shutil
 import sys
-import tempfile
 from typing import Any, NamedTuple
 
 from dnacodecs.cli import messages, options
@@ -24,12 +22,21 @@ def run(files: list[str], arguments: argparse.Namespace) -> int:
     rows: list[Row] = []
 
     def show(file: str) -> None:
-        for row in _rows(file, arguments.suffix, storage_options):
-            if not rows and not arguments.quiet:
-                heads = ("compressed", "uncompressed", "ratio", "records", "bases")
-                _print(heads, "uncompressed_name", arguments.verbose)
-            rows.append(row)
-            _print_row(row, arguments.verbose)
+        with messages.remarks_on(file, arguments.quiet):
+            summary, name = _summary(file, arguments, storage_options)
+        if summary.get("inside") is not None:
+            counts = (summary[key] for key in ("original_bytes", "records", "bases"))
+            _print_files([(*counts, summary["inside"])], arguments.quiet)
+            return
+        if "listing" in summary:
+            _print_files(summary["listing"], arguments.quiet)
+            return
+        if not rows and not arguments.quiet:
+            heads = ("compressed", "uncompressed", "ratio", "records", "bases")
+            _print(heads, "uncompressed_name", arguments.verbose)
+        counts = (summary[key] for key in ("archive_bytes", "original_bytes", "records", "bases"))
+        rows.append(Row._make([*counts, name]))
+        _print_row(rows[-1], arguments.verbose)
 
     status = messages.for_each(files, show)
     if len(rows) > 1 and not arguments.quiet:
@@ -38,22 +45,28 @@ def run(files: list[str], arguments: argparse.Namespace) -> int:
     return status
 
 
-def _rows(file: str, suffix: str, storage_options: dict[str, Any]) -> list[Row]:
+def _summary(
+    file: str, arguments: argparse.Namespace, storage_options: dict[str, Any]
+) -> tuple[dict[str, Any], str]:
     from dnacodecs.access.summary import summarise
     from dnacodecs.files import naming
+    from dnacodecs.files.inputs import seekable_copy
 
+    settings = storage_options, arguments.reference, True
     if file != "-":
-        summary = summarise(file, storage_options)
-        name = naming.without_suffix(naming.without_secrets(file), suffix) or file
-    elif sys.stdin.buffer.seekable():
-        summary, name = summarise(sys.stdin.buffer), "stdout"
-    else:
-        with tempfile.TemporaryFile() as copy:  # The index is at the end.
-            shutil.copyfileobj(sys.stdin.buffer, copy)
-            copy.seek(0)
-            summary, name = summarise(copy), "stdout"
-    counts = (summary[key] for key in ("archive_bytes", "original_bytes", "records", "bases"))
-    return [Row._make([*counts, name])]
+        name = naming.without_suffix(naming.without_secrets(file), arguments.suffix) or file
+        return summarise(file, *settings), name
+    with seekable_copy(sys.stdin.buffer) as archive:  # The index is at the end.
+        return summarise(archive, *settings), "stdout"
+
+
+def _print_files(files: list[Any], quiet: bool) -> None:
+    """Files share their bases, so none has a compressed size of its own."""
+    if not quiet:
+        totals = [(*(sum(file[at] for file in files) for at in range(3)), "(totals)")]
+        files = [("uncompressed", "records", "bases", "name"), *files, *totals[: len(files) > 1]]
+    for size, records, bases, name in files:
+        print(f"{size:>15} {records:>12} {bases:>15} {messages.printable(name)}")
 
 
 def _print_row(row: Row, verbose: bool) -> None:

@@ -105,7 +105,10 @@ def announce_compiling(verbose: bool = False) -> None:
 
 @contextlib.contextmanager
 def progress_bar(
-    label: str, total: Callable[[], int | None], quiet: bool = False
+    label: str,
+    total: Callable[[], int | None],
+    quiet: bool = False,
+    detail: Callable[[], str] = str,
 ) -> Iterator[Callable[[int], None] | None]:
     """A callback for bytes done. Work that turns out to be long gets a bar, on a terminal."""
     if quiet or not sys.stderr.isatty():
@@ -129,6 +132,7 @@ def progress_bar(
             )
         done += size
         if bar is not None:
+            bar.set_postfix_str(detail(), refresh=False)
             bar.update(size)
 
     try:

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import re
 
+from dnacodecs.cli import messages
 from dnacodecs.cli.messages import UsageError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+#: Windows in flight on a cluster.
+_LEAST_IN_FLIGHT = 16
 
 
 def size(text: str) -> int:
@@ -42,6 +47,33 @@ def add_threads(parser: argparse.ArgumentParser, *aliases: str) -> None:
     """-T is zstd's flag, and -@ that of bgzip and samtools."""
     flags = "-T", "-@", *aliases, "--threads"
     parser.add_argument(*flags, dest="threads", type=count, metavar="N", help="default: every CPU")
+
+
+def add_memory(parser: argparse.ArgumentParser) -> None:
+    summary = "budget for windows coded at once (default: half of all)"
+    parser.add_argument("--memory", type=size, metavar="SIZE", help=summary)
+
+
+def add_max_size(parser: argparse.ArgumentParser) -> None:
+    summary = "refuse to decode more than this"
+    parser.add_argument("--max-size", type=size, metavar="SIZE", help=summary)
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    summary = "run the codec on this Dask cluster; -T is then the windows in flight"
+    parser.add_argument("--scheduler", metavar="ADDRESS", help=summary)
+
+
+def workers(arguments: argparse.Namespace, stack: contextlib.ExitStack) -> tuple[int | None, Any]:
+    """The threads and the executor for the option of `add_scheduler`."""
+    if arguments.scheduler is None:
+        return arguments.threads, None
+    from dnacodecs_integrations._cluster import connected
+
+    cluster = stack.enter_context(connected(arguments.scheduler))
+    if not cluster.threads and not arguments.quiet:
+        messages.say("the cluster has no workers yet: waiting for them")
+    return arguments.threads or max(2 * cluster.threads, _LEAST_IN_FLIGHT), cluster
 
 
 def add_reference(parser: argparse.ArgumentParser) -> None:

@@ -34,11 +34,12 @@ class Directory(NamedTuple):
     windows: list[Window]
     #: The start of each window's body, as far as it was read along with the head.
     previews: list[U8]
-    members: int
+    member_offsets: list[int]
+    file_tables: list[Chunk]
 
 
-def read_directory(source: Source) -> Directory:
-    members = _find_members(source)
+def read_directory(source: Source, end: int | None = None) -> Directory:
+    members = _find_members(source, source.size if end is None else end)
     ahead = _REMOTE_READ_AHEAD if source.is_remote else 0
     requests = []
     for member in members:
@@ -50,7 +51,7 @@ def read_directory(source: Source) -> Directory:
         spans[:1] = [(member.offset, spans[0][1] if spans else member.index_chunk.offset)]
         requests.append([(start, np.empty(stop - start, np.uint8).data) for start, stop in spans])
     source.read([request for group in requests for request in group])
-    directory = Directory([], [], len(members))
+    directory = Directory([], [], [member.offset for member in members], [])
     for member, group in zip(members, requests, strict=True):
         _add_member(directory, member, [buffer for _, buffer in group])
     return directory
@@ -70,6 +71,8 @@ def _add_member(directory: Directory, member: _Member, buffers: list[memoryview]
         if chunk.kind in chunks.WINDOWS:
             directory.windows.append(Window(chunk))
             directory.previews.append(np.frombuffer(cursor.rest(), np.uint8))
+        elif chunk.kind == chunks.FILES:
+            directory.file_tables.append(chunk)
     if index.head() != member.index_chunk.head:
         raise CorruptError(
             f"the index at byte {member.index_chunk.offset} does not match its chunks"
@@ -82,9 +85,9 @@ def _read(source: Source, start: int, stop: int) -> bytes:
     return bytes(buffer)
 
 
-def _find_members(source: Source) -> list[_Member]:
+def _find_members(source: Source, end: int) -> list[_Member]:
     """Each footer leads to its index, and that to the footer of the member before."""
-    members = [last_member(source, source.size)]
+    members = [last_member(source, end)]
     while members[-1].offset:
         members.append(last_member(source, members[-1].offset))
     return members[::-1]

@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from dnacodecs.container import chunks
+from dnacodecs.container.window import Window
 from dnacodecs.engine.workers import Run, WindowQueue
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.varint import Cursor
+
+if TYPE_CHECKING:
+    from dnacodecs.container.file_table import TableWriter
 
 
 class MadeChunk(NamedTuple):
@@ -26,6 +33,8 @@ class Member:
         self._size = len(chunks.HEADER)
         #: Told of each window once it is written, and of its offset in the member.
         self.on_window: Callable[[MadeChunk, int], None] = lambda chunk, offset: None
+        #: The names of its files, in a collection.
+        self.table: TableWriter | None = None
         # Written at once: a failed run must not leave earlier members looking like the whole.
         write(chunks.HEADER)
 
@@ -45,9 +54,18 @@ class Member:
 
     def finish(self) -> None:
         self.drain()
+        if self.table:
+            self._write_tables(self.table.at_end())
         self._write(self._index.ending())
 
+    def _write_tables(self, prefixes: list[bytes]) -> None:
+        for prefix in prefixes:
+            self._write_chunk(MadeChunk(prefix, np.empty(0, np.uint8)))
+
     def _write_window(self, chunk: MadeChunk) -> None:
+        if self.table:
+            window = Window(chunks.read_prefix(Cursor(chunk.prefix, "a new window").take, 0))
+            self._write_tables(self.table.before_window(window.size))
         offset = self._size
         self._write_chunk(chunk)
         self.on_window(chunk, offset)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future
@@ -32,29 +33,31 @@ class Writer:
     """Nothing that it writes passes for an archive until `finish` has returned."""
 
     def __init__(self, member: Member, windows: Windows, method: Method, run: Run) -> None:
-        self._member, self._windows, self._run = member, windows, run
-        self._cutter = Cutter(method.codec().window, method.level)
+        self.member, self._windows, self._run = member, windows, run
+        self.new_cutter = functools.partial(Cutter, method.codec().window, method.level)
+        self._cutter = self.new_cutter()
         self._prepared: deque[Future[Any]] = deque()
 
-    def write(self, data: memoryview) -> None:
+    def write(self, data: memoryview, cutter: Cutter | None = None) -> None:
+        cutter = cutter or self._cutter
         while len(data):
-            space = self._cutter.space()
+            space = cutter.space()
             size = min(len(space), len(data))
             space[:size], data = data[:size], data[size:]
-            self._add_pieces(self._cutter.fill(size))
+            self.add_pieces(cutter.fill(size))
 
     def copy_from(self, file: IO[bytes]) -> None:
         while size := read_some(file, self._cutter.space()):
-            self._add_pieces(self._cutter.fill(size))
+            self.add_pieces(self._cutter.fill(size))
 
     def finish(self) -> None:
-        self._add_pieces(self._cutter.finish())
+        self.add_pieces(self._cutter.finish())
         while self._prepared:
             self._windows.add(self._prepared.popleft().result())
         self._windows.finish()
-        self._member.finish()
+        self.member.finish()
 
-    def _add_pieces(self, pieces: Iterable[Piece]) -> None:
+    def add_pieces(self, pieces: Iterable[Piece]) -> None:
         waiting = self._prepared
         for piece in pieces:
             run = self._run

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Mapping
+import io
+import os
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import IO, Any
 
 from dnacodecs.container.sources import FileSource, Source
 from dnacodecs.errors import OptionError
-from dnacodecs.files.naming import Place, is_url, path_of
+from dnacodecs.files.naming import Place, is_url, path_of, regular_status
 
 
 def open_input(
@@ -43,3 +45,48 @@ def open_source(place: Place, storage_options: Mapping[str, Any] | None = None) 
             file.close()
         raise OptionError("random access needs a seekable file, and this is a pipe or the like")
     return FileSource(file, file.tell(), owned=path is not None)
+
+
+@contextlib.contextmanager
+def seekable_copy(place: Place) -> Iterator[Place]:
+    """The place itself, unless it is a pipe: then a temporary file with all that came through."""
+    if is_url(path_of(place) or "") or regular_status(place):
+        yield place
+        return
+    import shutil
+    import tempfile
+
+    with open_input(place) as file, tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(file, copy, 1 << 20)
+        copy.seek(0)
+        yield copy
+
+
+class SourceFile(io.RawIOBase):
+    """A source, up to `end`, as a file. It does not own the source."""
+
+    def __init__(self, source: Source, end: int | None = None) -> None:
+        self.source, self._end = source, source.size if end is None else end
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = max(offset + (0, self._position, self._end)[whence], 0)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        size = max(min(len(buffer), self._end - self._position), 0)
+        if size:
+            self.source.read([(self._position, memoryview(buffer)[:size])])
+        self._position += size
+        return size
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        buffer = bytearray(size)
+        self.source.read([(offset, memoryview(buffer))])
+        return bytes(buffer)

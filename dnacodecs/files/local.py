@@ -221,6 +221,8 @@ class _Appended(_Staged):
             size = self._check(archive)
             self.file.seek(0)
             try:
+                if size < archive.seek(0, os.SEEK_END):
+                    archive.truncate(size)
                 while data := self.file.read(_COPY_SIZE):
                     Output(archive).write(data)
                 system.sync(archive.fileno())

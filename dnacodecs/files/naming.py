@@ -29,6 +29,42 @@ def is_url(path: str) -> bool:
     return bool(re.match(r"([a-zA-Z][\w+.-]+::)*[a-zA-Z][\w+.-]+://", path))
 
 
+def split_inside(place: Place) -> tuple[Any, str | None]:
+    """all.dnz/x.fa as its collection and its name there. Anything else comes with None."""
+    path = path_of(place)
+    if path is None or SUFFIX not in path.lower():
+        return place, None
+    if is_url(path):
+        return _split_url(path)
+    separator = "/" if os.name == "posix" else r"[/\\]"
+    for found in re.finditer(rf"(?is)\.dnz(?={separator}.)", path):
+        if os.path.isfile(path[: found.end()]):
+            return path[: found.end()], re.sub(separator, "/", path[found.end() + 1 :])
+    return place, None
+
+
+def _split_url(url: str) -> tuple[str, str | None]:
+    """A store cannot be asked cheaply what is a folder, so the names alone decide."""
+    is_web = bool(re.match(r"(?i)([a-z][\w+.-]+::)*https?://", url))
+    query = re.search(r"[?#].*" if is_web else r"(?i)\?(versionId|generation)=[^?]*$", url)
+    bare = url[: query.start()] if query else url
+    found = re.fullmatch(r"(?is)(.*?://[^/]*/.*\.dnz|memory://.*\.dnz)/(.+)", bare)
+    if not found or bare.lower().endswith(SUFFIX) or "::" in found[2]:
+        return url, None
+    from urllib.parse import unquote
+
+    name = unquote(found[2], errors="surrogateescape") if is_web else found[2]
+    return found[1] + url[len(bare) :], name
+
+
+def absolute(path: str) -> str:
+    """The same place, wherever the process goes. A name in a collection is left as it is."""
+    if is_url(path):
+        return path
+    holder, name = split_inside(path)
+    return os.path.abspath(path) if name is None else f"{os.path.abspath(holder)}/{name}"
+
+
 def without_secrets(text: str) -> str:
     """Text with the user, password and query of each URL in it taken out."""
     text = re.sub(r"(?<=://)[^/?\s]*@", "", text)
@@ -82,7 +118,10 @@ def without_suffix(path: str, suffix: str = SUFFIX) -> str | None:
 
 
 def original_name(archive: Place, suffix: str = SUFFIX) -> str:
-    name = without_suffix(_named(archive), suffix)
+    holder, inside = split_inside(_named(archive))
+    if inside is not None:  # Beside the collection, whatever folders its name has.
+        return os.path.join(os.path.dirname(holder), os.path.basename(inside))
+    name = without_suffix(holder, suffix)
     if name is None:
         raise OptionError(f"the name does not end in {suffix}: give the output's name too")
     return name
@@ -115,6 +154,8 @@ def regular_status(place: Place) -> os.stat_result | None:
 
 
 def is_same_file(first: Place, second: Place) -> bool:
+    """A file in a collection counts as the collection."""
+    first, second = split_inside(first)[0], split_inside(second)[0]
     one, other = regular_status(first), regular_status(second)
     if one and other:
         return os.path.samestat(one, other)

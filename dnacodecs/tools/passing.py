@@ -31,11 +31,14 @@ def decompress_or_pass(
     """The other settings are those of `decompress_file`."""
     if naming.is_same_file(src, dst):
         raise OptionError("the output is the same file as the input")
+    settings |= {"max_size": max_size, "storage_options": storage_options}
+    if naming.split_inside(src)[1] is not None:
+        decompress_file(src, dst, progress=progress, **settings)
+        return
     with open_input(src, storage_options) as file:
         source: Any = Lookahead(file)
         if _is_meant_as_archive(bytes(source.peek(foreign.FRONT_SIZE)), naming.path_of(src) or ""):
             source.name = naming.path_of(src)  # A reference may lie beside it.
-            settings |= {"max_size": max_size, "storage_options": storage_options}
             decompress_file(source, dst, progress=progress, **settings)
             return
         done = 0

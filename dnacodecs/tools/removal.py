@@ -7,6 +7,7 @@ import io
 import os
 from collections.abc import Iterator
 
+from dnacodecs.access.contents import is_collection
 from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.whole import writes_bgzf
 from dnacodecs.api.wiring import decode_file
@@ -36,26 +37,28 @@ def removing(
     """Around the conversion of `source`, which `is_archive` or is the text, to `output`."""
     if not is_url(source):
         os.stat(source)  # A missing file gets its own error.
-    before = _identity(source)
+    before = identity_of(source)
     if before is None or is_url(output):
         raise OptionError("only a local, regular file can be removed, for a local output")
     if reference is not None and is_same_file(reference, source):
         raise OptionError("it is the reference too, so the output could not be read without it")
     if not (is_archive or raw):
         _refuse_hidden_wrapper(source)
+    if is_archive and is_collection(source):
+        raise OptionError("it is a collection, whose names would be lost: use dnz unpack")
     with overhearing() as remarks:
         yield
     _refuse_doubtful(remarks)
     if regular_status(output) is None:
         raise DnzError("it was kept, since the output is not a regular file")
-    _sync(output)
+    sync_to_disk(output)
     archive, text = (source, output) if is_archive else (output, source)
     with overhearing() as remarks:
         is_same = _holds(archive, text, raw or is_archive, threads, reference)
         if not is_same and is_archive and writes_bgzf(source, output):
             is_same = _holds(archive, text, False, threads, reference)
     _refuse_doubtful(remarks)
-    if not is_same or _identity(source) != before:
+    if not is_same or identity_of(source) != before:
         raise DnzError(f"it was kept, since it differs from {output}: has it changed meanwhile?")
     system.remove(source)
     if reference is not None and not is_archive:
@@ -82,12 +85,12 @@ def _refuse_hidden_wrapper(source: str) -> None:
         )
 
 
-def _identity(path: str) -> tuple[int, ...] | None:
+def identity_of(path: str) -> tuple[int, ...] | None:
     status = regular_status(path)
     return status and (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
 
 
-def _sync(path: str) -> None:
+def sync_to_disk(path: str) -> None:
     """Put a file and its name on the disk, and drop it from memory so that the disk is compared."""
     path = os.path.realpath(path)
     with (

@@ -39,7 +39,8 @@ def is_archive(place: object) -> bool:
 
 def plain_path(path: str) -> str:
     """The path that an archive's content would have: data/x.fa for data/x.fa.dnz."""
-    return without_query(path)[: -len(SUFFIX)]
+    bare = without_query(path)
+    return bare[: -len(SUFFIX)] if is_archive(bare) else bare
 
 
 def plain_name(path: str) -> str:
@@ -51,9 +52,18 @@ def split_member(path: str) -> tuple[str, str | None]:
     folder = bare = without_query(path)
     while "/" in folder and not is_archive(bare):
         folder = folder.rpartition("/")[0]
-        if is_archive(folder) and (is_url(folder) or os.path.isfile(folder)):
+        is_host = bool(re.fullmatch(r"(?!memory)[^/]*//[^/]*", folder))
+        if is_archive(folder) and (not is_host if is_url(folder) else os.path.isfile(folder)):
             return folder + path[len(bare) :], bare[len(folder) + 1 :] or None
     return path, None
+
+
+def holds_text(place: object) -> bool:
+    """Whether this is the path or URL of an archive, or of a file in a collection."""
+    if not isinstance(place, str | bytes | os.PathLike):
+        return False
+    path = os.fsdecode(place)
+    return SUFFIX in path.lower() and (is_archive(path) or split_member(path)[1] is not None)
 
 
 def name_of_text(path: str) -> str:

@@ -17,7 +17,7 @@ from typing import Any
 
 import dnacodecs
 from dnacodecs_integrations.biopython.handles import Destination, Request
-from dnacodecs_integrations.paths import is_archive
+from dnacodecs_integrations.paths import holds_text
 
 #: Each function's parameters, as (path, format) pairs by position.
 FUNCTIONS: dict[str, dict[str, tuple[tuple[int, int], ...]]] = {
@@ -85,8 +85,8 @@ class _Route:
         for number, (path, form) in enumerate(self._pairs):
             place = given.get(path)
             if self._name == "index_db" and isinstance(place, list):
-                place = next(filter(is_archive, place), None)
-            if is_archive(place) and not isinstance(place, Destination):
+                place = next(filter(holds_text, place), None)
+            if holds_text(place) and not isinstance(place, Destination):
                 writes = self._name == "write" or number == 1
                 _check_seam(self._original.__module__, writes, self._name.startswith("index"))
                 changes |= self._changes(os.fsdecode(place), path, form, given, writes)  # type: ignore[arg-type]

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import IO, Any, Self
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_archive, plain_path
+from dnacodecs_integrations.paths import holds_text, plain_path
 
 #: How text is decoded when no format is named: as `Archive` does, so that any header will do.
 TOLERANT: dict[str, Any] = {"encoding": "utf-8-sig", "errors": "surrogateescape"}
@@ -63,7 +63,7 @@ class Destination(str):
 def open_path(file: Any, mode: str = "r", *args: Any, **kwargs: Any) -> Any:
     if isinstance(file, Request | Destination):
         return file.open(mode)
-    if not is_archive(file):
+    if not holds_text(file):
         return builtins.open(file, mode, *args, **kwargs)
     kwargs |= dict(zip(("buffering", "encoding", "errors", "newline"), args, strict=False))
     kwargs.pop("buffering", None)
@@ -111,7 +111,7 @@ class XmlOpener:
         return getattr(self._module, name)
 
     def iterparse(self, source: Any, *args: Any, **kwargs: Any) -> Iterator[Any]:
-        if is_archive(source):
+        if holds_text(source):
             return self._parse_archive(source, *args, **kwargs)
         return self._module.iterparse(source, *args, **kwargs)
 

@@ -17,7 +17,7 @@ from Bio.SeqRecord import SeqRecord
 
 import dnacodecs
 from dnacodecs_integrations.biopython.handles import Request
-from dnacodecs_integrations.paths import is_archive
+from dnacodecs_integrations.paths import holds_text
 
 _FORMATS = ("fasta", "fastq", "fastq-sanger", "fastq-solexa", "fastq-illumina")
 
@@ -28,7 +28,7 @@ def adapt(proxies: dict[str, Any]) -> None:
 
 
 def _open_proxy(scanning_proxy: Callable[[Any, str], Any], filename: Any, format: str) -> Any:
-    if is_archive(filename):
+    if holds_text(filename):
         archive = dnacodecs.Archive(os.fsdecode(filename))
         try:
             is_detected = getattr(filename, "is_detected", False)

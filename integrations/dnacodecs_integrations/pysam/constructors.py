@@ -11,7 +11,7 @@ import sys
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_archive, plain_name
+from dnacodecs_integrations.paths import holds_text, plain_name
 from dnacodecs_integrations.pysam.c_types import c_constructor, unlocked
 
 #: For each class that pysam and we both have, pysam's older name for it, which is a subclass.
@@ -32,7 +32,7 @@ def adapt(name: str) -> None:
 
 def _adapt_constructor(real: Any, construct: Any, our_name: str) -> None:
     def __new__(cls: type, /, *args: Any, **kwargs: Any) -> Any:
-        if cls is not real or not is_archive(args[0] if args else kwargs.get("filename")):
+        if cls is not real or not holds_text(args[0] if args else kwargs.get("filename")):
             return construct(cls, args, kwargs)
         reader = getattr(dnacodecs, our_name)(*args, **kwargs)
         if real.__name__ != our_name:
@@ -48,7 +48,7 @@ def _adapt_opening(real: Any, takes_index: bool) -> None:
 
     def _open(self: Any, filename: Any, *args: Any, **kwargs: Any) -> Any:
         """A subclass of a C type needs a real handle, so htslib is given a plain copy."""
-        if not is_archive(filename):
+        if not holds_text(filename):
             return open_plain(self, filename, *args, **kwargs)
         import tempfile
 

@@ -1,0 +1,1 @@
+"""Many files in one archive: packing, appending, unpacking, and `Collection`."""

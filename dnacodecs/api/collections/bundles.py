@@ -1,0 +1,181 @@
+"""The files inside a zip, a tar or a .dnz archive."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import io
+import stat
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from typing import IO, Any
+
+from dnacodecs.access.contents import Contents, whole_members
+from dnacodecs.access.searching import ReferenceSearch
+from dnacodecs.api import streaming
+from dnacodecs.api.collections.inputs import Entry, Input, blaming, is_archive, plain_entry
+from dnacodecs.engine.workers import Run
+from dnacodecs.errors import CorruptError, DnzError
+from dnacodecs.files import naming
+from dnacodecs.files.inputs import SourceFile, open_input, open_source
+from dnacodecs.files.remarks import Remark, remark
+from dnacodecs.files.unwrapping import unwrapped
+
+#: A file of up to this size is taken out whole, so that any thread can go on with it.
+_MOST_HELD = 1 << 23
+_TAR_END = 1024
+
+
+def entries_of(
+    inputs: Iterable[Input], run: Run, raw: bool, storage_options: Mapping[str, Any] | None
+) -> Generator[Entry]:
+    for given in inputs:
+        label = naming.without_secrets(given.path)
+        if given.name is not None and not is_archive(given, raw):
+            yield plain_entry(given, raw, storage_options)
+            continue
+        with blaming(label):
+            if given.name is not None:
+                yield from _in_archive(given, label, run, storage_options)
+            elif naming.bare_name(given.path).lower().endswith(".zip"):
+                yield from _in_zip(given.path, label, storage_options)
+            else:
+                yield from _in_tar(given.path, label, run, storage_options)
+
+
+class _Reader(io.RawIOBase):
+    def __init__(self, read: Callable[[int], Any]) -> None:
+        self._read = read
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with _as_damage():
+            data = self._read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+@contextlib.contextmanager
+def _as_damage() -> Iterator[None]:
+    """zipfile and tarfile raise errors of many classes."""
+    try:
+        yield
+    except (DnzError, MemoryError):
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise CorruptError(f"it cannot be read ({error or 'it is cut short'})") from None
+
+
+def _entry(path: str, bundle: str, size: int, file: IO[bytes]) -> Entry:
+    stored = "/".join(part for part in path.split("/") if part not in ("", "."))
+    name, label = naming.archive_name(stored, suffix=""), f"{bundle}: {path}"
+    reader: Any = _Reader(file.read)
+    if size <= _MOST_HELD:
+        with blaming(label), _as_damage():
+            reader = io.BytesIO(file.read())
+    return Entry(name, label, _given(reader), name != stored, size, size > _MOST_HELD)
+
+
+def _given(file: Any) -> Callable[[], Any]:
+    return lambda: file
+
+
+def _leave_out(path: str, bundle: str) -> None:
+    remark(Remark.WARNING, f"{bundle}: {path} was left out, since it is not a regular file")
+
+
+def _in_zip(path: str, label: str, storage_options: Any) -> Iterator[Entry]:
+    import zipfile
+
+    with contextlib.closing(open_source(path, storage_options)) as source, _as_damage():
+        bundle = zipfile.ZipFile(io.BufferedReader(SourceFile(source), 1 << 20))
+        for listed in bundle.infolist():
+            if stat.S_ISLNK(listed.external_attr >> 16):
+                _leave_out(listed.filename, label)
+            elif not listed.is_dir():
+                with bundle.open(listed) as file:
+                    yield _entry(listed.filename, label, listed.file_size, file)
+
+
+def _in_tar(path: str, label: str, run: Run, storage_options: Any) -> Iterator[Entry]:
+    import tarfile
+
+    with (
+        open_input(path, storage_options) as file,
+        unwrapped(file, run.submit, run.threads) as content,
+        _as_damage(),
+    ):
+        stream = _Forward(io.BufferedReader(content, 1 << 16))  # type: ignore[arg-type, type-var]
+        with tarfile.TarFile(fileobj=stream, encoding="utf-8") as bundle:  # type: ignore[arg-type]
+            while listed := bundle.next():
+                if listed.isfile():
+                    yield _entry(listed.name, label, listed.size, bundle.extractfile(listed))  # type: ignore[arg-type]
+                elif not listed.isdir():
+                    _leave_out(listed.name, label)
+        # tarfile takes a damaged header, or a cut between two files, for the end.
+        is_end = not stream.last.strip(b"\0")
+        while is_end and stream.read(1 << 20):
+            is_end = not stream.last.strip(b"\0")
+        if not is_end or stream.tell() < bundle.offset + _TAR_END:
+            raise CorruptError(f"the tar is cut short or damaged at byte {bundle.offset}")
+
+
+class _Forward:
+    """A stream that seeks forward by reading."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._position, self.last = file, 0, b""
+
+    def seekable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, position: int) -> None:
+        if position < self._position:
+            raise CorruptError(f"the tar is damaged before byte {self._position}")
+        while self._position < position and self.read(min(position - self._position, 1 << 20)):
+            pass
+
+    def read(self, size: int) -> bytes:
+        self.last = self._file.read(size)
+        self._position += len(self.last)
+        return self.last
+
+
+def _in_archive(given: Input, label: str, run: Run, storage_options: Any) -> Iterator[Entry]:
+    """Each file of a collection, or the text of any other archive."""
+    assert given.name is not None
+    holder, inside = naming.split_inside(given.path)
+    with contextlib.closing(open_source(holder, storage_options)) as source:
+        found = whole_members(source)
+        if inside is None and not found[0].file_tables:
+            settings = {"threads": run.threads, "storage_options": storage_options}
+            opener = functools.partial(streaming.open, holder, **settings)
+            yield Entry(naming.original_name(given.name), label, opener, is_fleeting=True)
+            return
+        search = ReferenceSearch(holder, None, storage_options, run.threads)
+        contents = Contents(source, run.threads, lookup=search, found=found)
+        for name in contents.numbers if inside is None else [inside]:
+            text = _given(TextReader(contents.texts(*contents.span(name), run)))
+            yield Entry(name, label if inside else f"{label}/{name}", text, is_fleeting=True)
+
+
+class TextReader(io.RawIOBase):
+    """Decoded blocks as a file."""
+
+    def __init__(self, texts: Iterator[Any]) -> None:
+        self._texts, self._text = texts, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._text = self._text or memoryview(next(self._texts, b""))
+        size = min(len(buffer), len(self._text))
+        buffer[:size], self._text = self._text[:size], self._text[size:]
+        return size

@@ -1,0 +1,116 @@
+"""What `pack` is given: files, folders, zips, tars and archives, each file under its own name."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import functools
+import os
+import re
+import stat
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from typing import IO, Any, NamedTuple
+
+from dnacodecs.errors import DnzError, OptionError
+from dnacodecs.files import naming
+from dnacodecs.files.inputs import open_input
+from dnacodecs.files.remarks import Remark, remark
+
+_BUNDLE = r"(?i)\.(zip|tar|t(gz|bz2?|xz|zst)|tar\.(gz|bgz|bz2|xz|zst|zstd))$"
+
+
+class Entry(NamedTuple):
+    """One file of a collection to be."""
+
+    name: str
+    #: What errors call it.
+    label: str
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    #: Whether it is the text inside gzip or the like that is wanted.
+    unwraps: bool = False
+    #: What it takes where it lies, if that is known.
+    size: int | None = None
+    #: Whether it must be read before the next entry is asked for.
+    is_fleeting: bool = False
+
+
+class Input(NamedTuple):
+    """A path or URL. It has no name if it holds files that have their own."""
+
+    path: str
+    name: str | None
+    status: os.stat_result | None
+
+
+@contextlib.contextmanager
+def blaming(label: str) -> Iterator[None]:
+    """Among hundreds of inputs, an error has to say which."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None and error.errno is not None:
+            error.filename = label
+        raise
+    except DnzError as error:
+        if str(error).startswith(label):
+            raise
+        raise type(error)(f"{label}: {error}") from error
+
+
+def list_inputs(files: Iterable[str], output: naming.Place, raw: bool) -> list[Input]:
+    """Made before any work starts, so that a file that cannot be read is found at once."""
+    inputs, ours = list[Input](), naming.regular_status(output)
+    for path in files:
+        holder, inside = naming.split_inside(path)
+        status = None if naming.is_url(path) else _readable(holder)
+        if status and stat.S_ISDIR(status.st_mode):
+            inputs += _files_below(path, "", ours)
+        elif naming.is_same_file(path, output):
+            raise OptionError(f"{naming.without_secrets(path)} is both an input and the output")
+        else:
+            name = inside or naming.bare_name(path)
+            is_bundle = not (raw or inside) and re.search(_BUNDLE, name)
+            inputs.append(Input(path, None if is_bundle else name, status))
+    return inputs
+
+
+def _readable(path: str) -> os.stat_result:
+    status = os.stat(path)
+    if not os.access(path, os.R_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES), path)
+    return status
+
+
+def _files_below(folder: str, prefix: str, output: os.stat_result | None) -> Iterator[Input]:
+    for name in sorted(os.listdir(folder), key=os.fsencode):
+        path = os.path.join(folder, name)
+        if naming.is_temporary(name):
+            continue
+        status = _readable(path)
+        if stat.S_ISREG(status.st_mode):
+            if not (output and os.path.samestat(status, output)):
+                yield Input(path, prefix + name, status)
+        elif stat.S_ISDIR(status.st_mode) and not os.path.islink(path):
+            yield from _files_below(path, f"{prefix}{name}/", output)
+        else:
+            kind = "a link to a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file"
+            remark(Remark.WARNING, f"{path} was left out, since it is {kind}")
+
+
+def is_archive(given: Input, raw: bool) -> bool:
+    """Whether it is the text in a .dnz file that is wanted."""
+    if naming.split_inside(given.path)[1] is not None:
+        return True
+    return not raw and naming.without_suffix(given.name or "") is not None
+
+
+def plain_entry(given: Input, raw: bool, storage_options: Mapping[str, Any] | None) -> Entry:
+    assert given.name is not None
+    name = given.name if raw else naming.archive_name(given.name, suffix="")
+    size = given.status.st_size if given.status and stat.S_ISREG(given.status.st_mode) else None
+    opener = functools.partial(open_input, given.path, storage_options)
+    is_pipe = given.status is not None and size is None  # Only the main thread can be interrupted.
+    return Entry(
+        name, naming.without_secrets(given.path), opener, name != given.name, size, is_pipe
+    )

@@ -1,0 +1,155 @@
+"""`pack`: many files into one archive, each stored by how it differs from those before."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from dnacodecs.access.searching import ReferenceSearch
+from dnacodecs.api.collections.appending import Earlier
+from dnacodecs.api.collections.bundles import entries_of
+from dnacodecs.api.collections.filling import Filler
+from dnacodecs.api.collections.inputs import (
+    Entry,
+    Input,
+    blaming,
+    is_archive,
+    list_inputs,
+    plain_entry,
+)
+from dnacodecs.api.collections.names import Claims
+from dnacodecs.api.wiring import open_writer
+from dnacodecs.codecs.levels import Method, choose_method
+from dnacodecs.container.file_table import TableWriter
+from dnacodecs.engine.workers import Progress, Run
+from dnacodecs.engine.writer import Writer
+from dnacodecs.errors import OptionError
+from dnacodecs.files import naming
+from dnacodecs.files.inputs import open_source
+from dnacodecs.files.naming import Place
+from dnacodecs.files.outputs import open_output
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_Path = str | bytes | os.PathLike[str]
+
+
+def pack(
+    files: _Path | Iterable[_Path],
+    dst: Place,
+    level: int = 3,
+    codec: str | None = None,
+    options: Mapping[str, object] | None = None,
+    threads: int | None = None,
+    *,
+    append: bool = False,
+    overwrite: bool = False,
+    raw: bool = False,
+    verify: bool | None = None,
+    memory: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+    reference: Place | None = None,
+) -> Any:
+    """Make a collection, and return `dst`. The other arguments are those of `compress_file`.
+
+    Args:
+        files: Paths or URLs. A folder, a zip, a tar or a collection stands for the files in it.
+            Each file keeps its own name, less a suffix such as ".gz" or ".dnz".
+        append: Add to the collection at `dst`, if there is one. All are added, or none.
+        raw: Store each file as it is, under its full name, even if it is compressed or a zip.
+    """
+    method = choose_method(level, codec, options, verify)
+    given = [files] if isinstance(files, str | bytes | os.PathLike) else files
+    inputs = list_inputs(map(os.fsdecode, given), dst, raw)
+    with Run(threads, memory, executor, progress) as run:
+        Packing(dst, append, overwrite, raw, storage_options, reference).write(inputs, method, run)
+    return dst
+
+
+class Packing:
+    def __init__(
+        self,
+        dst: Place,
+        append: bool = False,
+        overwrite: bool = False,
+        raw: bool = False,
+        storage_options: Mapping[str, Any] | None = None,
+        reference: Place | None = None,
+    ) -> None:
+        self._dst, self._append, self._overwrite, self._raw = dst, append, overwrite, raw
+        self._options, self._reference = storage_options, reference
+        #: How many files are done.
+        self.count = 0
+        if reference is not None and naming.is_same_file(reference, dst):
+            raise OptionError("the output is the same file as the reference")
+        path = naming.path_of(dst)
+        if append and (path is None or naming.is_url(path)):
+            raise OptionError("only a collection at a local path can be appended to")
+
+    def write(self, inputs: list[Input], method: Method, run: Run) -> None:
+        with contextlib.ExitStack() as stack:
+            earlier = self._earlier(stack, run)
+            taken = earlier.contents.numbers if earlier.contents else {}
+            self._check_names(inputs, Claims(taken))
+            check = earlier.check if self._append else None
+            output = stack.enter_context(
+                open_output(
+                    self._dst, self._overwrite, self._options, append=check, replace_link=not check
+                )
+            )
+            method, space = linking(method), None
+            if method.links or self._reference is not None:
+                with blaming(naming.without_secrets(naming.path_of(self._dst) or "")):
+                    space = earlier.space(self._reference is not None)
+            writer = open_writer(output, method, run, self._reference, self._options, space)
+            entries = entries_of(inputs, run, self._raw, self._options)
+            stack.enter_context(contextlib.closing(entries))
+            write_files(entries, writer, run, Claims(taken), self._count)
+        earlier.report_cut()
+
+    def _count(self, entry: Entry) -> None:
+        self.count += 1
+
+    def _earlier(self, stack: contextlib.ExitStack, run: Run) -> Earlier:
+        search = ReferenceSearch(self._dst, self._reference, self._options, run.threads)
+        path = naming.path_of(self._dst) or ""
+        if not self._append or not os.path.exists(path):
+            return Earlier(None, run, search)
+        with blaming(path):
+            source = stack.enter_context(contextlib.closing(open_source(path)))
+            return Earlier(source, run, search)
+
+    def _check_names(self, inputs: list[Input], claims: Claims) -> None:
+        """Those that are known already: better now than after hours of work."""
+        for given in inputs:
+            if given.name is not None and not is_archive(given, self._raw):
+                claims.claim(*plain_entry(given, self._raw, None)[:2])
+
+
+def linking(method: Method) -> Method:
+    """Files are linked whatever the codec, which is then given what is new."""
+    return method._replace(links=method.level > 1)
+
+
+def write_files(
+    entries: Iterable[Entry],
+    writer: Writer,
+    run: Run,
+    claims: Claims,
+    on_file: Callable[[Entry], object] = lambda entry: None,
+) -> None:
+    writer.member.table = table = TableWriter()
+    filler, is_empty = Filler(writer, table, run, on_file), True
+    for entry in entries:
+        claims.claim(entry.name, entry.label)
+        filler.add(entry)
+        is_empty = False
+    if is_empty:
+        raise OptionError("there are no files to pack")
+    filler.finish()
+    writer.finish()

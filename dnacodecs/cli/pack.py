@@ -1,0 +1,126 @@
+"""Put many files in one archive, a collection, in which each costs only what is new in it.
+
+A FILE may also be a folder, a zip, a tar or another collection, and then stands for the
+files in it. Each keeps its own name, less a suffix such as .gz or .dnz, and can then be
+read as all.dnz/NAME wherever an archive can.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import sys
+import time
+
+from dnacodecs.cli import messages, options
+from dnacodecs.cli.messages import UsageError, counted
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from dnacodecs.api.collections.inputs import Input
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [OPTIONS] -o ARCHIVE [FILE ...]"
+    add = parser.add_argument
+    add("files", nargs="*", default=[], metavar="FILE", help="a path or a URL")
+    add("-o", "--output", required=True, metavar="ARCHIVE", help="- is standard output")
+    add("--files-from", metavar="LIST", help="more files, one a line (- is standard input)")
+    add("-a", "--append", action="store_true", help="add to the collection, if there is one")
+    add("-f", "--force", action="store_true", help="overwrite the archive")
+    add("--rm", action="store_true", help="remove the inputs once all are synced and compared")
+    add("--raw", action="store_true", help="store compressed files, zips and tars as they are")
+    add("-q", "--quiet", action="store_true", help="print nothing but errors")
+    add("-v", "--verbose", action="store_true", help="print sizes and times")
+    options.add_threads(parser)
+    options.add_memory(parser)
+    options.add_scheduler(parser)
+    options.add_reference(parser)
+    options.add_storage(parser)
+    options.add_method(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from dnacodecs.api.collections.inputs import list_inputs
+    from dnacodecs.api.collections.packing import Packing
+    from dnacodecs.codecs.levels import choose_method
+    from dnacodecs.engine.workers import Run
+
+    _check_usage(arguments)
+    method, storage = choose_method(**options.method(arguments)), options.storage(arguments)
+    dst: Any = sys.stdout.buffer if arguments.output == "-" else arguments.output
+    if not arguments.quiet:
+        messages.announce_compiling(arguments.verbose)
+    start, done = time.monotonic(), 0
+    with contextlib.ExitStack() as stack:
+        inputs = list_inputs([*arguments.files, *_listed(arguments.files_from)], dst, arguments.raw)
+        packing = Packing(
+            dst, arguments.append, arguments.force, arguments.raw, storage, arguments.reference
+        )
+        if arguments.rm:
+            from dnacodecs.tools.pack_removal import removing_packed
+
+            stack.enter_context(
+                removing_packed(inputs, dst, arguments.raw, arguments.threads, arguments.reference)
+            )
+        total = f"/{len(inputs):,}" if all(given.name for given in inputs) else ""
+        bar = stack.enter_context(
+            messages.progress_bar(
+                arguments.output,
+                lambda: _text_size(inputs),
+                arguments.quiet,
+                lambda: f"{packing.count:,}{total} files",
+            )
+        )
+
+        def progress(size: int) -> None:
+            nonlocal done
+            done += size
+            if bar:
+                bar(size)
+
+        threads, executor = options.workers(arguments, stack)
+        with Run(threads, arguments.memory, executor, progress) as work:
+            packing.write(inputs, method, work)
+    if arguments.verbose and not arguments.quiet:
+        is_local = isinstance(dst, str) and os.path.isfile(dst)
+        stored = f", {os.path.getsize(dst):,} in the archive" if is_local else ""
+        sizes = f"{counted(packing.count, 'file')}, {counted(done, 'byte')}{stored}"
+        messages.say(f"{arguments.output}: {sizes}, {time.monotonic() - start:.2f} s")
+    return 0
+
+
+def _check_usage(arguments: argparse.Namespace) -> None:
+    if not arguments.files and arguments.files_from is None:
+        raise UsageError("name the files to pack, or a list of them with --files-from")
+    if "-" in arguments.files:
+        raise UsageError("standard input has no name to be packed under")
+    if arguments.output == "-" and (arguments.append or arguments.rm):
+        raise UsageError("--append and --rm need an archive that is a file")
+    if arguments.output == "-" and sys.stdout.isatty() and not arguments.force:
+        raise UsageError("an archive is not written to a terminal: name a file, or use -f")
+
+
+def _listed(path: str | None) -> list[str]:
+    """One a line, or ended by NULs as `find -print0` writes them."""
+    if path is None:
+        return []
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+        data = file.read()
+    lines = data.split(b"\0") if b"\0" in data else data.splitlines()
+    return [os.fsdecode(line) for line in lines if line]
+
+
+def _text_size(inputs: list[Input]) -> int | None:
+    """How much text there is to do, where that is cheap to tell."""
+    from dnacodecs.files.naming import has_wrapper_suffix, without_suffix
+
+    size = 0
+    for path, name, status in inputs:
+        if not (name and status) or has_wrapper_suffix(name) or without_suffix(path):
+            return None
+        size += status.st_size
+    return size

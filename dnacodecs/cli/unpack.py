@@ -1,0 +1,90 @@
+"""Write the files of a collection: those that are named, or else all.
+
+Nothing is written outside the folder, whatever the names are.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import sys
+import time
+
+from dnacodecs.cli import messages, options
+from dnacodecs.cli.messages import UsageError, counted
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [OPTIONS] ARCHIVE [NAME ...]"
+    add = parser.add_argument
+    add("archive", metavar="ARCHIVE", help="a path, a URL or -")
+    add("names", nargs="*", default=[], metavar="NAME", help="as dnz -l lists it")
+    add("-C", "--directory", metavar="FOLDER", help="write here; it is made if need be")
+    add("-c", "--stdout", action="store_true", help="write to standard output, in the order given")
+    add("-f", "--force", action="store_true", help="overwrite files")
+    add("-q", "--quiet", action="store_true", help="print nothing but errors")
+    add("-v", "--verbose", action="store_true", help="print sizes and times")
+    options.add_threads(parser)
+    options.add_memory(parser)
+    options.add_max_size(parser)
+    options.add_scheduler(parser)
+    options.add_reference(parser)
+    options.add_storage(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.stdout and arguments.directory is not None:
+        raise UsageError("-C does not go with -c")
+    if arguments.archive == "-" and sys.stdin.isatty():
+        raise UsageError("an archive is not read from a terminal: name a file")
+    if not arguments.quiet:
+        messages.announce_compiling(arguments.verbose)
+    return messages.for_each([arguments.archive], lambda file: _unpack(file, arguments))
+
+
+def _unpack(file: str, arguments: argparse.Namespace) -> None:
+    from dnacodecs.api.collections.unpacking import Folder, Unpacking
+    from dnacodecs.engine.workers import Run
+    from dnacodecs.files.inputs import seekable_copy
+    from dnacodecs.files.local import Output
+    from dnacodecs.files.naming import is_same_file, is_url, split_inside
+
+    start, bar = time.monotonic(), None
+    holder, inside = split_inside(file)
+    if is_url(arguments.directory or ""):
+        raise UsageError("files are unpacked to a local folder")
+    if arguments.stdout and is_same_file(holder, sys.stdout.buffer):
+        raise UsageError("the output is the same file as the input")
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(messages.remarks_on(file, arguments.quiet))
+        archive: Any = stack.enter_context(
+            seekable_copy(sys.stdin.buffer if file == "-" else holder)
+        )
+        threads, executor = options.workers(arguments, stack)
+        work = Run(threads, arguments.memory, executor, lambda size: bar and bar(size))
+        unpacking = Unpacking(archive, work, options.storage(arguments), arguments.reference)
+        stack.enter_context(contextlib.closing(unpacking))
+        stack.enter_context(work)
+        names = [*filter(None, [inside]), *arguments.names] or list(unpacking.contents.numbers)
+        size = unpacking.size_of(names, arguments.max_size)
+        bar = stack.enter_context(
+            messages.progress_bar(
+                file,
+                lambda: size,
+                arguments.quiet,
+                lambda: f"{unpacking.count:,}/{len(names):,} files",
+            )
+        )
+        if arguments.stdout:
+            with Output(sys.stdout.buffer) as output:
+                for text in unpacking.texts(names):
+                    output.write(text.data)
+        else:
+            unpacking.write(names, Folder(arguments.directory or ".", arguments.force, archive))
+    if arguments.verbose and not arguments.quiet:
+        sizes = f"{counted(unpacking.count, 'file')}, {counted(size, 'byte')}"
+        messages.say(f"{file}: {sizes}, {time.monotonic() - start:.2f} s")
