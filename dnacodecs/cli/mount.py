@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "or in the foreground, standard error)",
     )
     options.add_threads(parser)
+    options.add_reference(parser)
     options.add_storage(parser)
     parser.add_argument("paths", nargs="*", help=argparse.SUPPRESS)
 
@@ -42,5 +43,6 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     store, view = arguments.paths
     storage = options.storage(arguments)
-    mount_store(store, view, arguments.foreground, arguments.log, arguments.threads, storage)
+    reading = {"threads": arguments.threads, "reference": arguments.reference}
+    mount_store(store, view, arguments.foreground, arguments.log, reading, storage)
     return 0

@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-f", "--force", action="store_true", help="let -o replace a file")
     options.add_threads(parser)
+    options.add_reference(parser)
     options.add_method(parser)
     parser.add_argument("command", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
 
@@ -40,13 +41,14 @@ def run(arguments: argparse.Namespace) -> int:
     if not command:
         raise messages.UsageError("name a command to run, after --")
     messages.announce_compiling()
+    reading = {"threads": arguments.threads, "reference": arguments.reference}
     settings = Settings(
         streams=arguments.stream,
         copies=arguments.copy,
         indexes_reads=arguments.fai,
         output=arguments.output,
         overwrite=arguments.force,
-        threads=arguments.threads,
-        method=options.method(arguments),
+        reading=reading,
+        method=options.method(arguments) | reading,
     )
     return run_command(command, settings, messages.say)

@@ -27,7 +27,7 @@ TEXT, OTHER = twins.genome(lengths=[("a", 90_000), ("b", 10)]), twins.genome(1, 
 
 class View(Operations):
     def __init__(self, store, point="/view"):
-        library, self.said = Library(Places(), 1), []
+        library, self.said = Library(Places(), {"threads": 1}), []
         tree = Tree(plan_for(str(store), library), library, point, point)
         super().__init__({"": tree}, lambda *report: self.said.append(report))
 
@@ -86,6 +86,15 @@ def test_what_a_folder_shows(store, tmp_path):
     assert view.cat("/sub dir/r.fq.fai").startswith(b"read.0\t4\t")
     for absent in ("/ragged.fa.fai", "/sub dir/r.dict", "/x.fa/y", "/y.fa"):
         assert fails(errno.ENOENT, view.getattr, absent)
+
+
+@pytest.mark.parametrize(
+    "text", [b">a\tb\r\nAcg\r\nN\r\n>e\n>a\nT", b">a\xc2\xa0b\nACGT\n;no\n>c\nA\n"]
+)
+def test_the_dictionary_of_odd_text_is_that_of_samtools(store, tmp_path, text):
+    archived(store, text, "x.fa")
+    expected = pysam.dict(twins.store(tmp_path, text)[0])
+    assert View(store, str(tmp_path)).cat("/x.dict").decode() == expected
 
 
 def test_archives_are_read_only_and_new_files_land_in_the_store(store):

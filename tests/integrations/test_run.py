@@ -161,6 +161,18 @@ def test_an_output_that_cannot_be_compressed_is_kept(capfd):
     assert "dnz-kept-" in capfd.readouterr().err
 
 
+def test_a_reference_serves_inputs_and_outputs(mode, capfd):
+    Path("far").mkdir()
+    Path("far/ref.fa").write_bytes(fasta([dna(50_000)]))
+    dnacodecs.compress_file("far/ref.fa", "s.fa.dnz", reference="far/ref.fa")
+    assert script(mode, 'cat "$1"', "s.fa.dnz") == 1
+    assert "needs the reference 'ref.fa'" in capfd.readouterr().err
+    assert script([*mode, "--ref", "far/ref.fa"], 'cat "$1" > "$2"', "s.fa.dnz", "t.dnz") == 0
+    blob = Path("t.dnz").read_bytes()
+    assert dnacodecs.decompress(blob, reference="far/ref.fa") == fasta([dna(50_000)])
+    assert len(blob) < 1000
+
+
 def test_a_view_makes_no_copy(capfd):
     require_fuse()
     assert script([], 'wc -c < "$1"; find "$TMPDIR" -xdev -type f', "x.fa.dnz") == 0

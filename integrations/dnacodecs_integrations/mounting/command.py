@@ -28,13 +28,13 @@ def mount_store(
     view: str,
     foreground: bool,
     log: str | None,
-    threads: int | None,
+    reading: Mapping[str, Any],
     storage_options: Mapping[str, Any],
 ) -> None:
     server.check_fuse()
     with naming(store):
-        plan = plan_for(store, Library(Places(storage_options), threads))
-    mount = server.Mount(_prepared(view, store), {"": plan}, threads, storage_options)
+        plan = plan_for(store, Library(Places(storage_options), reading))
+    mount = server.Mount(_prepared(view, store), {"": plan}, reading, storage_options)
     if foreground:
         descriptor = 2 if log is None else server.open_log(log)
         server.serve(mount, server.logger(mount.point, descriptor), lambda: None)

@@ -89,7 +89,7 @@ class Dictionary(Derived):
         reader = self.library.reader(self.source)
         data = self.library.fact(self, lambda: dictionary(reader.archive, self.path))
         if len(data) != self.size():
-            raise dnacodecs.UnsupportedError("it has letters that are not ASCII: use samtools dict")
+            raise dnacodecs.UnsupportedError("it has comments or odd bytes: use samtools dict")
         return lambda start, stop: data[start:stop]
 
 

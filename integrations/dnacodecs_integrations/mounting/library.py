@@ -37,8 +37,9 @@ class Reader:
 
 
 class Library:
-    def __init__(self, places: Places, threads: int | None) -> None:
-        self.places, self._threads = places, threads
+    def __init__(self, places: Places, reading: Mapping[str, Any]) -> None:
+        """`reading` is keywords for `Archive`."""
+        self.places, self._reading = places, reading
         self._lock = threading.Lock()
         self._open = weakref.WeakValueDictionary[Source, _Opened]()
         self._idle: deque[_Opened] = deque(maxlen=_MOST_IDLE)
@@ -85,7 +86,7 @@ class Library:
 
     def _open_anew(self, source: Source) -> _Opened:
         busy = max(len(self._open) - len(self._idle), 0)
-        options = {"cache_size": max(_MOST_CACHE >> busy, _LEAST_CACHE), "threads": self._threads}
+        options = {"cache_size": max(_MOST_CACHE >> busy, _LEAST_CACHE), **self._reading}
         opened = _Opened(source.place, options | {"storage_options": self.places.storage_options})
         if not is_url(source.place) and self.places.status(source.place) != source.status:
             raise Replaced

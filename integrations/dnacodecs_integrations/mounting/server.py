@@ -34,7 +34,8 @@ _START = (
 class Mount(NamedTuple):
     point: str
     plans: Mapping[str, Plan]
-    threads: int | None = None
+    #: Keywords for `Archive`.
+    reading: Mapping[str, Any] | None = None
     storage_options: Mapping[str, Any] | None = None
     #: Where a server that outlives its parent logs. With none, it reports to its parent, and
     #: unmounts and removes the mount point when that ends.
@@ -67,7 +68,10 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
         raise NoFuse(
             f"mounting needs FUSE ({error}): install your system's fuse3 package"
         ) from None
-    library, is_ready = Library(Places(mount.storage_options), mount.threads), threading.Event()
+    library, is_ready = (
+        Library(Places(mount.storage_options), mount.reading or {}),
+        threading.Event(),
+    )
     trees = {
         name: Tree(plan, library, os.path.join(mount.point, name), mount.point)
         for name, plan in mount.plans.items()

@@ -19,17 +19,13 @@ _PIECE_SIZE = 1 << 20
 class Capture:
     """The archive gets its content only at `keep`."""
 
-    def __init__(
-        self, archive: str, overwrite: bool, threads: int | None, method: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, archive: str, overwrite: bool, method: Mapping[str, Any]) -> None:
         self._archive = archive
         if archive == "-" and sys.stdout.isatty():
             raise dnacodecs.OptionError("an archive is not written to a terminal")
         place = sys.stdout.buffer if archive == "-" else archive
         with naming(archive):
-            self._file: Any = dnacodecs.open(
-                place, "wb" if overwrite else "xb", threads=threads, **method
-            )
+            self._file: Any = dnacodecs.open(place, "wb" if overwrite else "xb", **method)
         self._reading, self.descriptor = os.pipe()
         self._descriptors = [self._reading, self.descriptor]
         self.failure: Failure | None = None

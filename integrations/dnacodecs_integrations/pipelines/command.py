@@ -28,14 +28,14 @@ Say = Callable[[str], None]
 
 
 class Settings(NamedTuple):
-    """The options of `dnz run`. `method` is for `compress_file`."""
+    """The options of `dnz run`. `reading` and `method` are keywords for inputs and for outputs."""
 
     streams: bool
     copies: bool
     indexes_reads: bool
     output: str | None
     overwrite: bool
-    threads: int | None
+    reading: Mapping[str, Any]
     method: Mapping[str, Any]
 
 
@@ -85,9 +85,7 @@ class _Run:
             home.link_neighbours()
             cleanup.callback(self._drop_unfinished, home)
         if settings.output is not None:
-            capture = Capture(
-                settings.output, settings.overwrite, settings.threads, settings.method
-            )
+            capture = Capture(settings.output, settings.overwrite, settings.method)
             cleanup.callback(capture.discard)
         helpers = [*self._present_inputs(), *filter(None, [capture])]
         words = [
@@ -129,18 +127,18 @@ class _Run:
         if homes and not settings.streams:
             for home in homes:  # What is not an archive is refused before the command starts.
                 with naming(home.archive):
-                    dnacodecs.Archive(home.archive).close()
+                    dnacodecs.Archive(home.archive, **settings.reading).close()
             with contextlib.suppress(dnacodecs.UnsupportedError):
                 if not settings.copies:
-                    return [View(homes, settings.threads)]
+                    return [View(homes, settings.reading)]
         for home in homes:
             home.link_neighbours()
         if settings.streams:
-            return [Feeder(home.archive, home.plain, home.path, settings.threads) for home in homes]
+            return [Feeder(home.archive, home.plain, home.path, settings.reading) for home in homes]
         for home in homes:
             with naming(home.archive):
-                copies.place_copy(home, settings.threads)
-                copies.place_index(home, settings.indexes_reads, settings.threads)
+                copies.place_copy(home, settings.reading)
+                copies.place_index(home, settings.indexes_reads, settings.reading)
         self._copied = homes
         return []
 
@@ -148,9 +146,8 @@ class _Run:
         if not os.path.isfile(home.plain):
             self._say(f"{home.archive}: there is no such file, and the command did not write one")
             return
-        threads, method = self._settings.threads, self._settings.method
         with naming(home.archive):
-            dnacodecs.compress_file(home.plain, home.archive, threads=threads, raw=True, **method)
+            dnacodecs.compress_file(home.plain, home.archive, raw=True, **self._settings.method)
         os.remove(home.plain)
 
     def _drop_unfinished(self, home: Home) -> None:

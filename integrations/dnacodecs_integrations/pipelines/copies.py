@@ -9,7 +9,8 @@ import contextlib
 import glob
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import dnacodecs
 from dnacodecs_integrations.mounting.places import Places, Status
@@ -18,25 +19,25 @@ from dnacodecs_integrations.pipelines.homes import Home
 from dnacodecs_integrations.pipelines.processes import FOLDER_PREFIX
 
 
-def place_copy(home: Home, threads: int | None) -> None:
+def place_copy(home: Home, reading: Mapping[str, Any]) -> None:
     place, member = split_member(home.archive)
     status = Places().status(place) if os.name == "posix" else None
     if status is None or not status.version:
-        dnacodecs.decompress_file(home.archive, home.plain, threads)
+        dnacodecs.decompress_file(home.archive, home.plain, **reading)
     else:
         identity = repr([is_url(place) and place, member, status.size, status.version])
-        _share(home, hashlib.sha256(identity.encode()).hexdigest()[:32], status, threads)
+        _share(home, hashlib.sha256(identity.encode()).hexdigest()[:32], status, reading)
     home.claim(home.name)
 
 
-def place_index(home: Home, for_reads: bool, threads: int | None) -> None:
+def place_index(home: Home, for_reads: bool, reading: Mapping[str, Any]) -> None:
     """A .fai, unless there is a real one. An older one than the archive may be of other text."""
     path = home.plain + ".fai"
     if os.path.exists(path) and os.stat(path).st_mtime_ns >= os.stat(home.plain).st_mtime_ns:
         return
     with (
         contextlib.suppress(dnacodecs.NoRecordsError),
-        dnacodecs.Archive(home.archive, threads=threads) as archive,
+        dnacodecs.Archive(home.archive, **reading) as archive,
     ):
         if for_reads or archive.format == "fasta":
             pieces = archive.fai()
@@ -47,7 +48,7 @@ def place_index(home: Home, for_reads: bool, threads: int | None) -> None:
             home.claim(home.name + ".fai")
 
 
-def _share(home: Home, key: str, status: Status, threads: int | None) -> None:
+def _share(home: Home, key: str, status: Status, reading: Mapping[str, Any]) -> None:
     private = os.path.dirname(home.path)
     scratch, offered = os.path.dirname(private), os.path.join(private, key)
     # A copy that a command has written to no longer has this time.
@@ -61,7 +62,7 @@ def _share(home: Home, key: str, status: Status, threads: int | None) -> None:
                     break
                 os.remove(home.plain)
         else:
-            dnacodecs.decompress_file(home.archive, home.plain, threads)
+            dnacodecs.decompress_file(home.archive, home.plain, **reading)
             os.chown(home.plain, os.getuid(), -1)
             os.chmod(home.plain, status.mode & 0o444 | 0o400)
             os.utime(home.plain, ns=(modified, modified))

@@ -8,7 +8,8 @@ import os
 import select
 import stat
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import dnacodecs
 from dnacodecs_integrations.pipelines.processes import WRITTEN_INPUT, Failure
@@ -23,9 +24,9 @@ class Feeder:
     So a program that opens the name again, however soon, never finds the pipe that it already has.
     """
 
-    def __init__(self, archive: str, path: str, spare: str, threads: int | None) -> None:
+    def __init__(self, archive: str, path: str, spare: str, reading: Mapping[str, Any]) -> None:
         """`spare` starts the names of the pipes, on the same disk."""
-        self._archive, self._path, self._threads = archive, path, threads
+        self._archive, self._path, self._reading = archive, path, reading
         self._names = (f"{spare}.{number}" for number in itertools.count())
         self.failure: Failure | None = None
         self._is_over = threading.Event()
@@ -97,7 +98,7 @@ class Feeder:
     def _feed(self, descriptor: int) -> None:
         room = select.poll()
         room.register(descriptor, select.POLLOUT)
-        with dnacodecs.open(self._archive, threads=self._threads) as text:
+        with dnacodecs.open(self._archive, **self._reading) as text:
             while piece := memoryview(text.read(_PIECE_SIZE)):
                 while piece:
                     try:

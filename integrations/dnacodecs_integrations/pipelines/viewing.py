@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import dnacodecs
 from dnacodecs_integrations.mounting.server import Mount, Server
@@ -18,13 +19,13 @@ from dnacodecs_integrations.pipelines.processes import WRITTEN_INPUT, Failure
 class View:
     """Raises `UnsupportedError` where FUSE does not work."""
 
-    def __init__(self, homes: Sequence[Home], threads: int | None) -> None:
+    def __init__(self, homes: Sequence[Home], reading: Mapping[str, Any]) -> None:
         self._homes = {os.path.basename(home.path): home for home in homes}
         plans = {number: _plan(home) for number, home in self._homes.items()}
         # Never in the run's own folder: clearing that away would reach the user's files.
         point = os.path.realpath(tempfile.mkdtemp(prefix="dnz-view-"))
         try:
-            self._server = Server(Mount(point, plans, threads))
+            self._server = Server(Mount(point, plans, reading))
         except dnacodecs.UnsupportedError:
             os.rmdir(point)
             raise
