@@ -67,8 +67,12 @@ class BlockRange(Store):
     def qualities(self, start: int, stop: int) -> bytes:
         return self._whole.qualities(self._residue + start, self._residue + stop)
 
-    def text(self, start: int, stop: int) -> bytes:
-        return self._whole.text(self._text + start, self._text + min(stop, self.size))
+    def text(
+        self, start: int, stop: int, residues: Callable[[int, int], bytes] | None = None
+    ) -> bytes:
+        origin = self._residue
+        shifted = residues and (lambda first, end: residues(first - origin, end - origin))
+        return self._whole.text(self._text + start, self._text + min(stop, self.size), shifted)
 
     def text_at(self, position: int) -> tuple[int, U8]:
         if position >= self.size:

@@ -37,13 +37,16 @@ class Cursor:
         return self._data[self.position - 1]
 
     def varint(self) -> int:
-        value = 0
-        for shift in range(0, 7 * MAX_VARINT_SIZE, 7):
-            group = self.byte()
-            value |= (group & 0x7F) << shift
-            if group < 0x80:
-                return value
-        raise self.error("has a number of more than 63 bits")
+        data, at, value, shift = self._data, self.position, 0, 0
+        try:  # A collection's heads hold thousands, so this calls nothing.
+            while (group := data[at]) >= 0x80:
+                value, shift, at = value | (group & 0x7F) << shift, shift + 7, at + 1
+                if shift == 7 * MAX_VARINT_SIZE:
+                    raise self.error("has a number of more than 63 bits")
+        except IndexError:
+            raise self.error("ends too soon") from None
+        self.position = at + 1
+        return value | group << shift
 
     def take(self, size: int) -> memoryview:
         if size > self.remaining():

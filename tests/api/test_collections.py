@@ -1,6 +1,7 @@
 """`pack`, `Collection`, and all.dnz/NAME in the place of an archive."""
 
 import gzip
+import inspect
 import io
 import os
 import pickle
@@ -13,6 +14,8 @@ from hypothesis import strategies as st
 
 import dnacodecs
 from collection_samples import ANCESTOR, mixed, strain, strains, write
+from dnacodecs.access.store import Store
+from dnacodecs.access.views import BlockRange
 from samples import dna, fasta
 
 FILES = mixed()
@@ -43,7 +46,8 @@ def facts(archive):
     records = [(archive.fetch(n), archive.fetch(n, 3, 9), archive.text_range(n)) for n in numbers]
     qualities = archive.format == "fastq" and [archive.fetch_qualities(n) for n in numbers]
     covered = [number for part in archive.partitions() for number in part]
-    return archive.size, archive.headers, archive.lengths, records, qualities, covered
+    glance = archive.read(archive.size // 2, archive.size // 2 + 99)
+    return archive.size, glance, archive.headers, archive.lengths, records, qualities, covered
 
 
 def test_a_collection_is_a_mapping_and_its_files_joined(packed):
@@ -67,6 +71,12 @@ def test_a_file_behaves_as_its_own_archive_would(packed, name):
         assert file.seek(0, os.SEEK_END) == len(text)
         file.seek(len(text) // 3)
         assert file.read() == text[len(text) // 3 :]
+
+
+def test_a_view_answers_all_that_a_store_does():
+    for name, method in vars(Store).items():
+        if inspect.isfunction(method) and not name.startswith("_"):
+            assert inspect.signature(vars(BlockRange)[name]) == inspect.signature(method)
 
 
 def test_files_share_one_cache_without_mixing_up_their_records():
