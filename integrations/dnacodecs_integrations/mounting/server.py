@@ -68,10 +68,8 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
         raise NoFuse(
             f"mounting needs FUSE ({error}): install your system's fuse3 package"
         ) from None
-    library, is_ready = (
-        Library(Places(mount.storage_options), mount.reading or {}),
-        threading.Event(),
-    )
+    library = Library(Places(mount.storage_options), mount.reading or {})
+    is_ready, here = threading.Event(), _current_folder()
     trees = {
         name: Tree(plan, library, os.path.join(mount.point, name), mount.point)
         for name, plan in mount.plans.items()
@@ -81,6 +79,8 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
         def init_with_config(self, connection: Any, config: Any) -> None:
             if config is not None:
                 connection.want &= ~_AUTO_INVAL_DATA
+            with contextlib.suppress(OSError):
+                os.fchdir(here)  # libfuse leaves it, and a reference's path may be relative.
             is_ready.set()
             when_ready()
 
@@ -99,6 +99,13 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
     except RuntimeError:  # Also how it ends on a signal.
         if not is_ready.is_set():
             raise NoFuse("FUSE did not mount it") from None
+
+
+def _current_folder() -> int:
+    try:
+        return os.open(".", os.O_RDONLY)
+    except OSError:  # As after `su`, in the other user's home.
+        return os.open("/", os.O_RDONLY)
 
 
 def unmount(point: str, lazily: bool = False) -> None:
