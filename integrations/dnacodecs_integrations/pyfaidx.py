@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_archive, shown, split_member
+from dnacodecs_integrations.paths import holds_text, shown
 
 _BUFFER_SIZE = 1024
 
@@ -55,7 +55,7 @@ def adapt(name: str) -> None:
 
     def open_file(file: Any, mode: str = "r", *arguments: Any, **named: Any) -> IO[Any]:
         is_named = isinstance(file, str | os.PathLike) and mode in ("rb", "r+b")
-        if not is_named or not (is_archive(file) or split_member(os.fsdecode(file))[1]):
+        if not is_named or not holds_text(file):
             return builtins.open(file, mode, *arguments, **named)
         if mode != "rb":
             raise dnacodecs.OptionError(

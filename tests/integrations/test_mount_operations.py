@@ -143,6 +143,39 @@ def test_one_archive_comes_with_the_files_named_after_it(store):
     assert fails(errno.EROFS, view.put, "/notes.txt", b"unseen")
 
 
+@pytest.fixture
+def collection(store, tmp_path):
+    (tmp_path / "in" / "deep").mkdir(parents=True)
+    (tmp_path / "in" / "a.fa").write_bytes(TEXT)
+    (tmp_path / "in" / "deep" / "b.fa").write_bytes(OTHER)
+    dnacodecs.pack(tmp_path / "in", store / "all.dnz")
+    return store / "all.dnz"
+
+
+def test_a_collection_is_a_folder_whose_new_files_go_beside_it(collection, store):
+    view = View(store)
+    assert "all" in view.ls() and stat.S_ISDIR(view.getattr("/all/deep")["st_mode"])
+    assert view.ls("/all") == ["a.dict", "a.fa", "a.fa.fai", "deep"]
+    assert (view.cat("/all/a.fa"), view.cat("/all/deep/b.fa")) == (TEXT, OTHER)
+    assert view.cat("/all/deep/b.fa.fai") == b"c\t120000\t8\t60\t61\n"
+    assert fails(errno.ENOENT, view.getattr, "/all/b.fa")
+    assert fails(errno.EROFS, view.unlink, "/all/a.fa")
+    view.put("/all/deep/b.fa.bwt", b"new")
+    assert (store / "all" / "deep" / "b.fa.bwt").read_bytes() == b"new"
+    expected = ["b.dict", "b.fa", "b.fa.bwt", "b.fa.fai"]
+    assert view.ls("/all/deep") == View(collection).ls("/deep") == expected
+    assert View(collection / "deep" / "b.fa").ls() == expected
+    assert View(collection).cat("/a.fa") == TEXT
+    assert fails(errno.ENOENT, View, collection / "missing.fa")
+
+
+def test_a_remote_collection(collection, url):
+    assert View(url).cat("/all/deep/b.fa") == OTHER
+    assert View(url).ls("/all/deep") == ["b.dict", "b.fa", "b.fa.fai"]
+    assert View(url.rstrip("/") + "/all.dnz").cat("/a.fa") == TEXT
+    assert View(url.rstrip("/") + "/all.dnz/deep/b.fa").cat("/b.fa") == OTHER
+
+
 def test_damage_is_eio_with_a_reason(store):
     twins.damage(store / "x.fa.dnz")
     (store / "junk.fa.dnz").write_text("junk")

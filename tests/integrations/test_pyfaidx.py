@@ -85,6 +85,12 @@ def test_only_an_index_that_is_named_is_a_file(tmp_path):
     assert (tmp_path / "named.fai").read_text() == Path(f"{plain}.fai").read_text()
 
 
+def test_a_file_in_a_collection(tmp_path):
+    plain, _ = store(tmp_path, genome())
+    dnacodecs.pack([store(tmp_path, genome(1), "y.fa")[0], plain], tmp_path / "all.dnz")
+    assert observed(tmp_path / "all.dnz" / "x.fa", {}) == observed(plain, {})
+
+
 def test_what_cannot_be_opened(tmp_path):
     with pytest.raises(pyfaidx.FastaNotFoundError):
         pyfaidx.Fasta(tmp_path / "missing.fa.dnz")

@@ -173,6 +173,17 @@ def test_a_reference_serves_inputs_and_outputs(mode, capfd):
     assert len(blob) < 1000
 
 
+def test_a_collection_and_a_file_in_it(mode, capfd):
+    Path("y.fa").write_bytes(b">y\nAC\n")
+    dnacodecs.pack(["x.fa", "y.fa"], "all.dnz")
+    assert script(mode, 'cat "$1" > "$1.bwt"; cat "$2" > both', "all.dnz/y.fa", "all.dnz") == 0
+    assert Path("both").read_bytes() == TEXT + Path("all/y.fa.bwt").read_bytes()
+    assert script(mode, 'cat "$1.bwt"', "all.dnz/y.fa") == 0
+    assert capfd.readouterr().out == ">y\nAC\n"
+    assert script(mode, 'cat "$1"', "all.dnz/z.fa") == 1
+    assert "z.fa" in capfd.readouterr().err
+
+
 def test_a_view_makes_no_copy(capfd):
     require_fuse()
     assert script([], 'wc -c < "$1"; find "$TMPDIR" -xdev -type f', "x.fa.dnz") == 0

@@ -29,10 +29,9 @@ class Content:
 
 class Text(Content):
     def size(self) -> int:
-        if self.source.member is not None:
-            return (self.library.members(self.source._replace(member=None)) or {})[
-                self.source.member
-            ]
+        members = self.source.member and self.library.members(self.source._replace(member=None))
+        if self.source.member and members and self.source.member in members:
+            return members[self.source.member]
         return self.library.fact(self, lambda: self.library.reader(self.source).archive.size)
 
     def open(self) -> Read:

@@ -25,10 +25,17 @@ class _Opened:
 
     def __init__(self, place: str, options: Mapping[str, Any]) -> None:
         self.archive = dnacodecs.Archive(place, **options)
-        self.members: Any = None
+        try:
+            self.members: dnacodecs.Collection | None = dnacodecs.Collection(place, **options)
+        except dnacodecs.OptionError:
+            self.members = None
 
     def member(self, name: str | None) -> dnacodecs.Archive:
-        return self.archive if name is None else self.members[name]
+        if name is None:
+            return self.archive
+        if self.members is None or name not in self.members:
+            raise dnacodecs.UnknownRecordError(f"there is no file {name!r} in it")
+        return self.members[name]
 
 
 class Reader:

@@ -7,7 +7,7 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from dnacodecs_integrations.paths import is_archive, is_url, name_of_text, split_member
+from dnacodecs_integrations.paths import holds_text, is_url, name_of_text, split_member
 
 _KEY = r"-{0,2}[\w.-]+="
 #: Options that are followed by a program's text, as in `sh -c` and `perl -ne`.
@@ -46,8 +46,7 @@ def _buried(word: str, is_script: bool) -> list[str]:
 
 
 def _is_named(path: str) -> bool:
-    is_shaped = is_archive(path) or split_member(path)[1] is not None
-    return is_shaped and bool(name_of_text(path)) and not os.path.isdir(path)
+    return holds_text(path) and bool(name_of_text(path)) and not os.path.isdir(path)
 
 
 def _exists(path: str) -> bool:
