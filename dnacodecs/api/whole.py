@@ -102,6 +102,7 @@ def compress_file(
         progress: Called, from any thread, with each further number of bytes of text done.
         storage_options: For fsspec, where `src` or `dst` is a URL.
     """
+    from dnacodecs.files.spreading import spread
     from dnacodecs.files.unwrapping import unwrapped
 
     method = choose_method(level, codec, options, verify)
@@ -116,7 +117,7 @@ def compress_file(
         if raw:
             writer.copy_from(file)
         else:
-            with unwrapped(file, run.submit, run.threads) as content:
+            with unwrapped(spread(file, run.map, run.threads), run.submit, run.threads) as content:
                 writer.copy_from(_noticing_packed(content))
         writer.finish()
     if naming.has_wrapper_suffix(name := naming.without_secrets(naming.path_of(dst) or "")):

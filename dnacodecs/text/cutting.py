@@ -101,7 +101,7 @@ class Cutter:
         if size := self._wide_filled:  # Less than a character.
             rest = np.frombuffer(bytes(self._wide[:size]) + bytes(SLACK), np.uint8)
             self._encoding = BYTES
-            yield self._piece(rest, size)
+            yield self._piece(rest, size, None)
 
     def _advance(self) -> Iterator[Piece]:
         self._find_encoding()
@@ -150,45 +150,48 @@ class Cutter:
             elif parser.records >= _MANY_RECORDS:
                 self._block_size = self._fitted(records_block_size(self._level))
         while left >= (1 if is_last else self._block_size):
-            size = self._next_size(text, left, is_last)
+            size, last_line = self._next_cut(text, left, is_last)
             if not size:
                 break
-            yield self._piece(text, size)
+            yield self._piece(text, size, last_line)
             text, left = text[size:], left - size
         if not is_last:
             room = max(self._block_size, SAMPLE) if left < self._block_size else 2 * left
             self._buffer = np.empty(min(max(room, SAMPLE), self._largest) + SLACK, np.uint8)
             self._buffer[:left], self._filled = text[:left], left
 
-    def _piece(self, text: U8, size: int) -> Piece:
+    def _piece(self, text: U8, size: int, last_line: int | None) -> Piece:
         assert self._syntax is not None and self._encoding is not None
-        entry, self._state = self._state, self._state_after(text[:size])
+        entry, self._state = self._state, self._state_after(text[:size], last_line)
         title_size = min(self._title_size, size)
         self._title_size -= title_size
         is_first, self._is_first = self._is_first, False
         states = entry, self._state
         return Piece(text, size, self._syntax, *states, is_first, title_size, self._encoding)
 
-    def _next_size(self, text: U8, available: int, is_last: bool) -> int:
-        """How long the next block is, or 0 if that takes more text to tell."""
+    def _next_cut(self, text: U8, available: int, is_last: bool) -> tuple[int, int | None]:
+        """The next block's size, and where its last line starts if that has been found.
+
+        The size is 0 if it takes more text to tell.
+        """
         size = min(available, self._block_size)
         if (self._syntax == OTHER and not self._encoding) or (is_last and size == available):
-            return size
+            return size, None
         if self._syntax == FASTQ:
             whole = whole_reads(text, available, size)
-            if whole or is_last:
-                return whole or available
-            return _whole_characters(text, available) if available == self._largest else 0
+            if not whole and not is_last and available == self._largest:
+                return _whole_characters(text, available), None
+            return whole or available * is_last, None
         if text[size - 1] == layout.RETURN:  # An LF may belong to it.
             size -= 1
         size = _whole_characters(text, size)
         start = _last_line_start(text[:size])
-        return start if start and _state_in(text[start:size]) != IN_SEQUENCE else size
+        return start if start and _state_in(text[start:size]) != IN_SEQUENCE else size, start
 
-    def _state_after(self, text: U8) -> int:
+    def _state_after(self, text: U8, last_line: int | None) -> int:
         if self._syntax == OTHER or text[-1] in (layout.NEWLINE, layout.RETURN):
             return LINE_START
-        start = _last_line_start(text)
+        start = _last_line_start(text) if last_line is None else last_line
         if start == 0 and self._state != LINE_START:
             return self._state
         state = _state_in(text[start:])
