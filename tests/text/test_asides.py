@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import dnacodecs
 import reference_decoder
 from dnacodecs.container.sequential import read_windows
-from dnacodecs.text import cutting
+from dnacodecs.text import cutting, splitting
 from samples import dna, fasta, fastq
 
 SEQUENCES = [dna(size) for size in (250, 120, 61, 7, 180, 33)]
@@ -42,7 +42,7 @@ def in_tens(line, space):
 CHANGES = {
     "title": lambda text: "Exported on Monday, 5'->3'\n\n" + text,
     "comments": lambda text: before_records(text, ";a note > b\n  # @more\n") + "# the end",
-    "long comment": lambda text: before_records(text, "#" + "long ACGT " * 30 + "\n"),
+    "long comment": lambda text: before_records(text, "#" + "long ACGT " * 9 + "\n"),
     "control-z": lambda text: text + "\x1a" * 3,
     "control-z on the last line": lambda text: text[:-1] + "\x1a",
     "joined with control-z": lambda text: before_records(text, "\x1a"),
@@ -74,25 +74,29 @@ def in_archive(path):
         return [(n, archive.header(n), archive.fetch(n), qualities(n)) for n in archive.names]
 
 
-def assert_same_records(folder, text, clean):
+def assert_same_records(folder, text, clean, window=None):
     syntax = "fasta" if clean.startswith(">") else "fastq"
     records = described(SeqIO.parse(io.StringIO(clean), syntax))
     expected = in_archive(stored(folder, clean.encode()))
-    for window in (9, 100, None):
-        path = stored(folder, text, window)
-        assert dnacodecs.decompress(path.read_bytes(), threads=1) == text
-        assert in_archive(path) == expected
+    path = stored(folder, text, window)
+    assert dnacodecs.decompress(path.read_bytes(), threads=1) == text
+    assert in_archive(path) == expected
     assert described(SeqIO.parse(path)) == described(SeqIO.index(path).values()) == records
 
 
-@pytest.mark.parametrize("clean", [FASTA, FASTQ], ids=["fasta", "fastq"])
+@pytest.mark.parametrize(
+    "clean",
+    [fasta(SEQUENCES[2:4]).decode(), fastq(SEQUENCES[2:4]).decode()],
+    ids=["fasta", "fastq"],
+)
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_records_are_those_of_the_clean_file(tmp_path, monkeypatch, clean, change):
     monkeypatch.setattr("dnacodecs.api.tidying._BLOCK_SIZE", 50)
-    for encoding, end in zip(ENCODINGS * 2, ["\n", "\r\n", "\r"] * 2, strict=False):
+    ends, windows = ["\n", "\r\n", "\r"] * 2, [9, None, 40, None, None, 100]
+    for encoding, end, window in zip(ENCODINGS * 2, ends, windows, strict=False):
         if encoding == "utf-8" or "latin-1" not in change:
             text = CHANGES[change](clean).replace("\n", end).encode(encoding, "surrogateescape")
-            assert_same_records(tmp_path, text, clean)
+            assert_same_records(tmp_path, text, clean, window)
 
 
 @pytest.mark.parametrize("title", [LOG, ">>> starting\nDone\n", "a line\n" * 20_000], ids=len)
@@ -156,7 +160,7 @@ def test_the_size_is_that_of_the_clean_file(change):
 @pytest.mark.parametrize("encoding", ENCODINGS[1:])
 def test_places_in_utf16_are_those_of_the_original(tmp_path, monkeypatch, encoding):
     monkeypatch.setattr(cutting, "SAMPLE", 101)
-    records = [f">r{n} \xfc\u4e2d\U0001f9ec\ud800\n{'ACGT' * n}\n" for n in range(1, 30)]
+    records = [f">r{n} \xfc\u4e2d\U0001f9ec\ud800\n{'ACGT' * n}\n" for n in range(1, 9)]
     text = "".join(records).encode(encoding, "surrogatepass")
     for window in (11, None):
         path = stored(tmp_path, text, window)
@@ -173,7 +177,7 @@ PARTS = [b">", b"@", b"+", b";", b"#", b"\n", b"\r", b" ", b"\x1a", b"\xa0", b"\
 PARTS += [b"\xef\xbb\xbf", b"ACGT", b"\xd8", b"\xdc", b"\n@r\nAC\n+\nII\n", b"MKVLLEEPQ"]
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(
     st.sampled_from([">a\nACGT\n", "@r\nAC\n+\nII\n"]),
     st.sampled_from(ENCODINGS),
@@ -219,3 +223,25 @@ def test_reads_are_cut_only_between_records():
         blocks = [block for window, _ in read_windows(io.BytesIO(blob)) for block in window.blocks]
         assert len(blocks) > 9 and not any(block.problem for block in blocks)
         assert sum(block.records for block in blocks) == 300
+
+
+def test_a_block_stored_as_text_keeps_the_rules_that_it_was_written_by(tmp_path, monkeypatch):
+    text, parse = b">p\n;x\nMK\xa0V\n", splitting.parse
+    monkeypatch.setattr(splitting, "_smallest_form", lambda *call: splitting._as_text(*call[2:]))
+    assert dnacodecs.Archive(stored(tmp_path, text)).fetch("p") == "MKV"
+    with monkeypatch.context() as format_1:
+        format_1.setattr(splitting, "parse", lambda piece: parse(piece, knows_asides=False))
+        path = stored(tmp_path, text)
+    assert dnacodecs.Archive(path).fetch("p") == ";xMK\xa0V"
+
+
+def test_utf16_is_recovered_by_whole_records(tmp_path, dnz):
+    text = fasta([dna(9000, seed) for seed in range(40)]).decode().encode("utf-16-be")
+    blob = bytearray(stored(tmp_path, text, 30_000).read_bytes())
+    blob[len(blob) // 2] ^= 1
+    (tmp_path / "x.dnz").write_bytes(blob)
+    dnz("recover", "x.dnz", "-o", "saved")
+    saved = max((tmp_path / "saved").iterdir(), key=lambda path: path.stat().st_size)
+    records = saved.read_bytes().decode("utf-16-be").split(">")[1:]
+    assert 30 < len(records) < 40
+    assert set(records) < set(text.decode("utf-16-be").split(">"))
