@@ -78,3 +78,15 @@ def test_a_timeout_does_not_hide_a_file_that_exists(ftp, tmp_path):
     with pytest.raises(dnacodecs.OutputExistsError):
         file.close()
     assert (tmp_path / "x.dnz").read_bytes() == b"first"
+
+
+@pytest.mark.parametrize("name", ["what?.dnz", "what#2.dnz"])
+def test_a_name_is_not_cut_short(ftp, tmp_path, name):
+    (tmp_path / "what").write_bytes(b"another file")
+    try:  # Versions of fsspec differ in where they cut.
+        dnacodecs.open(f"{ftp.url}/{name}", "wb").close()
+    except dnacodecs.OptionError as refusal:
+        assert "cut the output's name off" in str(refusal)
+    else:
+        assert dnacodecs.decompress((tmp_path / name).read_bytes()) == b""
+    assert (tmp_path / "what").read_bytes() == b"another file"

@@ -110,6 +110,6 @@ def test_s3_parts_grow_unless_their_size_is_fixed(bucket, monkeypatch, options, 
         return await real(self, method, *args, **kwargs)
 
     monkeypatch.setattr(S3FileSystem, "_call_s3", call)
-    with open_output("s3://genomes/parts", True, bucket.options | options) as output:
+    with open_output("s3://genomes/sized", True, bucket.options | options) as output:
         output.write(bytes(range(20)))
-    assert (sent, bucket.get("parts")) == (sizes, bytes(range(20)))
+    assert (sent, bucket.get("sized")) == (sizes, bytes(range(20)))

@@ -254,3 +254,11 @@ def test_only_the_users_own_large_graphs_draw_a_warning(client, recwarn):
         assert not [warning for warning in recwarn if "large graph" in str(warning.message)]
         with pytest.warns(UserWarning, match="large graph"):
             assert client.submit(len, TEXT).result() == len(TEXT)
+
+
+@pytest.mark.parametrize(("clean", "mark"), [(TEXT, b">r"), (READS, b"@read")], ids=["fa", "fq"])
+def test_a_bag_of_an_untidy_file(tmp_path, clean, mark):
+    text = "a title\n" + clean.replace(mark, b"# a note\n" + mark).decode()
+    (tmp_path / "x.dnz").write_bytes(dnacodecs.compress(text.encode("utf-16"), 1, options=WINDOW))
+    records = read_records(tmp_path / "x.dnz").compute(scheduler="synchronous")
+    assert facts(records) == parsed(clean, "fasta" if clean is TEXT else "fastq")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import posixpath
+import re
 import tempfile
 from typing import Any
 
@@ -19,6 +20,10 @@ _OBJECT_STORES = {"abfs", "az", "gcs", "gs", "hf", "lakefs", "oci", "oss", "s3",
 class Staged(Output):
     def __init__(self, location: Location, overwrite: bool) -> None:
         self._location, self._overwrite = location, overwrite
+        ending = re.search(r"[?#][^/@]*$", location.url)
+        if ending and not location.path.endswith(ending[0]):
+            mark = ending[0][0]
+            raise OptionError(f"this store would cut the output's name off at {mark}: give another")
         with location.explaining():
             self._check_free()
         self._folder = tempfile.TemporaryDirectory(prefix="dnz-")
