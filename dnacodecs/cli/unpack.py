@@ -25,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("names", nargs="*", default=[], metavar="NAME", help="as dnz -l lists it")
     add("-C", "--directory", metavar="FOLDER", help="write here; it is made if need be")
     add("-c", "--stdout", action="store_true", help="write to standard output, in the order given")
+    add(
+        "--interleave", action="store_true", help="print two files of mates, a read of each in turn"
+    )
     add("-f", "--force", action="store_true", help="overwrite files")
     add("-q", "--quiet", action="store_true", help="print nothing but errors")
     add("-v", "--verbose", action="store_true", help="print sizes and times")
@@ -37,8 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    arguments.stdout |= arguments.interleave
     if arguments.stdout and arguments.directory is not None:
-        raise UsageError("-C does not go with -c")
+        raise UsageError(f"-C does not go with {'--interleave' if arguments.interleave else '-c'}")
     if arguments.archive == "-" and sys.stdin.isatty():
         raise UsageError("an archive is not read from a terminal: name a file")
     if not arguments.quiet:
@@ -70,6 +74,8 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
         stack.enter_context(contextlib.closing(unpacking))
         stack.enter_context(work)
         names = [*filter(None, [inside]), *arguments.names] or list(unpacking.contents.numbers)
+        if arguments.interleave and len(names) != 2:
+            raise UsageError(f"--interleave takes two files, not {len(names)}: name them")
         size = unpacking.size_of(names, arguments.max_size)
         bar = stack.enter_context(
             messages.progress_bar(
@@ -81,7 +87,12 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
         )
         if arguments.stdout:
             with Output(sys.stdout.buffer) as output:
-                for text in unpacking.texts(names):
+                texts = (
+                    unpacking.interleaved(*names)
+                    if arguments.interleave
+                    else unpacking.texts(names)
+                )
+                for text in texts:
                     output.write(text.data)
         else:
             unpacking.write(names, Folder(arguments.directory or ".", arguments.force, archive))

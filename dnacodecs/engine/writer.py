@@ -52,10 +52,14 @@ class Writer:
 
     def finish(self) -> None:
         self.add_pieces(self._cutter.finish())
-        while self._prepared:
-            self._windows.add(self._prepared.popleft().result())
+        self.drain()
         self._windows.finish()
         self.member.finish()
+
+    def drain(self) -> None:
+        """Wait until every block that has been cut is with its windows."""
+        while self._prepared:
+            self._windows.add(self._prepared.popleft().result())
 
     def add_pieces(self, pieces: Iterable[Piece]) -> None:
         waiting = self._prepared

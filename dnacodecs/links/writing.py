@@ -99,7 +99,7 @@ class LinkingWindows:
             self._gatherer().add(prepared)
             return
         if self._reads:
-            self._reads.flush()
+            self._reads.pass_over()
         if self._is_cut_off and self._space is not None:
             self._linked, self._space = None, self._fresh_space()
         part, self._is_cut_off = prepared.part, False

@@ -49,8 +49,8 @@ class Piece(NamedTuple):
     #: That of the original. Unless it is `BYTES`, the buffer holds the same text in UTF-8.
     encoding: int = BYTES
     mates: int = NO_MATES
-    #: How many blocks of its file come before it, if it has mates.
-    number: int = 0
+    #: If it has mates, a number that only it and the block that holds them have.
+    pair: int = 0
 
 
 class Stream(NamedTuple):

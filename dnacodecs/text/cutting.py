@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,6 +24,7 @@ from dnacodecs.text.block import (
     Piece,
 )
 from dnacodecs.text.filler import indent_end, is_comment_mark
+from dnacodecs.text.pairing import size_of_lines
 from dnacodecs.text.read_bounds import whole_reads
 from dnacodecs.text.sniffing import SAMPLE, Opening, sniff
 from dnacodecs.text.splitting import alignment_width, parse
@@ -78,6 +80,8 @@ class Cutter:
         #: UTF-16 waits here, on its way to the buffer.
         self._wide = bytearray()
         self._wide_filled = 0
+        #: How many lines each of the next blocks should have, so as to hold an earlier one's mates.
+        self.lines: deque[int] = deque()
 
     def space(self) -> memoryview:
         """Where the next bytes go. It is never empty."""
@@ -154,6 +158,8 @@ class Cutter:
             if not size:
                 break
             yield self._piece(text, size, last_line)
+            if self.lines:
+                self.lines.popleft()
             text, left = text[size:], left - size
         if not is_last:
             room = max(self._block_size, SAMPLE) if left < self._block_size else 2 * left
@@ -175,6 +181,11 @@ class Cutter:
         The size is 0 if it takes more text to tell.
         """
         size = min(available, self._block_size)
+        if self.lines and self._syntax == FASTQ:
+            wanted = size_of_lines(text, available, self.lines[0])
+            if not 0 <= wanted < available and not is_last and available < self._largest:
+                return 0, None
+            size = wanted if wanted > 0 else available
         if (self._syntax == OTHER and not self._encoding) or (is_last and size == available):
             return size, None
         if self._syntax == FASTQ:

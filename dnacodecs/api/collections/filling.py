@@ -10,6 +10,7 @@ from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 from dnacodecs.api.collections.inputs import Entry, blaming
+from dnacodecs.api.collections.mates import Mates
 from dnacodecs.container import foreign
 from dnacodecs.container.file_table import SMALL_FILE, TableWriter
 from dnacodecs.container.sources import read_some
@@ -20,6 +21,7 @@ from dnacodecs.files.remarks import Remark, listening, remark
 from dnacodecs.files.unwrapping import unwrapped, wrapper_of
 from dnacodecs.text.block import Piece
 from dnacodecs.text.cutting import Cutter
+from dnacodecs.text.pairing import pair_name
 
 #: A file that takes more than this is read by all threads, and a smaller one by one of them.
 _MOST_STORED = 1 << 23
@@ -34,8 +36,15 @@ class _End(NamedTuple):
     size: int
 
 
+class _Reads(NamedTuple):
+    """A FASTQ file starts. It is not read ahead, since an earlier file may decide its cuts."""
+
+    name: bytes
+    cutter: Cutter
+
+
 #: A small file is its text, and nothing else.
-_Step = bytes | Piece | _End
+_Step = bytes | Piece | _End | _Reads
 _Remarks = list[tuple[Remark, str]]
 
 
@@ -58,6 +67,7 @@ class Filler:
         #: Cuts the small files so far, which all start with this mark or with neither.
         self._shared: Cutter | None = None
         self._mark = b""
+        self._mates = Mates(writer)
 
     def add(self, entry: Entry) -> None:
         is_tiny = entry.size is not None and entry.size <= _TINY and not entry.unwraps
@@ -82,7 +92,10 @@ class Filler:
     def _begin(self, entry: Entry) -> tuple[Iterable[_Step], _Remarks]:
         steps, remarks = self._steps(entry, None), _Remarks()
         with listening(lambda *said: remarks.append(said)):
-            return chain(list(islice(steps, _STEPS_AHEAD)), steps), remarks
+            begun = list(islice(steps, 1))
+            if not isinstance(begun[0], _Reads):
+                begun += islice(steps, _STEPS_AHEAD - 1)
+            return chain(begun, steps), remarks
 
     def _steps(self, entry: Entry, run: Run | None) -> Generator[_Step]:
         with content_of(entry, run) as content:
@@ -95,6 +108,8 @@ class Filler:
                 yield bytes(front)
                 return
             cutter, size, held = self._writer.new_cutter(), 0, list[Piece]()
+            if name := pair_name(bytes(front[:1024])):
+                yield _Reads(name, cutter)
             while count := read_some(ahead, cutter.space()):
                 size += count
                 held += cutter.fill(count)
@@ -113,9 +128,12 @@ class Filler:
                     self._share(step)
                 elif isinstance(step, _End):
                     self._table.add(entry.name, step.size)
+                elif isinstance(step, _Reads):
+                    self._mates.begin(*step)
                 else:
                     self._end_shared()
-                    self._writer.add_pieces([step])
+                    self._writer.add_pieces([self._mates.marked(step)])
+        self._mates.end()
         for kind, message in heard:
             remark(kind, f"{entry.label}: {message}")
         self._on_file(entry)

@@ -135,6 +135,12 @@ class Unpacking:
                 self._run.report(len(text))
             self.count += 1
 
+    def interleaved(self, first: str, second: str) -> Generator[U8]:
+        """The reads of two files of mates, by turns."""
+        from dnacodecs.text.pairing import interleaved
+
+        yield from interleaved((self.texts([first]), self.texts([second])), (first, second))
+
     def write(self, names: Sequence[str], folder: Folder) -> None:
         """Each file appears whole or not at all."""
         names = sorted(set(names), key=lambda name: (self.contents.span(name), name))

@@ -9,7 +9,7 @@ import numpy as np
 
 from dnacodecs.codecs.levels import Method
 from dnacodecs.engine.workers import Run, WindowJob
-from dnacodecs.kernels import U8
+from dnacodecs.kernels import I64, U8
 from dnacodecs.links.reads.placing import Held, Placing
 from dnacodecs.links.reads.windows import Closed, ReadWindows
 from dnacodecs.streams.placements.drafting import Draft
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _Outcome = tuple[Held, Placed | None]
 
-#: Fewer bases than this are left to the codec.
+#: Fewer bases than this, in all or in a window, are left to the codec.
 _LEAST_BASES = 1 << 17
 # If the reads fit in one window, the codec alone may do better. It is tried too if they are few,
 # or shallow, or often without a place, or if runs of them come again in the same order.
@@ -34,6 +34,7 @@ class Assembly:
         self, method: Method, run: Run, memory: int, emit: Callable[[Closed], None]
     ) -> None:
         self._method, self._run, self._memory, self._emit = method, run, memory, emit
+        self._window = method.codec().window
         self._held: list[Held] = []
         self._draft: Draft | None = None
         self._bases = self._drafted = 0
@@ -42,7 +43,7 @@ class Assembly:
         self._held.append(held)
         self._bases += held.block.bases
         self._run.report(held.block.size // 2)
-        if self._bases >= _LEAST_BASES:
+        if min(self._bases, self._window) >= _LEAST_BASES:
             self._draft = self._draft or Draft(self._method.level, self._memory)
             for earlier in self._held[self._drafted : -1]:
                 self._draft.add(earlier.reads.get())
@@ -61,7 +62,7 @@ class Assembly:
         outcomes = self._reported(
             self._placed(Placer(packed, size, draft.is_long, level, memory // 2, job))
         )
-        if self._bases <= self._method.codec().window:
+        if self._bases <= self._window:
             listed = list(outcomes)
             if not self._is_surely_better(listed, size):
                 self._write_smaller(listed, (packed, size))
@@ -85,12 +86,7 @@ class Assembly:
         if self._bases <= _FEW_BASES or leftover > _SURE_LEFTOVER * self._bases:
             return False
         anchors = np.concatenate([placed.anchors for _, placed in outcomes if placed])
-        runs = anchors[3:]
-        for back in range(1, 4):
-            runs = runs * 0x2545_F491_4F6C_DD1D + anchors[3 - back : -back]
-        runs = np.sort(runs)
-        has_reruns = np.count_nonzero(runs[1:] == runs[:-1]) > _SURE_RERUNS * len(runs)
-        return self._bases - leftover >= _SURE_DEPTH * size and not has_reruns
+        return self._bases - leftover >= _SURE_DEPTH * size and not _has_reruns(anchors)
 
     def _write_smaller(self, outcomes: list[_Outcome], consensus: tuple[U8, int]) -> None:
         placed: list[Closed] = []
@@ -121,3 +117,12 @@ class Assembly:
 
 def _size_of(chunks: list[MadeChunk]) -> int:
     return sum(len(chunk.prefix) + len(chunk.body) for chunk in chunks)
+
+
+def _has_reruns(anchors: I64) -> bool:
+    """Whether many runs of 16 reads, not all at one place, come more than once."""
+    runs = anchors
+    for width in 1, 2, 4, 8:
+        runs = runs[width:] * (0x2545_F491_4F6C_DD1D + 2 * width) + runs[:-width]
+    varied = np.sort(runs[anchors[15:] != anchors[:-15]])
+    return bool(np.count_nonzero(varied[1:] == varied[:-1]) > _SURE_RERUNS * len(runs))

@@ -16,13 +16,13 @@ from dnacodecs.errors import CorruptError
 from dnacodecs.files.remarks import Remark, remark
 from dnacodecs.kernels import I64, U8
 from dnacodecs.links.reads.assembling import Assembly
-from dnacodecs.links.reads.mates import Awaited, FirstFile
+from dnacodecs.links.reads.mates import Awaited
 from dnacodecs.links.reads.placing import Held
 from dnacodecs.links.reads.referring import Referring
 from dnacodecs.links.reads.spool import Kept, Spool
 from dnacodecs.links.reads.windows import Closed
 from dnacodecs.streams.placements.strands import Reads
-from dnacodecs.text.block import FIRST_MATES, SECOND_MATES, Piece
+from dnacodecs.text.block import FIRST_MATES, NAMES, SECOND_MATES, Piece
 from dnacodecs.text.splitting import Split
 
 
@@ -30,7 +30,7 @@ class PreparedReads(NamedTuple):
     part: Split
     counts: I64
     follows: Awaited | None
-    #: Its number in the first file of a pair, or else None.
+    #: `Piece.pair`, if its mates may come later.
     awaited_as: int | None
 
 
@@ -46,20 +46,21 @@ class Gatherer:
         self._method, self._run, self._reference = method, run, reference
         self._settings = method, run, memory, emit
         self._target: Assembly | Referring | None = None
-        self._spool, self._first = Spool(), FirstFile()
+        self._spool, self._mates_spool = Spool(), Spool()
+        self._awaited: dict[int, Awaited] = {}
         self._serial = 0
         self._has_remarked = False
 
     def prepare(self, piece: Piece) -> PreparedReads:
         """Any thread may call this. All of a pair's first file is added before its second comes."""
-        follows = self._first.blocks.get(piece.number) if piece.mates == SECOND_MATES else None
+        follows = self._awaited.get(piece.pair) if piece.mates == SECOND_MATES else None
         like = follows.names() if follows else None
         part = split_anywhere(piece, self._method.level, self._run, like)
         counts = np.empty(0, np.int64)
         if part.block.bases:
             with contextlib.suppress(CorruptError):  # It has sequence outside any read.
                 counts = part.as_stored().base_counts()
-        awaited_as = piece.number if piece.mates == FIRST_MATES else None
+        awaited_as = piece.pair if piece.mates == FIRST_MATES else None
         return PreparedReads(part, counts, follows, awaited_as)
 
     def add(self, prepared: PreparedReads) -> None:
@@ -67,9 +68,8 @@ class Gatherer:
         partner = awaited = None
         if follows:
             partner = Partner(self._serial - follows.serial, follows.digest[:PARTNER_CHECK_SIZE])
-        if awaited_as is not None:
-            self._first = self._first if awaited_as else FirstFile()
-            awaited = self._first.note(awaited_as, part, self._serial)
+        if awaited_as is not None and NAMES in part.stored and self._mates_spool.failure is None:
+            awaited = self._awaited[awaited_as] = Awaited(part, self._serial, self._mates_spool)
         self._serial += 1
         reads, spool = Reads(part.packed, counts), self._spool
         if self._reference:
@@ -83,6 +83,11 @@ class Gatherer:
         if spool.failure is not None:
             self._remark_on(spool.failure)
             self.flush()
+
+    def pass_over(self) -> None:
+        """Note a block that is not FASTQ."""
+        self.flush()
+        self._serial += 1
 
     def flush(self) -> None:
         """End the run. Blocks that come later get a consensus of their own."""

@@ -1,7 +1,7 @@
 """The first draft of a consensus: whatever the reads hold that it does not hold yet.
 
 A short read that brings something new is added whole, and merged with its neighbours whenever the
-draft has grown by half. Of a long read only the new stretches are added, and they stay apart.
+draft has grown by half. Of a long read mostly the new stretches alone are added, and stay apart.
 """
 
 from __future__ import annotations
@@ -38,6 +38,7 @@ _LEAST_ROOM = 1 << 16
 _SHORTEST_CONTIG = 32
 # How many bases in a row must be new, in a short read and in a long one.
 _NEW_SHORT, _NEW_LONG = 24, 200
+_LONGEST_ISOFORM, _NEW_ISOFORM = 4000, 120
 #: The bytes that each base of a draft takes, with its index and the tables for merging.
 _BYTES_PER_BASE = 3
 _MOST_BASES = 1 << 33
@@ -97,12 +98,32 @@ def _extends(mapper: Mapper, start: int, stop: int) -> bool:
 
 
 @step
+def _uncovered(layout: Layout, length: int) -> int:
+    for row in range(0, ROW * layout.segments, ROW):
+        length -= layout.rows[row + STOP] - layout.rows[row + START]
+    return length
+
+
+@step
 def _differs(layout: Layout, length: int) -> bool:
     """Whether it has errors, or is from another copy of a repeat. Polishing will tell which."""
-    uncovered = length
+    return _uncovered(layout, length) >= _NEW_SHORT or layout.edit_count > tolerated(length)
+
+
+@step
+def _is_isoform(mapper: Mapper, length: int) -> bool:
+    """Whether a long read may be a whole molecule that shares only parts with the others."""
+    layout, inner_ends = mapper.aligner.layout, 0
     for row in range(0, ROW * layout.segments, ROW):
-        uncovered -= layout.rows[row + STOP] - layout.rows[row + START]
-    return uncovered >= _NEW_SHORT or layout.edit_count > tolerated(length)
+        place = layout.rows[row + PLACE]
+        low, high = limits_at(mapper.contigs, place)
+        room = high - place - layout.rows[row + SPAN]
+        inner_ends += (row > 0 and place - low > _NEW_LONG) + (
+            row + ROW < ROW * layout.segments and room > _NEW_LONG
+        )
+    return (
+        length < _LONGEST_ISOFORM and inner_ends > 0 and _uncovered(layout, length) >= _NEW_ISOFORM
+    )
 
 
 @step
@@ -131,7 +152,10 @@ def _collect(mapper: Mapper, state: _Pass) -> bool:
         look_ahead(mapper, read + 1)
         map_read(mapper, read)
         if mapper.is_long:
-            _add_gaps(mapper, start, stop)
+            if _is_isoform(mapper, stop - start):
+                _add_contig(mapper, start, stop)
+            else:
+                _add_gaps(mapper, start, stop)
             state.new += bases.size - before
         elif _extends(mapper, start, stop):
             _add_contig(mapper, start, stop)

@@ -84,6 +84,8 @@ class Mapper(Struct):
     pending: I64
     is_long: bool
     tries: int
+    #: Whether to look for gaps in a short read that fits well enough without.
+    is_keen: bool
     #: The diagonal is expected near this, or on the other strand near its negative.
     anchor: int = NOWHERE
     read_start: int = 0
@@ -116,6 +118,7 @@ def new_mapper(reads: Reads, contigs: Contigs, index: Index, level: int) -> Mapp
         np.empty(3 * (longest // _SHORTEST_SEGMENT + 4), np.int64),
         is_long,
         (_LONG_TRIES if is_long else _TRIES)[level - 1],
+        level > 3,
     )
 
 
@@ -228,7 +231,8 @@ def _best_short(mapper: Mapper, best: Match) -> None:
         aligner.low, aligner.high = limits_at(mapper.contigs, best_seed + diagonal)
         start = max(aligner.start, aligner.low - diagonal)
         stop = min(aligner.stop, aligner.high - diagonal)
-        if MATCH * (stop - start) - best.score > 8:
+        is_cut_short = (stop - start) - (best.stop - best.start) >= _SHORTEST_SEGMENT
+        if is_cut_short or (mapper.is_keen and MATCH * (stop - start) - best.score > 8):
             # Gaps are rare in short reads, so they have to be clearly better.
             best.score += 12
             _try_gapped(mapper, (best.start + best.stop) >> 1, diagonal, best, first_edit)
