@@ -27,10 +27,24 @@ WINDOWS = WINDOW, LINKED
 MAX_HEAD = 1 << 26
 MAX_BODY = 1 << 31
 _PAGE_BITS = range(12, 25)
+#: From this size on, pages are worth a kernel, which lets go of the GIL.
+_MANY_PAGES_SIZE = 1 << 20
 
 
 def checksum(data: Any) -> bytes:
     return (xxhash.xxh3_64_intdigest(data) & 0xFFFF_FFFF).to_bytes(CHECK_SIZE, "little")
+
+
+def page_checksums(body: U8, bits: int) -> bytes:
+    checks, done = b"", 0
+    if len(body) >= _MANY_PAGES_SIZE:
+        from dnacodecs.kernels.hashing import hash_pages
+
+        words = np.empty(len(body) >> bits, np.uint32)
+        hash_pages(body, bits, words)
+        checks, done = words.tobytes(), len(words) << bits
+    view, starts = body.data, range(done, len(body), 1 << bits)
+    return checks + b"".join(checksum(view[at : at + (1 << bits)]) for at in starts)
 
 
 class Chunk(NamedTuple):
@@ -61,7 +75,14 @@ class Chunk(NamedTuple):
                 raise CorruptError(f"the data in bytes {start}-{stop} is damaged (bad checksum)")
 
     def check_body(self, body: U8) -> None:
-        self.check_pages(body, range(len(self.page_checks) // CHECK_SIZE))
+        self.check_part(body, 0, self.body_size)
+
+    def check_part(self, body: U8, start: int, stop: int) -> None:
+        """The part starts with a page and ends with one."""
+        first, end = start >> self.page_bits, -(-stop >> self.page_bits)
+        listed = self.page_checks[CHECK_SIZE * first : CHECK_SIZE * end]
+        if page_checksums(body[start:stop], self.page_bits) != listed:
+            self.check_pages(body, range(first, end))
 
 
 def check_header(header: bytes, offset: int) -> None:
@@ -124,9 +145,8 @@ def make_prefix(kind: int, head: bytes, body: U8) -> bytes:
     prefix = bytes([kind]) + varint(len(head)) + varint(len(body))
     if len(body):
         # Pages are what a region read loads. A small body is cheap to load whole.
-        bits, view = 14 if len(body) > 1 << 17 else 16, body.data
-        pages = range(0, len(body), 1 << bits)
-        prefix += bytes([bits]) + b"".join(checksum(view[at : at + (1 << bits)]) for at in pages)
+        bits = 14 if len(body) > 1 << 17 else 16
+        prefix += bytes([bits]) + page_checksums(body, bits)
     return prefix + head + checksum(prefix + head)
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
 
 from dnacodecs.container import chunks
+from dnacodecs.container.chunks import Chunk
 from dnacodecs.container.sources import read_some
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError
@@ -15,6 +16,8 @@ from dnacodecs.kernels import U8
 
 # A declared size is trusted only this far ahead of the bytes that really arrive.
 _FIRST_ALLOCATION = 1 << 26
+#: Reads and checks the body that comes next in the file, or leaves it and gives None.
+BodyReader = Callable[[Chunk], "U8 | None"]
 
 
 class _Input:
@@ -43,24 +46,31 @@ class _Input:
         return data.data
 
 
-def read_windows(file: IO[bytes]) -> Iterator[tuple[Window, U8]]:
-    """Each window of each member, with its body. The caller checks the body's pages."""
+def read_windows(
+    file: IO[bytes], read_body: BodyReader = lambda chunk: None
+) -> Iterator[tuple[Window, U8]]:
+    """Each window of each member, with its body, checked."""
     source = _Input(file)
     while (header := source.take_up_to(len(chunks.HEADER)).tobytes()) or not source.offset:
         chunks.check_header(header, source.offset - len(header))
-        yield from _read_member(source, header)
+        yield from _read_member(source, header, read_body)
 
 
-def _read_member(source: _Input, header: bytes) -> Iterator[tuple[Window, U8]]:
+def _read_member(
+    source: _Input, header: bytes, read_body: BodyReader
+) -> Iterator[tuple[Window, U8]]:
     index = chunks.Index(header)
     while (chunk := chunks.read_prefix(source.take, source.offset)).kind != chunks.INDEX:
         window = Window(chunk) if chunk.kind in chunks.WINDOWS else None
-        body = np.frombuffer(source.take(chunk.body_size), np.uint8)
+        body = read_body(chunk)
+        if body is None:
+            body = np.frombuffer(source.take(chunk.body_size), np.uint8)
+            chunk.check_body(body)
+        else:
+            source.offset += len(body)
         index.add(chunk.prefix_size, chunk.body_size, chunk.check)
         if window:
             yield window, body
-        else:
-            chunk.check_body(body)
     if chunk.head != index.head() or chunk.body_size:
         raise CorruptError(
             f"the index at byte {chunk.offset} does not match the chunks before it: "

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import os
-from typing import IO
+import stat
+from typing import IO, Any
 
 from dnacodecs.errors import CorruptError, OptionError
 
@@ -26,6 +27,15 @@ def read_some(file: IO[bytes], buffer: memoryview) -> int:
     if count is None:  # Taking this for the end would lose the rest.
         raise BlockingIOError("the file is non-blocking and has no data ready")
     return count
+
+
+def regular_file(file: Any) -> IO[bytes] | None:
+    """The file on disk that this one simply reads on from, if any thread may `pread` that."""
+    while hasattr(file, "passed_through"):
+        file = file.passed_through()
+    raw = file.raw if type(file) is io.BufferedReader else file
+    is_plain = type(raw) is io.FileIO and hasattr(os, "preadv")
+    return file if is_plain and stat.S_ISREG(os.fstat(raw.fileno()).st_mode) else None
 
 
 class Source:

@@ -81,7 +81,6 @@ def _decode(window: Window, body: U8, run: Run) -> Decoded:
 def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[Decoded]:
     queue: WindowQueue[Decoded] = WindowQueue(run)
     for window, body in windows:
-        window.chunk.check_body(body)  # Before the codec sees any of it.
         memory, is_parallel = len(body) + window.bases, True
         if window.bases and not run.executor:
             codec = decoder_for(window.codec_name, window.codec_version)

@@ -10,6 +10,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from dnacodecs.codecs.contract import Job
 from dnacodecs.engine.resources import available_cpus, memory_budget, thread_count
+from dnacodecs.kernels.buffers import recycling
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -17,6 +18,9 @@ Result = TypeVar("Result")
 Progress = Callable[[int], object]
 
 _EXECUTOR_WINDOWS = 16
+#: Even a parallel codec has steps that run in order, so a window keeps only so many threads busy:
+#: one for each this much of its memory, and at least four.
+_MEMORY_PER_THREAD = 1 << 24
 
 
 class Stopped(Exception):
@@ -55,6 +59,7 @@ class Run:
         self._pool = ThreadPoolExecutor(self.threads, "dnz") if self.threads > 1 else None
         self._lanes = ThreadPoolExecutor(self.lanes, "dnz-window") if self.lanes > 1 else None
         self._stopped = False
+        self._recycling: object = recycling()
 
     def __enter__(self) -> Self:
         return self
@@ -63,7 +68,7 @@ class Run:
         self.close()
 
     def close(self) -> None:
-        self._stopped = True
+        self._stopped, self._recycling = True, None
         for pool in (self._lanes, self._pool):
             if pool is not None:  # The garbage collector may close a run from one of its threads.
                 is_ours = threading.current_thread().name.startswith("dnz")
@@ -156,7 +161,9 @@ class WindowQueue(Generic[Result]):
     def add(self, task: Callable[[], Result], memory: int, is_parallel: bool) -> list[Result]:
         """Start a window, and give the results of those that had to finish first."""
         run, finished = self._run, []
-        lanes = 1 if is_parallel and run.executor is None else run.lanes
+        lanes = run.lanes
+        if is_parallel and run.executor is None:
+            lanes = 1 + run.threads * _MEMORY_PER_THREAD // max(memory, 4 * _MEMORY_PER_THREAD)
         while self._running and (
             len(self._running) >= lanes
             or memory + sum(taken for _, taken in self._running) > run.memory

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections import deque
 from collections.abc import Iterable
@@ -9,11 +10,14 @@ from concurrent.futures import Future
 from typing import IO, Any, Protocol
 
 from dnacodecs.codecs.levels import Method
-from dnacodecs.container.sources import read_some
+from dnacodecs.container.sources import read_some, regular_file
+from dnacodecs.engine import inputs
 from dnacodecs.engine.member import Member
 from dnacodecs.engine.workers import Run
-from dnacodecs.text.block import FASTQ, Piece
+from dnacodecs.text.block import FASTQ, SLACK, Piece
 from dnacodecs.text.cutting import Cutter
+
+_LEAST_READ_AHEAD = 1 << 16
 
 
 class Windows(Protocol):
@@ -49,6 +53,18 @@ class Writer:
     def copy_from(self, file: IO[bytes]) -> None:
         while size := read_some(file, self._cutter.space()):
             self.add_pieces(self._cutter.fill(size))
+            block = self._cutter.settled_size() if self._run.threads >= inputs.LEAST_THREADS else 0
+            if block >= _LEAST_READ_AHEAD and (plain := regular_file(file)):
+                self._copy_ahead(plain, block)
+
+    def _copy_ahead(self, file: IO[bytes], size: int) -> None:
+        margin = size // 8  # For what the last block left over.
+        with contextlib.closing(inputs.read_ahead(file, self._run, size, margin)) as buffers:
+            for buffer in buffers:
+                if self._cutter.can_adopt(margin):
+                    self.add_pieces(self._cutter.adopt(buffer, margin))
+                else:
+                    self.write(buffer[margin:-SLACK].data)
 
     def finish(self) -> None:
         self.add_pieces(self._cutter.finish())

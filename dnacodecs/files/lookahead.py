@@ -31,6 +31,10 @@ class Lookahead(io.RawIOBase):
             self.offset += size
         return size
 
+    def passed_through(self) -> IO[bytes] | None:
+        """The file, if nothing of it is held here. Reading from it does not count in `offset`."""
+        return self.file if self._start == self._stop and not self._has_ended else None
+
     def peek(self, size: int) -> memoryview:
         """The next bytes: this many, unless the file ends first."""
         if self._stop - self._start < size and not self._has_ended:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import U8, routine, step
+from dnacodecs.kernels import U8, U32, kernel, routine, step
 from dnacodecs.kernels.primitives import (
     Vector,
     as_buffer,
@@ -94,3 +94,10 @@ def xxh3(data: U8) -> int:
         hashed = _wrapping_sum(hashed, _folded_product(keyed[lane], keyed[lane + 1]))
     hashed = (hashed ^ shift_right(hashed, 37)) * _AVALANCHE_FACTOR
     return hashed ^ shift_right(hashed, 32)
+
+
+@kernel
+def hash_pages(data: U8, bits: int, hashes: U32) -> None:
+    """The low half of the hash of each of the first pages. They are whole, and not too short."""
+    for page in range(len(hashes)):
+        hashes[page] = xxh3(data[page << bits : (page + 1) << bits])

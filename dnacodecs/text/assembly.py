@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import Struct, kernel, routine, step
-from dnacodecs.kernels.primitives import copy, write_as
+from dnacodecs.kernels import U8, Struct, kernel, routine, step
+from dnacodecs.kernels.primitives import copy, divide32, write_as
 from dnacodecs.kernels.varint import ByteStream, is_exhausted, put_byte
 from dnacodecs.text import layout as op
 from dnacodecs.text.block import SLACK
@@ -17,6 +17,24 @@ from dnacodecs.text.layout import (
     separator_text,
 )
 from dnacodecs.text.records import name_size
+from dnacodecs.text.residues import Renderer, put_residues
+
+#: So many residues stay in the fastest cache on their way from bases to lines.
+STAGE = 1 << 13
+
+
+class Residues(Struct):
+    """A block's residues: all in `data`, or rendered into it a stage at a time as they are used."""
+
+    renderer: Renderer
+    origin: int
+    count: int
+    data: U8
+    is_staged: bool
+    position: int = 0
+    # Which of them the stage holds.
+    first: int = 0
+    end: int = 0
 
 
 class Assembler(Struct):
@@ -24,7 +42,7 @@ class Assembler(Struct):
 
     layout: ByteStream
     names: ByteStream
-    residues: ByteStream
+    residues: Residues
     qualities: ByteStream
     text: ByteStream
     mark: int
@@ -44,6 +62,25 @@ def _put_separator(text: ByteStream, separator: int) -> None:
     text.position += separator_size(separator)
 
 
+@routine
+def _render(residues: Residues, out: U8, start: int, stop: int) -> None:
+    renderer = Renderer(residues.renderer.marks, residues.renderer.packed, out)
+    put_residues(renderer, residues.origin, start, stop)
+
+
+@step
+def _lines_at_hand(residues: Residues, width: int, most: int) -> int:
+    """Have the next lines in `data`, and count them. A line fits in a stage."""
+    if not residues.is_staged or not width:
+        return most
+    if residues.position + width > residues.end:
+        residues.first = residues.position
+        residues.end = min(residues.position + STAGE, residues.count)
+        _render(residues, residues.data, residues.first, residues.end)
+    room = residues.end - residues.position
+    return most if most * width <= room else divide32(room, width)
+
+
 @step
 def _put_lines(assembler: Assembler, lines: Instruction) -> bool:
     # Local copies stay in registers through the loop.
@@ -51,12 +88,23 @@ def _put_lines(assembler: Assembler, lines: Instruction) -> bool:
     residues, width, separator = assembler.residues, lines.width, lines.separator
     if lines.count * (width + separator_size(separator)) > _room(text):
         return False
-    if lines.count * width > _room(residues):
+    if lines.count * width > residues.count - residues.position:
         return False
-    for line in range(lines.count):
-        copy_loosely(text, residues.data, residues.position + line * width, width)
-        _put_separator(text, separator)
-    residues.position += lines.count * width
+    left, data = lines.count, residues.data
+    while left:
+        count, start = 1, residues.position
+        if residues.is_staged and width > STAGE // 8:
+            _render(residues, text.data[text.position :], start, start + width)
+            text.position += width
+            _put_separator(text, separator)
+        else:
+            count = _lines_at_hand(residues, width, left)
+            start -= residues.first
+            for line in range(count):
+                copy_loosely(text, data, start + line * width, width)
+                _put_separator(text, separator)
+        residues.position += count * width
+        left -= count
     assembler.text.position = text.position
     return True
 
@@ -117,4 +165,5 @@ def assemble(assembler: Assembler) -> bool:
         else:
             return False
     all_read = is_exhausted(assembler.names) and is_exhausted(assembler.qualities)
-    return all_read and _room(assembler.residues) == 0 and _room(assembler.text) == 0
+    all_used = assembler.residues.position == assembler.residues.count
+    return all_read and all_used and _room(assembler.text) == 0

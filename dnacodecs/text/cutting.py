@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dnacodecs.kernels import U8, kernel
+from dnacodecs.kernels.buffers import spare
 from dnacodecs.streams.storing import reads_block_size, records_block_size
 from dnacodecs.text import layout, utf16
 from dnacodecs.text.block import (
@@ -98,6 +99,20 @@ class Cutter:
         if not self.space():
             yield from self._advance()
 
+    def settled_size(self) -> int:
+        """The size of blocks once it is known, if `adopt` may serve for this text, and else 0."""
+        return 0 if self._is_first or self._encoding or self._syntax == FASTQ else self._block_size
+
+    def can_adopt(self, margin: int) -> bool:
+        return self._filled <= margin and self._block_size + margin <= self._largest
+
+    def adopt(self, buffer: U8, margin: int) -> Iterator[Piece]:
+        """As `fill`, for a block's worth of text that lies between a margin and `SLACK`."""
+        buffer = buffer[margin - self._filled :]
+        buffer[: self._filled] = self._buffer[: self._filled]
+        self._buffer, self._filled = buffer, len(buffer) - SLACK
+        return self._cut(is_last=False)
+
     def finish(self) -> Iterator[Piece]:
         self._find_encoding()
         yield from self._narrow()
@@ -163,7 +178,7 @@ class Cutter:
             text, left = text[size:], left - size
         if not is_last:
             room = max(self._block_size, SAMPLE) if left < self._block_size else 2 * left
-            self._buffer = np.empty(min(max(room, SAMPLE), self._largest) + SLACK, np.uint8)
+            self._buffer = spare(min(max(room, SAMPLE), self._largest) + SLACK)
             self._buffer[:left], self._filled = text[:left], left
 
     def _piece(self, text: U8, size: int, last_line: int | None) -> Piece:

@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import I64, U8
+from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.streams import zstd
 from dnacodecs.streams.storing import MODELLED, PLAIN, ZSTD
 from dnacodecs.text import block as kinds
 from dnacodecs.text import layout, utf16
-from dnacodecs.text.assembly import Assembler, assemble
+from dnacodecs.text.assembly import STAGE, Assembler, Residues, assemble
 from dnacodecs.text.block import FASTQ, SLACK, Block, Piece, digest
 from dnacodecs.text.records import read_lengths, record_bounds
 from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, read_marks, render
 from dnacodecs.text.scratch import scratch
 
 _EMPTY = np.empty(0, np.uint8)
+
+
+@functools.cache
+def _no_renderer() -> Renderer:
+    return Renderer(read_marks([_EMPTY] * len(MARK_STREAMS), 0, 0), _EMPTY, _EMPTY)
 
 
 class StoredBlock:
@@ -143,19 +150,22 @@ class StoredBlock:
 
     def _assemble(self, packed: U8, origin: int, is_fleeting: bool) -> U8:
         block = self.block
-        residues = scratch("residues", block.residues)
-        if block.has_bases:
-            render(Renderer(self.marks(), packed, residues), origin, 0, block.residues)
-        else:
+        # Only qualities need to see all the residues at once.
+        is_staged = block.has_bases and kinds.QUALITIES not in block.streams
+        residues = scratch("stage", STAGE) if is_staged else scratch("residues", block.residues)
+        renderer = Renderer(self.marks(), packed, residues) if block.has_bases else _no_renderer()
+        if not block.has_bases:
             residues[: block.residues] = self.stream(kinds.RESIDUES)
+        elif not is_staged:
+            render(renderer, origin, 0, block.residues)
         self._residues = lambda start, stop: residues[: block.residues][start:stop]
         # Forged names take the most memory, so they are refused before the text takes its own.
         names, size = self.stream(kinds.NAMES), block.parsed_size
-        text = scratch("text", size) if is_fleeting else np.empty(size + SLACK, np.uint8)
+        text = scratch("text", size) if is_fleeting else spare(size + SLACK)
         assembler = Assembler(
             layout=ByteStream(self.stream(kinds.LAYOUT)),
             names=ByteStream(names),
-            residues=ByteStream(residues),
+            residues=Residues(renderer, origin, block.residues, residues, is_staged),
             qualities=ByteStream(self.stream(kinds.QUALITIES)),
             text=ByteStream(text),
             mark=layout.FASTQ_MARK if block.syntax == FASTQ else layout.FASTA_MARK,

@@ -124,3 +124,10 @@ def test_archives_joined_inside_a_line_offer_no_wrong_records(parts):
     assert archive.read() == b"".join(parts)
     with pytest.raises(dnacodecs.NoRecordsError, match=f"byte {len(parts[0])}"):
         len(archive)
+
+
+@pytest.mark.parametrize("width", [1, 60, 1023, 1024, 1025, 8192, 30_000])
+def test_lines_of_any_width_between_marks(width):
+    letters = b"".join(dna(2500, n) + b"N" * n + dna(7 * n, n).lower() for n in range(25))
+    text = fasta([letters, letters[:5], letters[9:]], width) + fasta([letters])
+    assert dnacodecs.decompress(dnacodecs.compress(text, 1)) == text

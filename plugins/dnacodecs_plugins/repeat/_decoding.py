@@ -10,10 +10,11 @@ import numpy as np
 
 from dnacodecs import CorruptError, Job
 from dnacodecs.kernels import I32, U8, kernel
+from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.framed import batch
 from dnacodecs.kernels.framed.batch import Batch
 from dnacodecs.kernels.framed.reading import FRAME_BITS, Framed, Lane, start_frame
-from dnacodecs.kernels.packing import PADDING, empty_packed
+from dnacodecs.kernels.packing import PADDING
 from dnacodecs.kernels.primitives import prefetch, stack_buffer
 from dnacodecs.kernels.words import xor_range
 from dnacodecs_plugins.repeat._frames import (
@@ -78,7 +79,8 @@ def _apply_copies(packed: U8, copies: I32) -> None:
 def _read_part(framed: Framed, packed: U8, start: int) -> I32:
     bits = framed.frame_bits
     first, last = start >> bits, -(-min(start + _TASK_BASES, framed.count) >> bits)
-    copies = np.empty(COPY_FIELDS * most_copies(bits) * (last - first), np.int32)
+    copies = spare(4 * COPY_FIELDS * most_copies(bits) * (last - first)).view(np.int32)
+    packed[start >> 2 : (start + _TASK_BASES) >> 2] = 0
     size = _read_frames(framed, batch.new_batch(framed), first, last, packed, copies)
     if size < 0:
         raise CorruptError(f"a frame among bases {start}-{start + _TASK_BASES} is not valid")
@@ -86,7 +88,8 @@ def _read_part(framed: Framed, packed: U8, start: int) -> I32:
 
 
 def decode(payload: U8, count: int, job: Job) -> U8:
-    (framed, _), packed = open_window(payload, count), empty_packed(count)
+    (framed, _), packed = open_window(payload, count), spare((count + 3) // 4 + PADDING)
+    packed[-PADDING:] = 0
     waiting = np.empty(0, np.int32)
     for start in range(0, count, _ROUND_BASES):
         stop = min(start + _ROUND_BASES, count)

@@ -12,6 +12,7 @@ import numpy as np
 
 from dnacodecs import Job
 from dnacodecs.kernels import I64, U8, U32
+from dnacodecs.kernels.buffers import joined
 from dnacodecs.kernels.framed import tables, writing
 from dnacodecs.kernels.framed.writing import Frames
 from dnacodecs.kernels.matching.diagonals import Match
@@ -152,4 +153,4 @@ def _parse(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> tupl
 def encode(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> bytes:
     frames, uses = _parse(packed, count, effort, frame, job)
     parts = writing.write_payload(frames, uses, effort.context_bits, job)
-    return b"".join([bytes([effort.depth]), *parts])
+    return joined([bytes([effort.depth]), *parts])

@@ -1,0 +1,88 @@
+"""Reads a regular file in the workers, since one thread alone could not feed many."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import Future, wait
+from typing import IO
+
+from dnacodecs.container.chunks import Chunk
+from dnacodecs.container.sources import regular_file
+from dnacodecs.engine.workers import Run
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.buffers import spare
+from dnacodecs.text.block import SLACK
+
+#: With fewer threads, the one that hands out the work has time to read.
+LEAST_THREADS = 4
+_PART_BITS = 20
+
+
+def _read(file: IO[bytes], offset: int, buffer: U8) -> int:
+    """Fill the buffer as far as the file goes."""
+    done, view = 0, buffer.data
+    while done < len(view) and (count := os.preadv(file.fileno(), [view[done:]], offset + done)):
+        done += count
+    return done
+
+
+def _abandon(futures: list[Future[int]]) -> None:
+    """The file may be closed next, so no read may be left under way."""
+    wait([future for future in futures if not future.cancel()])
+
+
+def read_body(file: IO[bytes], run: Run, chunk: Chunk) -> U8 | None:
+    """The body at the file's position, checked. None if it must be read in the ordinary way."""
+    plain, size = regular_file(file), chunk.body_size
+    if plain is None or size < 1 << _PART_BITS:
+        return None
+    offset = plain.tell()
+    if offset + size > os.fstat(plain.fileno()).st_size:
+        return None
+    body, step = spare(size), 1 << max(_PART_BITS, chunk.page_bits)
+
+    def read_part(start: int) -> int:
+        part = body[start : start + step]
+        count = _read(plain, offset + start, part)
+        if count == len(part):
+            chunk.check_part(body, start, start + count)
+        return count
+
+    starts = range(0, size, step)
+    if run.threads < LEAST_THREADS:
+        count = sum(map(read_part, starts))
+    else:
+        futures = [run.submit(read_part, start) for start in starts]
+        try:
+            count = sum(future.result() for future in futures)
+        finally:
+            _abandon(futures)
+    if count < size:
+        return None
+    plain.seek(offset + size)
+    return body
+
+
+def read_ahead(file: IO[bytes], run: Run, size: int, margin: int) -> Generator[U8]:
+    """Buffers with `size` bytes of the file between a margin and `SLACK`.
+
+    It stops before the first that the file does not fill, and leaves the file at that place.
+    """
+    offset = ahead = file.tell()
+    end = os.fstat(file.fileno()).st_size
+    reads: deque[tuple[U8, Future[int]]] = deque()
+    try:
+        while True:
+            while len(reads) < run.threads // 2 and ahead + size <= end:
+                buffer = spare(margin + size + SLACK)
+                reads.append((buffer, run.submit(_read, file, ahead, buffer[margin:-SLACK])))
+                ahead += size
+            if not reads or reads[0][1].result() < size:
+                break
+            offset += size
+            yield reads.popleft()[0]
+    finally:
+        _abandon([future for _, future in reads])
+    file.seek(offset)
