@@ -145,7 +145,7 @@ def test_it_reads_every_part_of_the_format():
         *(f"separator {separator}" for separator in range(6)),
         *(f"quality model {model}" for model in (1, 2, 5)),
         *("second member", "second window", "second page", "problem", "alignment"),
-        *("name differences", "name offsets", "twobit", "repeat", "context bits"),
+        *("name differences", "name offsets", "twobit", "plain frames", "repeat", "context bits"),
         *("strand 1", "strand -1", "last diagonal", "older diagonal", "substitution"),
         *("mixed runs", "name form 69", "stepped names"),
         *("long gap", "distance in two parts"),

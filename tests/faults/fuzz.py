@@ -222,8 +222,11 @@ def regions_of(rng, codec, data, count):
 def fuzz_codecs(rng, codecs):
     """Bases come back, and a changed payload gives the same bases by region as it does whole."""
     name = rng.choice(codecs)
-    codec = registry.installed().newest(name)(**any_options(rng, name))
+    options = any_options(rng, name)
     count = 1 + rng.choice([any_size(rng, 150_000 if name in TOKEN_TABLES else 4000), 2500])
+    if name == "twobit" and rng.random() < 0.6:  # Only a full window has plain frames.
+        options["window"] = count
+    codec = registry.installed().newest(name)(**options)
     letters = inputs.repetitive(rng, count).translate(bytes.maketrans(b"ACGT", b"\0\1\2\3"))
     bases = np.frombuffer(letters, np.uint8)
     payload = codec.encode(bases)
@@ -232,7 +235,7 @@ def fuzz_codecs(rng, codecs):
         assert np.array_equal(found, bases[start:stop])
         outcomes["regions"] += 1
     for _ in range(ATTEMPTS):
-        is_retabled = name in TOKEN_TABLES and rng.random() < 0.3
+        is_retabled = name in TOKEN_TABLES and payload[0] < 128 and rng.random() < 0.3
         forged = with_other_tables(rng, name, payload, count) if is_retabled else payload
         data = np.frombuffer(forged if is_retabled else mangled(rng, payload), np.uint8)
         told = rng.choice([count] * 9 + [count + 1, max(count - 1, 1), 1 + any_size(rng, 9999)])

@@ -1,4 +1,4 @@
-"""`twobit` and `repeat`, version 1."""
+"""`twobit`, versions 1 and 2, and `repeat`, version 1."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,25 @@ from .framed import FramedPayload
 def twobit(payload, count):
     frames = FramedPayload(payload, count, 0).frames
     return b"".join(bytes(frame.literals(frame.end - frame.start)) for frame in frames)
+
+
+def twobit2(payload, count):
+    fields = Fields(payload)
+    frame_bits = fields.byte() - 128
+    if frame_bits < 0:
+        return twobit(payload, count)
+    reject_if(not 5 <= frame_bits <= 16 or count > 2 ** (20 + frame_bits), "frame size")
+    sizes = [min(2**frame_bits, count - at) for at in range(0, count, 2**frame_bits)]
+    flags = int.from_bytes(fields.take(-(-len(sizes) // 8)), "little")
+    reject_if(not 0 < flags < 2 ** len(sizes), "flags of coded frames")
+    coded = sum(size for frame, size in enumerate(sizes) if flags >> frame & 1)
+    rest = fields.rest()
+    split = len(rest) - (count - coded + 3) // 4
+    reject_if(split <= 0 or rest[0] != frame_bits, "coded frames")
+    plain = bytes(byte >> shift & 3 for byte in rest[split:] for shift in (0, 2, 4, 6))
+    kinds = Fields(plain), Fields(twobit(rest[:split], coded))
+    seen.add("plain frames")
+    return b"".join(kinds[flags >> frame & 1].take(size) for frame, size in enumerate(sizes))
 
 
 @dataclass

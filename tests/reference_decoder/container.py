@@ -6,7 +6,11 @@ from dataclasses import dataclass, field
 from . import codecs, streams
 from .fields import Fields, check, reject_if, seen, shortest_varint
 
-CODECS = {(b"twobit", 1): codecs.twobit, (b"repeat", 1): codecs.repeat}
+CODECS = {
+    (b"twobit", 1): codecs.twobit,
+    (b"twobit", 2): codecs.twobit2,
+    (b"repeat", 1): codecs.repeat,
+}
 
 
 @dataclass

@@ -1,28 +1,29 @@
-"""Decodes regions: the frames that they lie in, or their own bytes of a plain payload."""
+"""Decodes regions: the coded frames that they lie in, and their own bytes of plain ones."""
 
 from __future__ import annotations
 
 from dnacodecs import Payload
-from dnacodecs.kernels import Struct, kernel, routine, step
+from dnacodecs.kernels import kernel, routine, step
 from dnacodecs.kernels.framed import bench, spans
 from dnacodecs.kernels.framed.pages import Pages, read_payload
 from dnacodecs.kernels.framed.reading import (
     Framed,
     Lane,
-    open_payload,
     reading_from,
     tables_size,
 )
 from dnacodecs.kernels.framed.spans import SpanDecoder, Workspace
 from dnacodecs.kernels.words import FORWARD, xor_range
+from dnacodecs_plugins.twobit._sorting import Window, is_coded, open_window, plain_offset
 
 # The one piece that each slot is for: its bases in the frame, and where they go.
 _START, _STOP, _TARGET, _PIECE_FIELDS = range(4)
-_PLAIN_STEP = 1 << 16
 
 
 @routine
 def _deliver(framed: Framed, work: Workspace) -> None:
+    if work.bench.count:
+        bench.prefetch_tables(framed)
     bench.decode_literals(framed, work.bench)
     for slot in range(work.bench.count):
         piece = work.numbers[slot * _PIECE_FIELDS :]
@@ -36,6 +37,7 @@ def _deliver(framed: Framed, work: Workspace) -> None:
 def _add_piece(
     framed: Framed, pages: Pages, work: Workspace, start: int, stop: int, target: int
 ) -> bool:
+    """Part of a coded frame, as placed among the coded ones."""
     frames, number, lane = work.bench, start >> framed.frame_bits, Lane()
     if bench.is_full(frames):
         _deliver(framed, work)
@@ -46,55 +48,43 @@ def _add_piece(
     piece = work.numbers[slot * _PIECE_FIELDS :]
     piece[_START], piece[_STOP], piece[_TARGET] = start - first, stop - first, target
     frames.wanted[slot] = (stop - first + 3) >> 2
-    work.cost += max(2 << framed.frame_bits, spans.PAGE_COST)
+    return True
+
+
+@step
+def _copy_piece(pages: Pages, work: Workspace, start: int, count: int, target: int) -> bool:
+    """Part of a plain frame, as placed among the payload's bytes taken as bases."""
+    staged = work.residues
+    if not read_payload(work.reader, pages, start >> 2, staged[: ((start & 3) + count + 3) >> 2]):
+        return False
+    xor_range(work.out, target, target + count, staged, start & 3, FORWARD)
     return True
 
 
 @kernel
-def _decode_spans(window: Framed, pages: Pages, work: Workspace) -> int:
-    framed = Framed(*reading_from(window, work.bench.staged))
-    bench.prefetch_tables(framed)
+def _decode_spans(window: Window, pages: Pages, work: Workspace) -> int:
+    framed = Framed(*reading_from(window.framed, work.bench.staged))
     spans.clear_output(work)
     bench.clear(work.bench)
-    target, status, bits = 0, spans.DONE, framed.frame_bits
+    target, is_loaded, bits = 0, True, framed.frame_bits
     for span in range(work.span_count):
         start, stop = work.spans[2 * span], work.spans[2 * span + 1]
-        while start < stop:
-            cut = min(stop, ((start >> bits) + 1) << bits)
-            if not _add_piece(framed, pages, work, start, cut, target):
-                status = spans.NOT_LOADED  # Go on, to learn what other pages are wanted.
-            start, target = cut, target + cut - start
-    _deliver(framed, work)
-    return status
-
-
-def open_frames(payload: Payload, count: int) -> SpanDecoder:
-    framed = open_payload(payload.data, count, 0, payload.load)
-    return SpanDecoder(payload, _decode_spans, framed, tables_size(framed))
-
-
-class _Plain(Struct):
-    #: Where the bases start in the payload.
-    offset: int
-
-
-@kernel
-def _copy_spans(window: _Plain, pages: Pages, work: Workspace) -> int:
-    spans.clear_output(work)
-    target, status, staged = 0, spans.DONE, work.bench.staged
-    for span in range(work.span_count):
-        start, stop = work.spans[2 * span], work.spans[2 * span + 1]
-        while start < stop:
-            count = min(stop - start, _PLAIN_STEP)
-            size = ((start & 3) + count + 3) >> 2
-            if read_payload(work.reader, pages, window.offset + (start >> 2), staged[:size]):
-                xor_range(work.out, target, target + count, staged, start & 3, FORWARD)
+        while start < stop:  # Past a page that is missing too, to learn what others are wanted.
+            frame, skipped = start >> bits, start & ((1 << bits) - 1)
+            count = min(stop - start, (1 << bits) - skipped)
+            if is_coded(window, frame):
+                first = (window.ranks[frame] << bits) + skipped
+                is_loaded &= _add_piece(framed, pages, work, first, first + count, target)
             else:
-                status = spans.NOT_LOADED
+                first = 4 * plain_offset(window, frame) + skipped
+                is_loaded &= _copy_piece(pages, work, first, count, target)
             start, target = start + count, target + count
-            work.cost += 4 * spans.PAGE_COST  # Reading all of a plain payload is that cheap.
-    return status
+            work.cost += max(2 << bits, spans.PAGE_COST)
+    _deliver(framed, work)
+    return spans.DONE if is_loaded else spans.NOT_LOADED
 
 
-def open_plain(payload: Payload, offset: int) -> SpanDecoder:
-    return SpanDecoder(payload, _copy_spans, _Plain(offset), 0)
+def open_frames(payload: Payload, count: int, may_skip: bool) -> SpanDecoder:
+    window = open_window(payload.data, count, may_skip, payload.load)
+    size = tables_size(window.framed) + window.ranks.nbytes
+    return SpanDecoder(payload, _decode_spans, window, size)
