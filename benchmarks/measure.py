@@ -5,14 +5,17 @@ from __future__ import annotations
 import contextlib
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 Command = Sequence[str | Path]
+Timer = Callable[[], float]
+Row = list[str]
 DNZ = shutil.which("dnz", path=Path(sys.executable).parent) or "dnz"
 
 
@@ -36,6 +39,30 @@ def run(command: Command, stdout: Path | None = None, cwd: Path | None = None) -
         start = time.perf_counter()
         process = subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL, cwd=cwd)
         return finish(process, start)
+
+
+def medians(*timers: Timer, patience: float = 12) -> list[float]:
+    """Of alternating rounds: up to eleven, but no more are begun after so many seconds."""
+    rounds: list[list[float]] = []
+    start = time.perf_counter()
+    while len(rounds) < 11 and time.perf_counter() - start < patience:
+        rounds.append([timer() for timer in timers])
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def shown(seconds: float) -> str:
+    return f"{seconds * 1e6:.1f} µs" if seconds < 1e-3 else f"{seconds * 1e3:,.0f} ms"
+
+
+def race(
+    what: str, ours: Timer, peers: dict[str, Timer | None], patience: float = 12
+) -> Iterator[Row]:
+    present = {label: timer for label, timer in peers.items() if timer}
+    mine, *theirs = medians(ours, *present.values(), patience=patience)
+    for label, seconds in zip(present, theirs, strict=True):
+        yield [what, shown(mine), label, shown(seconds), f"{seconds / mine:.2f}"]
+    if not present:
+        yield [what, shown(mine), "not installed", "", ""]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

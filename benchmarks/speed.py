@@ -1,6 +1,9 @@
 """Speed as ratios to the peers on PATH: medians of alternating runs, on two threads.
 
-python benchmarks/speed.py GENOME.fa... [--small BACTERIUM.fa] [--reads READS.fq]
+python benchmarks/speed.py [GENOME.fa...] [--simulate BASES] [--small SMALL.fa] [--reads READS.fq]
+
+With no arguments it simulates a genome of 3.1 Gbases. A GENOME.fa.gz in BGZF beside a genome is
+used for bgzip's rows, which otherwise come from a sample.
 """
 
 from __future__ import annotations
@@ -8,9 +11,6 @@ from __future__ import annotations
 import argparse
 import filecmp
 import os
-import random
-import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,35 +19,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import pysam
-from measure import DNZ, print_table, run
+from genome_speed import print_tables
+from mammal import write_genome
+from measure import DNZ, Row, Timer, print_table, race, run, shown
 from peers import TOOLS
 
 import dnacodecs
-
-Timer = Callable[[], float]
-Row = list[str]
-_FETCHES = 10_000
-
-
-def medians(*timers: Timer) -> list[float]:
-    """Of up to eleven rounds, as many as fit in three seconds; or of three, if they fit in ten."""
-    rounds: list[list[float]] = []
-    start = time.perf_counter()
-    while len(rounds) < 11 and time.perf_counter() - start < (10 if len(rounds) < 3 else 3):
-        rounds.append([timer() for timer in timers])
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
-
-
-def shown(seconds: float) -> str:
-    return f"{seconds * 1e6:.1f} µs" if seconds < 1e-3 else f"{seconds * 1e3:,.0f} ms"
-
-
-def race(what: str, ours: Timer, peers: dict[str, Timer | None]) -> Iterator[Row]:
-    present = {label: timer for label, timer in peers.items() if timer}
-    mine, *theirs = medians(ours, *present.values())
-    for label, seconds in zip(present, theirs, strict=True):
-        yield [what, shown(mine), label, shown(seconds), f"{seconds / mine:.2f}"]
 
 
 class Bench:
@@ -89,76 +66,12 @@ class Bench:
 
         return timer
 
-    def cat(self) -> float:
-        self.back.unlink(missing_ok=True)
-        return run(["cat", self.source], self.back).seconds
-
 
 def _timed(function: Callable[..., Any], source: Path, target: Path, **settings: int) -> float:
     target.unlink(missing_ok=True)
     start = time.perf_counter()
     function(source, target, **settings)
     return time.perf_counter() - start
-
-
-def _fetches(bench: Bench) -> Iterator[Row]:
-    plain = bench.folder / "plain.fa"
-    shutil.copy(bench.source, plain)
-    truth, rng = pysam.FastaFile(str(plain)), random.Random(0)
-    records = rng.choices(
-        list(zip(truth.references, truth.lengths, strict=True)), truth.lengths, k=_FETCHES
-    )
-    regions = [
-        (name, at := rng.randrange(max(length - 1000, 1)), at + 1000) for name, length in records
-    ]
-    expected = [truth.fetch(*region) for region in regions]
-
-    def timer(opener: Callable[..., Any], path: Path, **settings: int) -> Timer:
-        def fetch_all() -> float:
-            with opener(str(path), **settings) as reader:
-                start = time.perf_counter()
-                found = [reader.fetch(*region) for region in regions]
-                seconds = time.perf_counter() - start
-            if found != expected:
-                raise SystemExit(f"a region of {path} is wrong")
-            return seconds / _FETCHES
-
-        return fetch_all
-
-    bgzip = bench.compress("bgzip") and timer(pysam.FastaFile, bench.packed("bgzip"))
-    for level, peers in (
-        (3, {"pysam on bgzip": bgzip}),
-        (1, {"pysam on the plain file": timer(pysam.FastaFile, plain)}),
-    ):
-        packed = bench.packed(f"dnz -{level}")
-        yield from race(f"Level {level}, 1 kb fetch", timer(dnacodecs.Archive, packed), peers)
-        # With room for the payload but not the bases, as in a genome far larger than the cache.
-        cramped = timer(dnacodecs.Archive, packed, cache_size=2 * packed.stat().st_size)
-        yield from race(f"Level {level}, 1 kb fetch, never decoded whole", cramped, peers)
-
-
-def genome_rows(bench: Bench) -> Iterator[Row]:
-    def whole(label: str, way: str, *peers: str) -> Iterator[Row]:
-        timer = getattr(bench, way)
-        what = f"Level {label[-1]}, {way}, whole process"
-        return race(what, timer(label), {peer: timer(peer) for peer in peers})
-
-    yield from whole("dnz -3", "compress", "bgzip")
-    yield from whole("dnz -3", "decompress", "gzip")
-    peers = {"unnaf": bench.decompress("ennaf -1"), "bgzip": bench.decompress("bgzip")}
-    yield from race("Level 3, decompress, in process", bench.decompress_here(3), peers)
-    peers = {"ffc": bench.compress("ffc"), "cat": bench.cat}
-    yield from race("Level 1, compress, in process", bench.compress_here(1), peers)
-    peers = {"ffc": bench.decompress("ffc"), "cat": bench.cat}
-    yield from race("Level 1, decompress, in process", bench.decompress_here(1), peers)
-    yield from whole("dnz -6", "compress", "mbgc -m 3")
-    yield from _fetches(bench)
-
-
-def thread_rows(bench: Bench) -> Iterator[Row]:
-    for way in (bench.compress_here, bench.decompress_here):
-        times = (medians(way(level, 1), way(level, 2)) for level in range(1, 7))
-        yield [way.__name__.removesuffix("_here"), *(f"{one / two:.2f}" for one, two in times)]
 
 
 def start_up_rows(bench: Bench) -> Iterator[Row]:
@@ -191,18 +104,23 @@ def reads_rows(bench: Bench) -> Iterator[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("genomes", nargs="*", type=Path)
+    parser.add_argument("--simulate", type=float, metavar="BASES", help="such as 3.1e9")
     parser.add_argument("--small", type=Path, help="for the time to start")
     parser.add_argument("--reads", type=Path)
     arguments = parser.parse_args()
     subprocess.run([DNZ, "warmup"], check=True, stdout=subprocess.DEVNULL)
-    plan = [(path, genome_rows) for path in arguments.genomes]
-    for path, rows in [*plan, (arguments.small, start_up_rows), (arguments.reads, reads_rows)]:
+    if len(sys.argv) == 1 or arguments.simulate:
+        with tempfile.TemporaryDirectory() as folder:
+            write_genome(path := Path(folder, "simulated.fa"), int(arguments.simulate or 3.1e9))
+            print_tables(path, Path(folder))
+    for path in arguments.genomes:
+        with tempfile.TemporaryDirectory() as folder:
+            print_tables(path, Path(folder))
+    for path, rows in [(arguments.small, start_up_rows), (arguments.reads, reads_rows)]:
         if path:
             with tempfile.TemporaryDirectory() as folder:
-                bench = Bench(path, Path(folder))
-                print_table([path.name, "dnz", "peer", "its time", "times as fast"], rows(bench))
-                if rows is genome_rows:
-                    print_table(["Two threads over one, by level", *"123456"], thread_rows(bench))
+                header = [path.name, "dnz", "peer", "its time", "times as fast"]
+                print_table(header, rows(Bench(path, Path(folder))))
 
 
 if __name__ == "__main__":
