@@ -227,7 +227,7 @@ def test_reads_are_cut_only_between_records():
 
 def test_a_block_stored_as_text_keeps_the_rules_that_it_was_written_by(tmp_path, monkeypatch):
     text, parse = b">p\n;x\nMK\xa0V\n", splitting.parse
-    monkeypatch.setattr(splitting, "_smallest_form", lambda *call: splitting._as_text(*call[2:]))
+    monkeypatch.setattr(splitting, "_smallest_form", lambda *call: splitting._as_text(*call[2:4]))
     assert dnacodecs.Archive(stored(tmp_path, text)).fetch("p") == "MKV"
     with monkeypatch.context() as format_1:
         format_1.setattr(splitting, "parse", lambda piece: parse(piece, knows_asides=False))
