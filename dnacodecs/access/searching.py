@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from dnacodecs.container.links import ReferenceId
 from dnacodecs.errors import NoReferenceError, OptionError
-from dnacodecs.files.naming import SUFFIX, Place, absolute, is_url, path_of
+from dnacodecs.files.naming import SUFFIX, Place, absolute, is_same_file, is_url, path_of
 from dnacodecs.links.reference import Reference
 
 FOLDERS_VARIABLE = "DNACODECS_REFERENCES"
@@ -33,7 +33,10 @@ class ReferenceSearch:
         given: Place | None = None,
         storage_options: Mapping[str, Any] | None = None,
         threads: int = 1,
+        output: Place | None = None,
     ) -> None:
+        """`output` is about to be written, so must not be the reference."""
+        self._output = output
         name = None if archive is None else path_of(archive)
         if name is None and isinstance(opened := getattr(archive, "name", None), str):
             name = opened if is_url(opened) or os.path.isfile(opened) else None
@@ -46,7 +49,10 @@ class ReferenceSearch:
         faults = []
         for path in [self._given] if self._given else self._candidates(wanted.name):
             try:
-                return open_reference(path, self._options, self._threads, wanted)
+                found = open_reference(path, self._options, self._threads, wanted)
+                if self._output is not None and is_same_file(path, self._output):
+                    raise OptionError("the output is the same file as the reference")
+                return found
             except NoReferenceError as error:
                 if self._given or not isinstance(error.__cause__, FileNotFoundError):
                     faults.append(error)

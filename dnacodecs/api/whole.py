@@ -152,7 +152,7 @@ def decompress_file(
         open_output(dst, overwrite, storage_options, like=archive, replace_link=True) as output,
         Run(threads, memory, executor, progress) as run,
     ):
-        search = ReferenceSearch(archive, reference, storage_options, run.threads)
+        search = ReferenceSearch(archive, reference, storage_options, run.threads, dst)
         is_bgzf = writes_bgzf(src, dst)
         if inside is None:
             texts = decode_file(file, run, search, None if is_bgzf else output.placer(), cap)

@@ -9,6 +9,8 @@ from dnacodecs.codecs.contract import Codec
 from dnacodecs.errors import OptionError
 
 DEFAULT_LEVEL = 3
+#: From here on a window is decoded whole, and slowly.
+MIXING_LEVEL = 7
 LEVELS: dict[int, tuple[str, dict[str, object]]] = {
     1: ("twobit", {}),
     **{level: ("repeat", {"effort": level - 1}) for level in range(2, 4)},

@@ -136,7 +136,7 @@ def read_prefix(take: Callable[[int], Any], offset: int) -> Chunk:
     return Chunk(offset, kind, memoryview(head), page_bits, page_checks, check, size, body_size)
 
 
-def make_prefix(kind: int, head: bytes, body: U8) -> bytes:
+def make_prefix(kind: int, head: bytes, body: U8, is_read_whole: bool = False) -> bytes:
     if len(head) > MAX_HEAD or len(body) > MAX_BODY:
         raise LimitError(
             f"a chunk with a head of {len(head)} bytes and a body of {len(body)} could not be "
@@ -145,7 +145,7 @@ def make_prefix(kind: int, head: bytes, body: U8) -> bytes:
     prefix = bytes([kind]) + varint(len(head)) + varint(len(body))
     if len(body):
         # Pages are what a region read loads. A small body is cheap to load whole.
-        bits = 14 if len(body) > 1 << 17 else 16
+        bits = 20 if is_read_whole else 14 if len(body) > 1 << 17 else 16
         prefix += bytes([bits]) + page_checksums(body, bits)
     return prefix + head + checksum(prefix + head)
 

@@ -105,6 +105,8 @@ def read_links(head: Cursor, blocks: list[Block]) -> Links:
             raise head.error("has a block without its links")
         links.coded.append(coded)
         links.sizes.append(size)
+    if any(map(is_unit, blocks)) and any(block.syntax == FASTQ for block in blocks):
+        raise head.error("has reads and other sequence together")
     partners = {}
     for number, block in enumerate(blocks if flags & _HAS_PARTNERS else ()):
         if distance := head.varint():

@@ -28,6 +28,8 @@ from dnacodecs.text.block import MAX_BLOCK, STREAM_NAMES, Block, Stream
 
 MAX_BLOCKS = 1 << 10
 _DIGEST_SIZE = 8
+#: Its payload is of no use in part, so small pages would only cost their checks.
+_WHOLE_WINDOW_CODEC = "mixer"
 _HAS_PROBLEM, _HAS_ASIDES, _ENCODING_SHIFT = 0x40, 0x80, 8
 _HAVE_MODELS = (kinds.LAYOUT, kinds.NAMES, kinds.GAPS, kinds.RESIDUES, kinds.QUALITIES)
 #: Stands for the codec's payload among the parts of a body.
@@ -84,7 +86,8 @@ def make_window(
         parts[TOKEN_TABLES] = linking.tables
         parts |= {(number, LINKS): stream for number, stream in linking.streams.items()}
     body = np.frombuffer(b"".join(map(parts.__getitem__, _parts_in_order(blocks, links))), np.uint8)
-    return make_prefix(LINKED if linking else WINDOW, head, body), body
+    is_read_whole = name == _WHOLE_WINDOW_CODEC and 16 * len(payload) > 15 * len(body)
+    return make_prefix(LINKED if linking else WINDOW, head, body, is_read_whole), body
 
 
 def _block_entry(block: Block) -> bytes:

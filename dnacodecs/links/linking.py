@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
-from dnacodecs.codecs.levels import Method
+from dnacodecs.codecs.levels import MIXING_LEVEL, Method
 from dnacodecs.container.links import Scope, is_unit
 from dnacodecs.container.window import Linking, make_window
-from dnacodecs.engine.member import MadeChunk, Member
+from dnacodecs.engine.member import MadeChunk
 from dnacodecs.engine.windows import Listing, code_bases
 from dnacodecs.engine.workers import Run
 from dnacodecs.kernels import U8
@@ -23,17 +24,17 @@ from dnacodecs.links.space import Space
 from dnacodecs.text.block import Block
 from dnacodecs.text.splitting import Split
 
-_QUICK = Effort(rank_step=2, overlap=2, patience=1, calm=2, depth=48, dense_bases=1 << 26)
-_USUAL = Effort(rank_step=2, overlap=2, patience=2, calm=1, depth=64, dense_bases=1 << 27)
-_KEEN = Effort(rank_step=1, overlap=2, patience=3, calm=1, depth=96, dense_bases=1 << 27)
-_THOROUGH = Effort(rank_step=1, overlap=4, patience=6, calm=0, depth=128, dense_bases=1 << 28)
-_SLOW = Effort(rank_step=1, overlap=8, patience=10, calm=0, depth=192, dense_bases=1 << 28)
+_QUICK = Effort(rank_step=2, overlap=1, patience=0, calm=3, depth=32, dense_bases=1 << 24)
+_USUAL = Effort(rank_step=2, overlap=2, patience=1, calm=2, depth=48, dense_bases=1 << 25)
+_KEEN = Effort(rank_step=1, overlap=2, patience=3, calm=1, depth=64, dense_bases=1 << 25)
+_THOROUGH = Effort(rank_step=1, overlap=4, patience=6, calm=0, depth=128, dense_bases=1 << 26)
+_SLOW = Effort(rank_step=1, overlap=4, patience=10, calm=0, depth=192, dense_bases=1 << 26)
 #: By level, from 1.
 _EFFORTS = (_QUICK, _QUICK, _USUAL, _KEEN, _KEEN, _THOROUGH, _SLOW, _SLOW, _SLOW)
 #: A window also ends when its pieces take this much memory.
 _MOST_PIECES_BYTES = 1 << 26
-#: From this level the codec, not the search, is most of the work.
-_SLOW_CODEC_LEVEL = 7
+#: As `Member.add_window`.
+WindowSink = Callable[[Callable[[], MadeChunk], int, bool], None]
 
 
 def target_of(part: Split) -> Target | None:
@@ -43,7 +44,8 @@ def target_of(part: Split) -> Target | None:
         return None
     marks = part.as_stored().marks()
     holes = marks.run_starts[:-1], marks.run_stops[:-1]
-    packed = with_holes(part.packed, 0, block.residues, *holes)
+    is_whole = block.bases == block.residues
+    packed = part.packed if is_whole else with_holes(part.packed, 0, block.residues, *holes)
     return make_target(packed, block.residues, *holes, part.record_starts())
 
 
@@ -64,9 +66,20 @@ class _Closed(NamedTuple):
 
 
 class LinkedWindows:
-    def __init__(self, member: Member, method: Method, run: Run, space: Space, memory: int) -> None:
+    def __init__(
+        self,
+        sink: WindowSink,
+        method: Method,
+        run: Run,
+        space: Space,
+        memory: int,
+        reports: bool = True,
+    ) -> None:
         """The space is loaded. `memory` is for it and for the index."""
-        self._member, self._method, self._run, self.space = member, method, run, space
+        self._sink, self._method, self._run, self.space = sink, method, run, space
+        # Progress is told by whichever is most of the work.
+        self._codec_reports = reports and method.level >= MIXING_LEVEL
+        self._search_reports = reports and not self._codec_reports
         self._codec = method.codec()
         self._shelves, self._memory = space.shelves, memory
         self._finder = Finder(space.shelves, _EFFORTS[method.level - 1], memory // 3)
@@ -90,7 +103,7 @@ class LinkedWindows:
             draft.units[len(draft.blocks)] = self._finder.find(target, self._run.map)
         draft.coded.append(shelves.pool_size - before)
         draft.list_block(part)
-        if self._method.level < _SLOW_CODEC_LEVEL:
+        if self._search_reports:
             self._run.report(part.block.size)
 
     def flush(self) -> None:
@@ -98,7 +111,7 @@ class LinkedWindows:
             closed = self.close_draft()
             memory = closed.bases if self._run.executor else self._codec.memory(closed.bases)
             task = functools.partial(self.encode, closed)
-            self._member.add_window(task, memory + closed.draft.stream_bytes, self._codec.parallel)
+            self._sink(task, memory + closed.draft.stream_bytes, self._codec.parallel)
 
     def close_draft(self) -> _Closed:
         draft, self._draft, space, table = self._draft, None, self.space, self._shelves.table
@@ -113,9 +126,9 @@ class LinkedWindows:
         return _Closed(draft, scope, table, packed, bases)
 
     def encode(self, closed: _Closed) -> MadeChunk:
-        draft, is_slow = closed.draft, self._method.level >= _SLOW_CODEC_LEVEL
+        draft = closed.draft
         tables, streams = write_units(closed.table, list(draft.units.values()))
-        size = sum(block.size for block in draft.blocks) * is_slow
+        size = sum(block.size for block in draft.blocks) * self._codec_reports
         version, payload = code_bases(self._method, closed.packed, closed.bases, size, self._run)
         links = dict(zip(draft.units, streams, strict=True))
         linking = Linking(closed.scope, draft.coded, links, tables)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from dnacodecs.codecs.levels import Method
+from dnacodecs.codecs.levels import MIXING_LEVEL, Method
 from dnacodecs.container.chunks import read_prefix
 from dnacodecs.container.links import is_unit
 from dnacodecs.container.window import Window
@@ -16,9 +17,9 @@ from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError
 from dnacodecs.kernels import I64
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.kernels.pieces.survey import Survey, take_samples
 from dnacodecs.kernels.varint import Cursor
 from dnacodecs.kernels.words import copy_bases
+from dnacodecs.links.deciding import Decider, samples_of
 from dnacodecs.links.feeding import feeds_space, pool_bytes
 from dnacodecs.links.history import History
 from dnacodecs.links.reading import LEAST_MEMORY
@@ -33,13 +34,8 @@ if TYPE_CHECKING:
     from dnacodecs.links.reads.windows import Closed
     from dnacodecs.links.space import Space
 
-# A window is linked if this much of it repeats earlier records, or this much of its last block.
-_WINDOW_SHARE, _LAST_BLOCK_SHARE = 1 / 4, 3 / 5
-#: The last window's repeats must be this share of all before, to be worth reading that again.
-_HISTORY_SHARE = 1 / 32
-_LEAST_BASES = 1 << 17
-#: Leading blocks with less than this share of repeats stay plain, if they have so many bases.
-_FRESH_SHARE, _LEAST_FRESH = 1 / 8, 1 << 24
+#: The mixer prices close repeats better than links do, so this much input is coded both ways.
+_MOST_TRIED_PLAIN = 1 << 26
 
 
 class _Prepared(NamedTuple):
@@ -64,10 +60,7 @@ class LinkingWindows:
         self._memory = max(run.memory, LEAST_MEMORY)
         self._plain = PlainWindows(member, method, run)
         self._linked: LinkedWindows | None = None
-        self._survey: Survey | None = None
-        #: The repeated share of each block of the plain draft.
-        self._shares: list[float] = []
-        self._bases_before = 0
+        self._decider = Decider()
         self._space = earlier or (self._fresh_space() if reference else None)
         member.on_window = self._note
         self._reads: Gatherer | None = None
@@ -79,17 +72,13 @@ class LinkingWindows:
         if piece.syntax == FASTQ:
             return self._gatherer().prepare(piece)
         part = self._plain.prepare(piece)
-        block = part.block
-        if not is_unit(block):
+        if not is_unit(part.block):
             return _Prepared(part)
         if self._space is not None:
             from dnacodecs.links.linking import target_of
 
             return _Prepared(part, target=target_of(part))
-        if piece.is_first and block.bases < _LEAST_BASES // 64:
-            return _Prepared(part)
-        starts = (part.record_starts() * (block.bases / block.residues)).astype("i4")
-        return _Prepared(part, samples=take_samples(part.packed, block.bases, starts))
+        return _Prepared(part, samples=samples_of(part))
 
     def add(self, prepared: _Prepared | PreparedReads) -> None:
         if not isinstance(prepared, _Prepared):
@@ -107,7 +96,7 @@ class LinkingWindows:
             self._end_plain(is_last=False)
         if self._space is None:
             self._plain.draft.add(part)
-            self._shares.append(self._repeated_share(prepared.samples))
+            self._decider.see(part.block.bases, prepared.samples)
         else:
             self._end_plain(is_last=False)
             self._link(part, prepared.target)
@@ -147,44 +136,43 @@ class LinkingWindows:
             window = Window(read_prefix(Cursor(chunk.prefix, "a new window").take, offset))
             self._history.note(window, chunk.body, chunk.packed)
 
-    def _repeated_share(self, samples: I64 | None) -> float:
-        if samples is None:
-            return 0
-        self._survey = self._survey or Survey()
-        return self._survey.repeated_share(samples)
-
     def _end_plain(self, is_last: bool) -> None:
-        draft, shares, self._shares = self._plain.draft, self._shares, []
+        draft, is_first = self._plain.draft, not self._decider.bases_before
         if not draft.blocks:
             return
         if self._space is not None:
             self._space.count(draft.blocks, draft.bases)
-        elif self._is_worth_linking(draft, shares, is_last):
-            self._start_linking(self._plain.take_draft(), shares)
-        self._bases_before += draft.bases
+        elif (fresh := self._decider.end_window(is_last)) is not None:
+            is_small = is_first and is_last and draft.bases <= _MOST_TRIED_PLAIN
+            if is_small and self._method.level >= MIXING_LEVEL:
+                self._write_smaller(self._plain.take_draft())
+            else:
+                self._start_linking(self._plain.take_draft(), fresh)
         self._plain.flush()
 
-    def _is_worth_linking(self, draft: Draft, shares: list[float], is_last: bool) -> bool:
-        pairs = zip(shares, draft.blocks, strict=True)
-        repeated = sum(share * block.bases for share, block in pairs)
-        if draft.bases + self._bases_before < _LEAST_BASES or not repeated:
-            return False
-        if is_last:
-            return repeated >= max(_WINDOW_SHARE * draft.bases, _HISTORY_SHARE * self._bases_before)
-        return repeated >= _WINDOW_SHARE * draft.bases or shares[-1] >= _LAST_BLOCK_SHARE
+    def _write_smaller(self, draft: Draft) -> None:
+        from dnacodecs.links.linking import LinkedWindows, target_of
 
-    def _start_linking(self, draft: Draft, shares: list[float]) -> None:
-        fresh = next(
-            at for at, share in enumerate(shares) if share >= min(_FRESH_SHARE, max(shares))
-        )
-        if sum(block.bases for block in draft.blocks[:fresh]) < _LEAST_FRESH:
-            fresh = 0
+        def code_linked() -> list[MadeChunk]:
+            chunks: list[MadeChunk] = []
+            settings = self._method, self._run, self._fresh_space(), self._memory
+            linked = LinkedWindows(lambda task, *_: chunks.append(task()), *settings, reports=False)
+            for part in _parts_of(draft):
+                linked.add(part, target_of(part))
+            linked.flush()
+            return chunks
+
+        ways = self._run.map(lambda way: way(), [lambda: [self._plain.encode(draft)], code_linked])
+        for chunk in min(ways, key=lambda way: sum(len(c.prefix) + len(c.body) for c in way)):
+            self._member.add_window(functools.partial(MadeChunk, *chunk), 0, True)
+
+    def _start_linking(self, draft: Draft, fresh: int) -> None:
         parts = _parts_of(draft)
         for _ in range(fresh):
             self._plain.add(next(parts))
         self._plain.flush()
         self._member.drain()
-        self._space, self._survey = self._space_of_history(), None
+        self._space = self._space_of_history()
         for part in parts:
             self._link(part, None)
 
@@ -228,7 +216,7 @@ class LinkingWindows:
             self._space = self._fresh_space()
         if self._linked is None:
             assert self._space is not None
-            settings = self._member, self._method, self._run
+            settings = self._member.add_window, self._method, self._run
             self._linked = LinkedWindows(*settings, self._space, self._memory)
         self._linked.add(part, target or target_of(part))
 

@@ -31,6 +31,8 @@ from dnacodecs.text.sniffing import SAMPLE, Opening, sniff
 from dnacodecs.text.splitting import alignment_width, parse
 
 _USUAL_BLOCK = 1 << 22
+#: From here on a region costs its whole window, so small blocks would gain nothing.
+_UNSEEKABLE_LEVEL = 7
 #: An alignment is coded within its block, which pays for its first row in full.
 _ALIGNMENT_BLOCK = 1 << 24
 _MANY_RECORDS = 32
@@ -166,7 +168,7 @@ class Cutter:
             parser = parse(Piece(text, left, FASTA))
             if alignment_width(parser):
                 self._block_size = self._fitted(_ALIGNMENT_BLOCK)
-            elif parser.records >= _MANY_RECORDS:
+            elif parser.records >= _MANY_RECORDS or self._level >= _UNSEEKABLE_LEVEL:
                 self._block_size = self._fitted(records_block_size(self._level))
         while left >= (1 if is_last else self._block_size):
             size, last_line = self._next_cut(text, left, is_last)

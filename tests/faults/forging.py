@@ -7,7 +7,7 @@ import numpy as np
 
 from dnacodecs.container import chunks
 from dnacodecs.container.sequential import read_windows
-from dnacodecs.container.window import PAYLOAD, make_window
+from dnacodecs.container.window import LINKS, PAYLOAD, TOKEN_TABLES, Linking, make_window
 from dnacodecs.streams.storing import PLAIN
 from dnacodecs.text.block import FASTA, LINE_START, QUALITIES, Block, Stream
 from dnacodecs.text.joining import StoredBlock
@@ -21,9 +21,12 @@ class Parts:
     payload: bytes
     blocks: list
     streams: list
+    linking: Linking | None = None
 
     def chunk(self):
-        prefix, body = make_window(self.codec, self.payload, self.blocks, self.streams)
+        prefix, body = make_window(
+            self.codec, self.payload, self.blocks, self.streams, self.linking
+        )
         return prefix, body.tobytes()
 
     def put(self, number, kind, stored, method=PLAIN, size=0):
@@ -51,7 +54,14 @@ def parts_of(window, body):
         for number, block in enumerate(window.blocks)
     ]
     codec = window.codec_name, window.codec_version
-    return Parts(codec, window.part(body, PAYLOAD).tobytes(), list(window.blocks), streams)
+    parts = Parts(codec, window.part(body, PAYLOAD).tobytes(), list(window.blocks), streams)
+    if links := window.links:
+        linked = filter(window.is_linked, range(len(window.blocks)))
+        own = {number: window.part(body, (number, LINKS)).tobytes() for number in linked}
+        rest = links.spare_bases, links.partners, links.is_awaited
+        tables = window.part(body, TOKEN_TABLES).tobytes()
+        parts.linking = Linking(links.scope, list(links.coded), own, tables, *rest)
+    return parts
 
 
 def block_of(size, residues=0, bases=0, records=0, syntax=FASTA):

@@ -27,6 +27,7 @@ from dnacodecs.streams.storing import PLAIN
 from dnacodecs.text import utf16
 from faults import inputs
 from faults.forging import chunk_of, mangled, member_of, parts_of, windows_of
+from faults.fuzz_links import fuzz_links
 from faults.inputs import any_size
 
 #: Ends a hang. It allows for compiling on a busy machine.
@@ -70,12 +71,12 @@ def any_archive(rng, codecs, most):
 
 
 @contextlib.contextmanager
-def opened(rng, blob, cache_size):
+def opened(rng, blob, cache_size, reference=None):
     """From memory or from a file, which kernels read for themselves."""
     with tempfile.TemporaryFile() if rng.random() < 0.5 else io.BytesIO() as file:
         file.write(blob)
         file.seek(0)
-        with dnacodecs.Archive(file, cache_size=cache_size) as archive:
+        with dnacodecs.Archive(file, cache_size=cache_size, reference=reference) as archive:
             yield archive
 
 
@@ -250,6 +251,7 @@ def fuzz_codecs(rng, codecs):
 
 
 TARGETS = {"texts": fuzz_texts, "archives": fuzz_archives, "codecs": fuzz_codecs}
+TARGETS["links"] = lambda rng, _: fuzz_links(rng, sys.modules[__name__])
 
 
 def main(target, seeds, *codecs):

@@ -27,6 +27,8 @@ def test_nothing_crashes_or_gives_a_wrong_byte():
     assert fuzz("texts", 80, "twobit", "repeat")["regions"] > 200
     archives = fuzz("archives", 25, "twobit", "repeat")
     assert archives["refused"] > 300 and archives["reads of forged archives"] > 300
+    linked = fuzz("links", 15)
+    assert linked["regions"] > 100 and linked["refused"] > 100
     framed = fuzz("codecs", 30, "twobit", "repeat")
     assert min(framed["refused"], framed["decoded"], framed["regions"]) > 30
     assert fuzz("codecs", 50)["refused"] > 500

@@ -1,4 +1,4 @@
-"""A slow decoder written from docs/format.md and docs/format-reads.md alone.
+"""A slow decoder written from the pages docs/format*.md alone.
 
 It imports nothing of the project's, so it shows that those pages are enough to read an archive.
 """

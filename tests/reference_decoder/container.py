@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from . import codecs, streams
+from . import codecs, links, streams
 from .fields import Fields, check, reject_if, seen, shortest_varint
 
 CODECS = {
@@ -41,24 +41,25 @@ class Block:
     original_size: int = 0
 
 
-def decode(archive):
-    fields = Fields(archive)
-    text = member(fields)
+def decode(archive, reference=None):
+    """`reference` is the residues of a reference, joined."""
+    fields, past = Fields(archive), []
+    text = member(fields, past, reference)
     while fields.left():
         seen.add("second member")
-        text += member(fields)
+        text += member(fields, past, reference)
     return text
 
 
-def member(fields):
+def member(fields, past, reference):
     header = fields.take(6)
     reject_if(header[:4] != b"\x89DNZ", "magic")
     reject_if(header[4] not in (1, 2), "version")
     reject_if(header[5] != 0, "flags")
     texts, checks, sizes = [], header, b""
     while (found := chunk(fields)).kind != b"I":
-        if found.kind == b"W":
-            texts.append(window(found))
+        if found.kind in b"WL":
+            texts.append(window(found, past, reference))
         checks += found.prefix[-4:]
         sizes += shortest_varint(len(found.prefix)) + shortest_varint(len(found.body))
     reject_if(found.body or found.head != check(checks) + sizes, "index")
@@ -71,7 +72,7 @@ def member(fields):
 def chunk(fields):
     start = fields.at
     kind = fields.take(1)
-    reject_if(kind not in b"WI" and not kind.islower(), "chunk kind")
+    reject_if(kind not in b"WLI" and not kind.islower(), "chunk kind")
     head_size, body_size = fields.varint(), fields.varint()
     reject_if(head_size > 2**26 or body_size > 2**31, "chunk size")
     page = 1
@@ -91,22 +92,27 @@ def chunk(fields):
     return Chunk(kind, prefix, head, body)
 
 
-def window(chunk):
+def window(chunk, past, reference):
     head = Fields(chunk.head)
     name = head.take(head.varint())
     reject_if(not re.fullmatch(rb"[a-z0-9][a-z0-9._-]{0,63}", name), "codec name")
     version = head.varint()
     count = head.varint()
-    reject_if(not 1 <= count <= 1024, "number of blocks")
+    reject_if(not (chunk.kind == b"W") <= count <= 1024, "number of blocks")
     blocks = [block_entry(head) for _ in range(count)]
+    linked = links.read_head(head, blocks) if chunk.kind == b"L" else None
     head.finish()
     if count > 1:
         seen.add("second block")
 
     stored = sum(stream.stored_size for block in blocks for stream in block.streams.values())
+    stored += linked.tables_size + sum(linked.sizes) if linked else 0
     reject_if(stored > len(chunk.body), "the streams overflow the body")
     body = Fields(chunk.body)
     for k in range(10):
+        if k == 7 and linked:
+            linked.tables = body.take(linked.tables_size)
+            linked.streams = [body.take(size) for size in linked.sizes]
         if k == 7:
             payload = body.take(len(chunk.body) - stored)
         for block in blocks:
@@ -114,15 +120,20 @@ def window(chunk):
                 block.streams[k].stored = body.take(block.streams[k].stored_size)
 
     base_count = sum(block.bases for block in blocks)
+    base_count = sum(linked.coded) + linked.spare_bases if linked else base_count
     reject_if(base_count > 2**30, "too many bases")
     if base_count:
         reject_if((name, version) not in CODECS, "a codec that these pages do not specify")
         seen.add(name.decode())
-        bases = Fields(CODECS[name, version](payload, base_count))
+        bases = CODECS[name, version](payload, base_count)
     else:
         reject_if(payload, "a payload without bases")
-        bases = Fields(b"")
-    return b"".join(streams.block_text(block, bases.take(block.bases)) for block in blocks)
+        bases = b""
+    decoded = links.Past(name, blocks, bases, linked)
+    pairs = zip(links.block_bases(decoded, past, reference), blocks, strict=True)
+    text = b"".join(streams.block_text(block, own) for own, block in pairs)
+    past.append(decoded)
+    return text
 
 
 def block_entry(head):

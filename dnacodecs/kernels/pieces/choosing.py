@@ -9,8 +9,8 @@ from dnacodecs.kernels.pieces.aligning import NONE, Alignments, run_start
 from dnacodecs.kernels.pieces.table import last_not_above
 from dnacodecs.kernels.primitives import bit_length, stack_buffer
 
-#: Costs are in sixteenths of a bit.
-BIT = 16
+#: Costs are in 1024ths of a bit.
+BIT = 1024
 _CHANGE, _INDEL, _OPEN_NOVEL = 3 * BIT, 9 * BIT, 9 * BIT
 _DIGIT_BITS = 10
 _DIGITS = 1 << _DIGIT_BITS

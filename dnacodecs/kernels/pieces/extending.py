@@ -15,7 +15,7 @@ from dnacodecs.kernels.primitives import copy, read_as, trailing_zeros, write_as
 from dnacodecs.kernels.words import FORWARD, first_bases, word_at
 
 #: The most residues of a source that are read at once.
-MOST_FETCHED = 1 << 15
+MOST_FETCHED = 1 << 13
 CELL_BITS = 4
 #: In matching bases: what a mismatch costs, and how far below its best a score may fall.
 _PENALTY, _DROP = 3, 28
@@ -113,7 +113,8 @@ def _compare(extender: Extender, now: Extension, start: int, stop: int) -> bool:
     for position in range(first, stop, 32):
         word = read_as(np.int64, differences, (position - first) >> 2)
         if word:
-            word &= ~read_as(np.int64, holes, position >> 2)
+            if len(holes):
+                word &= ~read_as(np.int64, holes, position >> 2)
             word = first_bases(word, min(stop - position, 32)) & -1 << 2 * max(start - position, 0)
             while word:
                 bit = trailing_zeros(word) & ~1

@@ -50,8 +50,8 @@ class Effort(NamedTuple):
     depth: int
     #: The size of pool from which fewer seeds are kept.
     dense_bases: int
-    #: What a novel base is taken to cost, in sixteenths of a bit.
-    novel_cost: int = 31
+    #: What a novel base is taken to cost, in the units of `BIT`.
+    novel_cost: int = BIT * 15 // 8
 
 
 class _Desk(Struct):

@@ -15,15 +15,16 @@ MAX_SLICE = 1 << 18
 _PART, _SHORTEST_PART = 1 << 16, 1 << 8
 #: A hole that no copy covers is left out of the pool if it is this long.
 _LONG_HOLE = 12
-_SAMPLED_RANK = 2
-_SEEN_BITS = 17
-#: A wave ends before it repeats itself in more than one sample of this many.
+#: The least rank of the anchors that are sampled in a short part, and in a long one.
+_DENSE_RANK, _SPARSE_RANK, _LONG_PART = 2, 5, 512
+_SEEN_BITS = 15
+#: A wave ends before it repeats itself in more than one anchor of this many.
 _LOST_SHARE = 16
 
 
 class Strand(Struct):
     packed: U8
-    #: Ones in place of each residue that is not a base, and so matches anything.
+    #: Ones in place of each residue that is not a base, and so matches anything. Empty if none.
     holes: U8
 
 
@@ -43,8 +44,8 @@ class Target(Struct):
 
 
 def make_target(packed: U8, size: int, hole_starts: I32, hole_stops: I32, records: I32) -> Target:
-    forward = Strand(packed, empty_packed(size))
-    backward = Strand(empty_packed(size), empty_packed(size))
+    masks = [empty_packed(size) if len(hole_starts) else np.empty(0, np.uint8) for _ in range(2)]
+    forward, backward = Strand(packed, masks[0]), Strand(empty_packed(size), masks[1])
     _mirror(forward, backward, size, hole_starts, hole_stops)
     is_long = hole_stops - hole_starts >= _LONG_HOLE
     pairs = np.stack([hole_starts[is_long], hole_stops[is_long]], axis=1).ravel()
@@ -70,22 +71,23 @@ def _mirror(forward: Strand, backward: Strand, size: int, starts: I32, stops: I3
 class _Wave(Struct):
     seen: I32
     number: int = 1
-    samples: int = 0
+    #: Its anchors, and about how many of them repeat earlier ones.
+    anchors: int = 0
     repeated: int = 0
 
 
 @step
 def _sample(wave: _Wave, anchors: Anchors, first: int, stop: int, remember: bool) -> None:
-    at = next_seed(anchors, first, stop, _SAMPLED_RANK)
+    rank = _DENSE_RANK if stop - first < _LONG_PART else _SPARSE_RANK
+    at = next_seed(anchors, first, stop, rank)
     while at < stop:
         hashed = anchors.sums[at + 1] - anchors.sums[at]
         slot, mark = hashed & (1 << _SEEN_BITS) - 1, (hashed >> _SEEN_BITS) + wave.number
         if remember:
             wave.seen[slot] = mark
         else:
-            wave.samples += 1
-            wave.repeated += wave.seen[slot] == mark
-        at = next_seed(anchors, at + 1, stop, _SAMPLED_RANK)
+            wave.repeated += (wave.seen[slot] == mark) << rank
+        at = next_seed(anchors, at + 1, stop, rank)
 
 
 @step
@@ -106,14 +108,14 @@ def _plan(target: Target, seen: I32) -> int:
         end, record = _part_end(target, record, start)
         stop = first_anchor_from(anchors, first, end)
         _sample(wave, anchors, first, stop, False)
-        is_repeat = wave.repeated * _LOST_SHARE > wave.samples and start > 0
+        is_repeat = wave.repeated * _LOST_SHARE > wave.anchors + stop - first and start > 0
         if is_repeat or end - target.cuts[slices - 1] > MAX_SLICE:
             target.cuts[slices], target.starts_wave[slices] = start, is_repeat
             slices += 1
         if is_repeat:
-            wave.number, wave.samples, wave.repeated = wave.number + 1, 0, 0
+            wave.number, wave.anchors, wave.repeated = wave.number + 1, 0, 0
         _sample(wave, anchors, first, stop, True)
-        wave.samples += is_repeat * (stop - first >> _SAMPLED_RANK)
+        wave.anchors += stop - first
         start, first = end, stop
     target.cuts[slices] = target.size
     return slices

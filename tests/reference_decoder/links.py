@@ -1,0 +1,248 @@
+"""Linked windows: their heads, scopes and links."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, field
+
+import xxhash
+
+from . import streams
+from .fields import Fields, check, reject_if, seen, shortest_varint
+from .framed import numbers, starts
+
+RUN_CLASSES = [0, 1, 2, 2, 3, 3, 4, 4, 4, 5, 5, 5, 6]
+CODES = bytes({67: 1, 71: 2, 84: 3, 85: 3}.get(bytes([b]).upper()[0], 0) for b in range(256))
+
+
+@dataclass
+class Links:
+    back: int
+    check: bytes
+    reference: tuple | None
+    tables_size: int
+    spare_bases: int
+    coded: list = field(default_factory=list)
+    sizes: list = field(default_factory=list)
+    tables: bytes = b""
+    streams: list = field(default_factory=list)
+
+
+@dataclass
+class Past:
+    """A window that has been decoded."""
+
+    codec: bytes
+    blocks: list
+    bases: bytes
+    links: Links | None
+    #: The codes of each unit, and the chain of copies behind each code.
+    units: list = field(default_factory=list)
+
+
+def has_bases(block):
+    return block.residues > 0 and not {streams.RESIDUES, streams.TEXT} & set(block.streams)
+
+
+def is_unit(block):
+    return has_bases(block) and block.syntax != 2
+
+
+def read_head(head, blocks):
+    flags, back, scope_check, reference = head.varint(), head.varint(), head.take(4), None
+    reject_if(flags > 1, "flags of a linked window")
+    if flags:
+        reference = head.varint(), head.take(16)
+        head.take(8)
+        reject_if(not reference[0] or len(head.take(head.varint())) > 1024, "reference")
+    links = Links(back, scope_check, reference, head.varint(), head.varint())
+    for block in blocks:
+        coded, size = head.varint(), head.varint()
+        if size:
+            reject_if(not has_bases(block) or coded > block.residues, "links of a block")
+        else:
+            reject_if(is_unit(block) or coded != block.bases, "a block without links")
+        links.coded.append(coded)
+        links.sizes.append(size)
+    return links
+
+
+def holes(block):
+    """Whether each residue is given to a symbol."""
+    gaps = Fields(streams.stream(block, streams.GAPS), 5)
+    runs, found = Fields(streams.stream(block, streams.RUNS), 5), []
+    while gaps.left():
+        gap, run = gaps.varint(), runs.varint() + 1
+        reject_if(len(found) + gap + run > block.residues, "a run outside the residues")
+        found += [False] * gap + [True] * run
+    return found + [False] * (block.residues - len(found))
+
+
+def plain_unit(block, bases):
+    left = iter(bases)
+    return bytes(0 if is_hole else next(left) for is_hole in holes(block)), [0] * block.residues
+
+
+class Scope:
+    def __init__(self, past, links, reference):
+        """`reference` is the residues of the reference, joined."""
+        self.space, self.depths, self.pool = bytearray(), [], bytearray()
+        if links.reference:
+            seen.add("reference")
+            codes = (reference or b"").translate(CODES)
+            quads = [codes[at : at + 4] for at in range(0, len(codes), 4)]
+            packed = bytes(sum(code << 2 * at for at, code in enumerate(quad)) for quad in quads)
+            reject_if((len(codes), xxhash.xxh3_128_digest(packed)) != links.reference, "reference")
+            self.add_unit(codes, [0] * len(codes))
+            self.add_to_pool(codes)
+        reject_if(links.back > len(past), "the scope starts before the archive")
+        found = bytes(4)
+        for number, window in enumerate(past[len(past) - links.back :]):
+            own = window.links
+            reject_if(own and (own.back, own.reference) != (number, links.reference), "scope")
+            hashes = b"".join(block.hash for block in window.blocks)
+            found = check(found + shortest_varint(len(window.bases)) + hashes)
+            self.add_window(window)
+        reject_if(found != links.check, "scope check")
+
+    def add_window(self, window):
+        seen.add("linked window in scope" if window.links else "plain window in scope")
+        if window.links and all(block.syntax != 2 for block in window.blocks):
+            self.add_to_pool(window.bases)
+        elif window.links or window.codec == b"twobit":
+            return
+        for codes, depths in window.units:
+            self.add_unit(codes, depths)
+            if not window.links:
+                self.add_to_pool(codes)
+
+    def add_unit(self, codes, depths):
+        self.space += codes
+        self.depths += depths
+
+    def add_to_pool(self, codes):
+        self.pool += bytes(-len(self.pool) % 4096) + codes
+
+
+def read_tables(data):
+    roots = numbers(data, 52 * 168)
+    reject_if(max(roots) >= 1024, "a root of the token tables")
+    return [starts(roots[at : at + 168] + [0] * 88) for at in range(0, len(roots), 168)]
+
+
+class Tokens:
+    def __init__(self, data, tables):
+        self.fields, self.tables = Fields(data), tables
+        self.pieces, self.changes = self.fields.varint(), self.fields.varint()
+        reject_if(self.pieces + self.changes > 8 * len(data), "too many pieces")
+        self.x = self.fields.integer(4)
+
+    def refill(self):
+        if self.x < 65536:
+            self.x = self.x << 16 | self.fields.integer(2)
+
+    def symbol(self, table):
+        start = self.tables[table]
+        s = bisect_right(start, self.x % 4096) - 1
+        self.x = (start[s + 1] - start[s]) * (self.x >> 12) + self.x % 4096 - start[s]
+        self.refill()
+        return s
+
+    def number(self, table):
+        s = self.symbol(table)
+        left = max(s // 4 - 1, 0)
+        value = s - 4 * left
+        while left:
+            n = min(left, 16)
+            value, self.x, left = value << n | self.x % 2**n, self.x >> n, left - n
+            self.refill()
+        return value
+
+    def signed(self, table):
+        n = self.number(table)
+        return -(n + 1) // 2 if n % 2 else n // 2
+
+
+def start_copy(tokens, op, slots, p, copy_end):
+    def at(slot, q):
+        return slots[slot][0] + slots[slot][1] * q
+
+    slot, strand = 0, slots[0][1]
+    if op == 5:
+        source = at(0, p)
+    elif op == 6:
+        source = at(0, copy_end) + strand * tokens.signed(46 if p == copy_end else 47)
+    elif op <= 8:
+        slot = tokens.number(45) % 32
+        strand = slots[slot][1] * (1 if op == 7 else -1)
+        source = at(slot, p) + strand * tokens.signed(41 + op)
+    else:
+        n = tokens.number(41 + op)
+        slot, strand, source = 31, 1 - 2 * (n % 2), n // 2 if op == 9 else p - 1 - n // 2
+    is_near = strand == slots[slot][1] and abs(source - at(slot, p)) < 4096
+    del slots[slot if is_near else 31]
+    slots.insert(0, (source - strand * p, strand))
+
+
+def read_unit(scope, block, data, tables, coded):
+    """Add a unit to the scope, and return its codes and their depths."""
+    space, depths, tokens, coded = scope.space, scope.depths, Tokens(data, tables), Fields(coded)
+    start = copy_end = len(space)
+    end, table, pace, slots, first = start + block.residues, 0, 32, [(-start, 1)] * 32, None
+
+    def copy(count, change=0):
+        reject_if(len(space) + count > end, "a piece passes the end of its unit")
+        anchor, strand = slots[0]
+        for p in range(len(space), len(space) + count):
+            source = anchor + strand * p
+            reject_if(not 0 <= source < first or depths[source] == 255, "source of a copy")
+            space.append(space[source] ^ (3 if strand < 0 else 0) ^ change)
+            depths.append(depths[source] + 1)
+
+    while len(space) < end:
+        op = tokens.symbol(table)
+        reject_if(op > 10, "operation")
+        seen.add(f"operation {op}")
+        if op in (0, 4):
+            size = tokens.number(44 if op else 43) + 1
+            reject_if(len(space) + size > end, "a piece passes the end of its unit")
+            scope.add_unit(bytes(size) if op else coded.take(size), [0] * size)
+            tokens.pieces, table, first = tokens.pieces - 1, 0, None
+            continue
+        if op <= 3:
+            reject_if(first is None, "a change outside a copy")
+            copy(1, op)
+            tokens.changes, run = tokens.changes - 1, tokens.number(15 + min(pace >> 2, 15))
+        else:
+            first, tokens.pieces = len(space), tokens.pieces - 1
+            start_copy(tokens, op, slots, first, copy_end)
+            run = tokens.number(31 + 4 * ((op > 6) + (op > 8)) + min(max(pace - 12, 0) // 10, 3))
+        copy(run)
+        reject_if(len(space) == first, "an empty copy")
+        copy_end, b = len(space), run.bit_length()
+        table = (1 if op <= 3 else 8) + RUN_CLASSES[min(b, 12)]
+        pace = (5 * pace + 12 * b + 4) >> 3
+    reject_if(tokens.x != 65536 or tokens.pieces or tokens.changes, "end of the links")
+    coded.finish()
+    return bytes(space[start:]), depths[start:]
+
+
+def block_bases(window, past, reference):
+    """Yield the bases of each block of a window, and note its units."""
+    links, coded = window.links, Fields(window.bases)
+    if links is None:
+        for block in window.blocks:
+            yield (bases := coded.take(block.bases))
+            if is_unit(block):
+                window.units.append(plain_unit(block, bases))
+        return
+    scope = Scope(past, links, reference)
+    tables = read_tables(links.tables) if any(map(is_unit, window.blocks)) else None
+    for block, count, data in zip(window.blocks, links.coded, links.streams, strict=True):
+        own = coded.take(count)
+        if is_unit(block):
+            reject_if(any(other.syntax == 2 for other in window.blocks), "a unit among reads")
+            window.units.append(read_unit(scope, block, data, tables, own))
+            pairs = zip(window.units[-1][0], holes(block), strict=True)
+            own = bytes(code for code, is_hole in pairs if not is_hole)
+        else:
+            reject_if(data, "links of reads")
+        yield own
