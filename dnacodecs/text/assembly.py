@@ -13,8 +13,10 @@ from dnacodecs.text.layout import (
     Instruction,
     copy_loosely,
     read_instruction,
+    repeats_name,
     separator_size,
     separator_text,
+    take_usual_read,
 )
 from dnacodecs.text.records import name_size
 from dnacodecs.text.residues import Renderer, put_residues
@@ -35,6 +37,8 @@ class Residues(Struct):
     # Which of them the stage holds.
     first: int = 0
     end: int = 0
+
+_BEFORE_PLUS_NAME = op.NEWLINE | op.PLUS_MARK << 8
 
 
 class Assembler(Struct):
@@ -150,11 +154,48 @@ def _put_other(assembler: Assembler, now: Instruction) -> bool:
     )
 
 
+@step
+def _put_usual_reads(assembler: Assembler) -> None:
+    """Whole reads of four plain lines, for as long as every stream has room to spare."""
+    # Local copies stay in registers through the loop.
+    layout = ByteStream(assembler.layout.data, assembler.layout.position)
+    text = ByteStream(assembler.text.data, assembler.text.position)
+    names = ByteStream(assembler.names.data, assembler.names.position)
+    residues, qualities, done = assembler.residues, assembler.qualities, 0
+    bases, values = residues.data[residues.position :], qualities.data[qualities.position :]
+    most = min(len(bases), len(values)) - SLACK
+    while True:
+        length = take_usual_read(layout)
+        size = name_size(names) if length else -1
+        if not 0 <= size < _room(names) or done + length > most:
+            break
+        if 2 * (size + length) + 6 > _room(text):
+            break
+        put_byte(text, assembler.mark)
+        copy_loosely(text, names.data, names.position, size + 1)
+        copy_loosely(text, bases, done, length)
+        write_as(np.uint16, text.data, text.position, _BEFORE_PLUS_NAME)
+        text.position += 2
+        if repeats_name(layout):
+            copy_loosely(text, names.data, names.position, size)
+        put_byte(text, op.NEWLINE)
+        copy_loosely(text, values, done, length)
+        put_byte(text, op.NEWLINE)
+        assembler.name_at, assembler.name_size = names.position, size
+        assembler.record_start = residues.position + done
+        names.position, done = names.position + size + 1, done + length
+        assembler.layout.position = layout.position
+    assembler.text.position, assembler.names.position = text.position, names.position
+    residues.position, qualities.position = residues.position + done, qualities.position + done
+
+
 @kernel
 def assemble(assembler: Assembler) -> bool:
     """Fill the text, and say whether that used up every stream exactly."""
     now = Instruction()
     while not is_exhausted(assembler.layout):
+        if len(assembler.qualities.data) and not is_exhausted(assembler.names):
+            _put_usual_reads(assembler)
         if not read_instruction(assembler.layout, now) or _room(assembler.text) < 0:
             return False
         if now.kind <= op.LINES:

@@ -19,6 +19,10 @@ NEWLINE, RETURN, BLANK, TABULATOR = b"\n\r \t"
 FASTA_MARK, FASTQ_MARK, PLUS_MARK = b">@+"
 BYTE_ORDER_MARK = int.from_bytes(b"\xef\xbb\xbf", "little")
 _SEPARATOR_TEXT = np.frombuffer(b"\0\0\n\0\r\n\r\0 \0\t\0", np.uint16)
+#: The instructions around a read's length. PLUS_NAME differs from PLUS in its lowest bit.
+_USUAL_READ = int.from_bytes(
+    bytes(kind | LF << 4 for kind in (HEADER, LINE, PLUS, ALL_QUALITIES)), "little"
+)
 
 
 class Instruction(Struct):
@@ -67,6 +71,30 @@ def read_instruction(layout: ByteStream, into: Instruction) -> bool:
     is_empty = has_width and into.width == 0 and into.separator == NOTHING
     in_range = (into.count | into.width) >> 27 == 0 and into.count > 0
     return is_known and in_range and not is_empty
+
+
+@step
+def take_usual_read(layout: ByteStream) -> int:
+    """If a read of four plain lines comes next, pass its instructions and give its length.
+
+    Otherwise give 0. It never takes the last instruction.
+    """
+    if layout.position + 8 > len(layout.data):
+        return 0
+    word = read_as(np.int64, layout.data, layout.position)
+    is_long = word >> 23 & 1
+    length = word >> 16 & 0x7F | (word >> 17 & 0x7F80) * is_long
+    frame = word & 0xFFFF | (word >> 8 + 8 * is_long & 0xFFFE0000)
+    if frame != _USUAL_READ or length >> 14 or not length:
+        return 0
+    layout.position += 5 + is_long
+    return length
+
+
+@step
+def repeats_name(layout: ByteStream) -> bool:
+    """Whether the usual read just taken has its name on the plus line too."""
+    return layout.data[layout.position - 2] & 15 == PLUS_NAME
 
 
 @step

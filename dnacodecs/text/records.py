@@ -9,7 +9,13 @@ from dnacodecs.kernels import I32, I64, U8, Struct, kernel, step
 from dnacodecs.kernels.primitives import lane_bits, load, trailing_zeros
 from dnacodecs.kernels.varint import ByteStream, is_exhausted
 from dnacodecs.text import layout as op
-from dnacodecs.text.layout import Instruction, read_instruction, separator_size
+from dnacodecs.text.layout import (
+    Instruction,
+    read_instruction,
+    repeats_name,
+    separator_size,
+    take_usual_read,
+)
 
 
 @step
@@ -36,11 +42,29 @@ class Starts(Struct):
     text_size: int = 0
 
 
+@step
+def _note_start(starts: Starts, record: int, names: ByteStream) -> int:
+    starts.names[record], starts.text[record] = names.position, starts.text_size
+    starts.residues[record] = starts.residue_count
+    return starts.residue_count
+
+
 @kernel
 def _find_starts(layout: U8, name_lines: U8, starts: Starts) -> int:
     source, names, now = ByteStream(layout), ByteStream(name_lines), Instruction()
     record = last_name_size = record_start = 0
     while not is_exhausted(source):
+        length = take_usual_read(source) if record < len(starts.names) else 0
+        if length:
+            last_name_size = name_size(names)
+            if last_name_size < 0 or starts.text_size >> 27:
+                return -1
+            record_start = _note_start(starts, record, names)
+            copies = 1 + repeats_name(source)
+            starts.text_size += copies * last_name_size + 2 * length + 6
+            starts.residue_count += length
+            names.position, record = names.position + last_name_size + 1, record + 1
+            continue
         if not read_instruction(source, now) or starts.text_size >> 27:
             return -1
         size = now.width
@@ -51,8 +75,7 @@ def _find_starts(layout: U8, name_lines: U8, starts: Starts) -> int:
             if size < 0 or (now.kind == op.HEADER and record == len(starts.names)):
                 return -1
             if now.kind == op.HEADER:
-                record_start = starts.residues[record] = starts.residue_count
-                starts.names[record], starts.text[record] = names.position, starts.text_size
+                record_start = _note_start(starts, record, names)
                 record, size = record + 1, size + 1
             names.position += last_name_size + 1
         elif now.kind == op.PLUS or now.kind == op.PLUS_NAME:
@@ -86,6 +109,11 @@ def _measure_reads(layout: U8, lengths: I64) -> int:
     source, now = ByteStream(layout), Instruction()
     record, residues = -1, 0
     while not is_exhausted(source):
+        length = take_usual_read(source) if record + 1 < len(lengths) else 0
+        if length:
+            record, residues = record + 1, residues + length
+            lengths[record] = length
+            continue
         if not read_instruction(source, now) or residues >> 27:
             return -1
         record += now.kind == op.HEADER
@@ -104,6 +132,11 @@ def _find_bounds(layout: U8, bounds: I64) -> bool:
     source, now = ByteStream(layout), Instruction()
     record, residues, last = 0, 0, len(bounds) - 1
     while not is_exhausted(source):
+        length = take_usual_read(source) if record + 1 < last else 0
+        if length:
+            bounds[record + 1] = residues
+            record, residues = record + 1, residues + length
+            continue
         if not read_instruction(source, now) or residues > bounds[last]:
             return False
         if now.kind == op.HEADER:

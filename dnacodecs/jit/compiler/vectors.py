@@ -244,9 +244,10 @@ def _shuffle(source: VectorType, places: VectorType) -> Any:
     kind = VectorType(source.bits, source.signed, places.lanes)
 
     def emit(builder: Any, vector: Any, indexes: Any) -> Any:
-        def fetch(index: Any) -> Any:
-            return builder.extract_element(vector, builder.and_(index, INT64(source.lanes - 1)))
-
-        return _lane_by_lane(builder, kind, places, indexes, fetch)
+        # Only with the indexes wrapped as a whole does LLVM find the CPU's own instruction.
+        wrapped = builder.and_(indexes, _spread(builder, places, INT64(source.lanes - 1)))
+        return _lane_by_lane(
+            builder, kind, places, wrapped, lambda at: builder.extract_element(vector, at)
+        )
 
     return kind, emit

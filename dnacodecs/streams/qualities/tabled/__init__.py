@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +10,26 @@ import numpy as np
 from dnacodecs.kernels import I64, U8, U32
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.streams.qualities.alphabet import Alphabet
-from dnacodecs.streams.qualities.tabled import contexts, lanes
+from dnacodecs.streams.qualities.tabled import contexts, decoding, encoding
 from dnacodecs.streams.qualities.tabled.clustering import MAX_TABLES, cluster
 from dnacodecs.streams.qualities.tabled.contexts import SPARE, Design
-from dnacodecs.streams.qualities.tabled.lanes import GROUP, LANES, SLOTS, VALUE_LIMIT
+from dnacodecs.streams.qualities.tabled.lanes import (
+    BANK,
+    GROUP,
+    LANES,
+    SLOTS,
+    STATE_WORDS,
+    VALUE_LIMIT,
+    Keying,
+)
 from dnacodecs.streams.runs import pack_run, unpack_run
 
 #: Gives the block's residues from a start to a stop.
 Residues = Callable[[int, int], U8]
 
-_PART = 1 << 19
+#: By effort. Small parts are quicker to fetch from, and few tables stay in the CPU's cache.
+_PART_SHIFTS, _MOST_TABLES = (0, 0, 2, 2), (16, 32, MAX_TABLES, MAX_TABLES)
+_PART = 1 << 18
 _LEAST_LANE = 256
 _VALUES_PER_CELL = 500
 _RUN_LEVEL = 1
@@ -53,9 +62,9 @@ def _first_slots(weights: U8) -> I64:
     return present + shares * (SLOTS - present[:, -1:]) // shares[:, -1:]
 
 
-def _keying(design: Design, alphabet: Alphabet, classes: int) -> lanes.Keying:
+def _keying(design: Design, alphabet: Alphabet, classes: int) -> Keying:
     lowest = int(alphabet.values[0])
-    return lanes.Keying(design.first_settings, design.trends, design.inertia, lowest, classes)
+    return Keying(design.first_settings, design.trends, design.inertia, lowest, classes)
 
 
 def _by_value(alphabet: Alphabet, by_symbol: U8) -> U8:
@@ -75,7 +84,7 @@ def encode(values: U8, lengths: I64, residues: U8, alphabet: Alphabet, effort: i
 def _encode(block: _Block, design: Design, classes: U8, effort: int) -> bytes:
     values, lengths, residues, alphabet = block
     count, class_count = len(values), int(classes[-1]) + 1
-    parts = -(-count // _PART)
+    parts = -(-count // (_PART << _PART_SHIFTS[effort]))
     lane = -(-count // (parts * LANES * GROUP)) * GROUP
     size = lane * LANES
     starts = range(0, count, size)
@@ -86,21 +95,20 @@ def _encode(block: _Block, design: Design, classes: U8, effort: int) -> bytes:
     offsets = _by_value(alphabet, classes).astype(np.uint16) * np.uint16(design.trends)
     grades = 2 * _by_value(alphabet, contexts.grades(alphabet)).astype(np.uint16) + 1
     grades <<= contexts.GRADE_SHIFT - 1
-    tally = lanes.Tally(alphabet.symbols, offsets, grades, len(alphabet), counts.ravel())
+    tally = encoding.Tally(alphabet.symbols, offsets, grades, len(alphabet), counts.ravel())
     keys, settings = np.empty(len(values), np.uint16), np.empty(size + SPARE, np.uint8)
     for start in starts:
-        stop = min(start + size, count)
-        contexts.find_settings(design, reads, start, stop, residues[start:stop], settings)
-        lanes.find_keys(keying, tally, values[start:][:size], settings, keys[start:], lane)
-        lanes.count_symbols(tally, values[start:][:size], keys[start:])
+        contexts.find_settings(reads, start, size, residues, settings)
+        encoding.find_keys(keying, tally, values[start:][:size], settings, keys[start:], lane)
+        encoding.count_symbols(tally, values[start:][:size], keys[start:])
 
-    most = min(count // (len(alphabet) * _VALUES_PER_CELL) + 1, MAX_TABLES)
+    most = min(count // (len(alphabet) * _VALUES_PER_CELL) + 1, _MOST_TABLES[effort])
     tables, pooled = cluster(counts, most, rounds=(1, 3, 5, 10)[effort])
     weights = _weights(pooled)
-    spans = lanes.spans_of(_first_slots(weights), alphabet.values)
-    words, codes = np.empty(size + lanes.STATE_WORDS, np.uint16), []
+    spans = encoding.spans_of(_first_slots(weights), alphabet.values)
+    words, codes = np.empty(size + STATE_WORDS, np.uint16), []
     for start in starts:
-        first = lanes.encode_part(values[start:][:size], keys[start:], tables, spans, words)
+        first = encoding.encode_part(values[start:][:size], keys[start:], tables, spans, words)
         codes.append(words[first:].tobytes())
 
     changes = (tables + 1) * (tables != np.append(np.uint8(0), tables[:-1]))
@@ -117,15 +125,14 @@ class Decoder:
         self._cursor, self._count = cursor, int(lengths.sum())
         self._design = design = Design.read(cursor)
         classes = np.frombuffer(cursor.take(len(alphabet)), np.uint8)
-        shape = design.settings, int(classes.max()) + 1, design.trends
-        if alphabet.values[-1] >= VALUE_LIMIT or classes[0] or np.prod(shape) > contexts.MAX_KEYS:
+        keys = design.settings * (int(classes.max()) + 1) * design.trends
+        if alphabet.values[-1] >= VALUE_LIMIT or classes[0] or keys > contexts.MAX_KEYS:
             raise cursor.error("has impossible contexts")
-        entries = self._read_entries(alphabet)
-        tables = self._read_tables(int(np.prod(shape)), len(entries) // SLOTS).reshape(shape)
+        table_count = cursor.byte()
+        entries = self._read_entries(alphabet, table_count)
         used = _by_value(alphabet, classes)[alphabet.values[0] : alphabet.values[-1] + 1]
-        by_key = tables.take(used, axis=1).ravel()
-        self._model = lanes.Model(by_key, entries)
-        self._keying = _keying(design, alphabet, len(used))
+        tables = self._read_tables(used, table_count)
+        self._model = decoding.Model(_keying(design, alphabet, len(used)), tables, entries)
         self._reads = contexts.prepare(design, lengths)
 
         lane = cursor.varint()
@@ -133,43 +140,48 @@ class Decoder:
             raise cursor.error("has lanes of an impossible length")
         #: How many values each part but the last has.
         self.part_size = lane * LANES
-        sizes = [2 * cursor.varint() for _ in range(0, self._count, self.part_size)]
-        if min(sizes) < 2 * lanes.STATE_WORDS:
+        sizes = [cursor.varint() for _ in range(0, self._count, self.part_size)]
+        if min(sizes) < STATE_WORDS:
             raise cursor.error("has a part that is too short")
-        self._bounds = list(accumulate(sizes, initial=0))
-        self._code = cursor.take(self._bounds[-1])
+        self._code = cursor.take(2 * sum(sizes))
+        self._bounds = np.cumsum([0, *sizes], dtype=np.int64)
 
-    def _read_entries(self, alphabet: Alphabet) -> U32:
-        weights = np.empty((len(alphabet), self._cursor.byte()), np.uint8)
-        unpack_run(self._cursor, weights.ravel())
-        if not 0 < weights.shape[1] <= MAX_TABLES or not weights.any(axis=0).all():
+    def _read_entries(self, alphabet: Alphabet, table_count: int) -> U32:
+        weights = np.empty(len(alphabet) * table_count, np.uint8)
+        unpack_run(self._cursor, weights)
+        entries, grades = np.empty(table_count * SLOTS + BANK, np.uint32), contexts.grades(alphabet)
+        if not 0 < table_count <= MAX_TABLES or not decoding.fill_entries(
+            weights, alphabet.values, grades, entries
+        ):
             raise self._cursor.error("has impossible tables")
-        entries = np.empty(weights.shape[1] * SLOTS + LANES, np.uint32)
-        frequencies = np.diff(_first_slots(weights.T)).ravel()
-        lanes.fill_entries(frequencies, alphabet.values, contexts.grades(alphabet), entries)
         return entries
 
-    def _read_tables(self, keys: int, table_count: int) -> U8:
-        changes = np.empty(keys, np.uint8)
-        unpack_run(self._cursor, changes)
-        if changes.max() > table_count:
+    def _read_tables(self, classes: U8, table_count: int) -> U8:
+        """By the decoder's keys, given the class of each value from the lowest."""
+        class_count, rows = int(classes.max()) + 1, self._design.settings * self._design.trends
+        changes = np.empty(rows * class_count + 16, np.uint8)
+        tables = np.empty(rows * len(classes) + 16, np.uint8)
+        unpack_run(self._cursor, changes[:-16])
+        if (
+            decoding.spread_tables(changes, classes, class_count, self._design.trends, tables)
+            > table_count
+        ):
             raise self._cursor.error("names a table that it does not have")
-        is_change = changes > 0
-        return np.append(np.uint8(0), changes[is_change] - 1)[np.cumsum(is_change)]
+        return tables
 
     def decode(self, parts: range, residues: Residues | None) -> U8:
         """The values of consecutive parts."""
-        if self._design.bases and residues is None:
-            raise self._cursor.error("refers to bases, and there are none")
-        size, origin = self.part_size, parts.start * self.part_size
+        size, letters = self.part_size, _NO_RESIDUES
+        start, stop = parts.start * size, min(parts.stop * size, self._count)
+        if self._design.bases:
+            if residues is None:
+                raise self._cursor.error("refers to bases, and there are none")
+            letters = residues(start, stop)
+        bounds = self._bounds[parts.start : parts.stop + 1]
+        code = self._code[2 * bounds[0] : 2 * bounds[-1]]
+        words = np.frombuffer(b"".join((code, bytes(2 * decoding.SPARE_WORDS))), np.uint16)
         values = np.empty(len(parts) * size + SPARE, np.uint8)
-        for part in parts:
-            start, stop = part * size, min((part + 1) * size, self._count)
-            letters = residues(start, stop) if residues and self._design.bases else _NO_RESIDUES
-            room = values[start - origin :][: size + SPARE]
-            contexts.find_settings(self._design, self._reads, start, stop, letters, room)
-            code = self._code[self._bounds[part] : self._bounds[part + 1]]
-            words = np.frombuffer(b"".join((code, bytes(2 * lanes.SPARE_WORDS))), np.uint16)
-            if not lanes.decode_part(self._keying, self._model, words, room[:size]):
-                raise self._cursor.error(f"does not hold the {self._count} values that it should")
-        return values[: min(len(parts) * size, self._count - origin)]
+        wanted = decoding.Parts(start, size, bounds - bounds[0], words, letters, values)
+        if not decoding.decode_parts(self._model, self._reads, wanted):
+            raise self._cursor.error(f"does not hold the {self._count} values that it should")
+        return values[: stop - start]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs.kernels import I64, U8, Struct, kernel, step
+from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.primitives import load, splat, store
 from dnacodecs.kernels.varint import Cursor
 from dnacodecs.streams.qualities.alphabet import Alphabet
@@ -131,6 +131,8 @@ class Reads(Struct):
     zones: U8
     #: What an odd read adds.
     odd: int
+    bases: int
+    bases_before: int
 
 
 def prepare(design: Design, lengths: I64) -> Reads:
@@ -138,44 +140,64 @@ def prepare(design: Design, lengths: I64) -> Reads:
     zones = np.minimum(positions, 2 + np.maximum(positions - 2, 0) // design.zone_width)
     shares = np.minimum(zones, design.zones - 1) * (design.settings // design.zones)
     odd = design.parities - 1 << 2 * design.bases
-    return Reads(np.cumsum(lengths), shares.astype(np.uint8), odd)
+    return Reads(
+        np.cumsum(lengths), shares.astype(np.uint8), odd, design.bases, design.bases_before
+    )
 
 
 @step
-def _place_read(reads: Reads, read: int, position: int, settings: U8, count: int) -> None:
-    last = len(reads.zones) - SPARE
-    for at in range(0, count, SPARE):
-        zones = load(reads.zones, min(position + at, last), SPARE)
-        store(settings, at, zones + (read & 1) * reads.odd)
+def _read_holding(ends: I64, at: int) -> int:
+    low, high = 0, len(ends) - 1
+    while low < high:
+        middle = low + high >> 1
+        low, high = (middle + 1, high) if ends[middle] <= at else (low, middle)
+    return low
 
 
-@kernel
-def _place(reads: Reads, read: int, start: int, stop: int, settings: U8) -> None:
-    at = start
+@step
+def _put_zones(reads: Reads, start: int, stop: int, settings: U8) -> None:
+    ends, zones, last = reads.ends, reads.zones, len(reads.zones) - SPARE
+    at, read = start, _read_holding(ends, start)
     while at < stop:
-        end = min(reads.ends[read], stop)
-        position = at - reads.ends[read - 1] if read else at
-        _place_read(reads, read, position, settings[at - start :], end - at)
+        end, odd = min(ends[read], stop), (read & 1) * reads.odd
+        first = ends[read - 1] if read else 0
+        for place in range(at, end, SPARE):
+            store(settings, place - start, load(zones, min(place - first, last), SPARE) + odd)
         at, read = end, read + 1
 
 
-@kernel
-def _add_bases(letters: U8, bases: int, count: int, settings: U8) -> None:
-    for at in range(0, count, SPARE):
-        word = splat(np.uint8, SPARE, 0)
-        for offset in range(bases):
-            word = word << 2 | load(letters, at + offset, SPARE) >> 1 & 3
-        store(settings, at, load(settings, at, SPARE) | word)
+@step
+def _add_bases(reads: Reads, residues: U8, settings: U8) -> None:
+    """By vectors, except near the ends, beyond which there are no residues."""
+    at, count, bases, before = 0, len(residues), reads.bases, reads.bases_before
+    while at < count:
+        if before <= at <= count - SPARE - _MAX_BASES:
+            words = splat(np.uint8, SPARE, 0)
+            for place in range(at - before, at - before + bases):
+                words = words << 2 | load(residues, place, SPARE) >> 1 & 3
+            store(settings, at, load(settings, at, SPARE) | words)
+            at += SPARE
+        else:
+            word = 0
+            for place in range(at - before, at - before + bases):
+                word = word << 2 | (residues[place] >> 1 & 3 if 0 <= place < count else 0)
+            settings[at] |= word
+            at += 1
 
 
-def find_settings(
-    design: Design, reads: Reads, start: int, stop: int, residues: U8, settings: U8
+@routine
+def put_settings(
+    reads: Reads, start: int, size: int, residues: U8, first: int, settings: U8
 ) -> None:
-    """Those of the values from `start` to `stop`, which have these residues, and then zeros."""
-    count = stop - start
-    _place(reads, int(np.searchsorted(reads.ends, start, "right")), start, stop, settings)
-    if design.bases:
-        letters = np.zeros(count + _MAX_BASES + SPARE, np.uint8)
-        letters[design.bases_before :][:count] = residues
-        _add_bases(letters, design.bases, count, settings)
-    settings[count:] = 0
+    """Those of a part of `size` values from `start`, whose residues begin at `residues[first]`."""
+    count = min(size, reads.ends[len(reads.ends) - 1] - start)
+    _put_zones(reads, start, start + count, settings)
+    if reads.bases:
+        _add_bases(reads, residues[first : first + count], settings)
+    for at in range(count, size):
+        settings[at] = 0
+
+
+@kernel
+def find_settings(reads: Reads, start: int, size: int, residues: U8, settings: U8) -> None:
+    put_settings(reads, start, size, residues, start, settings)
