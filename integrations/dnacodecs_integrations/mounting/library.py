@@ -14,7 +14,7 @@ from dnacodecs_integrations.paths import is_url
 
 Value = TypeVar("Value")
 
-#: The cache of an archive that is read alone. Each further one gets half, down to the least.
+#: The cache of each of the first few open archives. Each further one gets half, down to the least.
 _MOST_CACHE, _LEAST_CACHE = 256 << 20, 16 << 20
 _MOST_IDLE = 2
 _FACTS_SIZE, _FACT_SIZE = 64 << 20, 512
