@@ -38,6 +38,7 @@ class Residues(Struct):
     first: int = 0
     end: int = 0
 
+
 _BEFORE_PLUS_NAME = op.NEWLINE | op.PLUS_MARK << 8
 
 
