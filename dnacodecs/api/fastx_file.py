@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from itertools import starmap
 from typing import IO, Any, Self
 
 from dnacodecs.access.searching import reference_path
@@ -14,7 +13,7 @@ from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import UnsupportedError
 from dnacodecs.files.naming import absolute, without_secrets
 
-_CHUNK_SIZE = 1 << 16
+_CHUNK_SIZE = 1 << 18
 
 
 class FastxFile(Lookalike):
@@ -124,9 +123,9 @@ class FastxFile(Lookalike):
             raise ValueError(f"truncated quality string in {shown}, at {name.args[0]!r}") from None
         if self._is_read and not size:
             raise StopIteration
-        records = list(starmap(self._record_type, fields))
+        # Each record is made when it is asked for, in the memory that the last one left.
         self._batch, self._offset, self._rest = (
-            iter(records),
+            map(self._record_type, *fields),
             self._offset + size,
             self._rest[size:],
         )

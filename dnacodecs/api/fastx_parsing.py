@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
 from dnacodecs.kernels import U8, Struct, kernel, step
 from dnacodecs.kernels.primitives import lane_bits, load, store, trailing_zeros
 
-#: A name, a comment, a sequence and a quality line.
-Fields = tuple[str, str | None, str, str | None]
+#: Records' names, comments, sequences and quality lines.
+Fields = tuple[list[str], Sequence[str | None], list[str], Sequence[str | None]]
 
 _VECTOR = 64
 _LONG_RECORD = 2000
@@ -34,7 +34,7 @@ class _Cutter(Struct):
     records: int = 0
 
 
-def parse(text: bytes, is_last: bool, most: int = -1) -> tuple[Iterable[Fields], int]:
+def parse(text: bytes, is_last: bool, most: int = -1) -> tuple[Fields, int]:
     """The whole records at the front of a text, and how much of the text they take.
 
     A bad record raises only once it is the first, so that those before it are delivered.
@@ -53,8 +53,13 @@ def parse(text: bytes, is_last: bool, most: int = -1) -> tuple[Iterable[Fields],
         return parse(text, is_last, cutter.records // 2)
     if b"\0" in text:  # To C it is the end of a string.
         fields = [field.partition("\0")[0] for field in fields]
-    comments, qualities = ([field or None for field in fields[at::4]] for at in (1, 3))
-    return zip(fields[::4], comments, fields[2::4], qualities, strict=False), cutter.at
+    return (fields[::4], _or_none(fields[1::4]), fields[2::4], _or_none(fields[3::4])), cutter.at
+
+
+def _or_none(fields: list[str]) -> Sequence[str | None]:
+    if all(fields):
+        return fields
+    return [field or None for field in fields] if any(fields) else [None] * len(fields)
 
 
 def _split(lines: str, records: int) -> list[str]:
@@ -98,6 +103,10 @@ def _add_line(cutter: _Cutter, field_start: int) -> bool:
 def _take_header(cutter: _Cutter) -> None:
     byte = _NEWLINE
     while cutter.at < cutter.size:
+        chunk = load(cutter.text, cutter.at, _VECTOR)
+        store(cutter.fields, cutter.written, chunk)
+        plain = min(trailing_zeros(lane_bits(chunk <= _BLANK)), cutter.size - cutter.at - 1)
+        cutter.at, cutter.written = cutter.at + plain, cutter.written + plain
         byte = cutter.text[cutter.at]
         cutter.at += 1
         if byte == _BLANK or _TAB <= byte <= _RETURN:
