@@ -51,6 +51,8 @@ def medians(*timers: Timer, patience: float = 12) -> list[float]:
 
 
 def shown(seconds: float) -> str:
+    if 1e-3 <= seconds < 1e-2:
+        return f"{seconds * 1e3:.1f} ms"
     return f"{seconds * 1e6:.1f} µs" if seconds < 1e-3 else f"{seconds * 1e3:,.0f} ms"
 
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from measure import DNZ, Cost, print_table, run
 
-_SETS = ["hiv", "amplicon", "reads", "nanopore", "pacbio", "ecoli30x", "chrx10x"]
+SETS = ["hiv", "amplicon", "reads", "nanopore", "pacbio", "ecoli30x", "chrx10x"]
 _DEPTHS = (1, 2, 5, 10)
 _THREADS = "2"
 
@@ -70,7 +70,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", choices=["sizes", "depth"])
     parser.add_argument("--levels", nargs="+", type=int, default=[3, 6])
-    parser.add_argument("--sets", nargs="+", default=_SETS)
+    parser.add_argument("--sets", nargs="+", default=SETS)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if arguments.only != "depth":
