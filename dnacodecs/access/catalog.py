@@ -67,6 +67,8 @@ class Catalog:
 
     def span(self, record: int) -> tuple[int, int]:
         """Where a record's residues start, and how many it has."""
+        if self.syntax == kinds.FASTQ:
+            return self._read_span(record)
         block, records, at = self._find(record)
         starts, origin = records.starts.residues, self.store.residue_starts[block]
         start = origin + starts.item(at)
@@ -144,6 +146,18 @@ class Catalog:
             starts = utf16.original_offsets(text, parsed_starts)
             store.cache.put(("original starts", block), starts, starts.nbytes)
         return starts
+
+    def _read_span(self, read: int) -> tuple[int, int]:
+        """A read lies within one block, whose names are not needed to find it."""
+        store, block = self.store, bisect_right(self.firsts, read) - 1
+        bounds = store.cache.get(("bounds", block))
+        if bounds is None:
+            [stored] = store.stored([block], [kinds.LAYOUT])
+            with store.blaming(block):
+                bounds = stored.bounds()
+            store.cache.put(("bounds", block), bounds, bounds.nbytes + 2048)
+        at = read - self.firsts[block] + 1
+        return store.residue_starts[block] + bounds.item(at), bounds.item(at + 1) - bounds.item(at)
 
     def _find(self, record: int) -> tuple[int, _BlockRecords, int]:
         block = bisect_right(self.firsts, record) - 1

@@ -135,7 +135,8 @@ def decode_text(
             texts.append(run.submit(_join, decoded, linked, number, place, offset))
             run.report(block.size if linked else 0)
             offset += block.size
-            while texts and (len(texts) > run.threads + _SPARE_BLOCKS or texts[0].done()):
+            most = run.blocks_at_once(block.size, run.threads + _SPARE_BLOCKS)
+            while texts and (len(texts) > most or texts[0].done()):
                 yield texts.popleft().result()
     while texts:
         yield texts.popleft().result()

@@ -17,6 +17,9 @@ Result = TypeVar("Result")
 #: Told how many more bytes of the original text are done.
 Progress = Callable[[int], object]
 
+_SMALL_BLOCK = 1 << 22
+#: Its text, its streams, and the models of its qualities.
+_MEMORY_PER_BLOCK_BYTE = 6
 _EXECUTOR_WINDOWS = 16
 #: Even a parallel codec has steps that run in order, so a window keeps only so many threads busy:
 #: one for each this much of its memory, and at least four.
@@ -82,6 +85,12 @@ class Run:
         if self._progress is not None and size:
             with self._progress_lock:
                 self._progress(size)
+
+    def blocks_at_once(self, size: int, most: int) -> int:
+        """Up to `most`. The large blocks of the high levels answer to the budget of memory."""
+        if size <= _SMALL_BLOCK:
+            return most
+        return min(most, self.memory // (_MEMORY_PER_BLOCK_BYTE * size))
 
     def submit(self, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
         return _submit(self._pool, task, *arguments)

@@ -86,6 +86,7 @@ class Writer:
             submit, most = (
                 (run.submit_window, run.lanes) if is_remote else (run.submit, run.threads)
             )
+            most = run.blocks_at_once(piece.size, most)
             waiting.append(submit(self._windows.prepare, piece))
             while waiting and (len(waiting) > most or waiting[0].done()):
                 self._windows.add(waiting.popleft().result())

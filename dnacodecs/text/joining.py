@@ -18,7 +18,7 @@ from dnacodecs.text import layout, utf16
 from dnacodecs.text.assembly import STAGE, Assembler, Residues, assemble
 from dnacodecs.text.block import FASTQ, SLACK, Block, Piece, digest
 from dnacodecs.text.records import read_lengths, record_bounds
-from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, read_marks, render
+from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, keep_bases, read_marks, render
 from dnacodecs.text.scratch import scratch
 
 _EMPTY = np.empty(0, np.uint8)
@@ -73,7 +73,7 @@ class StoredBlock:
         if kind == kinds.NAMES:
             from dnacodecs.streams import names
 
-            return names.decode(data, listed.size, self._like, lambda: np.diff(self._bounds()[1:]))
+            return names.decode(data, listed.size, self._like, lambda: np.diff(self.bounds()[1:]))
         if kind == kinds.LAYOUT:
             from dnacodecs.text import layout_model
 
@@ -108,14 +108,12 @@ class StoredBlock:
         """How many bases each read of a FASTQ block has."""
         block = self.block
         lengths = read_lengths(self.stream(kinds.LAYOUT), block.records, block.residues)
-        if block.bases == block.residues:
-            return lengths
-        marks, ends = self.marks(), np.cumsum(lengths)
-        runs = np.searchsorted(marks.run_stops, ends, "right")
-        others = marks.skipped[runs] + np.maximum(ends - marks.run_starts[runs], 0)
-        return np.diff(ends - others, prepend=0)
+        if block.bases != block.residues:
+            keep_bases(self.marks(), lengths)
+        return lengths
 
-    def _bounds(self) -> I64:
+    def bounds(self) -> I64:
+        """Among its residues: 0, where each record starts, and their number."""
         return record_bounds(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
 
     def _mark_streams(self) -> list[U8]:
@@ -125,7 +123,7 @@ class StoredBlock:
         from dnacodecs.text import symbol_model
 
         symbols = self.stream(kinds.SYMBOLS)
-        gaps, runs = symbol_model.decode(self._stored(kinds.GAPS), symbols, self._bounds())
+        gaps, runs = symbol_model.decode(self._stored(kinds.GAPS), symbols, self.bounds())
         if len(gaps) != listed.size or kinds.RUNS in self.block.streams:
             raise CorruptError("its case and symbol streams do not fit its residues")
         return [self.stream(kinds.CASE), self.stream(kinds.URACIL), gaps, runs, symbols]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.errors import CorruptError
-from dnacodecs.kernels import I32, U8, Struct, kernel, routine, step
+from dnacodecs.kernels import I32, I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.packing import codes_at, empty_packed, gather_codes
 from dnacodecs.kernels.primitives import (
     Vector,
@@ -200,6 +200,18 @@ def _passed(positions: I32, at: int) -> int:
 @step
 def _bases_before(marks: Marks, run: int, at: int) -> int:
     return min(at, marks.run_starts[run]) - marks.skipped[run]
+
+
+@kernel
+def keep_bases(marks: Marks, lengths: I64) -> None:
+    """Turn the lengths of consecutive records into their numbers of bases."""
+    run = end = done = 0
+    for record in range(len(lengths)):
+        end += lengths[record]
+        while marks.run_stops[run] <= end:
+            run += 1
+        lengths[record] = _bases_before(marks, run, end) - done
+        done += lengths[record]
 
 
 class Renderer(Struct):

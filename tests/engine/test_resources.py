@@ -109,3 +109,8 @@ def test_ulimit_bounds_the_budget():
     program = "from dnacodecs.engine.resources import memory_budget; print(memory_budget(None))"
     command = ["sh", "-c", 'ulimit -v 524288 && exec "$0" -c "$1"', sys.executable, program]
     assert int(subprocess.check_output(command)) == GIB // 4
+
+
+def test_only_large_blocks_answer_to_the_budget():
+    with Run(threads=16, memory=400 << 20) as run:
+        assert [run.blocks_at_once(size << 20, 16) for size in (4, 8, 32)] == [16, 8, 2]

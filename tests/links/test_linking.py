@@ -9,6 +9,8 @@ import dnacodecs
 import reference_decoder
 from dnacodecs.codecs import levels
 from dnacodecs.links import deciding, history, reading, writing
+from dnacodecs.streams.storing import MODELLED
+from dnacodecs.text.block import GAPS
 from links.populations import Pipe, descendant, joined, population, windows_in
 from samples import dna, fasta, fasta_records, fastq, genome, mutated, reverse_complement
 
@@ -96,6 +98,16 @@ def test_a_second_genome_copies_from_the_plain_windows_of_the_first(small_window
     piped = io.BytesIO()
     dnacodecs.decompress_file(Pipe(blob), piped)
     assert piped.getvalue() == text
+
+
+def test_a_plain_window_with_mixed_runs_of_symbols_is_copied_from(small_windows):
+    first = [dna(WINDOW, seed) for seed in range(3)]
+    gapped = [sequence.replace(b"ACGTA", b"NNNNN") for sequence in first]
+    text = joined([gapped, first])
+    blob = dnacodecs.compress(text, 6)
+    assert kinds_of(blob).startswith("W") and kinds_of(blob).endswith("L")
+    assert windows_in(blob)[0].blocks[0].streams[GAPS].method == MODELLED
+    assert_serves(blob, text, cache_size=0)
 
 
 def test_the_start_of_a_window_that_repeats_nothing_stays_plain(monkeypatch):

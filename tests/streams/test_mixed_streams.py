@@ -182,12 +182,3 @@ def test_a_fetch_loads_the_layout_that_mixed_runs_need():
         assert archive.fetch("S99").encode() == text.splitlines()[-1]
     block = next(iter(read_windows(io.BytesIO(dnacodecs.compress(text, 6)))))[0].blocks[-1]
     assert block.needed_for([kinds.GAPS, kinds.CASE]) == {kinds.GAPS, kinds.LAYOUT}
-
-
-def test_a_reference_may_have_mixed_runs(tmp_path):
-    text, reference = amplicons(40), tmp_path / "reference.dnz"
-    reference.write_bytes(dnacodecs.compress(text, 6, "twobit"))
-    blob = dnacodecs.compress(text, reference=reference)
-    assert dnacodecs.decompress(blob, reference=reference) == text
-    with dnacodecs.Archive(io.BytesIO(blob), reference=reference) as archive:
-        assert archive.fetch("S39").encode() == text.splitlines()[-1]
