@@ -114,17 +114,16 @@ def _read_block(head: Cursor) -> Block:
     records = head.varint()
     problem = (head.varint(), head.varint()) if flags & _HAS_PROBLEM else (0, 0)
     present, streams = head.varint(), {}
-    for kind in range(len(STREAM_NAMES)):
+    for kind in range(min(present.bit_length(), len(STREAM_NAMES))):
         if present >> kind & 1:
             stored_size, method = divmod(head.varint(), 4)
             decoded_size = stored_size if method == PLAIN else head.varint()
             streams[kind] = Stream(method, stored_size, decoded_size)
     syntax, entry, exit = flags & 3, flags >> 2 & 3, flags >> 4 & 3
     digest = bytes(head.take(_DIGEST_SIZE))
-    block = Block(syntax, entry, exit, size, residues, bases, records, *problem, digest, streams)
-    block = block._replace(
-        has_asides=bool(flags & _HAS_ASIDES), encoding=encoding, narrow_size=narrow_size
-    )
+    counts = size, residues, bases, records, *problem
+    form = bool(flags & _HAS_ASIDES), encoding, narrow_size
+    block = Block(syntax, entry, exit, *counts, digest, streams, *form)
     if size > MAX_BLOCK:
         raise head.error(f"declares a block of {size} bytes, and the limit is {MAX_BLOCK}")
     is_known = flags < 0x400 and 3 not in (syntax, encoding) and not present >> len(STREAM_NAMES)

@@ -135,7 +135,7 @@ class Space:
             rows = 4 * waiting // walking.ROW
 
     def _add_flat(self, size: int, read: Callable[[int, int], tuple[U8, int]]) -> int:
-        start, unit = self.shelves.reserve(size), self.shelves.add_unit(size)
+        start, [unit] = self.shelves.reserve(size), self.shelves.add_units([size])
         self._segments.append(_Segment(start, size, read))
         self._origins[unit] = start
         return unit
@@ -148,14 +148,13 @@ class Space:
         }
 
     def _add_linked(self, coded: Coded) -> dict[int, int]:
-        window, units = coded.window, {}
+        window = coded.window
         linked = _Linked(coded, self.shelves.reserve(window.bases))
         if window.bases:
             self._segments.append(_Segment(linked.pool_start, window.bases, coded.read))
-        for number, block in enumerate(window.blocks):
-            if is_unit(block):
-                units[number] = self.shelves.add_unit(block.residues)
-                self._origins[units[number]] = linked, number
+        sizes = {n: block.residues for n, block in enumerate(window.blocks) if is_unit(block)}
+        units = dict(zip(sizes, self.shelves.add_units([*sizes.values()]), strict=True))
+        self._origins |= {unit: (linked, number) for number, unit in units.items()}
         return units
 
     def _load(self, rows: I64) -> None:
@@ -187,13 +186,16 @@ class Space:
             with blaming(window):
                 linked.tables = read_tables(tables)
             self._loaded_bytes += _TABLES_BYTES
-        for (number, unit), stream in zip(units.items(), streams, strict=True):
+        declared = []
+        for number, stream in zip(units, streams, strict=True):
             with blaming(window, number):
-                pieces, changes, data = declared_sizes(stream)
-                self.shelves.make_room(pieces, changes)
-                start = linked.pool_start + window.origins[number]
-                sizes = pieces, changes, start, start + window.links.coded[number]
-                if not read_unit(self.shelves.table, unit, linked.tables, data, *sizes):
+                declared.append(declared_sizes(stream))
+        self.shelves.make_room(sum(d[0] + 1 for d in declared), sum(d[1] for d in declared))
+        for (number, unit), (pieces, changes, data) in zip(units.items(), declared, strict=True):
+            start = linked.pool_start + window.origins[number]
+            sizes = pieces, changes, start, start + window.links.coded[number]
+            if not read_unit(self.shelves.table, unit, linked.tables, data, *sizes):
+                with blaming(window, number):
                     raise CorruptError("its links do not fit it, or copy what is not before it")
 
     def _load_pages(self, starts: I64, stops: I64) -> None:

@@ -26,7 +26,7 @@ def archive_of(pieces):
     [novel] = windows_of(dnacodecs.compress(fasta([dna(SIZE)]), 1))
     shelves = Shelves()
     shelves.make_room(count, 0)
-    unit, table = shelves.add_unit(SIZE * count), shelves.table
+    [unit], table = shelves.add_units([SIZE * count]), shelves.table
     table.pieces.starts[: count + 1] = SIZE * np.arange(count + 1)
     table.pieces.sources[:count] = [NOVEL, *(source << 2 | kind for source, kind in pieces)]
     table.pieces.first_changes[: count + 1] = 0

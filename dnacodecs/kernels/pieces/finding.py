@@ -90,7 +90,7 @@ class Finder:
         shelves.make_room(target.size, target.size)
         shelves.make_pool_room(shelves.pool_size + target.size)
         self._make_index_room(target.anchors.count)
-        number, table = shelves.add_unit(0), shelves.table
+        [number], table = shelves.add_units([0]), shelves.table
         table.first_pieces[number] = table.stop_pieces[number] = table.pieces.count
         unit, sources = Unit(table, target, origin, shelves.pool_size), self._sources()
         waves = [*np.flatnonzero(target.starts_wave).tolist(), len(target.starts_wave)]

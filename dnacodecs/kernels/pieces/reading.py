@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.errors import CorruptError
-from dnacodecs.kernels import U8, U32, Struct, kernel, routine, step
+from dnacodecs.kernels import U8, U32, Struct, kernel, step
 from dnacodecs.kernels.framed.numbers import decode_numbers
 from dnacodecs.kernels.framed.tables import SCALE_BITS, SYMBOLS, compact_tables
 from dnacodecs.kernels.pieces import tokens as token
@@ -21,7 +21,7 @@ from dnacodecs.kernels.pieces.table import (
     lies_before,
 )
 from dnacodecs.kernels.pieces.tokens import SLOTS, Context, recalled, unzigzag
-from dnacodecs.kernels.primitives import read_as, stack_buffer
+from dnacodecs.kernels.primitives import choose, read_as, stack_buffer
 from dnacodecs.kernels.varint import Cursor
 
 
@@ -61,11 +61,11 @@ def declared_sizes(stream: U8) -> tuple[int, int, U8]:
 
 @step
 def _refill(reader: _Reader) -> None:
-    if reader.state >> token.WORD_BITS == 0:
-        has_more = reader.taken + 2 <= len(reader.data)
-        word = read_as(np.uint16, reader.data, reader.taken) if has_more else 0
-        reader.state = reader.state << token.WORD_BITS | word
-        reader.taken, reader.is_sound = reader.taken + 2, reader.is_sound and has_more
+    """Past the end it reads the last word again, and the count tells afterwards."""
+    is_low = reader.state >> token.WORD_BITS == 0
+    word = read_as(np.uint16, reader.data, min(reader.taken, len(reader.data) - 2))
+    reader.state = choose(is_low, reader.state << token.WORD_BITS | word, reader.state)
+    reader.taken += 2 * is_low
 
 
 @step
@@ -83,12 +83,13 @@ def _number(reader: _Reader, table: int) -> int:
     symbol = _symbol(reader, table)
     left = token.extra_bits(symbol)
     number = symbol - 4 * left
-    while left:
+    while True:  # Taking no bits costs less than a branch that is hard to predict.
         bits = min(left, token.WORD_BITS)
         number = number << bits | reader.state & (1 << bits) - 1
         reader.state, left = reader.state >> bits, left - bits
         _refill(reader)
-    return number
+        if not left:
+            return number
 
 
 @step
@@ -140,7 +141,7 @@ def _read_run(reader: _Reader, context: Context, pieces: Pieces, operation: int)
         reader.is_sound = False
 
 
-@routine
+@step
 def _read_pieces(reader: _Reader, pieces: Pieces, stop: int, count: int, changes: int) -> None:
     context, start = Context(stack_buffer(np.int64, SLOTS)), reader.at
     token.clear_slots(context, start)
@@ -183,7 +184,7 @@ def read_unit(
     reader.state = read_as(np.uint32, data, 0)
     _read_pieces(reader, pieces, stop, count, changes)
     is_spent = reader.state == 1 << token.WORD_BITS and reader.pool_at == pool_stop
-    if not (reader.is_sound and is_spent):
+    if not (reader.is_sound and is_spent and reader.taken <= len(data)):
         pieces.count, pieces.change_count = first, first_change
         return False
     end_pieces(pieces, stop)

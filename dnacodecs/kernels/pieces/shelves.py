@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import mmap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -80,19 +81,17 @@ class Shelves:
         if larger is not self.table.pieces:
             self._replace(pieces=larger)
 
-    def add_unit(self, size: int) -> int:
-        """Add a unit whose pieces are yet to come, and give its number."""
-        unit = self.table.units
-        if unit + 2 > len(self.table.unit_starts):
+    def add_units(self, sizes: Sequence[int]) -> range:
+        """Add units whose pieces are yet to come, and give their numbers."""
+        first, stop = self.table.units, self.table.units + len(sizes)
+        if stop + 1 > len(self.table.unit_starts):
             columns = "unit_starts", "first_pieces", "stop_pieces"
-            self._replace(**{c: with_room(getattr(self.table, c), unit + 1, 2) for c in columns})
+            room = first + 1, len(sizes) + 1
+            self._replace(**{c: with_room(getattr(self.table, c), *room) for c in columns})
         table = self.table
-        table.unit_starts[unit + 1], table.first_pieces[unit] = (
-            table.unit_starts[unit] + size,
-            UNREAD,
-        )
-        table.units = unit + 1
-        return unit
+        table.unit_starts[first + 1 : stop + 1] = table.unit_starts[first] + np.cumsum(sizes)
+        table.first_pieces[first:stop], table.units = UNREAD, stop
+        return range(first, stop)
 
     def make_novel(self, unit: int, pool_start: int) -> None:
         """Let a unit be one range of the pool."""
