@@ -9,12 +9,14 @@ import pytest
 
 import dnacodecs
 import read_samples as samples
+import reference_decoder
 from dnacodecs.access.summary import summarise
-from dnacodecs.container.sequential import read_windows
+from dnacodecs.container.links import NO_WINDOWS, Scope
 from dnacodecs.errors import NoRecordsError
 from dnacodecs.links.reads import spool
 from dnacodecs.text import cutting
 from dnacodecs.text.pairing import interleaved, pair_name
+from faults.forging import member_of, parts_of, windows_of
 
 GENOME = samples.genome(60_000)
 LEFT, RIGHT = samples.pairs(GENOME, 3000)
@@ -75,7 +77,7 @@ SECONDS = {
 def test_each_file_comes_back_exactly(dnz, name):
     two = SECONDS[name]
     archive = pack(ONE, two, threads=3)
-    assert any(window.partner(0) for window, _ in read_windows(io.BytesIO(archive)))
+    assert any(window.partner(0) for window, _ in windows_of(archive))
     assert pack(ONE, two, threads=1) == archive
     assert dnz("-d", stdin=archive)[1] == ONE + two
     assert dnz("unpack", "-c", "run.dnz", "run_2.fq")[1] == two
@@ -108,7 +110,7 @@ def test_mates_are_found_among_other_files_and_on_a_reference(tmp_path):
     for reference in None, "genome.fa":
         archive = pack(*texts, reference=reference)
         assert dnacodecs.decompress(archive, reference=reference) == b"".join(texts)
-        windows = [window for window, _ in read_windows(io.BytesIO(archive))]
+        windows = [window for window, _ in windows_of(archive)]
         followers = [b for w in windows for n, b in enumerate(w.blocks) if w.partner(n)]
         assert sum(block.records for block in followers) == 2 * len(RIGHT)
     (tmp_path / "more.fq.gz").write_bytes(gzip.compress(TWO, 1))
@@ -137,13 +139,47 @@ def test_a_pipe_keeps_partners_in_a_temporary_file(monkeypatch):
 
 def test_losing_a_window_loses_its_mates_and_no_others(dnz, tmp_path):
     archive = bytearray(pack(ONE, TWO))
-    lost = [window for window, _ in read_windows(io.BytesIO(archive))][2]
+    lost = [window for window, _ in windows_of(archive)][2]
     archive[lost.chunk.body_offset - 9] ^= 1
     (tmp_path / "bad.fq.dnz").write_bytes(archive)
     assert dnz("-t", "bad.fq.dnz")[0] == 1 and dnz("recover", "bad.fq.dnz")[0] != 0
     saved = records((tmp_path / "bad.fq.recovered" / "intact.fq").read_bytes())
     assert set(saved) <= set(records(ONE + TWO))
     assert len(saved) == 2 * (len(LEFT) - sum(block.records for block in lost.blocks))
+
+
+@pytest.mark.parametrize("level", [3, 4])
+def test_the_format_pages_describe_pairs(level, monkeypatch):
+    monkeypatch.setattr("dnacodecs.api.collections.filling.SMALL_FILE", 1 << 12)
+    monkeypatch.setattr("dnacodecs.links.reads.assembling._LEAST_BASES", 1)
+    monkeypatch.setattr(cutting, "reads_block_size", lambda level: 1 << 15)
+    left, right = samples.pairs(GENOME[:3000], 250, gapped=0.002)
+    one, two = samples.fastq(left), samples.fastq(right, 2).replace(b"\nAC", b"\nNN")
+    reference_decoder.seen.clear()
+    assert reference_decoder.decode(pack(one, two, level=level)) == one + two
+    assert {"partner", "placements partner", "name form 67"} <= reference_decoder.seen
+
+
+@pytest.mark.parametrize(
+    "forge",
+    [
+        lambda links, partner: links._replace(partners={0: partner._replace(back=999)}),
+        lambda links, partner: links._replace(partners={0: partner._replace(back=1)}),
+        lambda links, partner: links._replace(partners={0: partner._replace(check=bytes(4))}),
+        lambda links, partner: links._replace(partners={}),
+        lambda links, partner: links._replace(streams={0: links.streams[0][:-1]}),
+        lambda links, partner: links._replace(scope=Scope(0, NO_WINDOWS, None)),
+    ],
+    ids=["too far", "another block", "another hash", "none", "cut links", "no consensus"],
+)
+def test_a_forged_partner_or_source_is_refused(forge):
+    *windows, last = (parts_of(*window) for window in windows_of(pack(ONE, TWO)))
+    last.linking = forge(last.linking, last.linking.partners[0])
+    forged = member_of([parts.chunk() for parts in [*windows, last]])
+    with pytest.raises(dnacodecs.CorruptError):
+        dnacodecs.decompress(forged)
+    with pytest.raises(dnacodecs.CorruptError), dnacodecs.Archive(io.BytesIO(forged)) as archive:
+        archive.fetch(-1)
 
 
 def test_unpack_interleaves(dnz):

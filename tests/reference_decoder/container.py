@@ -39,6 +39,9 @@ class Block:
     hash: bytes = b""
     encoding: int = 0
     original_size: int = 0
+    is_awaited: bool = False
+    partner: "Block | None" = None
+    anchors: list | None = None
 
 
 def decode(archive, reference=None):

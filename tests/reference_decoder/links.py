@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import xxhash
 
-from . import streams
+from . import placements, streams
 from .fields import Fields, check, reject_if, seen, shortest_varint
 from .framed import numbers, starts
 
@@ -24,6 +24,7 @@ class Links:
     sizes: list = field(default_factory=list)
     tables: bytes = b""
     streams: list = field(default_factory=list)
+    partners: list = field(default_factory=list)
 
 
 @dataclass
@@ -48,8 +49,8 @@ def is_unit(block):
 
 def read_head(head, blocks):
     flags, back, scope_check, reference = head.varint(), head.varint(), head.take(4), None
-    reject_if(flags > 1, "flags of a linked window")
-    if flags:
+    reject_if(flags > 7, "flags of a linked window")
+    if flags & 1:
         reference = head.varint(), head.take(16)
         head.take(8)
         reject_if(not reference[0] or len(head.take(head.varint())) > 1024, "reference")
@@ -62,13 +63,18 @@ def read_head(head, blocks):
             reject_if(is_unit(block) or coded != block.bases, "a block without links")
         links.coded.append(coded)
         links.sizes.append(size)
+    for block in blocks:
+        block.is_awaited = bool(flags & 4)
+        distance = head.varint() if flags & 2 else 0
+        reject_if(distance and block.syntax != 2, "a partner of a block that is not FASTQ")
+        links.partners.append(distance and (distance, head.take(4)))
     return links
 
 
 def holes(block):
     """Whether each residue is given to a symbol."""
-    gaps = Fields(streams.stream(block, streams.GAPS), 5)
-    runs, found = Fields(streams.stream(block, streams.RUNS), 5), []
+    gaps, runs = (Fields(data, 5) for data in streams.gaps_and_runs(block))
+    found = []
     while gaps.left():
         gap, run = gaps.varint(), runs.varint() + 1
         reject_if(len(found) + gap + run > block.residues, "a run outside the residues")
@@ -225,6 +231,28 @@ def read_unit(scope, block, data, tables, coded):
     return bytes(space[start:]), depths[start:]
 
 
+def find_partners(window, past):
+    blocks = [block for earlier in [*past, window] for block in earlier.blocks]
+    for at, named in enumerate(window.links.partners, len(blocks) - len(window.blocks)):
+        if named:
+            seen.add("partner")
+            reject_if(named[0] > at, "a partner before the archive")
+            blocks[at].partner = partner = blocks[at - named[0]]
+            is_first = partner.syntax == 2 and partner.is_awaited and not partner.partner
+            reject_if(not is_first or partner.hash[:4] != named[1], "partner")
+
+
+def placed_reads(scope, block, data, leftover):
+    lengths = streams.lengths_of_reads(streams.instructions(streams.stream(block, streams.LAYOUT)))
+    reject_if(lengths is None or sum(lengths) != block.residues, "lengths of placed reads")
+    is_hole, leftover = iter(holes(block)), Fields(leftover)
+    counts = [sum(not next(is_hole) for _ in range(length)) for length in lengths]
+    mates = block.partner and block.partner.anchors
+    bases, block.anchors = placements.decode(data, scope.pool, counts, leftover, mates)
+    leftover.finish()
+    return bases
+
+
 def block_bases(window, past, reference):
     """Yield the bases of each block of a window, and note its units."""
     links, coded = window.links, Fields(window.bases)
@@ -235,6 +263,7 @@ def block_bases(window, past, reference):
                 window.units.append(plain_unit(block, bases))
         return
     scope = Scope(past, links, reference)
+    find_partners(window, past)
     tables = read_tables(links.tables) if any(map(is_unit, window.blocks)) else None
     for block, count, data in zip(window.blocks, links.coded, links.streams, strict=True):
         own = coded.take(count)
@@ -243,6 +272,6 @@ def block_bases(window, past, reference):
             window.units.append(read_unit(scope, block, data, tables, own))
             pairs = zip(window.units[-1][0], holes(block), strict=True)
             own = bytes(code for code, is_hole in pairs if not is_hole)
-        else:
-            reject_if(data, "links of reads")
+        elif data:
+            own = placed_reads(scope, block, data, own)
         yield own

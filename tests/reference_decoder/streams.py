@@ -40,7 +40,8 @@ def stream(block, k, read_lengths=None, all_residues=None):
     elif entry.method == 1:
         data = zstandard(entry.stored, entry.size)
     elif k == NAMES:
-        data = names.decode(entry.stored, entry.size, bounds=record_bounds(block))
+        like = block.partner and stream(block.partner, NAMES)
+        data = names.decode(entry.stored, entry.size, like, record_bounds(block))
     elif k == LAYOUT:
         data = mixing.layout(entry.stored, entry.size)
     elif k == RESIDUES:
