@@ -13,7 +13,7 @@ from dnacodecs.container.chunks import CHECK_SIZE, checksum
 
 Item = TypeVar("Item")
 
-_IN_MEMORY = 1 << 25
+_IN_MEMORY = 1 << 24
 
 
 class Kept(Generic[Item]):
