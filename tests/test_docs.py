@@ -10,9 +10,11 @@ from pathlib import Path
 import pytest
 
 import dnacodecs
-from samples import LAMBDA, ROOT
+from samples import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+#: Pages that must work as they stand in a fresh clone.
+MAKE_THEIR_OWN = ("README.md", "guide.md")
 
 
 def examples(page):
@@ -25,8 +27,9 @@ def test_examples(page, tmp_path):
     shutil.copytree(
         ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("*.dnz")
     )
-    (tmp_path / "genome.fa").write_bytes(b">lambda\n" + LAMBDA.read_bytes().partition(b"\n")[2])
-    dnacodecs.compress_file(tmp_path / "genome.fa")
+    if page.name not in MAKE_THEIR_OWN:
+        subprocess.run([sys.executable, "examples/make_samples.py"], cwd=tmp_path, check=True)
+        dnacodecs.compress_file(tmp_path / "genome.fa")
     shell = (
         "__import__('subprocess').run(['bash', '-e', '-o', 'pipefail', '-c', {!r}], check=True)\n"
     )
