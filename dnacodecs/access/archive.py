@@ -44,6 +44,8 @@ if TYPE_CHECKING:
 Key = str | int
 
 _MOST_REMEMBERED = 1 << 16
+#: A linked window may stand for gigabases, so it is shared out in parts of this many.
+_LINKED_PARTITION = 1 << 27
 
 Value = TypeVar("Value")
 
@@ -296,8 +298,14 @@ class Archive:
         """
         with self._lock:
             firsts, store = self._catalog.firsts, self._store
-        windows = [store.locate(block).window for block in range(len(store.blocks))]
-        cuts = (at for at in range(1, len(windows)) if windows[at] != windows[at - 1])
+
+        def group_of(block: int) -> tuple[int, int]:
+            at = store.locate(block).window
+            is_linked = store.windows[at].links is not None
+            return at, store.residue_starts[block] // _LINKED_PARTITION * is_linked
+
+        groups = list(map(group_of, range(len(store.blocks))))
+        cuts = (at for at in range(1, len(groups)) if groups[at] != groups[at - 1])
         bounds = [0, *(firsts[at] for at in cuts), firsts[-1]]
         return [range(first, end) for first, end in pairwise(bounds) if first < end]
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from dnacodecs.engine.reader import Placer
     from dnacodecs.engine.writer import Writer
     from dnacodecs.links.history import Rereader
+    from dnacodecs.links.reference import Lookup
     from dnacodecs.links.space import Space
 
 
@@ -55,7 +56,7 @@ def open_writer(
 def decode_file(
     file: IO[bytes],
     run: Run,
-    search: ReferenceSearch,
+    search: Lookup,
     place: Placer | None = None,
     cap: int | None = None,
 ) -> Generator[U8]:

@@ -1,7 +1,8 @@
 """Compare levels and codecs on your own files, beside gzip, xz and zstd.
 
 Each file is held in memory, and every round trip is checked. The three others
-run at their default levels on one thread.
+run at their default levels on one thread. A folder or a collection is packed, and
+the others get its files joined. Only dnz is given --ref.
 """
 
 from __future__ import annotations
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print a JSON list in place of the table")
     add("--plot", metavar="FILE", help="draw size against time (needs the plot extra)")
     options.add_threads(parser)
+    options.add_reference(parser)
 
 
 def _contenders(arguments: argparse.Namespace) -> list[Contender]:
@@ -50,8 +52,8 @@ def _contenders(arguments: argparse.Namespace) -> list[Contender]:
         raise messages.UsageError(str(error)) from None
     levels = arguments.levels or ([] if codecs else [1, 3, 6])
     return [
-        *(ours(f"dnz -{level}", threads, level=level) for level in levels),
-        *(ours(name, threads, codec=name) for name in codecs),
+        *(ours(f"dnz -{level}", threads, arguments.reference, level=level) for level in levels),
+        *(ours(name, threads, arguments.reference, codec=name) for name in codecs),
         *general_purpose(),
     ]
 

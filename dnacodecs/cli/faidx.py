@@ -83,10 +83,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _write_index(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
     from dnacodecs.access import fai
-    from dnacodecs.files.naming import is_url
+    from dnacodecs.files.naming import is_url, split_inside
 
     path = arguments.fai_idx or arguments.output
-    if path is None and is_url(arguments.archive):
+    if path is None and (is_url(arguments.archive) or split_inside(arguments.archive)[1]):
         raise dnacodecs.OptionError("say where its index should go, with -o")
     fai.check(archive._catalog)
     with _output(path or arguments.archive + ".fai", arguments) as write:

@@ -129,6 +129,7 @@ def progress_bar(
                 unit="B",
                 unit_scale=True,
                 leave=False,
+                postfix=detail(),
             )
         done += size
         if bar is not None:

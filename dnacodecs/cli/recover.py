@@ -2,7 +2,8 @@
 
 x.fa.dnz gives a new folder, x.fa.recovered, with only bytes that match their hash:
 
-  intact.fa      every record that is known to be whole
+  files/         of a collection, each file that is whole, under its name
+  intact.fa      every other record that is known to be whole
   fragment-001   the rest: each file is an unbroken part of the original, next to a gap
   report.txt     what each fragment is, and what was lost
 

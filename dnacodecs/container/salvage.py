@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import CHECK_SIZE, FOOTER_SIZE, HEADER, HEADERS, Chunk
+from dnacodecs.container.file_table import Listed, read_table
 from dnacodecs.container.sources import Request, Source
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, DnzError
@@ -16,10 +17,11 @@ from dnacodecs.kernels.varint import Cursor
 
 _SEARCH_SIZE = 1 << 20
 _LONGEST_START = 16
-# A member's header, or a window's kind, two sizes and page bits.
+# A member's header, or a window's kind, two sizes and page bits, or the start of a file table.
 _START = re.compile(
     b"|".join(map(re.escape, HEADERS))
     + rb"|[WL][\x80-\xff]{0,2}[\x01-\x7f][\x80-\xff]{0,4}[\x01-\x7f][\x0c-\x18]"
+    + rb"|f[\x80-\xff]{0,3}[\x01-\x7f]\x00"
 )
 _CODEC_NAME_START = re.compile(rb"[\x01-\x40][a-z0-9]")
 
@@ -37,7 +39,7 @@ class MemberEnd:
     """The window before was the last of its member."""
 
 
-Finding = Window | Damage | MemberEnd
+Finding = Window | Listed | Damage | MemberEnd
 
 
 class CutSource(Source):
@@ -96,12 +98,20 @@ def _is_window(source: CutSource, offset: int, start: bytes) -> bool:
     return bool(is_named) and _is_chunk(source, offset)
 
 
+def _is_table(source: CutSource, offset: int, start: bytes) -> bool:
+    """A look at what follows it does the same here."""
+    end = offset + len(start) + Cursor(start[1:], "a chunk").varint() + CHECK_SIZE
+    is_followed = end == source.size or (end < source.size and source.take(end, 1) in b"WLIf")
+    return is_followed and _is_chunk(source, offset)
+
+
 def _next_start(source: CutSource, offset: int) -> int:
-    """Where the next member or window starts, or the end of the file."""
+    """Where the next member, window or table starts, or the end of the file."""
     for first in range(offset, source.size, _SEARCH_SIZE):
         data, at = source.take(first, min(_SEARCH_SIZE + _LONGEST_START, source.size - first)), 0
         while found := _START.search(data, at):
-            if found[0] in HEADERS or _is_window(source, first + found.start(), found[0]):
+            is_sound = _is_table if found[0][0] == chunks.FILES else _is_window
+            if found[0] in HEADERS or is_sound(source, first + found.start(), found[0]):
                 return first + found.start()
             at = found.start() + 1
     return source.size
@@ -144,6 +154,8 @@ class _Member:
             chunk = _prefix_at(self._source, self.offset)
             if chunk.kind in chunks.WINDOWS:
                 self.findings.append(Window(chunk))
+            elif chunk.kind == chunks.FILES:
+                self.findings.append(read_table(chunk))
         except DnzError as error:
             if self._take_damaged_index():
                 return True

@@ -53,9 +53,10 @@ class WindowBases:
         """Packed bases, and where `start` is among them."""
         if self.packed is None:
             # From afar the cost is in the bytes fetched, so regions add up only once most are here.
-            if self.body.is_remote and 2 * self.body.loaded_bytes < self.window.payload_size:
-                self._spent = 0
             self._spent += _REGION_COST + _BASE_COST * (stop - start)
+            fetched = self.body.loaded_bytes + (stop - start) // 4
+            if self.body.is_remote and 2 * fetched < self.window.payload_size:
+                self._spent = 0
             if self._may_decode_all and self._spent > self.window.bases:
                 try:
                     self._decode_all()

@@ -5,12 +5,12 @@ from __future__ import annotations
 import contextlib
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import IO
 
 from dnacodecs.api.collections.bundles import TextReader, entries_of
 from dnacodecs.api.collections.filling import content_of
-from dnacodecs.api.collections.inputs import Input
+from dnacodecs.api.collections.inputs import Entry, Input
 from dnacodecs.api.collections.unpacking import Unpacking
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import DnzError, OptionError
@@ -40,7 +40,7 @@ def removing_packed(
         raise DnzError("the inputs were kept, since the output is not a regular file")
     sync_to_disk(output)
     with Run(threads) as run, contextlib.closing(Unpacking(output, run, None, reference)) as packed:
-        _compare(inputs, raw, packed, run)
+        _compare(entries_of(inputs, run, raw, None, reference), packed, run)
         needed = _references(packed)
     for given, identity in zip(inputs, before, strict=True):
         if identity_of(given.path) != identity:
@@ -70,7 +70,7 @@ def _may_be_reference(path: str, names: set[str]) -> bool:
     return stem(os.path.basename(path)) in map(stem, names)
 
 
-def _compare(inputs: list[Input], raw: bool, packed: Unpacking, run: Run) -> None:
+def _compare(files: Generator[Entry], packed: Unpacking, run: Run) -> None:
     def refuse_doubtful(kind: Remark, message: str) -> None:
         if kind is not Remark.NOTICE:
             doubts.append(message)
@@ -79,7 +79,7 @@ def _compare(inputs: list[Input], raw: bool, packed: Unpacking, run: Run) -> Non
     contents = packed.contents
     with (
         listening(refuse_doubtful),
-        contextlib.closing(entries_of(inputs, run, raw, None)) as files,
+        contextlib.closing(files),
     ):
         stored: IO[bytes] | None = None
         for entry in files:
@@ -97,8 +97,6 @@ def _compare(inputs: list[Input], raw: bool, packed: Unpacking, run: Run) -> Non
             if not is_same:
                 problem = f"{entry.label} differs from its copy: has it changed meanwhile?"
                 raise DnzError(f"the inputs were kept, since {problem}")
-        if stored is not None and next(names, None) is None:
-            stored.read(1)  # The index and the footer are checked last.
     if doubts:
         raise DnzError(f"the inputs were kept, since {doubts[0]}")
 

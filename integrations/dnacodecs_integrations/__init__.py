@@ -19,6 +19,7 @@ _ADAPTERS = {
     "Bio.Sequencing.Phd": "biopython",
     "Bio.SwissProt": "biopython",
     "fsspec.compression": "fsspec",
+    "fsspec.core": "fsspec",
     "pyfaidx": "pyfaidx",
     "pysam": "pysam.constructors",
 }

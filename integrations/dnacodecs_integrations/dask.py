@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import fnmatch
 import glob
 import io
 import os
@@ -12,9 +13,10 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import unquote
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_url, shown
+from dnacodecs_integrations.paths import is_url, shown, split_member
 
 if TYPE_CHECKING:
     from Bio.SeqRecord import SeqRecord
@@ -24,13 +26,16 @@ __all__ = ["read_records"]
 
 _Path = str | os.PathLike[str]
 _OPENED_AT_ONCE = 16
+#: The files of a collection go together until they have this many bytes.
+_PARTITION_SIZE = 1 << 26
 
 
 class _Partition(NamedTuple):
     label: str
     #: Pickled, so that it is opened by the worker and not by the scheduler on the way there.
     archive: bytes
-    records: range
+    #: Of an archive, or else the names of files of a collection.
+    records: range | list[str]
 
 
 def read_records(
@@ -38,7 +43,8 @@ def read_records(
 ) -> Bag:
     """A bag of the `SeqRecord`s in these archives, in order, with a partition for each window.
 
-    Only the indexes are read here. Each path or URL may be a pattern with `*`.
+    Only the indexes are read here. Each path or URL may be a pattern with `*`, and so may
+    the name in all.dnz/NAME.
     """
     try:
         from dask import bag
@@ -58,6 +64,8 @@ def read_records(
 
 def _matches(path: str, storage_options: Mapping[str, Any] | None) -> list[str]:
     if "*" not in path or re.search(r"https?://", path) or os.path.exists(path):
+        return [path]
+    if "*" not in split_member(path)[0]:
         return [path]
     if is_url(path):
         from fsspec.core import url_to_fs
@@ -85,7 +93,16 @@ def _naming(label: str) -> Iterator[None]:
 
 
 def _plan(file: str, storage_options: Mapping[str, Any] | None) -> list[_Partition]:
-    label = shown(file)
+    label, (collection, pattern) = shown(file), split_member(file)
+    if pattern is not None and "*" in pattern:
+        with (
+            _naming(label),
+            dnacodecs.Collection(collection, threads=1, storage_options=storage_options) as files,
+        ):
+            pattern = unquote(pattern) if file.startswith(("http://", "https://")) else pattern
+            if names := [name for name in files if fnmatch.fnmatchcase(name, pattern)]:
+                return list(_plan_files(shown(collection), files, names))
+        raise FileNotFoundError(errno.ENOENT, "nothing matches the pattern", label)
     with (
         _naming(label),
         dnacodecs.Archive(file, threads=1, storage_options=storage_options) as archive,
@@ -94,11 +111,41 @@ def _plan(file: str, storage_options: Mapping[str, Any] | None) -> list[_Partiti
         return [_Partition(label, pickled, records) for records in archive.partitions()]
 
 
-def _read(label: str, pickled: bytes, records: range) -> list[SeqRecord]:
+def _plan_files(label: str, files: dnacodecs.Collection, names: list[str]) -> Iterator[_Partition]:
+    pickled, group, size = pickle.dumps(files), list[str](), 0
+    for name in names:
+        if group and size + files.sizes[name] > _PARTITION_SIZE:
+            yield _Partition(label, pickled, group)
+            group, size = [], 0
+        if files.sizes[name] > _PARTITION_SIZE:
+            alone = pickle.dumps(files[name])
+            yield from (
+                _Partition(f"{label}/{name}", alone, part) for part in files[name].partitions()
+            )
+        else:
+            group.append(name)
+            size += files.sizes[name]
+    if group:
+        yield _Partition(label, pickled, group)
+
+
+def _read(label: str, pickled: bytes, records: range | list[str]) -> list[SeqRecord]:
+    with _naming(label):
+        opened = pickle.loads(pickled)
+    with opened:
+        if isinstance(records, range):
+            return _records(label, opened, records)
+        return [record for name in records for record in _records(f"{label}/{name}", opened[name])]
+
+
+def _records(
+    label: str, archive: dnacodecs.Archive, wanted: range | None = None
+) -> list[SeqRecord]:
     from Bio import SeqIO
 
-    with _naming(label), pickle.loads(pickled) as archive:
-        syntax, texts = archive.format, _texts(archive, records)
+    with _naming(label):
+        syntax = archive.format
+        texts = [archive.read()] if wanted is None else _texts(archive, wanted)
     tidied = (dnacodecs.tidy(io.BytesIO(text)) for text in texts)
     files = (io.TextIOWrapper(file, "utf-8", "surrogateescape") for file in tidied)
     return [record for file in files for record in SeqIO.parse(file, syntax)]

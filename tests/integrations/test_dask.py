@@ -109,6 +109,16 @@ def test_dnz_spreads_one_file(client, tmp_path):
     assert path.read_bytes() == TEXT
 
 
+def test_dnz_packs_and_unpacks_there(client, tmp_path):
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/x.fa").write_bytes(TEXT)
+    there, archive = ["--scheduler", client.scheduler.address], tmp_path / "all.dnz"
+    assert main(["pack", *there, "-o", str(archive), str(tmp_path / "in")]) == 0
+    assert archive.read_bytes() == dnacodecs.pack(tmp_path / "in", io.BytesIO()).getvalue()
+    assert main(["unpack", *there, str(archive), "-C", str(tmp_path)]) == 0
+    assert (tmp_path / "x.fa").read_bytes() == TEXT
+
+
 def test_dnz_keeps_small_files_in_flight_together(client, tmp_path, monkeypatch, capsys):
     texts = {tmp_path / f"{number}.fa": fasta(number, 2, 500) for number in range(12)}
     for path, text in texts.items():

@@ -5,5 +5,6 @@ It imports nothing of the project's, so it shows that those pages are enough to 
 
 from .container import decode
 from .fields import Rejected, seen
+from .files import files_of
 
-__all__ = ["Rejected", "decode", "seen"]
+__all__ = ["Rejected", "decode", "files_of", "seen"]

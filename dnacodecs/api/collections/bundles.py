@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import io
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
@@ -11,14 +10,16 @@ from typing import IO, Any
 
 from dnacodecs.access.contents import Contents, whole_members
 from dnacodecs.access.searching import ReferenceSearch
-from dnacodecs.api import streaming
 from dnacodecs.api.collections.inputs import Entry, Input, blaming, is_archive, plain_entry
+from dnacodecs.api.wiring import decode_file
+from dnacodecs.container.links import ReferenceId
 from dnacodecs.engine.workers import Run
-from dnacodecs.errors import CorruptError, DnzError
+from dnacodecs.errors import CorruptError, DnzError, NoReferenceError
 from dnacodecs.files import naming
 from dnacodecs.files.inputs import SourceFile, open_input, open_source
 from dnacodecs.files.remarks import Remark, remark
 from dnacodecs.files.unwrapping import unwrapped
+from dnacodecs.links.reference import Reference
 
 #: A file of up to this size is taken out whole, so that any thread can go on with it.
 _MOST_HELD = 1 << 23
@@ -26,7 +27,11 @@ _TAR_END = 1024
 
 
 def entries_of(
-    inputs: Iterable[Input], run: Run, raw: bool, storage_options: Mapping[str, Any] | None
+    inputs: Iterable[Input],
+    run: Run,
+    raw: bool,
+    storage_options: Mapping[str, Any] | None,
+    reference: naming.Place | None = None,
 ) -> Generator[Entry]:
     for given in inputs:
         label = naming.without_secrets(given.path)
@@ -35,7 +40,7 @@ def entries_of(
             continue
         with blaming(label):
             if given.name is not None:
-                yield from _in_archive(given, label, run, storage_options)
+                yield from _in_archive(given, label, run, storage_options, reference)
             elif naming.bare_name(given.path).lower().endswith(".zip"):
                 yield from _in_zip(given.path, label, storage_options)
             else:
@@ -147,19 +152,32 @@ class _Forward:
         return self.last
 
 
-def _in_archive(given: Input, label: str, run: Run, storage_options: Any) -> Iterator[Entry]:
+def _in_archive(
+    given: Input, label: str, run: Run, storage_options: Any, reference: naming.Place | None
+) -> Iterator[Entry]:
     """Each file of a collection, or the text of any other archive."""
     assert given.name is not None
     holder, inside = naming.split_inside(given.path)
-    with contextlib.closing(open_source(holder, storage_options)) as source:
+
+    def lookup(wanted: ReferenceId) -> Reference:
+        """The output's reference may be this archive's too, but need not be."""
+        if reference is not None:
+            with contextlib.suppress(NoReferenceError):
+                return ReferenceSearch(holder, reference, storage_options, run.threads)(wanted)
+        return ReferenceSearch(holder, None, storage_options, run.threads)(wanted)
+
+    # Its own run, since what is decoded is not progress.
+    with (
+        contextlib.closing(open_source(holder, storage_options)) as source,
+        Run(run.threads, run.memory) as run,
+    ):
         found = whole_members(source)
         if inside is None and not found[0].file_tables:
-            settings = {"threads": run.threads, "storage_options": storage_options}
-            opener = functools.partial(streaming.open, holder, **settings)
-            yield Entry(naming.original_name(given.name), label, opener, is_fleeting=True)
+            file = io.BufferedReader(SourceFile(source), 1 << 18)
+            text = _given(TextReader(decode_file(file, run, lookup)))
+            yield Entry(naming.original_name(given.name), label, text, is_fleeting=True)
             return
-        search = ReferenceSearch(holder, None, storage_options, run.threads)
-        contents = Contents(source, run.threads, lookup=search, found=found)
+        contents = Contents(source, run.threads, lookup=lookup, found=found)
         for name in contents.numbers if inside is None else [inside]:
             text = _given(TextReader(contents.texts(*contents.span(name), run)))
             yield Entry(name, label if inside else f"{label}/{name}", text, is_fleeting=True)

@@ -107,7 +107,7 @@ class Packing:
                 with blaming(naming.without_secrets(naming.path_of(self._dst) or "")):
                     space = earlier.space(self._reference is not None)
             writer = open_writer(output, method, run, self._reference, self._options, space)
-            entries = entries_of(inputs, run, self._raw, self._options)
+            entries = entries_of(inputs, run, self._raw, self._options, self._reference)
             stack.enter_context(contextlib.closing(entries))
             write_files(entries, writer, run, Claims(taken), self._count)
         earlier.report_cut()

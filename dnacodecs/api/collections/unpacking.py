@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import io
 import os
 import stat
 import threading
 import unicodedata
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
@@ -44,7 +45,10 @@ class Folder:
         for name in names:
             if fault := fault_of(name):
                 raise OptionError(f"the name {name!r} {fault}: dnz unpack -c prints such a file")
-        for folder in {folder for name in names for folder in folders_of(name)}:
+        folders = {folder for name in names for folder in folders_of(name)}
+        if clashes := folders.intersection(names):
+            raise OptionError(f"{min(clashes)!r} is both a file and a folder: unpack them apart")
+        for folder in sorted(folders):
             self._check_folder(folder)
         for name in names:
             self._check_file(name)
@@ -105,7 +109,8 @@ class Unpacking:
         reference: Place | None = None,
     ) -> None:
         self._run, self._source = run, open_source(archive, storage_options)
-        self._search = ReferenceSearch(archive, reference, storage_options, run.threads)
+        search = ReferenceSearch(archive, reference, storage_options, run.threads)
+        self._search = functools.lru_cache(1)(search)
         #: How many files are done.
         self.count = 0
         try:
@@ -125,6 +130,7 @@ class Unpacking:
 
     def texts(self, names: Sequence[str]) -> Generator[U8]:
         """These files, joined."""
+        self._find_references(names)
         if self._is_all(names):
             yield from self._decode_all(None)
             self.count = len(names)
@@ -164,13 +170,16 @@ class Unpacking:
         return list(names) == list(self.contents.numbers)
 
     def _find_references(self, names: Sequence[str]) -> None:
-        """Appended files may need one that the first do not, and nothing is written without it."""
-        windows = self.contents.store.windows
-        needed = [window.links.scope.reference if window.links else None for window in windows]
-        if len(names) == len(self.contents.numbers):
-            for reference in set(needed[1:]) - set(needed[:1]):
-                if reference:
-                    self._search(reference)
+        """Later files may need one that the first do not, and nothing is written without it."""
+        store, seen = self.contents.store, set[int]()
+        for start, stop in map(self.contents.span, names):
+            blocks = range(
+                bisect_right(store.text_starts, start) - 1, bisect_left(store.text_starts, stop)
+            )
+            seen.update(store.locate(block).window for block in blocks if start < stop)
+        for links in (store.windows[at].links for at in sorted(seen)):
+            if links and links.scope.reference:
+                self._search(links.scope.reference)
 
     def _decode_all(self, place: Placer | None) -> Iterator[U8]:
         file: Any = io.BufferedReader(SourceFile(self._source, self.contents.end), _READ_SIZE)

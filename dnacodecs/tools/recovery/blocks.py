@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,25 +49,23 @@ class Loss(NamedTuple):
 
 
 class Decoder:
-    """Remembers the windows that were found, since later ones may copy from them."""
+    """Of the windows that were found, later ones may copy from earlier ones."""
 
-    def __init__(self, source: Source, run: Run, lookup: Lookup) -> None:
+    def __init__(self, source: Source, windows: list[Window], run: Run, lookup: Lookup) -> None:
         self._source, self._run = source, run
-        self._windows: list[Window] = []
+        self._windows = windows
         self._opened = functools.lru_cache(_WINDOWS_KEPT)(self._open)
         self._scopes = Scopes(self._windows, lambda at: _Found(self, at), lookup, run.memory)
         self._reads = ReadFinder(self._windows, lambda at: _Found(self, at), lookup)
 
-    def blocks_of(self, window: Window) -> Iterator[Saved | Loss]:
-        self._windows.append(window)
-        at = len(self._windows) - 1
-        for number, block in enumerate(window.blocks):
-            try:
-                yield self._decode(at, number)
-            except NoReferenceError:  # With the reference, nothing need be lost.
-                raise
-            except DnzError as error:
-                yield Loss(str(error), block.size, block.records)
+    def block(self, at: int, number: int) -> Saved | Loss:
+        try:
+            return self._decode(at, number)
+        except NoReferenceError:  # With the reference, nothing need be lost.
+            raise
+        except DnzError as error:
+            block = self._windows[at].blocks[number]
+            return Loss(str(error), block.size, block.records)
 
     def _open(self, at: int) -> OnDemand:
         window = self._windows[at]

@@ -25,6 +25,7 @@ class Sorter:
         self._position: int | None = 0
         self._loss: Loss | None = None
         self._report: list[str] = []
+        self._has_skipped = False
         self.is_complete = True
 
     def add(self, block: Saved) -> None:
@@ -40,6 +41,15 @@ class Sorter:
         self._intact.write(text[start:].data)
         self._is_in_line, self._is_at_member_end = text.item(-1) not in b"\r\n", False
         self._advance(len(text) - start)
+
+    def skip(self, size: int) -> None:
+        """Pass over whole files of a collection. The file before them has ended."""
+        self._report_loss()
+        self._end_fragment("the end of a record whose header is lost")
+        self.end_member()
+        self._take_out_unfinished()
+        self._is_after_gap, self._has_skipped = False, True
+        self._advance(size)
 
     def end_member(self) -> None:
         """A member was an archive once, so its last record is whole if another can follow it."""
@@ -62,12 +72,19 @@ class Sorter:
         self._end_fragment("text after a gap, with no header")
         self._report_loss()
         content = "nothing was lost" if self.is_complete else "the records that no gap touches"
+        if self._has_skipped and not self._intact.tell():
+            self._intact.close()
+            os.remove(self._intact.name)
+            return self._report
+        content += ", beyond the whole files" * self._has_skipped
         return [*self._report, f"{self._intact_name}: {self._intact.tell():,} bytes: {content}"]
 
     def close(self) -> None:
-        with self._intact:
+        try:
             if self._fragment:
                 self._fragment.close()
+        finally:
+            self._intact.close()
 
     def _advance(self, size: int | None) -> None:
         self._position = None if self._position is None or size is None else self._position + size
