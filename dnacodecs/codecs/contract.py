@@ -147,7 +147,7 @@ class Codec:
     window = window_option(1 << 24)
 
     def __init__(self, **options: object) -> None:
-        declared = self.options()
+        declared = self.options() if options else {}
         for name, given in options.items():
             if name not in declared:
                 known = ", ".join(declared)

@@ -7,8 +7,6 @@ from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import NamedTuple
 
-import numpy as np
-
 from dnacodecs.codecs.contract import MAX_WINDOW, NAME_PATTERN
 from dnacodecs.container.chunks import LINKED, WINDOW, Chunk, make_prefix
 from dnacodecs.container.links import (
@@ -21,6 +19,7 @@ from dnacodecs.container.links import (
     read_links,
 )
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.buffers import concatenated
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.streams.storing import MODELLED, PLAIN
 from dnacodecs.text import block as kinds
@@ -85,7 +84,7 @@ def make_window(
         )
         parts[TOKEN_TABLES] = linking.tables
         parts |= {(number, LINKS): stream for number, stream in linking.streams.items()}
-    body = np.frombuffer(b"".join(map(parts.__getitem__, _parts_in_order(blocks, links))), np.uint8)
+    body = concatenated([parts[key] for key in _parts_in_order(blocks, links)])
     is_read_whole = name == _WHOLE_WINDOW_CODEC and 16 * len(payload) > 15 * len(body)
     return make_prefix(LINKED if linking else WINDOW, head, body, is_read_whole), body
 

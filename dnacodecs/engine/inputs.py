@@ -6,6 +6,7 @@ import os
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import Future, wait
+from itertools import pairwise, starmap
 from typing import IO
 
 from dnacodecs.container.chunks import Chunk
@@ -42,19 +43,19 @@ def read_body(file: IO[bytes], run: Run, chunk: Chunk) -> U8 | None:
     if offset + size > os.fstat(plain.fileno()).st_size:
         return None
     body, step = spare(size), 1 << max(_PART_BITS, chunk.page_bits)
+    parts = list(pairwise([*range(0, max(size - step, 0) + 1, step), size]))
 
-    def read_part(start: int) -> int:
-        part = body[start : start + step]
+    def read_part(start: int, stop: int) -> int:
+        part = body[start:stop]
         count = _read(plain, offset + start, part)
         if count == len(part):
             chunk.check_part(body, start, start + count)
         return count
 
-    starts = range(0, size, step)
     if run.threads < LEAST_THREADS:
-        count = sum(map(read_part, starts))
+        count = sum(starmap(read_part, parts))
     else:
-        futures = [run.submit(read_part, start) for start in starts]
+        futures = [run.submit(read_part, *part) for part in parts]
         try:
             count = sum(future.result() for future in futures)
         finally:

@@ -10,6 +10,7 @@ from dnacodecs.engine.coding import encode_bases
 from dnacodecs.engine.member import MadeChunk, Member
 from dnacodecs.engine.workers import Run, WindowJob
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.packing import PADDING, append_packed, empty_packed
 from dnacodecs.text.block import FASTQ, SLACK, Block, Piece
 from dnacodecs.text.splitting import Split, split
@@ -53,11 +54,12 @@ class Draft(Listing):
             self._packed = part.packed
         elif part.block.bases:
             if len(self._packed) < (self.bases + part.block.bases + 3) // 4 + PADDING:
-                so_far, self._packed = self.packed(), empty_packed(self._capacity)
+                so_far, self._packed = self.packed(), spare((self._capacity + 3) // 4 + PADDING)
                 self._packed[: len(so_far)] = so_far
             append_packed(self._packed, self.bases, part.packed, part.block.bases)
         self.list_block(part)
         self.bases += part.block.bases
+        self.packed()[-PADDING:] = 0
 
     def packed(self) -> U8:
         return self._packed[: (self.bases + 3) // 4 + PADDING]

@@ -62,7 +62,7 @@ class Run:
         self._pool = ThreadPoolExecutor(self.threads, "dnz") if self.threads > 1 else None
         self._lanes = ThreadPoolExecutor(self.lanes, "dnz-window") if self.lanes > 1 else None
         self._stopped = False
-        self._recycling: object = recycling()
+        self._recycling: object = recycling(self.threads)
 
     def __enter__(self) -> Self:
         return self

@@ -35,6 +35,10 @@ class _Spread(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def passed_through(self) -> IO[bytes]:
+        """For a reader that can do better, by reading whole blocks ahead."""
+        return self._file
+
     def readinto(self, buffer: Any) -> int:
         view, descriptor = memoryview(buffer), self._file.fileno()
         share = max(-(-len(view) // self._helpers), _SMALLEST_SHARE)

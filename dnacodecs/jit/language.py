@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import struct
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
@@ -80,18 +80,26 @@ def slot_format(kinds: list[Any]) -> struct.Struct:
     return struct.Struct("=" + "".join(codes))
 
 
-def slots_of(kinds: list[Any], values: tuple[Any, ...]) -> list[Any]:
+def slots_of(kinds: list[Any], values: Iterable[Any]) -> list[Any]:
     slots: list[Any] = []
     for kind, value in zip(kinds, values, strict=True):
         if kind is int or kind is bool or kind is float:
             slots.append(value)
-        elif isinstance(kind, np.dtype):
-            slots += _address_and_length(value, kind)
+        elif not isinstance(kind, type):  # A dtype.
+            is_flat = type(value) is np.ndarray and value.strides == (kind.itemsize,)
+            if is_flat and value.dtype is kind:
+                slots += _pointer_at(id(value) + _DATA_OFFSET).value or 0, len(value)
+            else:
+                slots += _address_and_length(value, kind)
         elif isinstance(value, kind):
-            slots.append(value._address)
+            slots.append(value._address)  # type: ignore[attr-defined]
         else:
             raise TypeError(f"expected a {kind.__name__}, found {type(value).__name__}")
     return slots
+
+
+#: NumPy's C interface puts an array's address first. Reading it there is the quickest way by far.
+_DATA_OFFSET, _pointer_at = object.__basicsize__, ctypes.c_void_p.from_address
 
 
 def _address_and_length(buffer: Any, dtype: np.dtype[Any]) -> tuple[int, int]:
@@ -102,9 +110,7 @@ def _address_and_length(buffer: Any, dtype: np.dtype[Any]) -> tuple[int, int]:
         raise TypeError(
             f"expected a flat, contiguous array of {dtype}, found a {shape} array of {array.dtype}"
         )
-    if length and flags.writeable:  # Several times quicker than NumPy's own way.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data)), length
-    return array.ctypes.data, length
+    return _pointer_at(id(array) + _DATA_OFFSET).value or 0, length
 
 
 class _Field:
@@ -125,6 +131,9 @@ class _Field:
         instance._references[self.name] = value
 
 
+_UNSET = object()
+
+
 @dataclass_transform()
 class Struct:
     """Named, mutable state, declared like a dataclass and passed by reference.
@@ -135,9 +144,13 @@ class Struct:
 
     _fields: ClassVar[dict[str, _Field]]
     _defaults: ClassVar[dict[str, Any]]
+    #: Every field in order, with its default; and how many values by position leave none unset.
+    _template: ClassVar[dict[str, Any]]
+    _least: ClassVar[int]
     _size: ClassVar[int]
     _kinds: ClassVar[list[Any]]
     _layout: ClassVar[struct.Struct]
+    _new_memory: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
         cls._fields, cls._defaults, cls._size = {}, {}, 0
@@ -147,15 +160,20 @@ class Struct:
             cls._fields[name] = field = _Field(name, kind, cls._size)
             cls._size += field.layout.size
             setattr(cls, name, field)
+        cls._template = {name: cls._defaults.get(name, _UNSET) for name in cls._fields}
+        required = (at for at, name in enumerate(cls._fields, 1) if name not in cls._defaults)
+        cls._least = max(required, default=0)
         cls._kinds = [field.kind for field in cls._fields.values()]
         cls._layout = slot_format(cls._kinds)
+        cls._new_memory = ctypes.c_int64 * (cls._size // 8)
 
     def __init__(self, *values: Any, **named: Any) -> None:
-        self._memory = (ctypes.c_int64 * (self._size // 8))()
+        self._memory = self._new_memory()
         self._address = ctypes.addressof(self._memory)
-        given = self._defaults | dict(zip(self._fields, values, strict=False)) | named
-        if given.keys() != self._fields.keys() or len(values) > len(given):
+        given = self._template.copy()
+        given.update(zip(self._fields, values, strict=False), **named)
+        is_incomplete = len(values) < self._least and id(_UNSET) in map(id, given.values())
+        if is_incomplete or max(len(values), len(given)) > len(self._fields):
             raise TypeError(f"{type(self).__name__} takes {', '.join(self._fields)}")
         self._references = given
-        in_order = tuple(map(given.__getitem__, self._fields))
-        self._layout.pack_into(self._memory, 0, *slots_of(self._kinds, in_order))
+        self._layout.pack_into(self._memory, 0, *slots_of(self._kinds, given.values()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import weakref
 from collections import deque
@@ -14,14 +15,14 @@ from dnacodecs.kernels import U8
 
 _SMALLEST = 1 << 18
 _LARGEST = 1 << 26
-_MOST_IDLE = 12
 
 
 class Recycling:
     """Buffers are kept for as long as any of these exists."""
 
     def __init__(self) -> None:
-        self.idle: deque[U8] = deque(maxlen=_MOST_IDLE)
+        self.idle: deque[U8] = deque()
+        self.most_idle = 0
 
 
 def _none() -> Recycling | None:
@@ -31,10 +32,11 @@ def _none() -> Recycling | None:
 _current: Any = _none
 
 
-def recycling() -> Recycling:
+def recycling(threads: int = 1) -> Recycling:
     """Hold the result to have buffers used again."""
     global _current
     pool: Recycling = _current() or Recycling()
+    pool.most_idle = max(pool.most_idle, 6 + 3 * threads)
     _current = weakref.ref(pool)
     return pool
 
@@ -42,6 +44,9 @@ def recycling() -> Recycling:
 def _give_back(memory: U8) -> None:
     if pool := _current():
         pool.idle.append(memory)
+        if len(pool.idle) > pool.most_idle:
+            with contextlib.suppress(IndexError):  # Other threads may have taken them all.
+                pool.idle.popleft()
 
 
 def spare(size: int) -> U8:
@@ -68,15 +73,36 @@ def _take(idle: deque[U8], size: int) -> U8:
     return np.empty(size + size // 8, np.uint8)
 
 
-def joined(parts: Sequence[Any]) -> bytes:
-    """As `b"".join`, which for arrays would hold the GIL."""
-    arrays = [np.frombuffer(part, np.uint8) for part in parts]
-    size = sum(map(len, arrays))
-    if size < _SMALLEST:
-        return b"".join(parts)
-    whole = bytes(size)  # Nobody else has seen it, so it may still be written to.
-    address = np.frombuffer(whole, np.uint8).ctypes.data
-    for array in arrays:
+def _size(parts: Sequence[Any]) -> int:
+    return sum(memoryview(part).nbytes for part in parts)
+
+
+def _fill(whole: U8, parts: Sequence[Any]) -> None:
+    address = whole.ctypes.data
+    for part in parts:
+        array = np.frombuffer(part, np.uint8)
         ctypes.memmove(address, array.ctypes.data, len(array))
         address += len(array)
+
+
+def joined(parts: Sequence[Any]) -> bytes:
+    """As `b"".join`, which for arrays would hold the GIL."""
+    if (size := _size(parts)) < _SMALLEST:
+        return b"".join(parts)
+    whole = bytes(size)  # Nobody else has seen it, so it may still be written to.
+    _fill(np.frombuffer(whole, np.uint8), parts)
+    return whole
+
+
+def concatenated(parts: Sequence[bytes]) -> U8:
+    """As `joined`, in a spare buffer."""
+    if (size := _size(parts)) < _SMALLEST:
+        return np.frombuffer(b"".join(parts), np.uint8)
+    whole, at = spare(size), 0
+    for part in parts:
+        if len(part) < _SMALLEST:
+            whole.data[at : at + len(part)] = part
+        else:
+            _fill(whole[at:], [part])
+        at += len(part)
     return whole

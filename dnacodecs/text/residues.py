@@ -186,6 +186,16 @@ def read_marks(streams: list[U8], residues: int, bases: int) -> Marks:
     return marks
 
 
+def trim(marks: Marks) -> int:
+    """Make marks fit to be kept, with no room to spare and no view of a body. Give their size."""
+    for name in ("case_changes", "uracil_changes"):
+        changes = getattr(marks, name)
+        setattr(marks, name, changes[: np.argmax(changes == _FAR) + 1].copy())
+    marks.symbols = marks.symbols.copy()
+    runs = marks.run_starts, marks.run_stops, marks.skipped, marks.symbols
+    return sum(part.nbytes for part in (marks.case_changes, marks.uracil_changes, *runs))
+
+
 @routine
 def _passed(positions: I32, at: int) -> int:
     """How many of the sorted positions are at or before this one."""

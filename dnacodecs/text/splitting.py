@@ -37,6 +37,8 @@ from dnacodecs.text.side_streams import store_layout, store_marks
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
 #: A, C, G, T and N are about 0.3 of a protein.
 _PROTEIN_SHARE = 0.4
+#: Level 1 has no time to model names that are less than one part in this many of the text.
+_NEGLIGIBLE = 256
 # Alignments of these widths are coded by rows. Wider ones leave too few rows in a block.
 _NARROWEST, _WIDEST = 16, 1 << 20
 
@@ -145,9 +147,12 @@ def _smallest_form(parser: Parser, syntax: int, text: U8, level: int, like: U8 |
         return _as_text(text, level)
     parts = _store_residues(parser, syntax, level)
     parts.streams[kinds.LAYOUT] = store_layout(written(parser.layout), level)
-    parts.streams[kinds.NAMES] = store_names(
-        written(parser.names), level, like, lambda: np.diff(_bounds(parser)[1:])
-    )
+    if level == 1 and like is None and _NEGLIGIBLE * parser.names.position < len(text):
+        parts.streams[kinds.NAMES] = store_text(written(parser.names), level)
+    else:
+        parts.streams[kinds.NAMES] = store_names(
+            written(parser.names), level, like, lambda: np.diff(_bounds(parser)[1:])
+        )
     if parser.qualities.position:
         values = written(parser.qualities)
         lengths = read_lengths(written(parser.layout), parser.records, len(values))

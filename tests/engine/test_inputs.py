@@ -31,7 +31,7 @@ def test_reading_ahead_changes_no_byte(tmp_path, monkeypatch, make, is_read_ahea
     text, read, sizes = make(), inputs._read, []
     monkeypatch.setattr(inputs, "_read", lambda *args: sizes.append(len(args[2])) or read(*args))
     (tmp_path / "in").write_bytes(b"skipped" + text)
-    with open(tmp_path / "in", "rb") as file:
+    with open(tmp_path / "in", "rb", buffering=len(text) % 2 * 4096) as file:
         file.read(7)
         archive = dnacodecs.compress_file(file, io.BytesIO(), 1, options=WINDOW, threads=6)
         assert file.read() == b""

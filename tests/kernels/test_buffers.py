@@ -34,3 +34,4 @@ def test_joined_parts():
     for parts in ([], [b"a"], [b"ab", noise[:9], b""], [b"x", noise, noise[:0], b"yz", noise[7:]]):
         whole = buffers.joined(parts)
         assert type(whole) is bytes and whole == b"".join(parts)
+        assert buffers.concatenated(list(map(bytes, parts))).tobytes() == whole

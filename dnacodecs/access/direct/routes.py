@@ -20,7 +20,7 @@ from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.calls import entry_address, struct_address
 from dnacodecs.kernels.framed.pages import PAGE_BITS, pages_in_file, pread_address
 from dnacodecs.kernels.framed.spans import SpanDecoder
-from dnacodecs.text.residues import MARK_STREAMS
+from dnacodecs.text.residues import MARK_STREAMS, trim
 
 if TYPE_CHECKING:
     from dnacodecs.access.store import Store
@@ -117,10 +117,7 @@ class Routes:
     def _mark(self, block: int, origin: int) -> tuple[Route, int]:
         [stored] = self.store.stored([block], MARK_STREAMS)
         marks = stored.marks()
-        marks.symbols = marks.symbols.copy()  # A view would keep the whole body alive.
-        streams = stored.block.streams
-        size = 5 * sum(streams[kind].size for kind in MARK_STREAMS if kind in streams)
-        return Route(BlockRoute(marks, origin)), size + _ENTRY_SIZE
+        return Route(BlockRoute(marks, origin)), trim(marks) + _ENTRY_SIZE
 
     def _decoded(self, at: int, route: WindowRoute, wanted: int) -> U8 | None:
         """All of a window's bases, if its route should now lead to them."""

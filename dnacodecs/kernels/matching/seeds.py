@@ -24,6 +24,8 @@ from dnacodecs.kernels.words import first_bases, word_at
 
 _GROUP = 16
 _BATCH = 256
+#: Few enough that their buckets load while the next are sampled.
+_HASHED_AT_ONCE = 8
 #: Parts are told apart by this many bits of the hash, so that no bucket is in two.
 _LEAST_BUCKET_BITS = 8
 
@@ -106,10 +108,21 @@ def most_seeds(sampler: Sampler, bases: int) -> int:
     return min(bases, 4 * bases >> sampler.sparseness) + 64
 
 
+@step
+def _hash_seeds(sampler: Sampler, table: SeedTable, seeds: I64) -> None:
+    """Turn positions into seeds."""
+    for at in range(len(seeds)):
+        forward = first_bases(word_at(sampler.packed, seeds[at]), sampler.length)
+        reverse = reverse_complement(forward, sampler.length)
+        hashed = (min(forward, reverse) + 1) * 0x2545_F491_4F6C_DD1D
+        seeds[at] = (hashed >> 32) << 32 | seeds[at] << 1 | (reverse < forward)
+        prefetch(table.entries, bucket_of(table, seeds[at]))
+
+
 @routine
 def find_seeds(sampler: Sampler, start: int, stop: int, table: SeedTable, seeds: I64) -> int:
     """List the seeds that start in a range, and start loading their buckets."""
-    count = 0
+    count = hashed = 0
     for block in range(start, stop, 64):
         chosen = 0
         for group in range(0, 64, _GROUP):
@@ -120,12 +133,10 @@ def find_seeds(sampler: Sampler, start: int, stop: int, table: SeedTable, seeds:
             seeds[count] = block + trailing_zeros(chosen)
             chosen &= chosen - 1
             count += 1
-    for at in range(count):
-        forward = first_bases(word_at(sampler.packed, seeds[at]), sampler.length)
-        reverse = reverse_complement(forward, sampler.length)
-        hashed = (min(forward, reverse) + 1) * 0x2545_F491_4F6C_DD1D
-        seeds[at] = (hashed >> 32) << 32 | seeds[at] << 1 | (reverse < forward)
-        prefetch(table.entries, bucket_of(table, seeds[at]))
+        if count - hashed >= _HASHED_AT_ONCE:
+            _hash_seeds(sampler, table, seeds[hashed : hashed + _HASHED_AT_ONCE])
+            hashed += _HASHED_AT_ONCE
+    _hash_seeds(sampler, table, seeds[hashed:count])
     return count
 
 

@@ -18,7 +18,7 @@ class TwoBit(Codec):
     version = 2
     parallel = True
 
-    window = window_option(1 << 24)
+    window = window_option(1 << 25)
     frame = Option(8192, "bases in a frame", choices=[1 << bits for bits in range(5, 17)])
 
     def encode_packed(self, packed: U8, count: int, job: Job) -> bytes:
