@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
@@ -23,6 +24,8 @@ from dnacodecs.files.remarks import Remark, remark
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+    from dnacodecs.engine.writer import Writer
 
 
 def compress(
@@ -102,9 +105,6 @@ def compress_file(
         progress: Called, from any thread, with each further number of bytes of text done.
         storage_options: For fsspec, where `src` or `dst` is a URL.
     """
-    from dnacodecs.files.spreading import spread
-    from dnacodecs.files.unwrapping import unwrapped
-
     method = choose_method(level, codec, options, verify)
     dst = naming.archive_name(src, raw) if dst is None else dst
     _refuse_same_file(src, dst, reference)
@@ -112,14 +112,18 @@ def compress_file(
         open_input(src, storage_options) as file,
         open_output(dst, overwrite, storage_options, like=src, replace_link=True) as output,
         Run(threads, memory, executor, progress) as run,
+        contextlib.ExitStack() as turn,
     ):
-        writer = open_writer(output, method, run, reference, storage_options)
-        if raw:
-            writer.copy_from(file)
-        else:
-            with unwrapped(spread(file, run.map, run.threads), run.submit, run.threads) as content:
-                writer.copy_from(_noticing_packed(content))
-        writer.finish()
+        is_shipped = False
+        if executor is not None and reference is not None:
+            from dnacodecs.api.shipping import LOCAL_TURN, compress_on_worker
+
+            settings = output, method, run, storage_options
+            is_shipped = not raw and compress_on_worker(src, reference, *settings)
+            if not is_shipped:
+                turn.enter_context(LOCAL_TURN)
+        if not is_shipped:
+            _write_all(file, open_writer(output, method, run, reference, storage_options), raw, run)
     if naming.has_wrapper_suffix(name := naming.without_secrets(naming.path_of(dst) or "")):
         remark(Remark.NOTICE, f"{name} is a .dnz archive, which its name does not suggest")
     return dst
@@ -177,6 +181,18 @@ def decompress_file(
 def writes_bgzf(archive: Place, output: Place) -> bool:
     name = naming.without_secrets(naming.path_of(output) or "")
     return naming.has_gzip_suffix(name) and naming.promises_compression(output, archive)
+
+
+def _write_all(file: IO[bytes], writer: Writer, raw: bool, run: Run) -> None:
+    from dnacodecs.files.spreading import spread
+    from dnacodecs.files.unwrapping import unwrapped
+
+    if raw:
+        writer.copy_from(file)
+    else:
+        with unwrapped(spread(file, run.map, run.threads), run.submit, run.threads) as content:
+            writer.copy_from(_noticing_packed(content))
+    writer.finish()
 
 
 def _noticing_packed(content: IO[bytes]) -> Any:

@@ -116,7 +116,10 @@ def _run_on_cluster(
         at_once = min(len(files), in_flight, budget // _MEMORY_A_FILE, _MOST_FILES)
         if at_once <= 1 or arguments.stdout or "-" in files:
             return messages.for_each(files, lambda file: _convert(file, arguments, settings))
-        settings["memory"] = budget // at_once
+        if arguments.reference is None:  # Else workers take whole files, or they take turns here.
+            settings["memory"] = budget // at_once
+        elif "max_size" in settings:  # Each reader holds the reference.
+            at_once = 1
         pool = ThreadPoolExecutor(at_once)
         pools.callback(pool.shutdown, cancel_futures=True)
         started = (pool.submit(_convert, file, arguments, settings, False) for file in files)

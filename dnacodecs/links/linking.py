@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from itertools import accumulate
 from typing import NamedTuple
+
+import numpy as np
 
 from dnacodecs.codecs.levels import MIXING_LEVEL, Method
 from dnacodecs.container.links import Scope, is_unit
@@ -16,11 +19,13 @@ from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.pieces.finding import Effort, Finder
 from dnacodecs.kernels.pieces.holes import with_holes
+from dnacodecs.kernels.pieces.reading import read_tables
 from dnacodecs.kernels.pieces.table import MAX_SPACE, Table
 from dnacodecs.kernels.pieces.target import Target, make_target
 from dnacodecs.kernels.pieces.writing import write_units
 from dnacodecs.kernels.words import copy_bases
 from dnacodecs.links.space import Space
+from dnacodecs.links.verifying import check_pieces, check_tokens
 from dnacodecs.text.block import Block
 from dnacodecs.text.splitting import Split
 
@@ -65,6 +70,13 @@ class _Closed(NamedTuple):
     bases: int
 
 
+def _check_links(closed: _Closed, stored_tables: bytes, links: dict[int, bytes]) -> None:
+    draft, tables = closed.draft, read_tables(np.frombuffer(stored_tables, np.uint8))
+    starts = list(accumulate(draft.coded, initial=draft.pool_start))
+    for number, unit in draft.units.items():
+        check_tokens(closed.table, unit, tables, links[number], range(*starts[number : number + 2]))
+
+
 class LinkedWindows:
     def __init__(
         self,
@@ -100,7 +112,9 @@ class LinkedWindows:
         draft = self._draft = self._draft or _Draft(shelves.reserve(0), shelves.pieces_bytes())
         before = shelves.pool_size
         if target is not None:
-            draft.units[len(draft.blocks)] = self._finder.find(target, self._run.map)
+            unit = draft.units[len(draft.blocks)] = self._finder.find(target, self._run.map)
+            if self._method.verify:
+                check_pieces(shelves.table, unit, target)
         draft.coded.append(shelves.pool_size - before)
         draft.list_block(part)
         if self._search_reports:
@@ -131,6 +145,8 @@ class LinkedWindows:
         size = sum(block.size for block in draft.blocks) * self._codec_reports
         version, payload = code_bases(self._method, closed.packed, closed.bases, size, self._run)
         links = dict(zip(draft.units, streams, strict=True))
+        if self._method.verify:
+            _check_links(closed, tables, links)
         linking = Linking(closed.scope, draft.coded, links, tables)
         codec = self._codec.name, version
         return MadeChunk(*make_window(codec, payload, draft.blocks, draft.streams, linking))

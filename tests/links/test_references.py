@@ -5,12 +5,17 @@ import io
 import json
 import os
 import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import dnacodecs
 from dnacodecs import NoReferenceError, OptionError
 from dnacodecs.access import references
+from dnacodecs.api import shipping
+from dnacodecs.kernels.pieces.finding import Finder
+from dnacodecs.links import linking
 from faults.forging import flipped, member_of, parts_of, windows_of
 from links.populations import descendant
 from samples import dna, fasta, mutated
@@ -177,3 +182,56 @@ def test_recover_asks_for_the_reference_and_does_not_call_it_damage(home, dnz):
     assert status == 1 and "needs the reference" in err and not os.path.exists("s.fa.recovered")
     assert dnz("recover", "--ref", "moved.fa", "s.fa.dnz")[0] == 0
     assert (home / "s.fa.recovered" / "intact.fa").read_bytes() == TEXT
+
+
+class Counting(ThreadPoolExecutor):
+    def __init__(self):
+        super().__init__(2)
+        self.tasks = []
+
+    def submit(self, task, *arguments):
+        self.tasks.append(task.__name__)
+        return super().submit(task, *arguments)
+
+
+def test_a_worker_takes_a_whole_sample_if_it_sees_the_files(home, monkeypatch):
+    local = (home / "s.fa.dnz").read_bytes()
+    (home / "t.fa.gz").write_bytes(gzip.compress(TEXT) + b"more")
+    with Counting() as executor, pytest.warns(dnacodecs.InputWarning, match="4 bytes"):
+        dnacodecs.compress_file("t.fa.gz", reference="ref.fa", executor=executor)
+    assert executor.tasks == ["_compress_here"] and (home / "t.fa.dnz").read_bytes() == local
+    seen = shipping._seen
+
+    def elsewhere(path):
+        is_here = threading.current_thread() is threading.main_thread()
+        return seen(path) if is_here else seen(path)._replace(stamp=(1, 2))
+
+    monkeypatch.setattr(shipping, "_seen", elsewhere)
+    with Counting() as executor:
+        dnacodecs.compress_file("s.fa", "u.dnz", reference="ref.fa", executor=executor)
+    assert "encode_bases" in executor.tasks and (home / "u.dnz").read_bytes() == local
+
+
+@pytest.mark.parametrize("step", ["find", "write_units"])
+def test_verify_catches_links_that_would_give_other_bases(home, monkeypatch, step):
+    assert (
+        dnacodecs.compress(TEXT, reference="ref.fa", verify=True)
+        == (home / "s.fa.dnz").read_bytes()
+    )
+    find, write_units = Finder.find, linking.write_units
+
+    def find_wrongly(self, *arguments):
+        unit = find(self, *arguments)
+        self._shelves.table.pieces.changes[0] ^= 4
+        return unit
+
+    def write_wrongly(table, units):
+        table.pieces.changes[0] ^= 4
+        written = write_units(table, units)
+        table.pieces.changes[0] ^= 4
+        return written
+
+    wrong = {"find": (Finder, find_wrongly), "write_units": (linking, write_wrongly)}[step]
+    monkeypatch.setattr(wrong[0], step, wrong[1])
+    with pytest.raises(dnacodecs.PluginError, match="links decode to other bases"):
+        dnacodecs.compress(TEXT, reference="ref.fa", verify=True)
