@@ -42,6 +42,13 @@ def test_the_format_pages_still_describe_it(name):
     )
 
 
+def test_a_collection_keeps_its_names():
+    sizes = {"a.fa": 8, "empty": 0, "sub/b.fa": 404, "\N{GREEK SMALL LETTER ALPHA}.fa": 6}
+    with dnacodecs.Collection(FOLDER / "v2/collection.dnz") as files:
+        assert list(files.sizes.items()) == list(sizes.items())
+        assert files["sub/b.fa"].fetch("b") == "GGCC" * 100
+
+
 def test_every_codec_stream_and_method_is_stored():
     windows = []
     for name in MANIFEST:

@@ -103,6 +103,23 @@ def test_files_are_closed_with_their_collection_and_keep_it_open(packed):
         files["d.fa"]
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_in_the_middle_of_a_read_leaves_one_lock_for_all(packed):
+    files = dnacodecs.Collection(packed)
+    one, other = files["b.fa"], files["g.fa"]
+    with ThreadPoolExecutor(1) as reader:
+        reader.submit(one._lock.acquire).result()
+        if not (child := os.fork()):
+            try:
+                is_shared = one._lock is other._lock is files["d.fa"]._lock
+                os._exit(not (is_shared and other.read() == FILES["g.fa"]))
+            finally:
+                os._exit(1)
+        reader.submit(one._lock.release).result()
+    assert os.waitpid(child, 0)[1] == 0
+
+
 def test_a_collection_and_its_files_pickle(packed):
     files = dnacodecs.Collection(packed)
     copy, large, small = pickle.loads(pickle.dumps((files, files["b.fa"], files["d.fa"])))
@@ -161,8 +178,7 @@ def test_related_files_cost_little_more_than_one(method):
     dnacodecs.pack(write(files := strains(6)), "all.dnz", progress=done.append, **method)
     assert texts_of("all.dnz") == files
     assert sum(done) == sum(map(len, files.values()))
-    if method.get("codec") != "twobit":
-        assert os.path.getsize("all.dnz") < 1.3 * len(ANCESTOR) / 4
+    assert os.path.getsize("all.dnz") < 1.3 * len(ANCESTOR) / 4
 
 
 def test_small_files_take_a_few_bytes_each():

@@ -277,6 +277,7 @@ def test_a_file_in_a_collection_serves_every_command(dnz, packed):
     assert dnz("-d", "all.dnz/sub/j.fq")[0] == 0
     assert Path("j.fq").read_bytes() == FILES["sub/j.fq"]
     assert dnz("run", "--", "cat", "all.dnz/d.fa")[:2] == (0, FILES["d.fa"])
+    assert dnz("profile", "all.dnz/d.fa")[1].startswith(b"d\t0\t4\t")
     assert "did you mean" in refusal(dnz("info", "all.dnz/d"))
     summary = json.loads(dnz("info", "--json", "all.dnz")[1])
     assert (summary["files"], sum(summary["streams"].values())) == (11, summary["archive_bytes"])

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import dnacodecs
+from collection_samples import ANCESTOR, strains, write
 from dnacodecs.codecs import registry
 from dnacodecs.codecs.registry import EntryPoint, Registry
 from dnacodecs.kernels import kernel
@@ -87,6 +88,15 @@ def test_a_broken_installation_is_not_called_damage(monkeypatch):
             ) as caught:
                 dnacodecs.decompress(archive)
             assert not isinstance(caught.value, dnacodecs.CorruptError)
+
+
+def test_in_a_collection_a_codec_is_given_only_what_is_new(tmp_path):
+    *first, last = write(files := strains(4), tmp_path)
+    with registry.installed().including(Bytes):
+        path = dnacodecs.pack(first, tmp_path / "all.dnz", codec="bytes")
+        dnacodecs.pack(last, path, codec="bytes", append=True)
+        assert {name: file.read() for name, file in dnacodecs.Collection(path).items()} == files
+    assert len(ANCESTOR) < path.stat().st_size < 1.1 * len(ANCESTOR)
 
 
 def test_a_codec_is_had_by_name():

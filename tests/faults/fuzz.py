@@ -27,6 +27,7 @@ from dnacodecs.streams.storing import PLAIN
 from dnacodecs.text import utf16
 from faults import inputs
 from faults.forging import chunk_of, mangled, member_of, parts_of, windows_of
+from faults.fuzz_collections import fuzz_collections
 from faults.fuzz_links import fuzz_links
 from faults.inputs import any_size
 
@@ -252,6 +253,7 @@ def fuzz_codecs(rng, codecs):
 
 TARGETS = {"texts": fuzz_texts, "archives": fuzz_archives, "codecs": fuzz_codecs}
 TARGETS["links"] = lambda rng, _: fuzz_links(rng, sys.modules[__name__])
+TARGETS["collections"] = lambda rng, _: fuzz_collections(rng, sys.modules[__name__])
 
 
 def main(target, seeds, *codecs):

@@ -51,8 +51,8 @@ def table_of(*numbers, content):
 def test_the_format_page_is_enough_to_list_the_files(dnz):
     files = mixed() | {"\N{GREEK SMALL LETTER ALPHA}.fa": b">x\nA\n"}
     write(files)
-    dnacodecs.pack("in", "all.dnz", 1, options={"window": 1 << 17})
-    dnacodecs.pack(write({"more": b"more"}), "all.dnz", 1, append=True)
+    dnacodecs.pack("in", "all.dnz", options={"window": 1 << 17})
+    dnacodecs.pack(write({"more": b"more"}), "all.dnz", append=True)
     listed = [(name.encode(), len(text)) for name, text in (files | {"more": b"more"}).items()]
     assert files_of(Path("all.dnz").read_bytes()) == listed
 

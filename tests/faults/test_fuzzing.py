@@ -29,6 +29,7 @@ def test_nothing_crashes_or_gives_a_wrong_byte():
     assert archives["refused"] > 300 and archives["reads of forged archives"] > 300
     linked = fuzz("links", 15)
     assert linked["regions"] > 100 and linked["refused"] > 100
+    assert fuzz("collections", 4)["files"] > 10
     framed = fuzz("codecs", 30, "twobit", "repeat")
     assert min(framed["refused"], framed["decoded"], framed["regions"]) > 30
     assert fuzz("codecs", 50)["refused"] > 500

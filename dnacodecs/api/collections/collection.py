@@ -13,13 +13,16 @@ from dnacodecs.access.archive import Archive
 from dnacodecs.access.contents import Contents
 from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
+from dnacodecs.access.views import BlockRange
 from dnacodecs.container.chunks import checksum
 from dnacodecs.container.sources import Source
 from dnacodecs.errors import OptionError
 from dnacodecs.files.naming import Place
 
 #: The latest files stay open, so that `collection[name].fetch(...)` is quick in a loop.
-_MOST_KEPT = 1024
+_MOST_KEPT = 2048
+#: A small file has a copy of itself outside the cache, and so counts as this many.
+_COPY_WEIGHT = 32
 
 
 class _Whole(Archive):
@@ -48,6 +51,7 @@ class _Lent(Archive):
         self._release = lambda: None
         with whole._lock:
             self._start_with(whole.contents.store_of(name), whole._lock)
+        self.weight = 1 if isinstance(self._store, BlockRange) else _COPY_WEIGHT
 
     def close(self) -> None:
         if self._whole.closed:
@@ -88,6 +92,7 @@ class Collection(Mapping[str, Archive]):
     def __setstate__(self, whole: _Whole) -> None:
         self._whole, self._numbers = whole, whole.contents.numbers
         self._kept: OrderedDict[str, _Lent] = OrderedDict()
+        self._weight = 0
         self._lent: weakref.WeakSet[_Lent] = weakref.WeakSet()
         self._sizes: Mapping[str, int] | None = None
 
@@ -142,6 +147,7 @@ class Collection(Mapping[str, Archive]):
                 raise OptionError("the collection is closed")
             archive = self._kept[name] = _Lent(self._whole, name)
             self._lent.add(archive)
-            if len(self._kept) > _MOST_KEPT:
-                self._kept.popitem(last=False)
+            self._weight += archive.weight
+            while self._weight > _MOST_KEPT:
+                self._weight -= self._kept.popitem(last=False)[1].weight
             return archive

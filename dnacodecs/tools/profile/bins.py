@@ -18,7 +18,7 @@ from dnacodecs.container.chunks import MAGIC
 from dnacodecs.engine.workers import Progress, Run, WindowJob
 from dnacodecs.errors import OptionError
 from dnacodecs.files.inputs import open_input
-from dnacodecs.files.naming import Place
+from dnacodecs.files.naming import Place, split_inside
 from dnacodecs.files.unwrapping import unwrapped
 from dnacodecs.kernels import F64, I64, U8
 from dnacodecs.kernels.packing import pack
@@ -49,6 +49,10 @@ class _Piece(NamedTuple):
 @contextlib.contextmanager
 def records_of(place: Place, storage_options: Mapping[str, Any] | None = None) -> Iterator[Archive]:
     """An archive, or FASTA or FASTQ that may be compressed, as a temporary `Archive`."""
+    if split_inside(place)[1] is not None:
+        with Archive(place, storage_options=storage_options) as archive:
+            yield archive
+        return
     with tempfile.TemporaryFile() as copy:
         with open_input(place, storage_options) as file:
             content = io.BufferedReader(unwrapped(file))  # type: ignore[arg-type, type-var]
