@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from dnacodecs.hookspecs import hookimpl
 del TYPE_CHECKING
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 __all__ = [
     "Archive",
     "Codec",

@@ -9,8 +9,8 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate, islice, pairwise
-from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar
+from itertools import accumulate, islice
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from dnacodecs.access import arrays
 from dnacodecs.access.arrays import COMPLEMENTS
 from dnacodecs.access.catalog import Catalog, as_text, name_in
 from dnacodecs.access.lookup import NameIndex
+from dnacodecs.access.remembering import remembered
 from dnacodecs.access.searching import ReferenceSearch, reference_path
 from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
 from dnacodecs.container.chunks import checksum
@@ -44,23 +45,8 @@ if TYPE_CHECKING:
 Key = str | int
 
 _MOST_REMEMBERED = 1 << 16
-#: A linked window may stand for gigabases, so it is shared out in parts of this many.
-_LINKED_PARTITION = 1 << 27
 
 Value = TypeVar("Value")
-
-
-class _remembered(Generic[Value]):
-    """`functools.cached_property` without the lock that it shares between instances on 3.11."""
-
-    def __init__(self, method: Callable[[Any], Value]) -> None:
-        self._method, self.__doc__ = method, method.__doc__
-
-    def __get__(self, archive: Any, owner: type) -> Value:
-        if archive is None:
-            return self  # type: ignore[return-value]
-        vars(archive)[self._method.__name__] = value = self._method(archive)
-        return value
 
 
 class Archive:
@@ -167,19 +153,19 @@ class Archive:
         """Whether comments or filler, such as no-break spaces, were kept out of its records."""
         return any(block.has_asides for block in self._store.blocks)
 
-    @_remembered
+    @remembered
     def names(self) -> list[str]:
         """The first word of each header, in file order."""
         with self._lock:
             return [as_text(name_in(header)) for header in self._catalog.headers()]
 
-    @_remembered
+    @remembered
     def headers(self) -> list[str]:
         """Each header line, without its first character and its line end."""
         with self._lock:
             return [as_text(header) for header in self._catalog.headers()]
 
-    @_remembered
+    @remembered
     def lengths(self) -> list[int]:
         with self._lock:
             return self._catalog.lengths()
@@ -292,22 +278,9 @@ class Archive:
             return self._held_open(fai.pieces(self._catalog, self._lock))
 
     def partitions(self) -> list[range]:
-        """The records' positions, grouped by the window in which they start.
-
-        Windows are coded independently, so this is how to share an archive between workers.
-        """
+        """The records' positions, in groups that are cheap to read apart, one to a worker."""
         with self._lock:
-            firsts, store = self._catalog.firsts, self._store
-
-        def group_of(block: int) -> tuple[int, int]:
-            at = store.locate(block).window
-            is_linked = store.windows[at].links is not None
-            return at, store.residue_starts[block] // _LINKED_PARTITION * is_linked
-
-        groups = list(map(group_of, range(len(store.blocks))))
-        cuts = (at for at in range(1, len(groups)) if groups[at] != groups[at - 1])
-        bounds = [0, *(firsts[at] for at in cuts), firsts[-1]]
-        return [range(first, end) for first, end in pairwise(bounds) if first < end]
+            return self._catalog.partitions()
 
     def read(self, start: int = 0, stop: int | None = None) -> bytes:
         """Part of the original bytes, whatever their format."""
@@ -321,11 +294,11 @@ class Archive:
             raise OptionError("the archive is closed")
         return self._opened
 
-    @_remembered
+    @remembered
     def _catalog(self) -> Catalog:
         return Catalog(self._store)
 
-    @_remembered
+    @remembered
     def _index(self) -> NameIndex:
         return NameIndex(self._catalog)
 
@@ -333,7 +306,7 @@ class Archive:
         """An archive closes when the last reference to it goes, and this is one."""
         yield from items
 
-    @_remembered
+    @remembered
     def _direct(self) -> DirectReader:
         from dnacodecs.access.direct.single import DirectReader
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_right
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,8 @@ from dnacodecs.text.records import Starts, find_starts
 _ASCII_WORD = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
 _WORD = re.compile(rb"(?:[ \t\v\f]|%b)*+((?:(?!%b)[^ \t\v\f])*+)" % (WIDE_SPACE, WIDE_SPACE))
 _BLOCKS_AT_ONCE = 32
+#: A linked window may stand for gigabases, so it is shared out in parts of this many.
+_LINKED_PARTITION = 1 << 27
 
 
 def as_text(header: bytes) -> str:
@@ -101,6 +103,19 @@ class Catalog:
             if listed.records
         ]
         return np.diff(np.concatenate([*starts, store.residue_starts[-1:]])).tolist()
+
+    def partitions(self) -> list[range]:
+        store, firsts = self.store, self.firsts
+
+        def group_of(block: int) -> tuple[int, int]:
+            at = store.locate(block).window
+            is_linked = store.windows[at].links is not None
+            return at, store.residue_starts[block] // _LINKED_PARTITION * is_linked
+
+        groups = list(map(group_of, range(len(store.blocks))))
+        cuts = (at for at in range(1, len(groups)) if groups[at] != groups[at - 1])
+        bounds = [0, *(firsts[at] for at in cuts), firsts[-1]]
+        return [range(first, end) for first, end in pairwise(bounds) if first < end]
 
     def named_blocks(self) -> Iterator[list[tuple[int, StoredBlock]]]:
         """The blocks in which records start, a few at a time, with their names loaded."""

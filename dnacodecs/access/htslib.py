@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnacodecs.access import fai
-from dnacodecs.access.archive import Archive, Key, _remembered
+from dnacodecs.access.archive import Archive, Key
 from dnacodecs.access.arrays import COMPLEMENTS
 from dnacodecs.access.catalog import as_text, htslib_name_in
+from dnacodecs.access.remembering import remembered
 from dnacodecs.errors import NoRecordsError
 from dnacodecs.text.block import FASTA
 
@@ -27,12 +28,12 @@ class Shape(NamedTuple):
 class HtslibArchive(Archive):
     """A name ends only at ASCII white space. In text that htslib indexes, comments are letters."""
 
-    @_remembered
+    @remembered
     def names(self) -> list[str]:
         with self._lock:
             return [as_text(htslib_name_in(header)) for header in self._catalog.headers()]
 
-    @_remembered
+    @remembered
     def lengths(self) -> list[int]:
         with self._lock:
             lengths = self._catalog.lengths()
@@ -40,7 +41,7 @@ class HtslibArchive(Archive):
             lengths[record] = shape.length
         return lengths
 
-    @_remembered
+    @remembered
     def commented(self) -> dict[int, Shape]:
         """The records in which htslib would take a comment for sequence."""
         with self._lock, contextlib.suppress(NoRecordsError):

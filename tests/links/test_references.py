@@ -16,9 +16,10 @@ from dnacodecs.access import references
 from dnacodecs.api import shipping
 from dnacodecs.kernels.pieces.finding import Finder
 from dnacodecs.links import linking
+from dnacodecs.streams.placements.encoding import Placer
 from faults.forging import flipped, member_of, parts_of, windows_of
 from links.populations import descendant
-from samples import dna, fasta, mutated
+from samples import dna, fasta, fastq, mutated
 
 CONTIGS = [dna(40_000, 1), dna(9000, 2)[:4000] + b"N" * 5000 + dna(7000, 3)]
 SAMPLE = descendant(CONTIGS, 1)
@@ -235,3 +236,20 @@ def test_verify_catches_links_that_would_give_other_bases(home, monkeypatch, ste
     monkeypatch.setattr(wrong[0], step, wrong[1])
     with pytest.raises(dnacodecs.PluginError, match="links decode to other bases"):
         dnacodecs.compress(TEXT, reference="ref.fa", verify=True)
+
+
+@pytest.mark.parametrize("level", [3, 6])
+def test_verify_catches_placements_that_would_give_other_bases(home, monkeypatch, level):
+    reads = [mutated(CONTIGS[0][at : at + 100], 0.02, at) for at in range(0, 9000, 30)]
+    text, place = fastq([*reads, dna(100, 9)]), Placer.place
+    blob = dnacodecs.compress(text, level, reference="ref.fa", verify=True)
+    assert dnacodecs.decompress(blob, reference="ref.fa") == text
+
+    def place_wrongly(*arguments):
+        placed = place(*arguments)
+        placed.leftover[0] ^= 1
+        return placed
+
+    monkeypatch.setattr(Placer, "place", place_wrongly)
+    with pytest.raises(dnacodecs.PluginError, match="placements decode to other bases"):
+        dnacodecs.compress(text, level, reference="ref.fa", verify=True)

@@ -71,7 +71,7 @@ class Assembly:
         self._write(self._emit, outcomes, (packed, size))
 
     def _placed(self, placer: Placer) -> Iterator[_Outcome]:
-        placing = Placing(placer, self._run)
+        placing = Placing(placer, self._run, self._method.verify)
         for held in self._held:
             yield from placing.add(held)
         yield from placing.finish()

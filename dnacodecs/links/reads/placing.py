@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from dnacodecs.container.links import Partner
 from dnacodecs.engine.workers import Run
+from dnacodecs.errors import PluginError
 from dnacodecs.links.reads.mates import Awaited
 from dnacodecs.links.reads.spool import Kept
 from dnacodecs.links.reads.windows import Entry
@@ -36,8 +37,8 @@ class Held(NamedTuple):
 
 
 class Placing:
-    def __init__(self, placer: Placer, run: Run) -> None:
-        self._placer, self._run = placer, run
+    def __init__(self, placer: Placer, run: Run, verify: bool) -> None:
+        self._placer, self._run, self._verify = placer, run, verify
         self._running: deque[tuple[Held, Future[Placed | None]]] = deque()
 
     def add(self, held: Held) -> Iterator[tuple[Held, Placed | None]]:
@@ -65,6 +66,9 @@ class Placing:
         reads = held.reads.get()
         if not len(reads.counts):
             return None
-        placed = self._placer.place(reads, held.follows.anchors() if held.follows else None)
+        mates = held.follows.anchors() if held.follows else None
+        placed = self._placer.place(reads, mates)
+        if self._verify and not self._placer.gives_back(placed, reads, mates):
+            raise PluginError("a block's placements decode to other bases, and nothing was kept")
         pays = 4 * len(placed.stream) + placed.leftover_count < held.block.bases
         return placed if pays else None

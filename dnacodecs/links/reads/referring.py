@@ -25,7 +25,7 @@ class Referring:
         reference: tuple[ReferenceId, U8],
     ) -> None:
         """`reference` has its bases, packed."""
-        self._level, self._run = method.level, run
+        self._level, self._verify, self._run = method.level, method.verify, run
         identity, self._packed = reference
         self._size, self._memory = identity.size, max(memory - identity.size // 4, memory // 8)
         self._windows = ReadWindows(method, run, emit, identity)
@@ -35,7 +35,7 @@ class Referring:
         if self._placing is None:
             settings = are_long(reads), self._level, self._memory * 3 // 4
             placer = Placer(self._packed, self._size, *settings, WindowJob(self._run, 0, 0))
-            self._placing = Placing(placer, self._run)
+            self._placing = Placing(placer, self._run, self._verify)
         for outcome in self._placing.add(held):
             self._list(*outcome)
 

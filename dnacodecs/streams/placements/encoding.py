@@ -88,6 +88,15 @@ class Placer:
         packed = leftover.packed[: (leftover.size + 3) // 4 + PADDING].copy()
         return Placed(stream, packed, leftover.size, layout.anchors)
 
+    def gives_back(self, placed: Placed, reads: Reads, mates: I64 | None) -> bool:
+        """Whether what `place` made decodes to the reads."""
+        from dnacodecs.streams.placements.decoding import Placements
+
+        parsed = Placements(placed.stream, reads.counts, self._source.size, mates)
+        built = parsed.bases(self._source.packed, placed.leftover, 0, 0, len(reads.counts))
+        size = len(built) - PADDING
+        return np.array_equal(built[:size], reads.packed[:size])
+
     def poll(self, blocks: _Blocks, turn: int, stride: int, number: int) -> Ballots:
         """The votes of every `stride`th read of a block. Each turn has other reads."""
         mapper = self._mapper(blocks[number]())
