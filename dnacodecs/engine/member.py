@@ -47,11 +47,6 @@ class Member:
         while self._windows:
             self._write_window(self._windows.next())
 
-    def add_chunk(self, chunk: MadeChunk) -> None:
-        """Write a chunk that is not a window, after the windows so far."""
-        self.drain()
-        self._write_chunk(chunk)
-
     def finish(self) -> None:
         self.drain()
         if self.table:

@@ -66,7 +66,7 @@ def _store_better(data: U8, zstd_level: int, modelled: bytes) -> Stored:
 def store_names(
     text: U8, level: int, like: U8 | None = None, lengths: Callable[[], I64] | None = None
 ) -> Stored:
-    """`like` is the names of a partner block. `needs_like` tells whether they were used.
+    """`like` is the names of a partner block.
 
     `lengths` gives those of the block's records, which some names repeat.
     """
@@ -77,13 +77,6 @@ def store_names(
     # Zstandard seldom wins by much, so only the higher levels let it try hard.
     zstd_level = 1 if level <= 3 else _SIDE_LEVELS[level - 1]
     return _store_better(text, zstd_level, names.encode(text, level, like, lengths))
-
-
-def needs_like(names: Stored) -> bool:
-    """Whether these stored names can only be decoded with their partner block's."""
-    from dnacodecs.streams.names import uses_like
-
-    return names.method == MODELLED and uses_like(names.data)
 
 
 def store_qualities(values: U8, lengths: I64, residues: U8, level: int) -> Stored:

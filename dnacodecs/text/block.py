@@ -43,7 +43,6 @@ class Piece(NamedTuple):
     syntax: int
     entry: int = LINE_START
     exit: int = LINE_START
-    is_first: bool = False
     #: How much of it may be a title.
     title_size: int = 0
     #: That of the original. Unless it is `BYTES`, the buffer holds the same text in UTF-8.

@@ -188,9 +188,8 @@ class Cutter:
         entry, self._state = self._state, self._state_after(text[:size], last_line)
         title_size = min(self._title_size, size)
         self._title_size -= title_size
-        is_first, self._is_first = self._is_first, False
-        states = entry, self._state
-        return Piece(text, size, self._syntax, *states, is_first, title_size, self._encoding)
+        self._is_first = False
+        return Piece(text, size, self._syntax, entry, self._state, title_size, self._encoding)
 
     def _next_cut(self, text: U8, available: int, is_last: bool) -> tuple[int, int | None]:
         """The next block's size, and where its last line starts if that has been found.

@@ -7,7 +7,7 @@ import pytest
 
 from dnacodecs.errors import CorruptError
 from dnacodecs.streams import names
-from dnacodecs.streams.storing import MODELLED, needs_like, store_names
+from dnacodecs.streams.storing import MODELLED, store_names
 from reference_decoder import names as plain
 
 STYLES = {
@@ -38,7 +38,7 @@ def stored_size(rows, partners=None):
     found = names.decode(payload, len(text), lambda: calls.append(1) or like)
     assert found.tobytes() == text.tobytes()
     assert plain.decode(payload, len(text), like is not None and like.tobytes()) == text.tobytes()
-    assert len(calls) == names.uses_like(payload)
+    assert len(calls) == (payload[0] in names._USING_LIKE)
     return len(payload)
 
 
@@ -94,8 +94,6 @@ def test_a_stream_says_whether_it_needs_its_partner():
     first, second = map(stream, mates_of(STYLES["slash"]))
     stored = store_names(second, 3, first)
     assert stored.method == MODELLED
-    assert needs_like(stored)
-    assert not needs_like(store_names(second, 3))
     with pytest.raises(CorruptError, match="another block"):
         names.decode(stored.data, stored.size)
     with pytest.raises(CorruptError, match="does not hold"):

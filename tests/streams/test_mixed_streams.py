@@ -102,7 +102,7 @@ def test_spelling_beats_columns(text):
 def test_another_samples_names_pay_for_the_first():
     text, like = contigs(1, 30), contigs(2, 30)
     payload = names.encode(array(text), 6, array(like))
-    assert names.uses_like(payload)
+    assert payload[0] in names._USING_LIKE
     assert len(payload) < 0.7 * len(names.encode(array(text), 6))
     assert bytes(names.decode(payload, len(text), lambda: array(like))) == text
     assert plain_names.decode(payload, len(text), like) == text

@@ -49,10 +49,6 @@ def encode(
     return min(_encode_unpaired(names, level, like, lengths), paired, key=len)
 
 
-def uses_like(data: bytes) -> bool:
-    return data[0] in _USING_LIKE
-
-
 def decode(
     data: U8, size: int, like: Callable[[], U8] | None = None, lengths: Lengths | None = None
 ) -> U8:
