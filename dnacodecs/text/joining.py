@@ -75,9 +75,9 @@ class StoredBlock:
 
             return names.decode(data, listed.size, self._like, lambda: np.diff(self.bounds()[1:]))
         if kind == kinds.LAYOUT:
-            from dnacodecs.text import layout_model
+            from dnacodecs.text import layout_forms
 
-            return layout_model.decode(data, listed.size)
+            return layout_forms.decode(data, listed.size)
         if kind == kinds.RESIDUES:
             from dnacodecs.streams import alignment
 

@@ -146,7 +146,9 @@ def _smallest_form(parser: Parser, syntax: int, text: U8, level: int, like: U8 |
     if 2 * parser.literal_bytes > len(text):
         return _as_text(text, level)
     parts = _store_residues(parser, syntax, level)
-    parts.streams[kinds.LAYOUT] = store_layout(written(parser.layout), level)
+    parts.streams[kinds.LAYOUT] = store_layout(
+        written(parser.layout), lambda: _bounds(parser), level
+    )
     if level == 1 and like is None and _NEGLIGIBLE * parser.names.position < len(text):
         parts.streams[kinds.NAMES] = store_text(written(parser.names), level)
     else:

@@ -84,7 +84,7 @@ def stream_bombs():
     for size in (2**22, 3 * most):
         yield (
             "mixed layout",
-            with_streams(block_of(most), header | {kinds.LAYOUT: [b"zz", MODELLED, size]}),
+            with_streams(block_of(most), header | {kinds.LAYOUT: [b"\0zz", MODELLED, size]}),
         )
     for count in (2**19, 2**24):
         runs = {kinds.GAPS: [b"zz", MODELLED, 9], kinds.LAYOUT: [b"\x12\x10" + varint(most - 9)]}

@@ -5,7 +5,7 @@ from itertools import pairwise
 import xxhash
 
 from . import alignments, mixing, names, qualities
-from .fields import Fields, Rejected, reject_if, seen, zstandard
+from .fields import Fields, Rejected, reject_if, seen, shortest_varint, zstandard
 
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
 SEPARATORS = [b"", b"\n", b"\r\n", b"\r", b" ", b"\t"]
@@ -43,7 +43,7 @@ def stream(block, k, read_lengths=None, all_residues=None):
         like = block.partner and stream(block.partner, NAMES)
         data = names.decode(entry.stored, entry.size, like, record_bounds(block))
     elif k == LAYOUT:
-        data = mixing.layout(entry.stored, entry.size)
+        data = modelled_layout(Fields(entry.stored), entry.size)
     elif k == RESIDUES:
         data = alignments.decode(entry.stored, entry.size)
     elif k == QUALITIES:
@@ -56,6 +56,20 @@ def stream(block, k, read_lengths=None, all_residues=None):
         raise Rejected("this stream has no model")
     reject_if(len(data) != entry.size, "size of a stream")
     return data
+
+
+def modelled_layout(fields, size):
+    plus = fields.byte()
+    if plus == 0:
+        return mixing.layout(fields.rest(), size)
+    seen.add("layout of reads")
+    count, separator = fields.varint(), plus // 16 * 16
+    reject_if(not 0 < count <= min(size // 5, 2**22), "number of reads")
+    lengths = names.number_list(fields, count)
+    fields.finish()
+    reject_if(max(lengths) >= 2**27, "length of a read")
+    before, after = bytes([separator + 2, separator]), bytes([plus, separator + 6])
+    return b"".join(before + shortest_varint(length) + after for length in lengths)
 
 
 def record_bounds(block):

@@ -4,16 +4,21 @@ import random
 from itertools import accumulate
 
 import numpy as np
+import pytest
 
+import dnacodecs
+import reference_decoder
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels.varint import ByteStream
+from dnacodecs.text import layout_forms
 from dnacodecs.text.assembly import Assembler, Residues, assemble
 from dnacodecs.text.block import FASTQ, SLACK, Piece
 from dnacodecs.text.joining import _no_renderer
 from dnacodecs.text.records import find_starts, read_lengths, record_bounds
 from dnacodecs.text.splitting import parse, written
 from reference_decoder import Rejected
-from reference_decoder.streams import instructions, lengths_of_reads
+from reference_decoder.fields import Fields
+from reference_decoder.streams import instructions, lengths_of_reads, modelled_layout
 
 
 def taken_apart(rng, lengths):
@@ -63,3 +68,41 @@ def test_a_changed_layout_is_refused_or_read_as_the_format_page_says():
             except (CorruptError, Rejected):
                 continue
             assert list(filter(None, found)) == list(filter(None, expected))
+
+
+def trimmed(lengths, end=b"\n", plus=b"+"):
+    return b"".join(end.join([b"@r", b"A" * size, plus, b"I" * size, b""]) for size in lengths)
+
+
+@pytest.mark.parametrize(("end", "plus"), [(b"\n", b"+"), (b"\r\n", b"+r")])
+def test_trimmed_reads_pay_only_for_their_lengths(end, plus):
+    text = trimmed(random.Random(3).choices(range(100, 164), k=3000), end, plus)
+    blob = dnacodecs.compress(text, 3, "twobit")
+    flat = dnacodecs.compress(trimmed([132] * 3000, end, plus), 3, "twobit")
+    assert len(blob) - len(flat) < 3000 * 6.3 / 8
+    assert dnacodecs.decompress(blob) == reference_decoder.decode(blob) == text
+
+
+def test_reads_that_are_not_all_alike_keep_their_layout():
+    lengths = random.Random(4).choices(range(1, 99), k=300)
+    for odd in (trimmed([0]), trimmed([9], b"\r\n"), trimmed([9], plus=b"+r"), b"\n"):
+        text = trimmed(lengths) + odd + trimmed(lengths)
+        assert dnacodecs.decompress(dnacodecs.compress(text, 3, "twobit")) == text
+
+
+def test_both_decoders_judge_damaged_lengths_alike():
+    lengths = np.array([5, 300, 70_000, 127, 128])
+    layout = layout_forms._layout_of(lengths, 0x14)
+    payload = layout_forms.encode_reads(layout, lengths)
+    for at in range(len(payload)):
+        flips = (bytes([payload[at] ^ 1 << bit]) + payload[at + 1 :] for bit in range(8))
+        for damaged in (payload[:at] + rest for rest in (b"", payload[at:], *flips)):
+            try:
+                expected = modelled_layout(Fields(damaged), len(layout))
+            except Rejected:
+                expected = b""
+            try:
+                found = bytes(layout_forms.decode(np.frombuffer(damaged, np.uint8), len(layout)))
+            except CorruptError:
+                found = b""
+            assert found == expected * (len(expected) == len(layout))
