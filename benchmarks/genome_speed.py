@@ -25,7 +25,7 @@ _FETCHES, _PEER_FETCHES, _BATCH, _LENGTH = 200_000, 10_000, 1024, 1000
 _TO_NOWHERE = {
     "ffc": "ffc -f -t 2 -i IN -o /dev/null",
     "ffc -d": "ffc -d -f -t 2 -i IN -o /dev/null",
-    "zstd -3 -T2": "zstd -3 -T2 -c IN",
+    "zstd -3 -T2": "zstd -3 -T2 -f -c IN",
     "bgzip -@2 -dc": "bgzip -@2 -dc IN",
     "unnaf": "unnaf IN",
 }
