@@ -41,7 +41,7 @@ def run(command: Command, stdout: Path | None = None, cwd: Path | None = None) -
         return finish(process, start)
 
 
-def medians(*timers: Timer, patience: float = 12) -> list[float]:
+def medians(*timers: Timer, patience: float = 9) -> list[float]:
     """Of alternating rounds: up to eleven, but no more are begun after so many seconds."""
     rounds: list[list[float]] = []
     start = time.perf_counter()
@@ -57,7 +57,7 @@ def shown(seconds: float) -> str:
 
 
 def race(
-    what: str, ours: Timer, peers: dict[str, Timer | None], patience: float = 12
+    what: str, ours: Timer, peers: dict[str, Timer | None], patience: float = 9
 ) -> Iterator[Row]:
     present = {label: timer for label, timer in peers.items() if timer}
     mine, *theirs = medians(ours, *present.values(), patience=patience)
