@@ -15,6 +15,7 @@ from dnacodecs.kernels import U8
 
 _SMALLEST = 1 << 18
 _LARGEST = 1 << 26
+_PAGE = 4096
 
 
 class Recycling:
@@ -70,7 +71,10 @@ def _take(idle: deque[U8], size: int) -> U8:
         if size <= len(memory) <= size + size // 2:
             return memory
         idle.appendleft(memory)
-    return np.empty(size + size // 8, np.uint8)
+    # Some AMD CPUs read a file several times more slowly into memory that starts just past a
+    # page's start, as malloc's does.
+    memory = np.empty(size + size // 8 + _PAGE, np.uint8)
+    return memory[(_PAGE // 2 - memory.ctypes.data) % _PAGE :]
 
 
 def _size(parts: Sequence[Any]) -> int:
