@@ -18,6 +18,7 @@ from dnacodecs.kernels import U8
 _FIRST_ALLOCATION = 1 << 26
 #: Reads and checks the body that comes next in the file, or leaves it and gives None.
 BodyReader = Callable[[Chunk], "U8 | None"]
+Vetter = Callable[[Window], None]
 
 
 class _Input:
@@ -47,21 +48,23 @@ class _Input:
 
 
 def read_windows(
-    file: IO[bytes], read_body: BodyReader = lambda chunk: None
+    file: IO[bytes], read_body: BodyReader = lambda chunk: None, vet: Vetter = lambda window: None
 ) -> Iterator[tuple[Window, U8]]:
-    """Each window of each member, with its body, checked."""
+    """Each window of each member, with its body, checked. `vet` sees it before its body is read."""
     source = _Input(file)
     while (header := source.take_up_to(len(chunks.HEADER)).tobytes()) or not source.offset:
         chunks.check_header(header, source.offset - len(header))
-        yield from _read_member(source, header, read_body)
+        yield from _read_member(source, header, read_body, vet)
 
 
 def _read_member(
-    source: _Input, header: bytes, read_body: BodyReader
+    source: _Input, header: bytes, read_body: BodyReader, vet: Vetter
 ) -> Iterator[tuple[Window, U8]]:
     index = chunks.Index(header)
     while (chunk := chunks.read_prefix(source.take, source.offset)).kind != chunks.INDEX:
         window = Window(chunk) if chunk.kind in chunks.WINDOWS else None
+        if window:
+            vet(window)
         body = read_body(chunk)
         if body is None:
             body = np.frombuffer(source.take(chunk.body_size), np.uint8)

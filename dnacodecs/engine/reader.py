@@ -142,11 +142,14 @@ def decode_text(
         yield texts.popleft().result()
 
 
-def capped(windows: Iterable[tuple[Window, U8]], cap: int | None) -> Iterator[tuple[Window, U8]]:
-    """Refuse the window that would take the text past a size, before decoding it."""
+def capping(cap: int | None) -> Callable[[Window], None]:
+    """A check that refuses the window that would take the text past a size."""
     total = 0
-    for window, body in windows:
+
+    def check(window: Window) -> None:
+        nonlocal total
         total += window.size
         if cap is not None and total > cap:
             raise LimitError(f"the archive holds {total} bytes or more, and the cap is {cap}")
-        yield window, body
+
+    return check

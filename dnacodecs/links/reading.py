@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING
 
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.engine.inputs import read_body
-from dnacodecs.engine.reader import Decoded, Linked, Placer, capped, decode_text
+from dnacodecs.engine.reader import Decoded, Linked, Placer, capping, decode_text
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError
 from dnacodecs.kernels import U8
@@ -38,8 +38,8 @@ def decode_archive(
     """As `decode_text`. `reread` spares a temporary copy of the windows that go by."""
     with contextlib.closing(History(run, reread)) as history:
         follower = _Follower(history, lookup, max(run.memory, LEAST_MEMORY), reread)
-        windows = read_windows(file, functools.partial(read_body, file, run))
-        yield from decode_text(capped(windows, cap), run, follower.admit, place)
+        windows = read_windows(file, functools.partial(read_body, file, run), capping(cap))
+        yield from decode_text(windows, run, follower.admit, place)
 
 
 class _Follower:
