@@ -84,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         threads, executor = options.workers(arguments, stack)
         with Run(threads, arguments.memory, executor, progress) as work:
-            packing.write(inputs, method, work)
+            packing.write(inputs, method, work, arguments.rm)
     if arguments.verbose and not arguments.quiet:
         is_local = isinstance(dst, str) and os.path.isfile(dst)
         stored = f", {os.path.getsize(dst):,} in the archive" if is_local else ""
@@ -119,7 +119,7 @@ def _text_size(inputs: list[Input]) -> int | None:
     from dnacodecs.files.naming import has_wrapper_suffix, without_suffix
 
     size = 0
-    for path, name, status in inputs:
+    for path, name, status, _ in inputs:
         if not (name and status) or has_wrapper_suffix(name) or without_suffix(path):
             return None
         size += status.st_size

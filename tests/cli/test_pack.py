@@ -144,6 +144,28 @@ def test_the_output_may_lie_in_the_folder(dnz):
     assert contents("in/all.dnz") == SMALL
 
 
+@pytest.mark.parametrize("late", [{"c.fa": b">c\n"}, {"c.fa.dnz": dnacodecs.compress(b">c\n")}])
+@pytest.mark.parametrize("words", [["in/all.dnz"], ["in/sub/all.dnz"], ["all.dnz", "--rm"]])
+def test_a_second_batch_does_not_replace_the_only_copy_of_the_first(dnz, words, late):
+    write(SMALL)
+    assert dnz("pack", "--rm", "-o", words[0], "in")[0] == 0
+    write(late)
+    before = read(".")
+    assert "would lose 'a.fa' and 1 more" in refusal(dnz("pack", "-fo", *words, "in"))
+    assert read(".") == before
+    assert dnz("pack", "-ao", *words, "in")[0] == 0
+    assert contents(words[0]) == SMALL | {"c.fa": b">c\n"}
+
+
+def test_a_forgotten_output_name_does_not_cost_the_first_input(dnz):
+    paths = write(SMALL)
+    for flags in ("-o", "-fo"):
+        assert "a.fa: it is not an archive" in refusal(dnz("pack", flags, *paths))
+    assert read("in") == SMALL
+    Path("temporary").touch()
+    assert [dnz("pack", "-fo", "temporary", "in")[0] for _ in range(2)] == [0, 0]
+
+
 TAR = tar_of({"1.fa": b">1\nA\n", "2.fa": b">2\nC\n"})
 BAD_INPUTS = {
     "would both be named 'a.fa'": {"more/a.fa.gz": gzip.compress(b"")},

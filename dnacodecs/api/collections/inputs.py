@@ -41,6 +41,8 @@ class Input(NamedTuple):
     path: str
     name: str | None
     status: os.stat_result | None
+    #: The folder that was given, if it was found in one.
+    folder: str | None = None
 
 
 @contextlib.contextmanager
@@ -65,7 +67,7 @@ def list_inputs(files: Iterable[str], output: naming.Place, raw: bool) -> list[I
         holder, inside = naming.split_inside(path)
         status = None if naming.is_url(path) else _readable(holder)
         if status and stat.S_ISDIR(status.st_mode):
-            inputs += _files_below(path, "", ours)
+            inputs += (found._replace(folder=path) for found in _files_below(path, "", ours))
         elif naming.is_same_file(path, output):
             raise OptionError(f"{naming.without_secrets(path)} is both an input and the output")
         else:

@@ -40,6 +40,9 @@ class Claims:
         for name in earlier:
             self._note(name, "a file in the collection")
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._files
+
     def claim(self, name: str, label: str) -> None:
         if fault := fault_of(name):
             raise OptionError(f"{label}: its name {fault}")

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from dnacodecs.access.searching import ReferenceSearch
+from dnacodecs.api.collections import replacing
 from dnacodecs.api.collections.appending import Earlier
 from dnacodecs.api.collections.bundles import entries_of
 from dnacodecs.api.collections.filling import Filler
@@ -88,14 +89,17 @@ class Packing:
         if reference is not None and naming.is_same_file(reference, dst):
             raise OptionError("the output is the same file as the reference")
         path = naming.path_of(dst)
+        self._path = path or ""
         if append and (path is None or naming.is_url(path)):
             raise OptionError("only a collection at a local path can be appended to")
 
-    def write(self, inputs: list[Input], method: Method, run: Run) -> None:
+    def write(self, inputs: list[Input], method: Method, run: Run, is_moving: bool = False) -> None:
+        """`is_moving` says that the inputs are then to be removed."""
+        at_stake = self._names_at_stake(inputs, is_moving)
         with contextlib.ExitStack() as stack:
             earlier = self._earlier(stack, run)
             taken = earlier.contents.numbers if earlier.contents else {}
-            self._check_names(inputs, Claims(taken))
+            self._check_names(inputs, Claims(taken), at_stake)
             check = earlier.check if self._append else None
             output = stack.enter_context(
                 open_output(
@@ -104,31 +108,44 @@ class Packing:
             )
             method, space = linking(method), None
             if method.links or self._reference is not None:
-                with blaming(naming.without_secrets(naming.path_of(self._dst) or "")):
+                with blaming(naming.without_secrets(self._path)):
                     space = earlier.space(self._reference is not None)
             writer = open_writer(output, method, run, self._reference, self._options, space)
             entries = entries_of(inputs, run, self._raw, self._options, self._reference)
             stack.enter_context(contextlib.closing(entries))
-            write_files(entries, writer, run, Claims(taken), self._count)
+            write_files(entries, writer, run, claims := Claims(taken), self._count)
+            replacing.refuse_loss(self._path, at_stake, claims)
         earlier.report_cut()
+
+    def _names_at_stake(self, inputs: list[Input], is_moving: bool) -> list[str]:
+        """The files of a collection that is replaced, if their originals are likely to be gone."""
+        if self._append or not os.path.isfile(self._path):
+            return []
+        replacing.refuse_other_file(self._path)
+        folders = {given.folder for given in inputs if given.folder}
+        if is_moving or replacing.lies_in(self._path, folders):
+            return replacing.names_in(self._path)
+        return []
 
     def _count(self, entry: Entry) -> None:
         self.count += 1
 
     def _earlier(self, stack: contextlib.ExitStack, run: Run) -> Earlier:
         search = ReferenceSearch(self._dst, self._reference, self._options, run.threads)
-        path = naming.path_of(self._dst) or ""
+        path = self._path
         if not self._append or not os.path.exists(path):
             return Earlier(None, run, search)
         with blaming(path):
             source = stack.enter_context(contextlib.closing(open_source(path)))
             return Earlier(source, run, search)
 
-    def _check_names(self, inputs: list[Input], claims: Claims) -> None:
+    def _check_names(self, inputs: list[Input], claims: Claims, at_stake: list[str]) -> None:
         """Those that are known already: better now than after hours of work."""
-        for given in inputs:
-            if given.name is not None and not is_archive(given, self._raw):
-                claims.claim(*plain_entry(given, self._raw, None)[:2])
+        plain = [one for one in inputs if one.name is not None and not is_archive(one, self._raw)]
+        for given in plain:
+            claims.claim(*plain_entry(given, self._raw, None)[:2])
+        if plain and len(plain) == len(inputs):
+            replacing.refuse_loss(self._path, at_stake, claims)
 
 
 def linking(method: Method) -> Method:
