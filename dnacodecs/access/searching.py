@@ -9,7 +9,16 @@ from urllib.parse import quote
 
 from dnacodecs.container.links import ReferenceId
 from dnacodecs.errors import NoReferenceError, OptionError
-from dnacodecs.files.naming import SUFFIX, Place, absolute, is_same_file, is_url, path_of
+from dnacodecs.files.naming import (
+    SUFFIX,
+    Place,
+    absolute,
+    archive_name,
+    is_same_file,
+    is_url,
+    path_of,
+    without_suffix,
+)
 from dnacodecs.links.reference import Reference
 
 FOLDERS_VARIABLE = "DNACODECS_REFERENCES"
@@ -59,19 +68,17 @@ class ReferenceSearch:
         needs = f"the archive needs the reference {wanted.name!r}"
         if faults:
             raise NoReferenceError(f"{needs}, and {faults[0]}") from faults[0]
+        files = [path for path in _users_folders() if os.path.isfile(path)]
+        slip = f"; {FOLDERS_VARIABLE} lists {files[0]}, which is not a folder" if files else ""
         raise NoReferenceError(
             f"{needs} ({wanted.size:,} bases): put it beside the archive or in a folder of "
-            f"{FOLDERS_VARIABLE}, or name it with --ref or reference="
+            f"{FOLDERS_VARIABLE}, or name it with --ref or reference={slip}"
         )
 
     def _candidates(self, name: str) -> Iterator[str]:
-        stem = next(
-            (name.removesuffix(form) for form in _FORMS if form and name.endswith(form)), name
-        )
+        stem = without_suffix(name) or archive_name(name, suffix="")
         names = [n for n in dict.fromkeys([name, *(stem + form for form in _FORMS)]) if _is_bare(n)]
-        folders = [
-            folder for folder in os.environ.get(FOLDERS_VARIABLE, "").split(os.pathsep) if folder
-        ]
+        folders = _users_folders()
         if self._archive and is_url(self._archive):
             yield from _beside_url(self._archive, names)
         elif self._archive:
@@ -80,6 +87,10 @@ class ReferenceSearch:
         for folder in dict.fromkeys(map(os.path.abspath, folders)):
             paths = (os.path.join(folder, name) for name in names)
             yield from (path for path in paths if path != self._archive and os.path.isfile(path))
+
+
+def _users_folders() -> list[str]:
+    return [folder for folder in os.environ.get(FOLDERS_VARIABLE, "").split(os.pathsep) if folder]
 
 
 def _is_bare(name: str) -> bool:

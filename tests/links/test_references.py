@@ -141,6 +141,20 @@ def test_an_archive_pickles_with_its_reference(home):
         assert archive.lengths == [len(contig) for contig in SAMPLE]
 
 
+@pytest.mark.parametrize("name", ["g.fa.xz", "g.fa.bz2", "g.fa.zst", "g.fa.bgzf", "g.fa.GZ"])
+def test_it_is_still_found_once_it_has_been_made_an_archive(home, dnz, name):
+    (home / name).write_bytes(gzip.compress(fasta(CONTIGS)))
+    assert dnz("-f", "--rm", "--ref", name, "s.fa")[0] == dnz("--rm", name)[0] == 0
+    assert text_of("s.fa.dnz") == TEXT
+
+
+def test_a_file_given_for_a_folder_of_references_is_pointed_out(home, monkeypatch):
+    os.rename("ref.fa", "moved.fa")
+    monkeypatch.setenv("DNACODECS_REFERENCES", "moved.fa")
+    with pytest.raises(NoReferenceError, match=r"lists moved\.fa, which is not a folder"):
+        text_of("s.fa.dnz")
+
+
 def test_it_is_found_beside_a_url(home):
     fsspec = pytest.importorskip("fsspec")
     store = fsspec.filesystem("memory")
