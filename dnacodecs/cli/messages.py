@@ -59,7 +59,27 @@ def report(error: Exception, subject: str | None = None) -> None:
     if isinstance(error, OSError) and error.strerror:
         problem = error.strerror + (" (use -f)" if isinstance(error, FileExistsError) else "")
         subject = subject if error.filename is None else os.fsdecode(error.filename)
+        if isinstance(error, NotADirectoryError) and subject:
+            problem = _misuse_of_collection(subject) or problem
     say(f"{subject}: {problem}" if subject else problem)
+
+
+def _misuse_of_collection(path: str) -> str | None:
+    """Why a path that leads through a collection did not serve."""
+    from dnacodecs.access.contents import is_collection
+    from dnacodecs.files.naming import without_suffix
+
+    holder = path
+    while holder != os.path.dirname(holder) and not os.path.exists(holder):
+        holder = os.path.dirname(holder)
+    if not is_collection(holder):
+        return None
+    if without_suffix(holder) is None:
+        return f"the files in {holder} have such paths only if its name ends in .dnz"
+    return (
+        f"{holder} is a collection, not a folder: its files can be read, "
+        "and dnz pack adds to it or copies from it"
+    )
 
 
 def for_each(files: list[str], action: Callable[[str], object]) -> int:

@@ -83,7 +83,8 @@ def naming_errors(path: str) -> Iterator[None]:
         yield
     except OSError as error:
         if error.errno is not None:
-            error.filename, error.filename2 = path, None
+            error.filename = path
+            del error.filename2  # None would be printed.
         raise
 
 

@@ -132,8 +132,9 @@ def interleaved(texts: tuple[Iterator[U8], Iterator[U8]], names: tuple[str, str]
         side, read = sides[which], f"read {count.pairs + 1:,}"
         if 2 * reason == _NOT_MATES:
             one, other = (bytes(s.text[s.at : s.size][:99]).split()[0][1:] for s in sides)
+            verdict = "stop being mates" if count.pairs else "are not mates in this order,"
             raise NoRecordsError(
-                f"{names[0]!r} and {names[1]!r} stop being mates at {read}: "
+                f"{names[0]!r} and {names[1]!r} {verdict} at {read}: "
                 f"{one.decode('latin-1')!r} and {other.decode('latin-1')!r}"
             )
         if 2 * reason == _NO_READ or side.size - side.at > MAX_BLOCK:

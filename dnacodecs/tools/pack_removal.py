@@ -83,6 +83,8 @@ def _compare(files: Generator[Entry], packed: Unpacking, run: Run) -> None:
     ):
         stored: IO[bytes] | None = None
         for entry in files:
+            if doubts:  # They are of what was left out before this file.
+                break
             if stored is None:  # The files that were added are the last, and in this order.
                 first = contents.numbers.get(entry.name, 0)
                 added = list(contents.numbers)[first:]
@@ -93,7 +95,7 @@ def _compare(files: Generator[Entry], packed: Unpacking, run: Run) -> None:
                     content, stored, stop - start
                 )
             if doubts:
-                raise DnzError(f"the inputs were kept, since of {entry.label}, {doubts[0]}")
+                raise DnzError(f"the inputs were kept because of {entry.label}: {doubts[0]}")
             if not is_same:
                 problem = f"{entry.label} differs from its copy: has it changed meanwhile?"
                 raise DnzError(f"the inputs were kept, since {problem}")

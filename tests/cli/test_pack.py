@@ -247,6 +247,43 @@ def test_rm_removes_nothing_if_anything_was_left_out(dnz, doubtful):
     assert all(map(os.path.exists, paths))
 
 
+def test_a_hard_link_in_a_tar_is_named_with_its_target(dnz):
+    write({"a": b"1", "c": b"2"})
+    os.link("in/a", "in/b")
+    with tarfile.open("x.tar", "w") as bundle:
+        bundle.add("in")
+    last = dnz("pack", "--rm", "-o", "all.dnz", "x.tar")[2].splitlines()[-1]
+    assert last.endswith("kept, since x.tar: in/b was left out, since it is a hard link to in/a")
+
+
+def test_names_that_clash_come_with_advice(dnz):
+    paths = write({"a/x.fa": b"1", "b/x.fa": b"2"})
+    assert "pack a folder above both" in refusal(dnz("pack", "-o", "all.dnz", *paths))
+    assert "x.fa comes twice" in refusal(dnz("pack", "-o", "all.dnz", "in/a", paths[0]))
+
+
+def test_a_collection_that_is_taken_for_a_folder(dnz, packed):
+    write(SMALL)
+    for words in (
+        ["-d", "--rm", "all.dnz/d.fa"],
+        ["all.dnz/d.fa", "-o", "d.dnz"],
+        ["in/a.fa", "-o", "all.dnz/a.fa"],
+        ["-t", "all.dnz/"],
+    ):
+        assert "all.dnz is a collection, not a folder" in refusal(dnz(*words))
+    with pytest.raises(NotADirectoryError, match=r"'all\.dnz/a\.fa'$"):
+        dnacodecs.open("all.dnz/a.fa", "w")
+    os.rename("all.dnz", "all")
+    assert "its name ends in .dnz" in refusal(dnz("faidx", "all/d.fa", "e"))
+    assert "Not a directory" in refusal(dnz("-t", "in/a.fa/x"))
+
+
+def test_mates_in_the_wrong_order_are_not_interleaved(dnz):
+    dnacodecs.pack(write({f"{n}.fq": b"@r/%d\nA\n+\nI\n" % n for n in (2, 1)}), "run.dnz")
+    assert "not mates in this order" in refusal(dnz("unpack", "--interleave", "run.dnz"))
+    assert dnz("unpack", "--interleave", "run.dnz", "1.fq", "2.fq")[0] == 0
+
+
 def test_references(dnz):
     Path("ref.fa").write_bytes(fasta([ANCESTOR]))
     paths = write(files := strains(2))

@@ -118,6 +118,12 @@ def test_refusals_are_one_line(store, dnz, words, reason):
     assert (status, said.count("\n")) == (1, 1) and reason in said
 
 
+def test_unmounting_a_plain_folder_says_so(dnz, monkeypatch):
+    refused = subprocess.CompletedProcess([], 1, b"", b"failed to unmount /v: Invalid argument\n")
+    monkeypatch.setattr(subprocess, "run", lambda *words, **options: refused)
+    assert "nothing is mounted there" in dnz("mount", "-u", ".")[2]
+
+
 def test_without_fuse_it_says_what_to_do(store, dnz, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setenv("FUSE_LIBRARY_PATH", "missing")

@@ -88,8 +88,8 @@ def _given(file: Any) -> Callable[[], Any]:
     return lambda: file
 
 
-def _leave_out(path: str, bundle: str) -> None:
-    remark(Remark.WARNING, f"{bundle}: {path} was left out, since it is not a regular file")
+def _leave_out(path: str, bundle: str, kind: str = "not a regular file") -> None:
+    remark(Remark.WARNING, f"{bundle}: {path} was left out, since it is {kind}")
 
 
 def _in_zip(path: str, label: str, storage_options: Any) -> Iterator[Entry]:
@@ -118,6 +118,8 @@ def _in_tar(path: str, label: str, run: Run, storage_options: Any) -> Iterator[E
             while listed := bundle.next():
                 if listed.isfile():
                     yield _entry(listed.name, label, listed.size, bundle.extractfile(listed))  # type: ignore[arg-type]
+                elif listed.islnk():
+                    _leave_out(listed.name, label, f"a hard link to {listed.linkname}")
                 elif not listed.isdir():
                     _leave_out(listed.name, label)
         # tarfile takes a damaged header, or a cut between two files, for the end.

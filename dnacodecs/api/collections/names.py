@@ -47,7 +47,7 @@ class Claims:
         if fault := fault_of(name):
             raise OptionError(f"{label}: its name {fault}")
         if name in self._files:
-            raise OptionError(f"{label} and {self._files[name]} would both be named {name!r}")
+            raise OptionError(_clash(name, label, self._files[name]))
         clashes = [(name, self._folders), *((folder, self._files) for folder in folders_of(name))]
         for clash, others in clashes:
             if clash in others:
@@ -60,3 +60,13 @@ class Claims:
         self._files[name] = label
         if "/" in name:
             self._folders |= dict.fromkeys(folders_of(name), label)
+
+
+def _clash(name: str, label: str, other: str) -> str:
+    if label == other:
+        return f"{label} comes twice, and both would be named {name!r}"
+    problem = f"{label} and {other} would both be named {name!r}"
+    are_local = os.path.isfile(label) and os.path.isfile(other)
+    if are_local and os.path.dirname(label) != os.path.dirname(other):
+        problem += ": pack a folder above both, and they keep their paths"
+    return problem

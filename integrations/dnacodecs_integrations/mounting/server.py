@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -114,6 +115,8 @@ def unmount(point: str, lazily: bool = False) -> None:
     done = subprocess.run([*command, os.path.abspath(point)], capture_output=True, check=False)
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip().rpartition(": ")[2]
+        if said == os.strerror(errno.EINVAL):
+            said = "nothing is mounted there"
         raise dnacodecs.DnzError(f"{point}: it cannot be unmounted: {said}")
 
 
