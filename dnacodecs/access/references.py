@@ -68,7 +68,7 @@ class _Archived:
             except (OptionError, UnknownFileError) as error:
                 raise _unusable(path, str(error)) from None
         if any(window.links and window.links.scope.reference for window in self._store.windows):
-            raise _unusable(path, "it needs a reference itself")
+            raise _unusable(path, "it needs a reference itself, so decompress it first")
         self.size = self._store.residue_starts[-1]
         if any(block.syntax != FASTA for block in self._store.blocks):
             raise _unusable(path, "it does not hold FASTA")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 from urllib.parse import quote
 
@@ -74,6 +75,18 @@ class ReferenceSearch:
             f"{needs} ({wanted.size:,} bases): put it beside the archive or in a folder of "
             f"{FOLDERS_VARIABLE}, or name it with --ref or reference={slip}"
         )
+
+    def found_among(self, wanted: ReferenceId, files: Sequence[str]) -> str | None:
+        """Which of these local files is a place where the reference would be found."""
+        from dnacodecs.access.references import open_reference
+
+        for path in filter(None, [self._given, *self._candidates(wanted.name)]):
+            same = (file for file in files if not is_url(path) and is_same_file(path, file))
+            if file := next(same, None):
+                with contextlib.suppress(NoReferenceError):
+                    open_reference(path, self._options, self._threads, wanted)
+                    return file
+        return None
 
     def _candidates(self, name: str) -> Iterator[str]:
         stem = without_suffix(name) or archive_name(name, suffix="")

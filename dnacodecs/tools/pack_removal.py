@@ -16,7 +16,7 @@ from dnacodecs.engine.workers import Run
 from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import naming, system
 from dnacodecs.files.remarks import Remark, listening, remark
-from dnacodecs.tools.removal import identity_of, sync_to_disk
+from dnacodecs.tools.removal import identity_of, refuse_fleeting_reference, sync_to_disk
 
 _STEP = 1 << 22
 
@@ -28,6 +28,7 @@ def removing_packed(
     """Around the packing of `inputs`. Folders stay, without the files that were packed."""
     if naming.is_url(output):
         raise OptionError("inputs are removed only for a local output")
+    refuse_fleeting_reference(reference)
     before = [identity_of(given.path) for given in inputs]
     for given, identity in zip(inputs, before, strict=True):
         label = naming.without_secrets(given.path)
@@ -41,11 +42,12 @@ def removing_packed(
     sync_to_disk(output)
     with Run(threads) as run, contextlib.closing(Unpacking(output, run, None, reference)) as packed:
         _compare(entries_of(inputs, run, raw, None, reference), packed, run)
-        needed = _references(packed)
+        needed = {wanted.name for wanted in packed.references()}
+    sought = needed - {naming.bare_name(reference or "")}
     for given, identity in zip(inputs, before, strict=True):
         if identity_of(given.path) != identity:
             raise DnzError(f"the inputs were kept, since {given.path} has changed meanwhile")
-        if reference is None and needed and _may_be_reference(given.path, needed):
+        if _may_be_reference(given.path, sought):
             raise DnzError(f"the inputs were kept, since {given.path} may be the reference")
     for given in inputs:
         with contextlib.suppress(FileNotFoundError):  # It was named twice, through a link.
@@ -54,11 +56,6 @@ def removing_packed(
         kept = naming.without_secrets(reference) if reference else " and ".join(sorted(needed))
         problem = f"keep {kept}, without which {output} cannot be read"
         remark(Remark.NOTICE, f"the inputs were removed: {problem}")
-
-
-def _references(packed: Unpacking) -> set[str]:
-    scopes = (window.links.scope for window in packed.contents.store.windows if window.links)
-    return {scope.reference.name for scope in scopes if scope.reference}
 
 
 def _may_be_reference(path: str, names: set[str]) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import io
 import os
+import pathlib
 from collections.abc import Iterator
 
 from dnacodecs.access.contents import is_collection
@@ -42,6 +43,7 @@ def removing(
         raise OptionError("only a local, regular file can be removed, for a local output")
     if reference is not None and is_same_file(reference, source):
         raise OptionError("it is the reference too, so the output could not be read without it")
+    refuse_fleeting_reference(reference)
     if not (is_archive or raw):
         _refuse_hidden_wrapper(source)
     if is_archive and is_collection(source):
@@ -66,6 +68,12 @@ def removing(
         remark(
             Remark.NOTICE, f"it was removed: keep {needed}, without which {output} cannot be read"
         )
+
+
+def refuse_fleeting_reference(reference: str | None) -> None:
+    """The comparison reads it a second time."""
+    if reference is not None and not is_url(reference) and pathlib.Path(reference).is_fifo():
+        raise OptionError("--rm needs a reference that is a file, and not a pipe")
 
 
 def _refuse_doubtful(remarks: list[tuple[Remark, str]]) -> None:

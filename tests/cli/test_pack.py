@@ -314,6 +314,44 @@ def test_no_file_is_written_if_only_later_ones_lack_their_reference(dnz):
     assert not os.path.exists("back")
 
 
+@pytest.mark.parametrize("words", [[], ["ref.fa"], ["--ref", "./ref.fa"]])
+def test_unpacking_never_replaces_the_reference(dnz, words):
+    Path("ref.fa").write_bytes(fasta([ANCESTOR]))
+    paths = write(files := {"ref.fa": strain(0), "s.fa": strain(1)})
+    dnacodecs.pack(paths, "all.dnz", reference="ref.fa")
+    before = read(".")
+    assert "is the collection's reference" in refusal(dnz("unpack", "-f", "all.dnz", *words))
+    assert read(".") == before
+    os.rename("ref.fa", "moved.fa")
+    Path("ref.fa").write_bytes(b">another\nACGT\n")
+    assert dnz("unpack", "-f", "all.dnz", "--ref", "moved.fa")[0] == 0
+    assert Path("ref.fa").read_bytes() == files["ref.fa"]
+
+
+def test_rm_keeps_the_reference_of_earlier_files(dnz):
+    for name in ("ref.fa", "copy.fa"):
+        Path(name).write_bytes(fasta([ANCESTOR]))
+    dnacodecs.pack(write(strains(1)), "all.dnz", reference="ref.fa")
+    words = "pack", "--rm", "-ao", "all.dnz", "--ref", "copy.fa", "ref.fa"
+    assert "ref.fa may be the reference" in refusal(dnz(*words))
+    assert dnz("-t", "all.dnz")[0] == 0
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+@pytest.mark.parametrize("command", [[], ["pack"]])
+def test_rm_refuses_a_reference_that_can_be_read_only_once(dnz, command):
+    os.mkfifo("pipe")
+    words = "--rm", "--ref", "pipe", "-o", "x.dnz", write(SMALL)[0]
+    assert "not a pipe" in refusal(dnz(*command, *words))
+
+
+def test_a_collection_in_a_folder_keeps_its_place(dnz):
+    run = dnacodecs.pack(write(SMALL, "other"), io.BytesIO()).getvalue()
+    write({"one/run.dnz": run, "two/run.dnz": run})
+    assert dnz("pack", "--rm", "-o", "all.dnz", "in")[0] == 0
+    assert list(contents()) == ["one/a.fa", "one/b.fa", "two/a.fa", "two/b.fa"]
+
+
 def test_the_list(dnz, packed):
     rows = [line.split() for line in dnz("-l", "all.dnz")[1].decode().splitlines()]
     assert rows[0] == ["uncompressed", "records", "bases", "name"]

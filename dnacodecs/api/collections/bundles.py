@@ -180,9 +180,12 @@ def _in_archive(
             yield Entry(naming.original_name(given.name), label, text, is_fleeting=True)
             return
         contents = Contents(source, run.threads, lookup=lookup, found=found)
+        folder = given.name[: given.name.rfind("/") + 1] if inside is None else ""
         for name in contents.numbers if inside is None else [inside]:
             text = _given(TextReader(contents.texts(*contents.span(name), run)))
-            yield Entry(name, label if inside else f"{label}/{name}", text, is_fleeting=True)
+            yield Entry(
+                folder + name, label if inside else f"{label}/{name}", text, is_fleeting=True
+            )
 
 
 class TextReader(io.RawIOBase):

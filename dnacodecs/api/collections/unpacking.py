@@ -18,6 +18,7 @@ from dnacodecs.access.contents import Contents
 from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.collections.names import fault_of, folders_of
 from dnacodecs.api.wiring import decode_file
+from dnacodecs.container.links import ReferenceId
 from dnacodecs.engine.reader import Placer
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError, OptionError
@@ -54,6 +55,10 @@ class Folder:
             self._check_file(name)
         counts = Counter(map(_folded, names))
         self._alike = {folded: [] for folded, count in counts.items() if count > 1}
+
+    def replaced_by(self, names: Sequence[str]) -> list[str]:
+        paths = (os.path.join(self._path, name) for name in names)
+        return list(filter(os.path.isfile, paths))
 
     def open(self, name: str) -> Output:
         for folder in ["", *folders_of(name)]:
@@ -109,8 +114,8 @@ class Unpacking:
         reference: Place | None = None,
     ) -> None:
         self._run, self._source = run, open_source(archive, storage_options)
-        search = ReferenceSearch(archive, reference, storage_options, run.threads)
-        self._search = functools.lru_cache(1)(search)
+        self._places = ReferenceSearch(archive, reference, storage_options, run.threads)
+        self._search = functools.lru_cache(1)(self._places)
         #: How many files are done.
         self.count = 0
         try:
@@ -121,6 +126,10 @@ class Unpacking:
 
     def close(self) -> None:
         self._source.close()
+
+    def references(self) -> set[ReferenceId]:
+        scopes = (window.links.scope for window in self.contents.store.windows if window.links)
+        return {scope.reference for scope in scopes if scope.reference}
 
     def size_of(self, names: Sequence[str], cap: int | None = None) -> int:
         size = sum(stop - start for start, stop in map(self.contents.span, names))
@@ -151,6 +160,11 @@ class Unpacking:
         """Each file appears whole or not at all."""
         names = sorted(set(names), key=lambda name: (self.contents.span(name), name))
         folder.check(names)
+        for wanted in self.references():
+            if path := self._places.found_among(wanted, folder.replaced_by(names)):
+                raise OptionError(
+                    f"{path} is the collection's reference: unpack elsewhere, with -C"
+                )
         self._find_references(names)
         if len(names) == len(self.contents.numbers):
             self._write_all(folder)
