@@ -21,6 +21,7 @@ from dnacodecs import CorruptError, OutputExistsError
 from dnacodecs.container.indexed import check_appendable
 from dnacodecs.engine import reader, writer
 from dnacodecs.files import local
+from dnacodecs.text.sniffing import SAMPLE
 from faults import inputs
 from faults.forging import flipped
 from faults.processes import DNZ, PATIENCE, environment, wait_until
@@ -137,7 +138,8 @@ def test_a_signal_in_the_middle(name, decodes, output):
     words = ["-f", "-T2", "-o", output, *(["-d"] if decodes else ["-O", "window=20000"])]
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*DNZ, *words], **pipes, preexec_fn=default_signals) as process:
-        process.stdin.write(before["good.dnz" if decodes else "x.fa"][:-100])
+        # A writer starts once it has seen its sample of the text.
+        process.stdin.write(before["good.dnz"][:-100] if decodes else TEXT.ljust(2 * SAMPLE, b"A"))
         process.stdin.flush()
         wait_until(lambda: any(p.stat().st_size > 999 for p in Path().glob(".*.part")), process)
         process.send_signal(number)
