@@ -19,7 +19,7 @@ import pytest
 import dnacodecs
 from dnacodecs import CorruptError, OutputExistsError
 from dnacodecs.container.indexed import check_appendable
-from dnacodecs.engine import reader, writer
+from dnacodecs.engine import reader, windows
 from dnacodecs.files import local
 from dnacodecs.text.sniffing import SAMPLE
 from faults import inputs
@@ -256,7 +256,7 @@ def test_output_redirected_onto_the_input():
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize(
     ("module", "task"),
-    [(writer, "split"), (writer, "encode_bases"), (reader, "decode_bases"), (reader, "_join")],
+    [(windows, "split"), (windows, "encode_bases"), (reader, "decode_bases"), (reader, "_join")],
 )
 def test_a_failing_worker(module, task, threads, monkeypatch):
     real, calls, running = getattr(module, task), count(), set(threading.enumerate())
@@ -268,7 +268,7 @@ def test_a_failing_worker(module, task, threads, monkeypatch):
 
     monkeypatch.setattr(module, task, fail_once)
     with changing_nothing(), pytest.raises(MemoryError):
-        if module is writer:
+        if module is windows:
             dnacodecs.compress_file("x.fa", "old.dnz", 3, None, SMALL, threads, overwrite=True)
         else:
             dnacodecs.decompress_file("good.dnz", "x.fa", threads, overwrite=True)
@@ -279,7 +279,7 @@ def test_a_failed_write_is_not_completed_by_close(monkeypatch):
     with changing_nothing():
         file = dnacodecs.open("old.dnz", "wb", options=SMALL, threads=1)
         with monkeypatch.context() as patch, pytest.raises(TypeError):
-            patch.setattr(writer, "split", None)
+            patch.setattr(windows, "split", None)
             file.write(TEXT)
         with pytest.raises(dnacodecs.DnzError):
             file.close()
