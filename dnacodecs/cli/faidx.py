@@ -168,12 +168,14 @@ def _output(path: str, arguments: argparse.Namespace) -> Iterator[Callable[[byte
     if path == "-":
         yield sys.stdout.buffer.write
         return
+    from dnacodecs.access.needs import spare_reference
     from dnacodecs.files.naming import SUFFIX, is_same_file
     from dnacodecs.files.outputs import open_output
 
     storage = options.storage(arguments)
     if is_same_file(path, arguments.archive):
         raise dnacodecs.OptionError("the output is the same file as the input")
+    spare_reference(arguments.archive, path, arguments.reference, storage)
     if path.lower().endswith(SUFFIX):
         with dnacodecs.open(path, "wb", storage_options=storage) as file:
             yield file.write

@@ -47,6 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _profile(file: str, kind: str | None, arguments: argparse.Namespace) -> None:
+    from dnacodecs.access.needs import spare_reference
     from dnacodecs.files.local import Output
     from dnacodecs.files.naming import Place
     from dnacodecs.files.outputs import open_output
@@ -54,6 +55,8 @@ def _profile(file: str, kind: str | None, arguments: argparse.Namespace) -> None
     from dnacodecs.tools.profile.plot import Plot
 
     storage = options.storage(arguments)
+    for path in filter(None, [arguments.output, arguments.plot]):
+        spare_reference(file, path, None, storage)
     target = sys.stdout.buffer if arguments.output == "-" else arguments.output
     with contextlib.ExitStack() as stack:
         enter = stack.enter_context

@@ -8,6 +8,7 @@ import os
 from collections.abc import Generator, Iterator
 from typing import IO
 
+from dnacodecs.access.needs import references_of
 from dnacodecs.api.collections.bundles import TextReader, entries_of
 from dnacodecs.api.collections.filling import content_of
 from dnacodecs.api.collections.inputs import Entry, Input
@@ -42,7 +43,7 @@ def removing_packed(
     sync_to_disk(output)
     with Run(threads) as run, contextlib.closing(Unpacking(output, run, None, reference)) as packed:
         _compare(entries_of(inputs, run, raw, None, reference), packed, run)
-        needed = {wanted.name for wanted in packed.references()}
+        needed = {wanted.name for wanted in references_of(packed.contents.store)}
     sought = needed - {naming.bare_name(reference or "")}
     for given, identity in zip(inputs, before, strict=True):
         if identity_of(given.path) != identity:

@@ -181,6 +181,26 @@ def test_a_reference_that_was_found_is_not_overwritten_either(home, dnz):
     assert (home / "ref.fa").read_bytes() == fasta(CONTIGS)
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "faidx s.fa.dnz seq0:1-9 -o ref.fa",
+        "faidx s.fa.dnz --ref ref.fa --fai-idx ref.fa",
+        "faidx all.dnz/s.fa seq0 -o ref.fa.dnz",
+        "profile -7 -f s.fa.dnz -o ref.fa",
+        "pack -f -o ref.fa.dnz s.fa.dnz",
+        "pack -f --raw -o ref.fa.dnz s.fa.dnz",
+    ],
+)
+def test_no_other_command_writes_over_the_reference(home, dnz, words):
+    dnacodecs.pack("s.fa", "all.dnz", reference=dnacodecs.compress_file("ref.fa"))
+    before = {path: path.read_bytes() for path in home.iterdir()}
+    status, _, err = dnz(*words.split())
+    assert status == 1 and "same file as the reference" in err
+    assert {path: path.read_bytes() for path in home.iterdir()} == before
+    assert dnz("faidx", "s.fa.dnz", "seq0:1-9", "-o", "s.fa")[0] == 0
+
+
 def test_info_and_rm_say_that_it_is_needed(home, dnz):
     status, _, err = dnz("-f", "--rm", "--ref", "ref.fa", "s.fa")
     assert status == 0 and "keep ref.fa" in err and not os.path.exists("s.fa")

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from dnacodecs.access.needs import spare_reference
 from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.collections import replacing
 from dnacodecs.api.collections.appending import Earlier
@@ -122,6 +123,10 @@ class Packing:
         if self._append or not os.path.isfile(self._path):
             return []
         replacing.refuse_other_file(self._path)
+        for given in inputs:
+            if is_archive(given, raw=False):
+                with blaming(naming.without_secrets(given.path)):
+                    spare_reference(given.path, self._path, self._reference, self._options)
         folders = {given.folder for given in inputs if given.folder}
         if is_moving or replacing.lies_in(self._path, folders):
             return replacing.names_in(self._path)

@@ -15,10 +15,10 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 from dnacodecs.access.contents import Contents
+from dnacodecs.access.needs import references_of
 from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.collections.names import fault_of, folders_of
 from dnacodecs.api.wiring import decode_file
-from dnacodecs.container.links import ReferenceId
 from dnacodecs.engine.reader import Placer
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError, OptionError
@@ -127,10 +127,6 @@ class Unpacking:
     def close(self) -> None:
         self._source.close()
 
-    def references(self) -> set[ReferenceId]:
-        scopes = (window.links.scope for window in self.contents.store.windows if window.links)
-        return {scope.reference for scope in scopes if scope.reference}
-
     def size_of(self, names: Sequence[str], cap: int | None = None) -> int:
         size = sum(stop - start for start, stop in map(self.contents.span, names))
         if cap is not None and size > cap:
@@ -160,7 +156,7 @@ class Unpacking:
         """Each file appears whole or not at all."""
         names = sorted(set(names), key=lambda name: (self.contents.span(name), name))
         folder.check(names)
-        for wanted in self.references():
+        for wanted in references_of(self.contents.store):
             if path := self._places.found_among(wanted, folder.replaced_by(names)):
                 raise OptionError(
                     f"{path} is the collection's reference: unpack elsewhere, with -C"
