@@ -29,6 +29,8 @@ from faults.processes import DNZ, PATIENCE, environment, wait_until
 resource = pytest.importorskip("resource", reason="these faults need POSIX")
 
 TEXT = b">s\n" + inputs.wrapped(inputs.letters(random.Random(7), 200_000), 60, b"\n")
+#: A writer starts work only once it has seen its sample.
+LONG_TEXT = TEXT.ljust(2 * SAMPLE, b"A")
 EARLIER = b">earlier\nGATTACA\n"
 SMALL = {"window": 20_000}
 
@@ -138,8 +140,7 @@ def test_a_signal_in_the_middle(name, decodes, output):
     words = ["-f", "-T2", "-o", output, *(["-d"] if decodes else ["-O", "window=20000"])]
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*DNZ, *words], **pipes, preexec_fn=default_signals) as process:
-        # A writer starts once it has seen its sample of the text.
-        process.stdin.write(before["good.dnz"][:-100] if decodes else TEXT.ljust(2 * SAMPLE, b"A"))
+        process.stdin.write(before["good.dnz"][:-100] if decodes else LONG_TEXT)
         process.stdin.flush()
         wait_until(lambda: any(p.stat().st_size > 999 for p in Path().glob(".*.part")), process)
         process.send_signal(number)
@@ -280,7 +281,7 @@ def test_a_failed_write_is_not_completed_by_close(monkeypatch):
         file = dnacodecs.open("old.dnz", "wb", options=SMALL, threads=1)
         with monkeypatch.context() as patch, pytest.raises(TypeError):
             patch.setattr(windows, "split", None)
-            file.write(TEXT)
+            file.write(LONG_TEXT)
         with pytest.raises(dnacodecs.DnzError):
             file.close()
 
