@@ -66,7 +66,7 @@ class Bench:
 
         def mbgc_pack() -> float:
             theirs.unlink(missing_ok=True)
-            return run(["mbgc", "c", "-t", "2", "-I", listing, theirs]).seconds
+            return run(["mbgc", "c", "-t", "2", listing, theirs]).seconds
 
         def to_folder(*command: str | Path) -> float:
             shutil.rmtree(self.folder / "back", ignore_errors=True)

@@ -22,7 +22,7 @@ from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.records import Starts, find_starts
 
 _ASCII_WORD = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
-_WORD = re.compile(rb"(?:[ \t\v\f]|%b)*+((?:(?!%b)[^ \t\v\f])*+)" % (WIDE_SPACE, WIDE_SPACE))
+_WORD = re.compile(rb"(?:[ \t\v\f]|%b)*((?:(?!%b)[^ \t\v\f])*)" % (WIDE_SPACE, WIDE_SPACE))
 _BLOCKS_AT_ONCE = 32
 #: A linked window may stand for gigabases, so it is shared out in parts of this many.
 _LINKED_PARTITION = 1 << 27

@@ -15,10 +15,10 @@ _NEAR = 1 << 16
 _BARE_SEQUENCE = b"ACGTUNRYKMSWBDHVacgtunrykmswbdhv-\r\n"
 _LETTERS = rb"[A-Za-z0-9.*\-\x80-\xff \t]++"
 _LINE = rb"[^\r\n]*+(?:\r\n?|\n)"
-_PREAMBLE = re.compile(rb"(?:(?:%b|%b)(?:\r\n?|\n))*+%b" % (COMMENT.pattern, INDENT, INDENT))
+_PREAMBLE = re.compile(rb"(?>(?:(?:%b|%b)(?:\r\n?|\n))*)%b" % (COMMENT.pattern, INDENT, INDENT))
 _SAM = rb"@(HD|SQ|RG|PG|CO)\t[^\n]*\n?(@|.*\t|$)"
 #: The start of a read: up to its plus, or to the sample's end if it is that long.
-_READ = rb"%b@%b(?:(?:%b[\r\n]++)++\+|[A-Za-z\r\n]{1000,}+\Z)" % (INDENT, _LINE, _LETTERS)
+_READ = rb"%b@%b(?:(?>(?:%b[\r\n]++)+)\+|[A-Za-z\r\n]{1000,}+\Z)" % (INDENT, _LINE, _LETTERS)
 _FASTA_RECORD = rb"%b>%b(?:[ACGTUNacgtun]{4}|[A-Za-z*\-]{20})" % (INDENT, _LINE)
 #: What is left of a read that has lost some of its lines.
 _BROKEN_READ = rb"\+(?! +\S|\+)|%b@%b(?:[ACGTUNacgtun]++[\r\n]|\+)" % (INDENT, _LINE)

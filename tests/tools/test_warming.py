@@ -151,6 +151,11 @@ def test_every_kernel_of_the_core_and_the_plugins_is_found():
     assert {(function.__module__, function.__name__) for function in found.values()} == declared
 
 
+NAMES_TOGETHER = """
+from dnacodecs.codecs import registry
+from dnacodecs.tools import warming
+print(*warming.find_kernels(registry.installed().names()))
+"""
 NAMES_ALONE = """
 import os, sys
 from importlib import import_module
@@ -168,4 +173,6 @@ for module in sys.argv[1:]:
 def test_a_kernel_has_one_name_whatever_else_is_imported():
     found = warming.find_kernels(registry.installed().names())
     modules = {function.__module__ for function in found.values()}
-    assert set(python("-c", NAMES_ALONE, *modules).split()) == set(found)
+    # Not this process's names: other tests patch constants, which are part of a name.
+    together = python("-c", NAMES_TOGETHER).split()
+    assert set(python("-c", NAMES_ALONE, *modules).split()) == set(together)
