@@ -94,7 +94,7 @@ class LinkedWindows:
         self._search_reports = reports and not self._codec_reports
         self._codec = method.codec()
         self._shelves, self._memory = space.shelves, memory
-        self._finder = Finder(space.shelves, _EFFORTS[method.level - 1], memory // 3)
+        self._finder = Finder(space.shelves, _EFFORTS[method.level - 1], memory // 3, run.threads)
         self._finder.learn(range(space.shelves.table.units), run.map, space.shelves.pool_size)
         self._draft: _Draft | None = None
         self._least_bytes = (space.reference.identity.size if space.reference else 0) // 4

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from typing import TYPE_CHECKING, NamedTuple
 
 from dnacodecs.codecs.levels import MIXING_LEVEL, Method
@@ -167,14 +169,21 @@ class LinkingWindows:
             self._member.add_window(functools.partial(MadeChunk, *chunk), 0, True)
 
     def _start_linking(self, draft: Draft, fresh: int) -> None:
+        from dnacodecs.links.linking import target_of
+
         parts = _parts_of(draft)
         for _ in range(fresh):
             self._plain.add(next(parts))
         self._plain.flush()
         self._member.drain()
         self._space = self._space_of_history()
+        waiting: deque[tuple[Split, Future[Target | None]]] = deque()
         for part in parts:
-            self._link(part, None)
+            waiting.append((part, self._run.submit(target_of, part)))
+            if len(waiting) > self._run.threads:
+                self._link(waiting[0][0], waiting.popleft()[1].result())
+        for part, target in waiting:
+            self._link(part, target.result())
 
     def _space_of_history(self) -> Space:
         """The latest windows, as many as there is memory for."""

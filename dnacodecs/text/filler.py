@@ -11,7 +11,9 @@ from dnacodecs.text.layout import BLANK, BYTE_ORDER_MARK, TABULATOR
 WIDE_SPACE = rb"\xc2\xa0|\xe2\x80[\x80-\x8a\xaf]|\xe3\x80\x80"
 #: What `indent_end` passes over.
 # Here and elsewhere a group is atomic, not possessive, which Python before 3.11.5 matches wrongly.
-INDENT = rb"(?>(?:[ \t\v\f\x1a\xa0]|\xef\xbb\xbf|\xc2\xad|\xe2\x80\x8b|\xe2\x81\xa0|%b)*)" % WIDE_SPACE
+INDENT = (
+    rb"(?>(?:[ \t\v\f\x1a\xa0]|\xef\xbb\xbf|\xc2\xad|\xe2\x80\x8b|\xe2\x81\xa0|%b)*)" % WIDE_SPACE
+)
 COMMENT = re.compile(rb"%b[;#][^\r\n]*+" % INDENT)
 
 _VERTICAL_TAB, _FORM_FEED, _CONTROL_Z, _LATIN1_NO_BREAK_SPACE = b"\v\f\x1a\xa0"

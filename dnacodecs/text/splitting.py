@@ -37,10 +37,12 @@ from dnacodecs.text.side_streams import store_layout, store_marks
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
 #: A, C, G, T and N are about 0.3 of a protein.
 _PROTEIN_SHARE = 0.4
-#: Level 1 has no time to model names that are less than one part in this many of the text.
-_NEGLIGIBLE = 256
+#: Names that are less than one part in this many of the text may go unmodelled, to save time.
+_NEGLIGIBLE = 64
 # Alignments of these widths are coded by rows. Wider ones leave too few rows in a block.
 _NARROWEST, _WIDEST = 16, 1 << 20
+#: Up to here a genome's do, since modelling them holds the GIL. Those of reads do only at level 1.
+_LAST_QUICK_LEVEL = 3
 
 
 class Split(NamedTuple):
@@ -149,7 +151,8 @@ def _smallest_form(parser: Parser, syntax: int, text: U8, level: int, like: U8 |
     parts.streams[kinds.LAYOUT] = store_layout(
         written(parser.layout), lambda: _bounds(parser), level
     )
-    if level == 1 and like is None and _NEGLIGIBLE * parser.names.position < len(text):
+    is_quick = level == 1 or (level <= _LAST_QUICK_LEVEL and syntax == FASTA)
+    if is_quick and like is None and _NEGLIGIBLE * parser.names.position < len(text):
         parts.streams[kinds.NAMES] = store_text(written(parser.names), level)
     else:
         parts.streams[kinds.NAMES] = store_names(

@@ -8,6 +8,7 @@ import pytest
 import dnacodecs
 import reference_decoder
 from dnacodecs.codecs import levels
+from dnacodecs.kernels.pieces import keeping
 from dnacodecs.links import deciding, history, reading, writing
 from dnacodecs.streams.storing import MODELLED
 from dnacodecs.text.block import GAPS
@@ -206,3 +207,18 @@ def test_the_format_page_is_enough_to_decode_links(small_windows, tmp_path):
     assert reference_decoder.decode(dnacodecs.compress(text)) == text
     wanted = {"reference", "plain window in scope", "linked window in scope"}
     assert wanted | {f"operation {n}" for n in range(11)} <= reference_decoder.seen
+
+
+def test_units_that_are_kept_whole_change_no_byte(tmp_path, monkeypatch):
+    genomes = [[dna(270_000)]]
+    for seed in range(6):
+        genomes.append([mutated(genomes[seed // 2][0], 0.002, seed, indels=200)])
+    for number, contigs in enumerate(genomes):
+        turned = [reverse_complement(contigs[0])] if number % 2 else contigs
+        (tmp_path / f"{number}.fa").write_bytes(fasta(turned))
+    keepers, consider = set(), keeping.Keeper.consider
+    monkeypatch.setattr(keeping.Keeper, "consider", lambda k, *a: (keepers.add(k), consider(k, *a)))
+    kept = dnacodecs.pack(tmp_path, io.BytesIO(), verify=True).getvalue()
+    assert (keepers.pop().shortcuts.starts >= 0).sum() >= 3
+    monkeypatch.setattr(keeping, "_MOST_BYTES", 0)
+    assert dnacodecs.pack(tmp_path, io.BytesIO()).getvalue() == kept

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.kernels import I32, I64, U8, Struct, kernel, step
+from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.packing import LOW_BITS, reverse_complement
 from dnacodecs.kernels.primitives import choose, popcount, read_as, shift_right, trailing_zeros
 from dnacodecs.kernels.words import word_at
@@ -27,7 +28,8 @@ class Anchors(Struct):
 
 def anchors_of(packed: U8, size: int) -> Anchors:
     room = size // 8 + _SLACK
-    found = Anchors(np.empty(room, np.int32), np.empty(room, np.int64), np.empty(room, np.uint8))
+    sums, positions, ranks = np.split(spare(13 * room), [8 * room, 12 * room])
+    found = Anchors(positions.view(np.int32), sums.view(np.int64), ranks)
     _place(packed, size, found)
     _hash(packed, found)
     return found

@@ -11,7 +11,15 @@ from dnacodecs.kernels import I32, Struct, routine, step
 from dnacodecs.kernels.pieces.table import Table
 from dnacodecs.kernels.pieces.target import Strand
 from dnacodecs.kernels.pieces.walking import NOWHERE, Walk, follow
-from dnacodecs.kernels.primitives import copy, read_as, trailing_zeros, write_as
+from dnacodecs.kernels.primitives import (
+    copy,
+    lane_bits,
+    load,
+    read_as,
+    reinterpret,
+    trailing_zeros,
+    write_as,
+)
 from dnacodecs.kernels.words import FORWARD, first_bases, word_at
 
 #: The most residues of a source that are read at once.
@@ -110,9 +118,13 @@ def _pass_mismatch(extender: Extender, now: Extension, position: int, flip: int)
 def _compare(extender: Extender, now: Extension, start: int, stop: int) -> bool:
     """Take in the differences that a fetch has left in the output. Say whether to go on."""
     differences, holes, first = extender.walk.out, now.strand.holes, start & ~31
-    for position in range(first, stop, 32):
-        word = read_as(np.int64, differences, (position - first) >> 2)
-        if word:
+    for group in range(first, stop, 256):
+        words = lane_bits(reinterpret(np.int64, load(differences, (group - first) >> 2, 64)) != 0)
+        while words:
+            position, words = group + 32 * trailing_zeros(words), words & words - 1
+            if position >= stop:
+                break
+            word = read_as(np.int64, differences, (position - first) >> 2)
             if len(holes):
                 word &= ~read_as(np.int64, holes, position >> 2)
             word = first_bases(word, min(stop - position, 32)) & -1 << 2 * max(start - position, 0)

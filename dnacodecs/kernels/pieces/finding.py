@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnacodecs.kernels import I64, Struct, kernel, routine
+from dnacodecs.kernels.calls import struct_address, struct_at
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.pieces.aligning import KNOWN_BITS, Aligner, Alignments, Sources, align_slice
 from dnacodecs.kernels.pieces.choosing import BIT, Chooser, choose_runs, new_chooser
 from dnacodecs.kernels.pieces.committing import Unit, commit_slice
 from dnacodecs.kernels.pieces.extending import CELL_BITS, MOST_FETCHED, Coverage, Extender
+from dnacodecs.kernels.pieces.keeping import Keeper
 from dnacodecs.kernels.pieces.learning import new_seeds
 from dnacodecs.kernels.pieces.seeds import (
     add_seeds,
@@ -23,7 +25,7 @@ from dnacodecs.kernels.pieces.seeds import (
 )
 from dnacodecs.kernels.pieces.shelves import Shelves
 from dnacodecs.kernels.pieces.target import MAX_SLICE, Target
-from dnacodecs.kernels.pieces.walking import new_walk
+from dnacodecs.kernels.pieces.walking import Shortcuts, new_walk
 from dnacodecs.kernels.primitives import bit_length
 
 #: Applies a function to items, perhaps on several threads, and gives the results in order.
@@ -63,11 +65,13 @@ class _Desk(Struct):
 
 
 class Finder:
-    def __init__(self, shelves: Shelves, effort: Effort, memory: int) -> None:
+    def __init__(self, shelves: Shelves, effort: Effort, memory: int, threads: int) -> None:
         """All of the shelves' units and pages are loaded. `memory` is for the index."""
         self._shelves, self._effort, self._memory = shelves, effort, memory
+        self._threads = threads
         self._index = new_index()
         self._desks: list[_Desk] = []
+        self._keeper = Keeper(memory // 4)
 
     def learn(self, units: Iterable[int], map: Mapper, expected: int = 0) -> None:
         """Take in units that `find` did not make. `expected` is about how many bases are new."""
@@ -96,18 +100,28 @@ class Finder:
         waves = [*np.flatnonzero(target.starts_wave).tolist(), len(target.starts_wave)]
         done = 0
         for at in np.flatnonzero(np.diff(waves) > 1).tolist():
-            _work(self._desk(0), sources, unit, done, waves[at], _SEARCH | _COMMIT)
+            self._find_in_turn(sources, unit, range(done, waves[at]))
             self._find_at_once(sources, unit, range(waves[at], done := waves[at + 1]), map)
-        _work(self._desk(0), sources, unit, done, waves[-1], _SEARCH | _COMMIT)
+        self._find_in_turn(sources, unit, range(done, waves[-1]))
         table.pieces.count += 1
         shelves.pool_size = unit.pool_size
+        self._keeper.consider(table, number)
         return number
 
+    def _find_in_turn(self, sources: Sources, unit: Unit, slices: range) -> None:
+        if slices:
+            desks = np.repeat(self._desk_addresses(1), len(slices))
+            _work(desks, sources, unit, slices.start, _SEARCH | _COMMIT)
+
     def _find_at_once(self, sources: Sources, unit: Unit, slices: range, map: Mapper) -> None:
-        work = [(self._desk(at), number) for at, number in enumerate(slices)]
-        map(lambda item: _work(item[0], sources, unit, item[1], item[1] + 1, _SEARCH), work)
-        for desk, number in work:
-            _work(desk, sources, unit, number, number + 1, _COMMIT)
+        """In few calls, since each passes the GIL on."""
+        desks, share = self._desk_addresses(len(slices)), -(-len(slices) // self._threads)
+
+        def search(at: int) -> None:
+            _work(desks[at : at + share], sources, unit, slices.start + at, _SEARCH)
+
+        map(search, range(0, len(slices), share))
+        _work(desks, sources, unit, slices.start, _COMMIT)
 
     def _sources(self) -> Sources:
         effort, pool = self._effort, self._shelves.pool_size
@@ -120,17 +134,17 @@ class Finder:
     def _make_index_room(self, more: int) -> None:
         self._index = index_with_room(self._index, more, self._memory)
 
-    def _desk(self, number: int) -> _Desk:
-        while len(self._desks) <= number:
-            self._desks.append(_new_desk(self._effort))
-        return self._desks[number]
+    def _desk_addresses(self, count: int) -> I64:
+        while len(self._desks) < count:
+            self._desks.append(_new_desk(self._effort, self._keeper.shortcuts))
+        return np.array([struct_address(desk) for desk in self._desks[:count]], np.int64)
 
 
-def _new_desk(effort: Effort) -> _Desk:
+def _new_desk(effort: Effort, shortcuts: Shortcuts) -> _Desk:
     def numbers(count: int) -> Any:
         return np.zeros(count, np.int32)
 
-    walk = new_walk(empty_packed(MOST_FETCHED + 64), depth_limit=effort.depth - 1)
+    walk = new_walk(empty_packed(MOST_FETCHED + 64), 0, effort.depth - 1, shortcuts)
     coverage = Coverage(numbers((MAX_SLICE >> CELL_BITS) + 2))
     found = Alignments(
         starts=numbers(_MOST_ALIGNMENTS),
@@ -164,9 +178,10 @@ def _commit_slice(desk: _Desk, sources: Sources, unit: Unit, number: int) -> Non
 
 
 @kernel
-def _work(desk: _Desk, sources: Sources, unit: Unit, first: int, stop: int, steps: int) -> None:
-    """One kernel for every use, since the search is slow to compile."""
-    for number in range(first, stop):
+def _work(desks: I64, sources: Sources, unit: Unit, first: int, steps: int) -> None:
+    """A slice for each desk's address. One kernel serves every use, since it is slow to compile."""
+    for at in range(len(desks)):
+        desk, number = struct_at(_Desk, desks[at]), first + at
         if steps & _SEARCH:
             _search_slice(desk, sources, unit.target, number)
         if steps & _COMMIT:

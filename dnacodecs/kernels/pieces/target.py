@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.kernels import I32, I64, U8, Struct, kernel, step
+from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.pieces.anchors import Anchors, anchors_of, first_anchor_from
+from dnacodecs.kernels.pieces.ranges import xor_long
 from dnacodecs.kernels.pieces.seeds import next_seed
-from dnacodecs.kernels.words import REVERSE, complement_range, xor_range
+from dnacodecs.kernels.words import REVERSE, complement_range
 
 #: The most residues that are aligned at once.
 MAX_SLICE = 1 << 18
@@ -45,7 +47,8 @@ class Target(Struct):
 
 def make_target(packed: U8, size: int, hole_starts: I32, hole_stops: I32, records: I32) -> Target:
     masks = [empty_packed(size) if len(hole_starts) else np.empty(0, np.uint8) for _ in range(2)]
-    forward, backward = Strand(packed, masks[0]), Strand(empty_packed(size), masks[1])
+    forward, backward = Strand(packed, masks[0]), Strand(spare(len(packed)), masks[1])
+    backward.packed[:] = 0
     _mirror(forward, backward, size, hole_starts, hole_stops)
     is_long = hole_stops - hole_starts >= _LONG_HOLE
     pairs = np.stack([hole_starts[is_long], hole_stops[is_long]], axis=1).ravel()
@@ -62,7 +65,7 @@ def make_target(packed: U8, size: int, hole_starts: I32, hole_stops: I32, record
 
 @kernel
 def _mirror(forward: Strand, backward: Strand, size: int, starts: I32, stops: I32) -> None:
-    xor_range(backward.packed, 0, size, forward.packed, size - 1, REVERSE)
+    xor_long(backward.packed, 0, size, forward.packed, size - 1, REVERSE)
     for hole in range(len(starts)):
         complement_range(forward.holes, starts[hole], stops[hole])
         complement_range(backward.holes, size - stops[hole], size - starts[hole])

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
+from dnacodecs.kernels.pieces.ranges import xor_long
 from dnacodecs.kernels.pieces.table import (
     COPY,
     MAX_DEPTH,
@@ -20,7 +21,7 @@ from dnacodecs.kernels.pieces.table import (
     Table,
     last_not_above,
 )
-from dnacodecs.kernels.words import FORWARD, REVERSE, complement_range, xor_range
+from dnacodecs.kernels.words import FORWARD, REVERSE, complement_range
 
 NOWHERE = 1 << 62
 #: A part that is put off is a row of these. Its depth is `IN_POOL` if it is a range of the pool.
@@ -29,8 +30,21 @@ IN_POOL = -1
 _PIECE, _STOP, _FRAME = range(ROW, ROW + 3)
 
 
+class Shortcuts(Struct):
+    """Units that are kept whole, since their pieces are many."""
+
+    bases: U8
+    #: For each of the first units, where it is in `bases` or `UNREAD`, and its longest chain.
+    starts: I64
+    depths: I64
+
+
+_NO_SHORTCUTS = Shortcuts(np.empty(0, np.uint8), np.empty(0, np.int64), np.empty(0, np.int64))
+
+
 class Walk(Struct):
     out: U8
+    shortcuts: Shortcuts
     stack: I64
     put_off: I64
     depth_limit: int = MAX_DEPTH
@@ -38,6 +52,7 @@ class Walk(Struct):
     waiting: int = 0
     #: The first position of the output whose chain was too long.
     too_deep: int = NOWHERE
+    deepest: int = 0
 
 
 class _Part(Struct):
@@ -52,9 +67,11 @@ class _Part(Struct):
     stop: int = 0
 
 
-def new_walk(out: U8, rows: int = 0, depth_limit: int = MAX_DEPTH) -> Walk:
+def new_walk(
+    out: U8, rows: int = 0, depth_limit: int = MAX_DEPTH, shortcuts: Shortcuts = _NO_SHORTCUTS
+) -> Walk:
     stack = np.empty(_FRAME * (MAX_DEPTH + 2), np.int64)
-    return Walk(out, stack, np.empty(ROW * rows, np.int64), depth_limit)
+    return Walk(out, shortcuts, stack, np.empty(ROW * rows, np.int64), depth_limit)
 
 
 @step
@@ -70,24 +87,44 @@ def _put_off(walk: Walk, low: int, high: int, offset: int, strand: int, depth: i
     walk.waiting += ROW
 
 
+@step
+def _read_flat(out: U8, bases: U8, low: int, high: int, offset: int, strand: int) -> None:
+    if strand == FORWARD:
+        xor_long(out, offset + low, offset + high, bases, low, FORWARD)
+    else:
+        xor_long(out, offset - high + 1, offset - low + 1, bases, high - 1, REVERSE)
+
+
+@step
+def _has_shortcut(walk: Walk, unit: int, depth: int) -> bool:
+    shortcuts = walk.shortcuts
+    if unit >= len(shortcuts.starts) or shortcuts.starts[unit] == UNREAD:
+        return False
+    return depth + shortcuts.depths[unit] <= walk.depth_limit
+
+
 @routine
 def _read_pool(walk: Walk, table: Table, low: int, high: int, offset: int, strand: int) -> None:
     for page in range(low >> PAGE_BITS, ((high - 1) >> PAGE_BITS) + 1):
         if not table.pages[page]:
             _put_off(walk, low, high, offset, strand, IN_POOL)
             return
-    if strand == FORWARD:
-        xor_range(walk.out, offset + low, offset + high, table.pool, low, FORWARD)
-    else:
-        xor_range(walk.out, offset - high + 1, offset - low + 1, table.pool, high - 1, REVERSE)
+    _read_flat(walk.out, table.pool, low, high, offset, strand)
 
 
 @step
 def _locate(walk: Walk, table: Table, part: _Part) -> None:
-    """Find the piece in which a part starts, or else put off all that lies in its unit."""
+    """Find the piece in which a part starts, or else deal with all that lies in its unit."""
     unit = last_not_above(table.unit_starts, 0, table.units, part.low)
-    if table.first_pieces[unit] == UNREAD:
-        end = min(part.high, table.unit_starts[unit + 1])
+    end = min(part.high, table.unit_starts[unit + 1])
+    if _has_shortcut(walk, unit, part.depth):
+        shift = walk.shortcuts.starts[unit] - table.unit_starts[unit]
+        moved = part.offset - part.strand * shift
+        _read_flat(
+            walk.out, walk.shortcuts.bases, part.low + shift, end + shift, moved, part.strand
+        )
+        part.low = end
+    elif table.first_pieces[unit] == UNREAD:
         _put_off(walk, part.low, end, part.offset, part.strand, part.depth)
         part.low = end
     else:
@@ -157,6 +194,7 @@ def follow(
                 _save_rest(walk.stack[top:], part, end)
                 top += _FRAME
             _descend(part, end, source, kind, part.low - start)
+            walk.deepest = max(walk.deepest, part.depth)
             continue
         if kind == NOVEL:
             shift = source - start

@@ -6,6 +6,7 @@ PacBio ends a name with a range as long as the read, and SRA and assemblers writ
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -123,7 +124,7 @@ def _shorten(scribe: _Scribe, size: int) -> None:
 
 def _has_length(name: bytes, length: int) -> bool:
     numbers = [int(digits) for digits in re.findall(rb"\d{1,14}", name)]
-    return length in numbers or length in np.diff(numbers)
+    return length in numbers or any(last - first == length for first, last in pairwise(numbers))
 
 
 def shorten(names: U8, lengths: I64) -> tuple[U8, U8] | None:

@@ -17,6 +17,7 @@ _MODELS = {_COUNTS: counts, _LOGISTIC: logistic}
 #: Fewer values cannot pay for tables, and decode in a moment anyway.
 _WORTH_TABLES = 1 << 18
 _FIRST_NEURAL_LEVEL = 6
+_LONG_READ = 400
 #: With fewer values a smaller network may do better, since it learns sooner.
 _TRAINS_ANY_SHAPE = 1 << 21
 _SAMPLE = 1 << 19
@@ -55,6 +56,9 @@ def _shapes_to_try(
     values: U8, lengths: I64, residues: U8, alphabet: Alphabet, level: int
 ) -> Sequence[neural.Shape]:
     shapes = neural.SHAPES[: max(level - _FIRST_NEURAL_LEVEL + 1, 0)]
+    is_short = len(values) < _LONG_READ * len(lengths)
+    if level == _FIRST_NEURAL_LEVEL and is_short and len(values) >= _WORTH_TABLES:
+        return ()  # Level 6 stays seekable where reads are many.
     if len(values) < _TRAINS_ANY_SHAPE:
         return shapes
     if level == _FIRST_NEURAL_LEVEL:
