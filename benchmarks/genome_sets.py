@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import filecmp
+import functools
 import random
 import shutil
 import statistics
@@ -76,9 +77,15 @@ class Bench:
         has_peer = shutil.which("mbgc") and not self.reference
         peers = {"mbgc": mbgc_pack if has_peer else None}
         yield from race("pack", lambda: self.pack(self.files).seconds, peers, 30)
-        peers = {"mbgc": (lambda: to_folder("mbgc", "d", "-t", "2", theirs)) if has_peer else None}
+        mbgc_unpack = functools.partial(to_folder, "mbgc", "d", "-t", "2", theirs)
+        peers = {"mbgc": mbgc_unpack if has_peer else None}
         unpack = DNZ, "unpack", *self._flags, self.archive, "-C"
-        yield from race("unpack", lambda: to_folder(*unpack), peers, 15)
+        try:
+            yield from race("unpack", lambda: to_folder(*unpack), peers, 15)
+        except subprocess.CalledProcessError as error:
+            if error.cmd[0] != "mbgc":
+                raise
+            yield ["unpack", shown(to_folder(*unpack)), "mbgc", "failed", ""]
 
     def reading(self) -> Iterator[Row]:
         import dnacodecs
