@@ -15,7 +15,7 @@ Point = tuple[str, str, float, int]
 INK = "#1f4e79"
 _OTHERS_INK = "#b5561b"
 _FORMATS = ("png", "svg", "pdf")
-_OTHERS = ("gzip", "bgzip", "xz", "zstd", "ffc", "ennaf", "mbgc", "JARVIS")
+_OTHERS = ("gzip", "bgzip", "xz", "zstd", "ffc", "ennaf", "mbgc", "JARVIS", "SPRING")
 _MOST_PANELS = 12
 _SIDES = ((6, 0), (-6, 0), (-6, -7), (6, 7), (0, -10), (0, 10))
 
@@ -61,7 +61,7 @@ def size_against_time(points: list[Point], kind: str) -> bytes:
     from matplotlib.figure import Figure
 
     files = list(dict.fromkeys(point[0] for point in points))[:_MOST_PANELS]
-    columns = min(len(files), 2)
+    columns = 3 if len(files) == 3 else min(len(files), 2)
     rows = -(-len(files) // columns)
     figure = Figure((6.4 * columns, 4.4 * rows), dpi=100, layout="constrained")
     for number, file in enumerate(files, 1):
