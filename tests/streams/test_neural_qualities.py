@@ -43,13 +43,19 @@ def test_a_code_that_outgrows_its_room_is_not_given():
 
 def test_it_finds_what_the_bases_of_short_reads_tell():
     values, lengths = swayed(3000, 100)  # 2 bits of noise, and 2 that the bases tell.
-    assert 8 * len(qualities.encode(values, lengths, letters(len(values)), 6)) < 2.4 * len(values)
+    assert 8 * len(qualities.encode(values, lengths, letters(len(values)), 7)) < 2.4 * len(values)
+
+
+def test_level_6_keeps_many_short_reads_seekable():
+    values, lengths = swayed(3000, 100)
+    assert qualities.encode(values, lengths, letters(len(values)), 6)[0] == 4
 
 
 @pytest.mark.parametrize(("make", "model"), [(binned, 4), (fading, 5)])
 def test_tables_are_kept_unless_it_beats_them(make, model, monkeypatch):
     monkeypatch.setattr(qualities, "_TRAINS_ANY_SHAPE", 0)
     monkeypatch.setattr(qualities, "_SAMPLE", 1 << 18)
+    monkeypatch.setattr(qualities, "_LONG_READ", 100)
     values, lengths = make(3000, 100)
     assert qualities.encode(values, lengths, letters(len(values)), 6)[0] == model
 
