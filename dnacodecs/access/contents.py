@@ -7,7 +7,6 @@ import os
 from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Generator, Iterable
-from concurrent.futures import Future
 from itertools import accumulate, count
 
 from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
@@ -15,6 +14,7 @@ from dnacodecs.access.views import BlockRange, store_in_memory
 from dnacodecs.container.file_table import SMALL_FILE, read_table
 from dnacodecs.container.indexed import Directory, read_directory
 from dnacodecs.container.sources import Source
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import CorruptError, DnzError, OptionError, UnknownFileError
 from dnacodecs.files.inputs import open_source
@@ -98,7 +98,7 @@ class Contents:
 
     def texts(self, start: int, stop: int, run: Run) -> Generator[U8]:
         """A span of the text, by the index. It is checked, and decoded ahead on the threads."""
-        store, waiting = self.store, deque[Future[U8]]()
+        store, waiting = self.store, deque[Task[U8]]()
         blocks = self.own_blocks(start, stop)
         if blocks is None:  # Its neighbours may be next, so its blocks are kept.
             while start < stop:

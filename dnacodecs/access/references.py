@@ -6,7 +6,6 @@ import contextlib
 import weakref
 from collections import deque
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Future
 from typing import IO, Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from dnacodecs.access.store import Store
 from dnacodecs.container.chunks import MAGIC
 from dnacodecs.container.links import FINGERPRINT_SIZE, ReferenceId
 from dnacodecs.container.sources import read_some
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import CorruptError, NoReferenceError, OptionError, UnknownFileError
 from dnacodecs.files.inputs import open_input, open_source
@@ -163,7 +163,7 @@ def _loaded(path: str, pool: U8, size: int, fingerprint: bytes) -> _Loaded:
 
 
 def _load_text(path: str, content: IO[bytes], run: Run) -> _Loaded:
-    blocks: deque[Future[tuple[U8, int]]] = deque()
+    blocks: deque[Task[tuple[U8, int]]] = deque()
     for piece in _pieces(content):
         if piece.syntax != FASTA:
             raise _unusable(path, "it does not hold FASTA")

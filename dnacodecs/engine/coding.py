@@ -7,7 +7,7 @@ import numpy as np
 from dnacodecs.codecs import registry
 from dnacodecs.codecs.contract import Codec, Job
 from dnacodecs.codecs.levels import Method
-from dnacodecs.engine.workers import Stopped
+from dnacodecs.engine.pool import Stopped
 from dnacodecs.errors import CorruptError, KernelError, PluginError, UnsupportedError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING

@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import Future, wait
 from itertools import pairwise, starmap
 from typing import IO
 
 from dnacodecs.container.chunks import Chunk
 from dnacodecs.container.sources import regular_file
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.buffers import spare
@@ -29,9 +29,10 @@ def _read(file: IO[bytes], offset: int, buffer: U8) -> int:
     return done
 
 
-def _abandon(futures: list[Future[int]]) -> None:
+def _abandon(tasks: list[Task[int]]) -> None:
     """The file may be closed next, so no read may be left under way."""
-    wait([future for future in futures if not future.cancel()])
+    for task in [task for task in tasks if not task.cancel()]:
+        task.wait()
 
 
 def read_body(file: IO[bytes], run: Run, chunk: Chunk) -> U8 | None:
@@ -55,11 +56,11 @@ def read_body(file: IO[bytes], run: Run, chunk: Chunk) -> U8 | None:
     if run.threads < LEAST_THREADS:
         count = sum(starmap(read_part, parts))
     else:
-        futures = [run.submit(read_part, *part) for part in parts]
+        tasks = [run.submit(read_part, *part) for part in parts]
         try:
-            count = sum(future.result() for future in futures)
+            count = sum(task.result() for task in tasks)
         finally:
-            _abandon(futures)
+            _abandon(tasks)
     if count < size:
         return None
     plain.seek(offset + size)
@@ -73,7 +74,7 @@ def read_ahead(file: IO[bytes], run: Run, size: int, margin: int) -> Generator[U
     """
     offset = ahead = file.tell()
     end = os.fstat(file.fileno()).st_size
-    reads: deque[tuple[U8, Future[int]]] = deque()
+    reads: deque[tuple[U8, Task[int]]] = deque()
     try:
         while True:
             while len(reads) < run.threads // 2 and ahead + size <= end:
@@ -85,5 +86,5 @@ def read_ahead(file: IO[bytes], run: Run, size: int, margin: int) -> Generator[U
             offset += size
             yield reads.popleft()[0]
     finally:
-        _abandon([future for _, future in reads])
+        _abandon([task for _, task in reads])
     file.seek(offset)

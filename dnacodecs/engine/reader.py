@@ -6,11 +6,11 @@ import contextlib
 import functools
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
 from typing import NamedTuple
 
 from dnacodecs.container.window import PAYLOAD, Window
 from dnacodecs.engine.coding import decode_bases, decoder_for
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run, WindowJob, WindowQueue
 from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.kernels import U8
@@ -127,7 +127,7 @@ def decode_text(
     With `place`, each thread hands its blocks to that, while they are in its own core's cache,
     and what is yielded is empty.
     """
-    texts: deque[Future[U8]] = deque()
+    texts: deque[Task[U8]] = deque()
     offset = 0
     for decoded in _decoded_windows(windows, run):
         linked = admit(decoded)

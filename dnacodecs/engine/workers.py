@@ -5,12 +5,15 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from typing import Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from dnacodecs.codecs.contract import Job
+from dnacodecs.engine.pool import Pool, Stopped, Task
 from dnacodecs.engine.resources import available_cpus, memory_budget, thread_count
 from dnacodecs.kernels.buffers import recycling
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,19 +27,6 @@ _EXECUTOR_WINDOWS = 16
 #: Even a parallel codec has steps that run in order, so a window keeps only so many threads busy:
 #: one for each this much of its memory, and at least four.
 _MEMORY_PER_THREAD = 1 << 24
-
-
-class Stopped(Exception):
-    """Unwinds a worker after the run has failed or been interrupted elsewhere."""
-
-
-def _submit(pool: Executor | None, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
-    # Pools take no work while the interpreter exits, which is when forgotten files are closed.
-    if pool is not None and threading.main_thread().is_alive():
-        return pool.submit(task, *arguments)
-    future: Future[Result] = Future()
-    future.set_result(task(*arguments))
-    return future
 
 
 class Run:
@@ -59,8 +49,8 @@ class Run:
         self.memory = memory_budget(memory)
         self.executor = executor
         self._progress, self._progress_lock = progress, threading.Lock()
-        self._pool = ThreadPoolExecutor(self.threads, "dnz") if self.threads > 1 else None
-        self._lanes = ThreadPoolExecutor(self.lanes, "dnz-window") if self.lanes > 1 else None
+        self._pool, self._lanes = Pool(self.threads, "dnz"), Pool(self.lanes, "dnz-window")
+        self.submit, self.submit_window = self._pool.submit, self._lanes.submit
         self._stopped = False
         self._recycling: object = recycling(self.threads)
 
@@ -72,10 +62,9 @@ class Run:
 
     def close(self) -> None:
         self._stopped, self._recycling = True, None
-        for pool in (self._lanes, self._pool):
-            if pool is not None:  # The garbage collector may close a run from one of its threads.
-                is_ours = threading.current_thread().name.startswith("dnz")
-                pool.shutdown(wait=not is_ours, cancel_futures=True)
+        self._pool.refuse_tasks()
+        self._lanes.close()
+        self._pool.close()
 
     def check(self) -> None:
         if self._stopped:
@@ -92,14 +81,10 @@ class Run:
             return most
         return min(most, self.memory // (_MEMORY_PER_BLOCK_BYTE * size))
 
-    def submit(self, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        return _submit(self._pool, task, *arguments)
-
-    def submit_window(self, task: Callable[..., Result], *arguments: Any) -> Future[Result]:
-        return _submit(self._lanes, task, *arguments)
-
     def call_executor(self, task: Callable[..., Result], *arguments: Any) -> Result:
         assert self.executor is not None
+        from concurrent.futures import wait
+
         from dnacodecs.engine.executors import submit_afresh
 
         future = submit_afresh(self.executor, task, *arguments)
@@ -133,7 +118,7 @@ class Run:
         finally:
             helpers = [helper for helper in helpers if not helper.cancel()]
             for helper in helpers:
-                helper.exception()
+                helper.wait()
         for helper in helpers:
             helper.result()
         return results
@@ -165,7 +150,7 @@ class WindowQueue(Generic[Result]):
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._running: deque[tuple[Future[Result], int]] = deque()
+        self._running: deque[tuple[Task[Result], int]] = deque()
 
     def add(self, task: Callable[[], Result], memory: int, is_parallel: bool) -> list[Result]:
         """Start a window, and give the results of those that had to finish first."""

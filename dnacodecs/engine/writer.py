@@ -6,13 +6,13 @@ import contextlib
 import functools
 from collections import deque
 from collections.abc import Iterable
-from concurrent.futures import Future
 from typing import IO, Any, Protocol
 
 from dnacodecs.codecs.levels import Method
 from dnacodecs.container.sources import read_some, regular_file
 from dnacodecs.engine import inputs
 from dnacodecs.engine.member import Member
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run
 from dnacodecs.text.block import FASTQ, SLACK, Piece
 from dnacodecs.text.cutting import Cutter
@@ -40,7 +40,7 @@ class Writer:
         self.member, self._windows, self._run = member, windows, run
         self.new_cutter = functools.partial(Cutter, method.codec().window, method.level)
         self._cutter = self.new_cutter()
-        self._prepared: deque[Future[Any]] = deque()
+        self._prepared: deque[Task[Any]] = deque()
 
     def write(self, data: memoryview, cutter: Cutter | None = None) -> None:
         cutter = cutter or self._cutter

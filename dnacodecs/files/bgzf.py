@@ -7,13 +7,20 @@ import struct
 import zlib
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 from dnacodecs.errors import CorruptError
 
+
+class Pending(Protocol):
+    """Bytes that another thread is making."""
+
+    def done(self) -> bool: ...
+    def result(self) -> bytes: ...
+
+
 #: Starts a task on some thread, as `Executor.submit` does.
-Submit = Callable[..., "Future[Any]"]
+Submit = Callable[..., Pending]
 
 _BLOCK_SIZE = 0xFF00
 _LARGEST_BLOCK = 1 << 16
@@ -94,7 +101,7 @@ class BgzfWriter:
     ) -> None:
         self._write, self._pending = write, bytearray()
         self._submit, self._most_running = submit, 4 * threads
-        self._running: deque[Future[bytes]] = deque()
+        self._running: deque[Pending] = deque()
 
     def write(self, data: bytes | memoryview) -> None:
         self._pending += data

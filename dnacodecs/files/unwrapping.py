@@ -5,14 +5,13 @@ from __future__ import annotations
 import io
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Future
 from typing import IO, Any
 
 import numpy as np
 
 from dnacodecs.errors import DnzError
 from dnacodecs.files.ahead import Ahead
-from dnacodecs.files.bgzf import Batch, Submit
+from dnacodecs.files.bgzf import Batch, Pending, Submit
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import Members, wrapper_ahead, wrapper_of
 from dnacodecs.files.naming import without_secrets
@@ -30,7 +29,7 @@ class _Unwrapped(io.RawIOBase):
         self._name = without_secrets(name) if isinstance(name, str) else None
         self._members, self._text = Members(source, kind), np.empty(0, np.uint8)
         self._failure: BaseException | None = None
-        self._pieces: Iterator[bytes | Future[bytes]]
+        self._pieces: Iterator[bytes | Pending]
         # No thread can be started while the interpreter exits.
         if submit is None or threads < 2 or not threading.main_thread().is_alive():
             self._pieces = (p.inflate() if isinstance(p, Batch) else p for p in self._members)
@@ -67,7 +66,7 @@ class _Unwrapped(io.RawIOBase):
                 while self._members.remarks:
                     remark(*self._members.remarks.pop(0), self._name)
                 return False
-            text = piece.result() if isinstance(piece, Future) else piece
+            text = piece.result() if hasattr(piece, "result") else piece
             self._text = np.frombuffer(text, np.uint8)
         return True
 

@@ -6,7 +6,6 @@ import functools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
 from typing import TYPE_CHECKING, NamedTuple
 
 from dnacodecs.codecs.levels import MIXING_LEVEL, Method
@@ -14,6 +13,7 @@ from dnacodecs.container.chunks import read_prefix
 from dnacodecs.container.links import is_unit
 from dnacodecs.container.window import Window
 from dnacodecs.engine.member import MadeChunk, Member
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.windows import Draft, PlainWindows
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError
@@ -177,7 +177,7 @@ class LinkingWindows:
         self._plain.flush()
         self._member.drain()
         self._space = self._space_of_history()
-        waiting: deque[tuple[Split, Future[Target | None]]] = deque()
+        waiting: deque[tuple[Split, Task[Target | None]]] = deque()
         for part in parts:
             waiting.append((part, self._run.submit(target_of, part)))
             if len(waiting) > self._run.threads:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
@@ -14,6 +13,7 @@ from dnacodecs.api.collections.mates import Mates
 from dnacodecs.container import foreign
 from dnacodecs.container.file_table import SMALL_FILE, TableWriter
 from dnacodecs.container.sources import read_some
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run
 from dnacodecs.engine.writer import Writer
 from dnacodecs.files.lookahead import Lookahead
@@ -63,7 +63,7 @@ class Filler:
         self, writer: Writer, table: TableWriter, run: Run, on_file: Callable[[Entry], object]
     ) -> None:
         self._writer, self._table, self._run, self._on_file = writer, table, run, on_file
-        self._waiting: deque[tuple[Entry, Future[tuple[Iterable[_Step], _Remarks]]]] = deque()
+        self._waiting: deque[tuple[Entry, Task[tuple[Iterable[_Step], _Remarks]]]] = deque()
         #: Cuts the small files so far, which all start with this mark or with neither.
         self._shared: Cutter | None = None
         self._mark = b""

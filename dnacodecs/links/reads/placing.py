@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import Future
 from typing import NamedTuple
 
 from dnacodecs.container.links import Partner
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import PluginError
 from dnacodecs.links.reads.mates import Awaited
@@ -39,7 +39,7 @@ class Held(NamedTuple):
 class Placing:
     def __init__(self, placer: Placer, run: Run, verify: bool) -> None:
         self._placer, self._run, self._verify = placer, run, verify
-        self._running: deque[tuple[Held, Future[Placed | None]]] = deque()
+        self._running: deque[tuple[Held, Task[Placed | None]]] = deque()
 
     def add(self, held: Held) -> Iterator[tuple[Held, Placed | None]]:
         """Start on a block, and give those that had to finish first."""

@@ -1,0 +1,133 @@
+"""A pool of threads whose tasks cost next to nothing.
+
+Those of `concurrent.futures` wait on conditions that are written in Python, which holds the GIL
+for about as long as all else that Python does for a block.
+"""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Stopped(Exception):
+    """Unwinds a worker after the run has failed or been interrupted elsewhere."""
+
+
+class Task(Generic[Result]):
+    """A call that is made once, unless it is cancelled first."""
+
+    __slots__ = ("_error", "_is_done", "_result", "_unclaimed", "_unfinished")
+    _result: Result
+
+    def __init__(self, function: Callable[..., Result], arguments: tuple[Any, ...]) -> None:
+        self._unclaimed = [(function, arguments)]  # Only one thread can pop it.
+        self._error: BaseException | None = None
+        self._is_done = False
+        self._unfinished = threading.Lock()
+        self._unfinished.acquire()
+
+    def run(self) -> None:
+        try:
+            function, arguments = self._unclaimed.pop()
+        except IndexError:
+            return
+        try:
+            self._result = function(*arguments)
+        except BaseException as error:
+            self._error = error
+        del function, arguments  # Their buffers should be free by the time that anyone wakes.
+        self._is_done = True
+        self._unfinished.release()
+
+    def cancel(self) -> bool:
+        """Say whether it was this that kept it from running."""
+        try:
+            self._unclaimed.pop()
+        except IndexError:
+            return False
+        self._error, self._is_done = Stopped(), True
+        self._unfinished.release()
+        return True
+
+    def done(self) -> bool:
+        return self._is_done
+
+    def wait(self) -> None:
+        if not self._is_done:
+            with self._unfinished:
+                pass
+
+    def result(self) -> Result:
+        self.wait()
+        if self._error is not None:
+            raise self._error
+        return self._result
+
+
+def _serve(tasks: SimpleQueue[Task[Any] | None], closed: threading.Event) -> None:
+    while (task := tasks.get()) is not None:
+        if closed.is_set():
+            task.cancel()
+        task.run()
+        del task
+
+
+def _dismiss(tasks: SimpleQueue[Task[Any] | None], threads: list[threading.Thread]) -> None:
+    for _ in threads:
+        tasks.put(None)
+    # The garbage collector may get here on a pool's thread, which the others may be waiting for.
+    if not isinstance(threading.current_thread(), _Worker):
+        for thread in threads:
+            thread.join()
+
+
+class _Worker(threading.Thread):
+    pass
+
+
+class Pool:
+    """Threads start as tasks come. With a size of 1 there are none, and `submit` does the work."""
+
+    def __init__(self, size: int, name: str) -> None:
+        self._size, self._name = size, name
+        self._tasks: SimpleQueue[Task[Any] | None] = SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._closed, self._lock = threading.Event(), threading.RLock()
+        # At the interpreter's exit too, so that no kernel outlives its buffers.
+        self._dismiss = weakref.finalize(self, _dismiss, self._tasks, self._threads)
+
+    def submit(self, function: Callable[..., Result], *arguments: Any) -> Task[Result]:
+        task = Task(function, arguments)
+        # Threads take no work while the interpreter exits, which is when forgotten files close.
+        if self._size == 1 or not threading.main_thread().is_alive():
+            task.run()
+            task.result()
+            return task
+        with self._lock:
+            if self._closed.is_set():
+                raise Stopped
+            if len(self._threads) < self._size:
+                self._start_thread()
+            self._tasks.put(task)
+        return task
+
+    def refuse_tasks(self) -> None:
+        """Those that have not started are cancelled too."""
+        with self._lock:
+            self._closed.set()
+
+    def close(self) -> None:
+        self.refuse_tasks()
+        self._dismiss()
+
+    def _start_thread(self) -> None:
+        name, arguments = f"{self._name}_{len(self._threads)}", (self._tasks, self._closed)
+        thread = _Worker(target=_serve, name=name, args=arguments, daemon=True)
+        thread.start()
+        self._threads.append(thread)
