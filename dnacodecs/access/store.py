@@ -27,7 +27,8 @@ from dnacodecs.text import block as kinds
 from dnacodecs.text.block import SLACK
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.mapping import TextMap
-from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, bases_before, render
+from dnacodecs.text.marks import MARK_STREAMS, Marks
+from dnacodecs.text.rendering import Renderer, bases_before, render
 
 if TYPE_CHECKING:
     from dnacodecs.links.scopes import Placement, Scopes

@@ -6,6 +6,7 @@ import contextlib
 import functools
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 from dnacodecs.container.window import PAYLOAD, Window
@@ -15,10 +16,12 @@ from dnacodecs.engine.workers import Run, WindowJob, WindowQueue
 from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.text.joining import StoredBlock
+from dnacodecs.text.joining import StoredBlock, quick_size
 
 #: Blocks decoded beyond one a thread, so that no thread waits while one is being written.
 _SPARE_BLOCKS = 2
+# The most bytes of streams that are decoded ahead, for a block and for a window.
+_LARGEST_PREPARED, _MOST_PREPARED = 1 << 18, 1 << 22
 #: Takes bytes and their offset in the text, in any order and from any thread.
 Placer = Callable[[int, memoryview], None]
 
@@ -41,6 +44,8 @@ class Decoded(NamedTuple):
     window: Window
     body: U8
     packed: U8
+    #: By number, those of its blocks that are prepared for joining.
+    prepared: Mapping[int, StoredBlock] = MappingProxyType({})
 
     def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
         return [self.window.part(self.body, key) for key in keys]
@@ -74,8 +79,30 @@ def decode_window(window: Window, payload: U8, run: Run, reports: bool = True) -
     return packed
 
 
+def _stored(
+    window: Window, body: U8, number: int, like: Callable[[], U8] | None = None
+) -> StoredBlock:
+    block, counts_holes = window.blocks[number], window.counts_holes(number)
+    return StoredBlock(block, lambda k: window.part(body, (number, k)), None, counts_holes, like)
+
+
+def _prepare_blocks(window: Window, body: U8) -> dict[int, StoredBlock]:
+    """Those with small, quick streams. Python is several times slower just after a long kernel."""
+    prepared, room = {}, _MOST_PREPARED
+    for number, block in enumerate(window.blocks):
+        size = quick_size(block)
+        if size is not None and size <= min(room, _LARGEST_PREPARED):
+            try:
+                (stored := _stored(window, body, number)).prepare()
+            except CorruptError:  # It is raised again in the block's turn.
+                break
+            prepared[number], room = stored, room - size
+    return prepared
+
+
 def _decode(window: Window, body: U8, run: Run) -> Decoded:
-    return Decoded(window, body, decode_window(window, window.part(body, PAYLOAD), run))
+    packed = decode_window(window, window.part(body, PAYLOAD), run)
+    return Decoded(window, body, packed, _prepare_blocks(window, body))
 
 
 def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[Decoded]:
@@ -95,20 +122,18 @@ def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator
 def _join(
     decoded: Decoded, linked: Linked | None, number: int, place: Placer | None, offset: int
 ) -> U8:
-    window, body, packed = decoded
-    block, origin, counts_holes = (
-        window.blocks[number],
-        window.origins[number],
-        window.counts_holes(number),
-    )
+    window, body, packed, prepared = decoded
+    origin, like = window.origins[number], linked.likes.get(number) if linked else None
     if linked and window.is_linked(number):
-        packed, origin = linked.bases(number, 0, block.residues if counts_holes else block.bases)
-    like = linked.likes.get(number) if linked else None
-    stored = StoredBlock(
-        block, lambda kind: window.part(body, (number, kind)), None, counts_holes, like
-    )
-    with blaming(window, number):
-        text = stored.text(packed, origin, is_fleeting=place is not None)
+        block = window.blocks[number]
+        count = block.residues if window.counts_holes(number) else block.bases
+        packed, origin = linked.bases(number, 0, count)
+    stored = None if like else prepared.get(number)
+    try:
+        text = (stored or _stored(window, body, number, like)).text(packed, origin, bool(place))
+    except CorruptError:
+        with blaming(window, number):
+            raise
     if place is None:
         return text
     place(offset, text.data)

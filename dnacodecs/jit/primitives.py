@@ -117,6 +117,10 @@ def shuffle(vector: Vector, indexes: Vector) -> Vector:
     """The lanes with these numbers, modulo their count (a power of two). Quickest if constant."""
 
 
+def look_up(table: Vector, indexes: Vector) -> Vector:
+    """As `shuffle`, but always quick: 16 bytes, and 16, 32 or 64 bytes that are under 16."""
+
+
 def as_buffer(table: Any) -> Any:
     """A module-level array as a buffer, for `load` and `read_as`. It must not be written to."""
 

@@ -45,6 +45,12 @@ def chosen() -> tuple[str, str]:
     return cpu or llvm.get_host_cpu_name(), features
 
 
+def compiles_for(level: str) -> bool:
+    """Whether the `chosen` CPU is known to have all of a level of x86-64."""
+    cpu, features = chosen()
+    return _implied(level) <= (_implied(cpu) | _listed(features, "+")) - _listed(features, "-")
+
+
 @functools.cache
 def host_label() -> str:
     """What tells one `chosen` CPU from another, as machines in a cluster share home folders."""
@@ -71,11 +77,14 @@ def _allowed(present: set[str]) -> set[str]:
     """As in Numba, the name of a model brings this machine's features unless some are listed."""
     cpu, features, avoids_avx = _settings()
     if cpu == _GENERIC or cpu in _X86_LEVELS or (cpu and features is not None):
-        names = list(_X86_LEVELS)
-        implied = names[: names.index(cpu) + 1] if cpu in names else []
-        named = {feature for level in implied for feature in _X86_LEVELS[level].split()}
-        present = present & (named | _listed(features or "", "+"))
+        present = present & (_implied(cpu) | _listed(features or "", "+"))
     return present - _listed(features or "", "-") - ({"avx"} if avoids_avx else set())
+
+
+def _implied(cpu: str) -> set[str]:
+    names = list(_X86_LEVELS)
+    included = names[: names.index(cpu) + 1] if cpu in names else []
+    return {feature for level in included for feature in _X86_LEVELS[level].split()}
 
 
 def _listed(features: str, sign: str) -> set[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import U8, U32, kernel, routine, step
+from dnacodecs.kernels import I64, U8, U32, Struct, kernel, routine, step
 from dnacodecs.kernels.primitives import (
     Vector,
     as_buffer,
@@ -14,10 +14,12 @@ from dnacodecs.kernels.primitives import (
     shift_right,
     shuffle,
     splat,
+    store,
 )
 
 #: XXH3 has other methods for anything shorter, which are left to its library.
 SHORTEST_HASHED = 241
+SUMS = 8
 
 _SECRET = np.frombuffer(
     bytes.fromhex(
@@ -38,6 +40,7 @@ _FIRST_SUMS = np.array(
     np.uint64,
 ).view(np.int64)
 _STRIPE, _ROUND = 64, 1024
+_LAG = 4 * _ROUND
 # Where in the secret each key starts.
 _SCRAMBLE_KEY, _LAST_STRIPE_KEY, _MERGE_KEY = 128, 121, 11
 _SCRAMBLE_FACTOR, _AVALANCHE_FACTOR = 0x9E37_79B1, 0x1656_6791_9E37_79F9
@@ -79,14 +82,23 @@ def _wrapping_sum(left: int, right: int) -> int:
     return (splat(np.uint64, 2, left) + right)[0]
 
 
-@routine
-def xxh3(data: U8) -> int:
-    """The hash of at least `SHORTEST_HASHED` bytes."""
-    sums = reinterpret(np.uint64, load(as_buffer(_FIRST_SUMS), 0, 8))
-    last_round = (len(data) - 1) & -_ROUND
-    for at in range(0, last_round, _ROUND):
+@step
+def _first_sums() -> Vector:
+    return reinterpret(np.uint64, load(as_buffer(_FIRST_SUMS), 0, 8))
+
+
+@step
+def _add_rounds(sums: Vector, data: U8, start: int, stop: int) -> Vector:
+    for at in range(start, stop, _ROUND):
         sums = _add_stripes(sums, data[at:], _ROUND // _STRIPE, 0)
         sums = (sums ^ (sums >> 47) ^ _keys(_SCRAMBLE_KEY)) * _SCRAMBLE_FACTOR
+    return sums
+
+
+@step
+def _finish(sums: Vector, data: U8, done: int) -> int:
+    last_round = (len(data) - 1) & -_ROUND
+    sums = _add_rounds(sums, data, done, last_round)
     sums = _add_stripes(sums, data[last_round:], (len(data) - 1 - last_round) // _STRIPE, 0)
     sums = _add_stripes(sums, data[len(data) - _STRIPE :], 1, _LAST_STRIPE_KEY)
     hashed, keyed = len(data) * _FIRST_SUMS[1], sums ^ _keys(_MERGE_KEY)
@@ -94,6 +106,45 @@ def xxh3(data: U8) -> int:
         hashed = _wrapping_sum(hashed, _folded_product(keyed[lane], keyed[lane + 1]))
     hashed = (hashed ^ shift_right(hashed, 37)) * _AVALANCHE_FACTOR
     return hashed ^ shift_right(hashed, 32)
+
+
+@routine
+def xxh3(data: U8) -> int:
+    """The hash of at least `SHORTEST_HASHED` bytes."""
+    return _finish(_first_sums(), data, 0)
+
+
+class Hasher(Struct):
+    """Follows a kernel through its data, so that it finds the bytes in the fastest cache."""
+
+    data: U8
+    #: Room for `SUMS`.
+    sums: I64
+    done: int = 0
+
+
+@step
+def _sums(hasher: Hasher) -> Vector:
+    return reinterpret(np.uint64, load(hasher.sums, 0, SUMS)) if hasher.done else _first_sums()
+
+
+@routine
+def _catch_up(hasher: Hasher, stop: int) -> None:
+    store(hasher.sums, 0, _add_rounds(_sums(hasher), hasher.data, hasher.done, stop))
+    hasher.done = stop
+
+
+@step
+def follow(hasher: Hasher, position: int) -> None:
+    """The data before this position is final."""
+    if position > hasher.done + _LAG:
+        _catch_up(hasher, (min(position, len(hasher.data)) - 1) & -_ROUND)
+
+
+@routine
+def finish_hash(hasher: Hasher) -> int:
+    """As `xxh3`."""
+    return _finish(_sums(hasher), hasher.data, hasher.done)
 
 
 @kernel

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from dnacodecs.jit.primitives import look_up
 from dnacodecs.kernels import U8, kernel, step
 from dnacodecs.kernels.primitives import (
     Vector,
+    as_buffer,
     convert,
     load,
     reinterpret,
@@ -24,6 +26,17 @@ __all__ = ["PADDING", "base_at", "empty_packed", "pack", "unpack"]
 PADDING = 64
 #: The low bit of each base in a word.
 LOW_BITS = 0x5555_5555_5555_5555
+# For the bases from one of the first four on: the byte that holds each, and its bits there.
+_HOLDERS = np.frombuffer(bytes(at >> 2 for at in range(36)), np.uint8)
+_HELD_BITS = np.frombuffer(b"\x03\x0c\x30\xc0" * 9, np.uint8)
+
+
+def alphabet(letters: bytes) -> bytes:
+    """Four letters as `spell` takes them: by their code in either half of four bits."""
+    return bytes(letters[(at | at >> 2) & 3] for at in range(16))
+
+
+_CODES = np.frombuffer(alphabet(bytes(range(4))), np.uint8)
 
 
 def empty_packed(count: int) -> U8:
@@ -68,23 +81,19 @@ def gather_codes(codes: Vector) -> Vector:
 
 
 @step
-def codes_at(packed: U8, position: int) -> Vector:
-    """The 64 codes from this position on, one to a byte."""
-    at = position >> 2
-    low, high = (
-        convert(np.uint32, load(packed, at, 16)),
-        convert(np.uint32, load(packed, at + 1, 16)),
-    )
-    quads = ((low | (high << 8)) >> ((position & 3) << 1)) & 0xFF
-    pairs = quads | (quads << 12)
-    return reinterpret(np.uint8, (pairs | (pairs << 6)) & 0x0303_0303)
+def spell(packed: U8, position: int, ahead: int, letters: Vector) -> Vector:
+    """32 bases in an `alphabet`. They start `ahead`, a multiple of four, of the position."""
+    holders = load(as_buffer(_HOLDERS), position & 3, 32)
+    bits = look_up(load(packed, (position >> 2) + (ahead >> 2), 16), holders)
+    bits &= load(as_buffer(_HELD_BITS), position & 3, 32)
+    return look_up(letters, (bits | reinterpret(np.uint8, reinterpret(np.uint16, bits) >> 4)) & 15)
 
 
 @kernel
 def _unpack(packed: U8, start: int, bases: U8) -> None:
-    whole = len(bases) & ~63
-    for at in range(0, whole, 64):
-        store(bases, at, codes_at(packed, start + at))
+    whole = len(bases) & ~31
+    for at in range(0, whole, 32):
+        store(bases, at, spell(packed, start, at, load(as_buffer(_CODES), 0, 16)))
     for at in range(whole, len(bases)):
         bases[at] = base_at(packed, start + at)
 

@@ -55,7 +55,7 @@ class _Follower:
         self._needed = 0
 
     def admit(self, decoded: Decoded) -> Linked | None:
-        self._history.note(*decoded)
+        self._history.note(decoded.window, decoded.body, decoded.packed)
         if not decoded.window.links:
             return None
         from dnacodecs.links.blocks import linked_bases

@@ -28,7 +28,7 @@ from dnacodecs.links.feeding import feeds_space
 from dnacodecs.links.reference import Reference
 from dnacodecs.text.block import Block
 from dnacodecs.text.joining import StoredBlock
-from dnacodecs.text.residues import MARK_STREAMS
+from dnacodecs.text.marks import MARK_STREAMS
 
 #: A run of pages costs about as much to load by itself as this many bases do in bulk.
 _RUN_COST = 1 << 18

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import U8, Struct, kernel, routine, step
-from dnacodecs.kernels.primitives import copy, divide32, write_as
+from dnacodecs.kernels import I32, U8, Struct, kernel, routine, step
+from dnacodecs.kernels.hashing import SHORTEST_HASHED, SUMS, Hasher, finish_hash, follow
+from dnacodecs.kernels.primitives import copy, stack_buffer, write_as
 from dnacodecs.kernels.varint import ByteStream, is_exhausted, put_byte
 from dnacodecs.text import layout as op
 from dnacodecs.text.block import SLACK
@@ -18,28 +19,39 @@ from dnacodecs.text.layout import (
     separator_text,
     take_usual_read,
 )
+from dnacodecs.text.marks import Marks, divided, fill_marks
 from dnacodecs.text.records import name_size
-from dnacodecs.text.residues import Renderer, put_residues
+from dnacodecs.text.rendering import Pen, write_residues, write_whole_lines
 
-#: So many residues stay in the fastest cache on their way from bases to lines.
-STAGE = 1 << 13
-
-
-class Residues(Struct):
-    """A block's residues: all in `data`, or rendered into it a stage at a time as they are used."""
-
-    renderer: Renderer
-    origin: int
-    count: int
-    data: U8
-    is_staged: bool
-    position: int = 0
-    # Which of them the stage holds.
-    first: int = 0
-    end: int = 0
-
-
+#: How `assemble` ends. With `UNPROVEN` the text is whole, but it may not have the right hash.
+PROVEN, UNPROVEN, BAD_MARKS, BAD_LAYOUT = range(4)
+#: So many bytes are still in the fastest cache when they are hashed.
+_STAGE = 1 << 13
+_STAGE_LINES = 64
 _BEFORE_PLUS_NAME = op.NEWLINE | op.PLUS_MARK << 8
+
+
+class Parts(Struct):
+    """A block's decoded streams, and what the container lists of it."""
+
+    layout: U8
+    names: U8
+    qualities: U8
+    #: All of them, and slack. If it is empty they come from the packed bases and the marks.
+    residues: U8
+    # The streams of marks, and `room_for_lists`.
+    case: U8
+    uracil: U8
+    gaps: U8
+    runs: U8
+    symbols: U8
+    lists: I32
+    residue_count: int
+    base_count: int
+    #: Whether the packed codes have a place for every residue, base or not.
+    counts_holes: bool
+    mark: int
+    digest: int
 
 
 class Assembler(Struct):
@@ -47,9 +59,13 @@ class Assembler(Struct):
 
     layout: ByteStream
     names: ByteStream
-    residues: Residues
     qualities: ByteStream
     text: ByteStream
+    hasher: Hasher
+    #: Its position is that among the residues, even if they are given.
+    pen: Pen
+    residues: U8
+    residue_count: int
     mark: int
     name_at: int = 0
     name_size: int = 0
@@ -67,50 +83,43 @@ def _put_separator(text: ByteStream, separator: int) -> None:
     text.position += separator_size(separator)
 
 
-@routine
-def _render(residues: Residues, out: U8, start: int, stop: int) -> None:
-    renderer = Renderer(residues.renderer.marks, residues.renderer.packed, out)
-    put_residues(renderer, residues.origin, start, stop)
+@step
+def _write_line(assembler: Assembler, line: Instruction) -> None:
+    left = line.width
+    while left > 0:
+        write_residues(assembler.pen, assembler.text, min(left, _STAGE))
+        follow(assembler.hasher, assembler.text.position)
+        left -= _STAGE
+    _put_separator(assembler.text, line.separator)
 
 
 @step
-def _lines_at_hand(residues: Residues, width: int, most: int) -> int:
-    """Have the next lines in `data`, and count them. A line fits in a stage."""
-    if not residues.is_staged or not width:
-        return most
-    if residues.position + width > residues.end:
-        residues.first = residues.position
-        residues.end = min(residues.position + STAGE, residues.count)
-        _render(residues, residues.data, residues.first, residues.end)
-    room = residues.end - residues.position
-    return most if most * width <= room else divide32(room, width)
+def _copy_lines(assembler: Assembler, lines: Instruction) -> None:
+    # Local copies stay in registers through the loop.
+    text, first = ByteStream(assembler.text.data, assembler.text.position), assembler.pen.position
+    for line in range(lines.count):
+        copy_loosely(text, assembler.residues, first + line * lines.width, lines.width)
+        _put_separator(text, lines.separator)
+    assembler.text.position = text.position
+    assembler.pen.position += lines.count * lines.width
 
 
 @step
 def _put_lines(assembler: Assembler, lines: Instruction) -> bool:
-    # Local copies stay in registers through the loop.
-    text = ByteStream(assembler.text.data, assembler.text.position)
-    residues, width, separator = assembler.residues, lines.width, lines.separator
-    if lines.count * (width + separator_size(separator)) > _room(text):
+    text, pen, left = assembler.text, assembler.pen, lines.count
+    if left * (lines.width + separator_size(lines.separator)) > _room(text):
         return False
-    if lines.count * width > residues.count - residues.position:
+    if left * lines.width > assembler.residue_count - pen.position:
         return False
-    left, data = lines.count, residues.data
+    if len(assembler.residues):
+        _copy_lines(assembler, lines)
+        return True
     while left:
-        count, start = 1, residues.position
-        if residues.is_staged and width > STAGE // 8:
-            _render(residues, text.data[text.position :], start, start + width)
-            text.position += width
-            _put_separator(text, separator)
-        else:
-            count = _lines_at_hand(residues, width, left)
-            start -= residues.first
-            for line in range(count):
-                copy_loosely(text, data, start + line * width, width)
-                _put_separator(text, separator)
-        residues.position += count * width
-        left -= count
-    assembler.text.position = text.position
+        count = write_whole_lines(pen, text, lines, min(left, _STAGE_LINES))
+        if not count:
+            _write_line(assembler, lines)
+        follow(assembler.hasher, text.position)
+        left -= max(count, 1)
     return True
 
 
@@ -141,7 +150,7 @@ def _put_other(assembler: Assembler, now: Instruction) -> bool:
     text = assembler.text
     if now.kind == op.HEADER:
         put_byte(text, assembler.mark)
-        assembler.record_start = assembler.residues.position
+        assembler.record_start = assembler.pen.position
     if now.kind <= op.HEADER_REST:
         return _put_name(assembler)
     if now.kind <= op.PLUS_NAME:
@@ -149,7 +158,7 @@ def _put_other(assembler: Assembler, now: Instruction) -> bool:
         again = ByteStream(assembler.names.data, assembler.name_at)
         return now.kind == op.PLUS or _move(text, again, assembler.name_size)
     if now.kind == op.ALL_QUALITIES:
-        now.width = assembler.residues.position - assembler.record_start
+        now.width = assembler.pen.position - assembler.record_start
     return _move(
         text, assembler.layout if now.kind == op.LITERAL else assembler.qualities, now.width
     )
@@ -162,8 +171,8 @@ def _put_usual_reads(assembler: Assembler) -> None:
     layout = ByteStream(assembler.layout.data, assembler.layout.position)
     text = ByteStream(assembler.text.data, assembler.text.position)
     names = ByteStream(assembler.names.data, assembler.names.position)
-    residues, qualities, done = assembler.residues, assembler.qualities, 0
-    bases, values = residues.data[residues.position :], qualities.data[qualities.position :]
+    pen, qualities, done = assembler.pen, assembler.qualities, 0
+    bases, values = assembler.residues[pen.position :], qualities.data[qualities.position :]
     most = min(len(bases), len(values)) - SLACK
     while True:
         length = take_usual_read(layout)
@@ -183,19 +192,19 @@ def _put_usual_reads(assembler: Assembler) -> None:
         copy_loosely(text, values, done, length)
         put_byte(text, op.NEWLINE)
         assembler.name_at, assembler.name_size = names.position, size
-        assembler.record_start = residues.position + done
+        assembler.record_start = pen.position + done
         names.position, done = names.position + size + 1, done + length
         assembler.layout.position = layout.position
     assembler.text.position, assembler.names.position = text.position, names.position
-    residues.position, qualities.position = residues.position + done, qualities.position + done
+    pen.position, qualities.position = pen.position + done, qualities.position + done
 
 
-@kernel
-def assemble(assembler: Assembler) -> bool:
+@step
+def _follow_layout(assembler: Assembler) -> bool:
     """Fill the text, and say whether that used up every stream exactly."""
-    now = Instruction()
+    now, has_reads = Instruction(), len(assembler.qualities.data) and len(assembler.residues)
     while not is_exhausted(assembler.layout):
-        if len(assembler.qualities.data) and not is_exhausted(assembler.names):
+        if has_reads and not is_exhausted(assembler.names):
             _put_usual_reads(assembler)
         if not read_instruction(assembler.layout, now) or _room(assembler.text) < 0:
             return False
@@ -207,5 +216,39 @@ def assemble(assembler: Assembler) -> bool:
         else:
             return False
     all_read = is_exhausted(assembler.names) and is_exhausted(assembler.qualities)
-    all_used = assembler.residues.position == assembler.residues.count
+    all_used = assembler.pen.position == assembler.residue_count
     return all_read and all_used and _room(assembler.text) == 0
+
+
+@step
+def _read_marks(parts: Parts, marks: Marks) -> bool:
+    if len(parts.residues):
+        return True
+    bases = fill_marks(marks, parts.case, parts.uracil, parts.gaps, parts.runs, parts.residue_count)
+    for run in range(len(marks.skipped) * parts.counts_holes):
+        marks.skipped[run] = 0
+    return bases == parts.base_count
+
+
+@kernel
+def assemble(parts: Parts, packed: U8, origin: int, text: U8) -> int:
+    """Fill the text, up to its slack. Base i of the block is `origin + i` in `packed`."""
+    marks = Marks(*divided(parts.lists, parts.case, parts.uracil, parts.symbols))
+    if not _read_marks(parts, marks):
+        return BAD_MARKS
+    hasher = Hasher(text[: len(text) - SLACK], stack_buffer(np.int64, SUMS))
+    assembler = Assembler(
+        ByteStream(parts.layout),
+        ByteStream(parts.names),
+        ByteStream(parts.qualities),
+        ByteStream(text),
+        hasher,
+        Pen(marks, packed, origin),
+        parts.residues,
+        parts.residue_count,
+        parts.mark,
+    )
+    if not _follow_layout(assembler):
+        return BAD_LAYOUT
+    is_proven = len(hasher.data) >= SHORTEST_HASHED and finish_hash(hasher) == parts.digest
+    return PROVEN if is_proven else UNPROVEN

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -10,23 +9,38 @@ import numpy as np
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.buffers import spare
-from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.streams import zstd
 from dnacodecs.streams.storing import MODELLED, PLAIN, ZSTD
 from dnacodecs.text import block as kinds
 from dnacodecs.text import layout, utf16
-from dnacodecs.text.assembly import STAGE, Assembler, Residues, assemble
+from dnacodecs.text.assembly import BAD_LAYOUT, BAD_MARKS, PROVEN, Parts, assemble
 from dnacodecs.text.block import FASTQ, SLACK, Block, Piece, digest
+from dnacodecs.text.marks import (
+    MARK_STREAMS,
+    MARKS_MISFIT,
+    Marks,
+    keep_bases,
+    read_marks,
+    room_for_lists,
+)
 from dnacodecs.text.records import read_lengths, record_bounds
-from dnacodecs.text.residues import MARK_STREAMS, Marks, Renderer, keep_bases, read_marks, render
+from dnacodecs.text.rendering import Renderer, render
 from dnacodecs.text.scratch import scratch
 
 _EMPTY = np.empty(0, np.uint8)
+_NO_MARKS = [_EMPTY] * len(MARK_STREAMS)
+_NO_LISTS = room_for_lists(_EMPTY, _EMPTY, _EMPTY)
+_PROBLEMS = {BAD_MARKS: MARKS_MISFIT, BAD_LAYOUT: "its layout does not fit its other streams"}
 
 
-@functools.cache
-def _no_renderer() -> Renderer:
-    return Renderer(read_marks([_EMPTY] * len(MARK_STREAMS), 0, 0), _EMPTY, _EMPTY)
+def quick_size(block: Block) -> int | None:
+    """The size of its streams, unless any has a model or a byte for each residue."""
+    size = 0
+    for kind, stream in block.streams.items():
+        if kind >= kinds.RESIDUES or stream.method == MODELLED:
+            return None
+        size += stream.size
+    return size
 
 
 class StoredBlock:
@@ -51,6 +65,7 @@ class StoredBlock:
         self._stored = stored
         self._layout: U8 | None = None
         self._parsed: dict[int, U8] | None = None
+        self._prepared: Parts | None = None
 
     def stream(self, kind: int) -> U8:
         if kind != kinds.LAYOUT:
@@ -125,7 +140,7 @@ class StoredBlock:
         symbols = self.stream(kinds.SYMBOLS)
         gaps, runs = symbol_model.decode(self._stored(kinds.GAPS), symbols, self.bounds())
         if len(gaps) != listed.size or kinds.RUNS in self.block.streams:
-            raise CorruptError("its case and symbol streams do not fit its residues")
+            raise CorruptError(MARKS_MISFIT)
         return [self.stream(kinds.CASE), self.stream(kinds.URACIL), gaps, runs, symbols]
 
     def marks(self) -> Marks:
@@ -139,38 +154,51 @@ class StoredBlock:
 
         Fleeting text lasts only until this thread asks for more.
         """
-        is_whole = kinds.TEXT in self.block.streams
-        text = self.stream(kinds.TEXT) if is_whole else self._assemble(packed, origin, is_fleeting)
+        block = self.block
+        if kinds.TEXT in block.streams:
+            return self._checked(self.stream(kinds.TEXT))
+        # Forged names take the most memory, so they are refused before the text takes its own.
+        parts, size = self._prepared or self._parts(packed, origin), block.parsed_size
+        text = scratch("text", size) if is_fleeting else spare(size + SLACK)
+        status = assemble(parts, packed, origin, text)
+        if status in _PROBLEMS:
+            raise CorruptError(_PROBLEMS[status])
+        text = text[:size]
+        return text if status == PROVEN and not block.encoding else self._checked(text)
+
+    def prepare(self) -> None:
+        """Do now what `text` does in Python, for a block that has a `quick_size`."""
+        self._prepared = self._parts(_EMPTY, 0)
+
+    def _checked(self, text: U8) -> U8:
         text = utf16.widened(text, self.block.encoding)
         if len(text) != self.block.size or digest(text) != self.block.digest:
             raise CorruptError("its decoded text does not match the hash of the original")
         return text
 
-    def _assemble(self, packed: U8, origin: int, is_fleeting: bool) -> U8:
-        block = self.block
+    def _parts(self, packed: U8, origin: int) -> Parts:
+        block, stream = self.block, self.stream
         # Only qualities need to see all the residues at once.
-        is_staged = block.has_bases and kinds.QUALITIES not in block.streams
-        residues = scratch("stage", STAGE) if is_staged else scratch("residues", block.residues)
-        renderer = Renderer(self.marks(), packed, residues) if block.has_bases else _no_renderer()
-        if not block.has_bases:
-            residues[: block.residues] = self.stream(kinds.RESIDUES)
-        elif not is_staged:
-            render(renderer, origin, 0, block.residues)
-        self._residues = lambda start, stop: residues[: block.residues][start:stop]
-        # Forged names take the most memory, so they are refused before the text takes its own.
-        names, size = self.stream(kinds.NAMES), block.parsed_size
-        text = scratch("text", size) if is_fleeting else spare(size + SLACK)
-        assembler = Assembler(
-            layout=ByteStream(self.stream(kinds.LAYOUT)),
-            names=ByteStream(names),
-            residues=Residues(renderer, origin, block.residues, residues, is_staged),
-            qualities=ByteStream(self.stream(kinds.QUALITIES)),
-            text=ByteStream(text),
-            mark=layout.FASTQ_MARK if block.syntax == FASTQ else layout.FASTA_MARK,
-        )
-        if not assemble(assembler):
-            raise CorruptError("its layout does not fit its other streams")
-        return text[:size]
+        if block.has_bases and kinds.QUALITIES not in block.streams:
+            residues, marks = _EMPTY, self._mark_streams()
+            lists = room_for_lists(marks[0], marks[1], marks[-1])
+        else:
+            residues, marks, lists = self._all_residues(packed, origin), _NO_MARKS, _NO_LISTS
+        streams = stream(kinds.LAYOUT), stream(kinds.NAMES), stream(kinds.QUALITIES), residues
+        listed = block.residues, block.bases, self._counts_holes
+        mark = layout.FASTQ_MARK if block.syntax == FASTQ else layout.FASTA_MARK
+        hashed = int.from_bytes(block.digest, signed=True)
+        return Parts(*streams, *marks, lists, *listed, mark, hashed)  # type: ignore[call-arg, arg-type]
+
+    def _all_residues(self, packed: U8, origin: int) -> U8:
+        count = self.block.residues
+        residues = scratch("residues", count)
+        if self.block.has_bases:
+            render(Renderer(self.marks(), packed, residues), origin, 0, count)
+        else:
+            residues[:count] = self.stream(kinds.RESIDUES)
+        self._residues = lambda start, stop: residues[:count][start:stop]
+        return residues
 
     def _parse_text(self) -> dict[int, U8]:
         """The streams of a block that was stored whole, for reading its records."""

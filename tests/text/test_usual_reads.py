@@ -9,11 +9,9 @@ import pytest
 import dnacodecs
 import reference_decoder
 from dnacodecs.errors import CorruptError
-from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.text import layout_forms
-from dnacodecs.text.assembly import Assembler, Residues, assemble
+from dnacodecs.text.assembly import UNPROVEN, Parts, assemble
 from dnacodecs.text.block import FASTQ, SLACK, Piece
-from dnacodecs.text.joining import _no_renderer
 from dnacodecs.text.records import find_starts, read_lengths, record_bounds
 from dnacodecs.text.splitting import parse, written
 from reference_decoder import Rejected
@@ -35,10 +33,10 @@ def taken_apart(rng, lengths):
 
 def assembled(layout, names, residues, qualities, size):
     text, padded = np.empty(size + SLACK, np.uint8), np.pad(residues, (0, SLACK))
-    whole = Residues(_no_renderer(), 0, len(residues), padded, False)
-    layout, names, qualities = map(ByteStream, (layout, names, qualities))
-    assembler = Assembler(layout, names, whole, qualities, ByteStream(text), ord("@"))
-    return text[:size].tobytes() if assemble(assembler) else None
+    none, lists = np.empty(0, np.uint8), np.empty(5, np.int32)
+    counts = len(residues), 0, False
+    parts = Parts(layout, names, qualities, padded, *[none] * 5, lists, *counts, ord("@"), 0)
+    return text[:size].tobytes() if assemble(parts, none, 0, text) == UNPROVEN else None
 
 
 def test_lengths_of_every_width():

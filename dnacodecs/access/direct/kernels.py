@@ -9,7 +9,8 @@ from dnacodecs.kernels.calls import address_of, call, struct_at
 from dnacodecs.kernels.framed.spans import DONE, Workspace, new_workspace
 from dnacodecs.kernels.primitives import copy, prefetch, stack_buffer
 from dnacodecs.text.block import SLACK
-from dnacodecs.text.residues import Marks, Renderer, count_bases, put_residues
+from dnacodecs.text.marks import Marks, count_bases
+from dnacodecs.text.rendering import Renderer, put_residues
 
 #: The most residues that are rendered at once.
 STEP = 1 << 16

@@ -20,7 +20,7 @@ from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.calls import entry_address, struct_address
 from dnacodecs.kernels.framed.pages import PAGE_BITS, pages_in_file, pread_address
 from dnacodecs.kernels.framed.spans import SpanDecoder
-from dnacodecs.text.residues import MARK_STREAMS, trim
+from dnacodecs.text.marks import MARK_STREAMS, trim
 
 if TYPE_CHECKING:
     from dnacodecs.access.store import Store

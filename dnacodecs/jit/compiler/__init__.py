@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from dnacodecs.jit import language, primitives
-from dnacodecs.jit.compiler import addresses, scalars, steps, structs, vectors  # noqa: F401
+from dnacodecs.jit.compiler import addresses, lookups, scalars, steps, structs, vectors  # noqa: F401
 
 
 def compile_kernel(function: Callable[..., Any], kinds: list[Any]) -> Any:

@@ -19,7 +19,7 @@ from dnacodecs.streams.placements.decoding import Placements, needs_mate
 from dnacodecs.streams.placements.shapes import MOST_SOURCE
 from dnacodecs.text import block as kinds
 from dnacodecs.text.joining import StoredBlock
-from dnacodecs.text.residues import MARK_STREAMS
+from dnacodecs.text.marks import MARK_STREAMS
 
 if TYPE_CHECKING:
     from dnacodecs.links.space import Space

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from dnacodecs.kernels import I32, U8, kernel
 from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.framed import batch
 from dnacodecs.kernels.framed.batch import Batch
-from dnacodecs.kernels.framed.reading import FRAME_BITS, Framed, Lane, start_frame
+from dnacodecs.kernels.framed.reading import Framed, Lane, start_frame
 from dnacodecs.kernels.packing import PADDING
 from dnacodecs.kernels.primitives import prefetch, stack_buffer
 from dnacodecs.kernels.words import xor_range
@@ -28,11 +29,10 @@ from dnacodecs_plugins.repeat._frames import (
 )
 from dnacodecs_plugins.repeat._syntax import most_copies
 
-_TASK_BASES = 1 << 21
+_TASK_BASES = 1 << 22
 _ROUND_BASES = 1 << 25
 _AHEAD = 8 * COPY_FIELDS
 _LANE_EDGES = batch.LANES + 1
-_LITERAL_ROOM = (1 << FRAME_BITS[-1] - 2) + PADDING
 
 
 @kernel
@@ -40,7 +40,7 @@ def _read_frames(
     framed: Framed, frames: Batch, first: int, last: int, packed: U8, copies: I32
 ) -> int:
     """Write the frames' residues and list their copies. Give the list's size, or -1."""
-    literals, lane = stack_buffer(np.uint8, _LITERAL_ROOM), Lane()
+    lane = Lane()
     listed_from = stack_buffer(np.int64, _LANE_EDGES)
     listed_from[0], shift = 0, framed.frame_bits - 2
     for group in range(first, last, batch.LANES):
@@ -50,6 +50,8 @@ def _read_frames(
             for back in (64, 128, 192):  # The next frame's tokens are at its end.
                 prefetch(framed.data, framed.starts[min(group + at + 2, last)] - back + 63)
             frame = Frame(packed[(group + at) << shift :], copies[listed_from[at] :])
+            for byte in range(min(1 << shift, len(frame.residue))):
+                frame.residue[byte] = 0
             start_frame(framed, lane, group + at)
             if not read_copies(framed, frame, group + at, lane):
                 return -1
@@ -61,8 +63,7 @@ def _read_frames(
             frame = Frame(packed[(group + at) << shift :], copies[listed_from[at] :])
             frame.copy_count = (listed_from[at + 1] - listed_from[at]) // COPY_FIELDS
             locate(framed, frame, group + at)
-            batch.take_literals(frames, at, literals)
-            place_literals(frame, literals, frame.start, frame.stop)
+            place_literals(frame, batch.literals_of(framed, frames, at), frame.start, frame.stop)
         listed_from[0] = listed_from[count]
     return listed_from[0]
 
@@ -76,27 +77,41 @@ def _apply_copies(packed: U8, copies: I32) -> None:
         xor_range(packed, copies[at], copies[at + 1], packed, copies[at + 2], copies[at + 3])
 
 
-def _read_part(framed: Framed, packed: U8, start: int) -> I32:
-    bits = framed.frame_bits
-    first, last = start >> bits, -(-min(start + _TASK_BASES, framed.count) >> bits)
-    copies = spare(4 * COPY_FIELDS * most_copies(bits) * (last - first)).view(np.int32)
-    packed[start >> 2 : (start + _TASK_BASES) >> 2] = 0
-    size = _read_frames(framed, batch.new_batch(framed), first, last, packed, copies)
-    if size < 0:
-        raise CorruptError(f"a frame among bases {start}-{start + _TASK_BASES} is not valid")
-    return copies[:size].copy()
+class _Reader:
+    """Reads parts of a window from any thread, with working memory that each passes on."""
+
+    def __init__(self, framed: Framed, packed: U8) -> None:
+        self._framed, self._packed, self._bits = framed, packed, framed.frame_bits
+        self._idle: list[tuple[Batch, I32]] = []
+
+    def _new_memory(self) -> tuple[Batch, I32]:
+        frames = -(-min(_TASK_BASES, self._framed.count) >> self._bits)
+        room = spare(4 * COPY_FIELDS * most_copies(self._bits) * frames)
+        return batch.new_batch(self._framed), room.view(np.int32)
+
+    def read(self, start: int, stop: int) -> I32:
+        """Give the copies of these bases."""
+        try:
+            frames, copies = self._idle.pop()
+        except IndexError:
+            frames, copies = self._new_memory()
+        first, last = start >> self._bits, -(-stop >> self._bits)
+        size = _read_frames(self._framed, frames, first, last, self._packed, copies)
+        if size < 0:
+            raise CorruptError(f"a frame among bases {start}-{stop} is not valid")
+        found = copies[:size].copy()
+        self._idle.append((frames, copies))
+        return found
 
 
 def decode(payload: U8, count: int, job: Job) -> U8:
     (framed, _), packed = open_window(payload, count), spare((count + 3) // 4 + PADDING)
     packed[-PADDING:] = 0
-    waiting = np.empty(0, np.int32)
+    reader, waiting = _Reader(framed, packed), np.empty(0, np.int32)
     for start in range(0, count, _ROUND_BASES):
         stop = min(start + _ROUND_BASES, count)
-        tasks = [
-            functools.partial(_read_part, framed, packed, at)
-            for at in range(start, stop, _TASK_BASES)
-        ]
+        parts = pairwise([*range(start, stop, _TASK_BASES), stop])
+        tasks = [functools.partial(reader.read, *part) for part in parts]
         apply_earlier = functools.partial(_apply_copies, packed, waiting)
         results: list[Any] = job.map(operator.call, [apply_earlier, *tasks])  # type: ignore[arg-type]
         waiting = np.concatenate(results[1:])

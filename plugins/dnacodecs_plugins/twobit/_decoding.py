@@ -31,8 +31,9 @@ def _decode_frames(framed: Framed, frames: Batch, first: int, places: I64, packe
         if not batch.decode_batch(framed, frames):
             return False
         for number in range(count):
-            out = packed[places[group + number] << (framed.frame_bits - 2) :]
-            batch.take_literals(frames, number, out)
+            literals = batch.literals_of(framed, frames, number)
+            target = places[group + number] << (framed.frame_bits - 2)
+            copy(packed, target, literals, 0, len(literals) - PADDING)
     return True
 
 
