@@ -86,7 +86,9 @@ def slots_of(kinds: list[Any], values: Iterable[Any]) -> list[Any]:
         if kind is int or kind is bool or kind is float:
             slots.append(value)
         elif not isinstance(kind, type):  # A dtype.
-            is_flat = type(value) is np.ndarray and value.strides == (kind.itemsize,)
+            is_flat = type(value) is np.ndarray and (
+                value.strides == (kind.itemsize,) or value.shape == (0,)
+            )
             if is_flat and value.dtype is kind:
                 slots += _pointer_at(id(value) + _DATA_OFFSET).value or 0, len(value)
             else:

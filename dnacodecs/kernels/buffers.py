@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ctypes
+import mmap
 import weakref
 from collections import deque
 from collections.abc import Sequence
@@ -11,11 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from dnacodecs.kernels import U8
+from dnacodecs.kernels import U8, kernel
 
 _SMALLEST = 1 << 18
 _LARGEST = 1 << 26
-_PAGE = 4096
+_PAGE, _HUGE = 4096, 1 << 22
+#: Unlike `bytes(size)`, it does not clear them with the GIL held.
+_new_bytes = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_char_p, ctypes.c_ssize_t)(
+    ("PyBytes_FromStringAndSize", ctypes.pythonapi)
+)
 
 
 class Recycling:
@@ -31,18 +36,21 @@ def _none() -> Recycling | None:
 
 
 _current: Any = _none
+#: The memory that is in use, with a weak reference to the array that it was lent as.
+_lent: dict[int, tuple[Any, U8]] = {}
 
 
 def recycling(threads: int = 1) -> Recycling:
     """Hold the result to have buffers used again."""
     global _current
     pool: Recycling = _current() or Recycling()
-    pool.most_idle = max(pool.most_idle, 6 + 3 * threads)
+    pool.most_idle = max(pool.most_idle, 10 + 3 * threads)
     _current = weakref.ref(pool)
     return pool
 
 
-def _give_back(memory: U8) -> None:
+def _give_back(watcher: weakref.ref[U8]) -> None:
+    _, memory = _lent.pop(id(watcher))
     if pool := _current():
         pool.idle.append(memory)
         if len(pool.idle) > pool.most_idle:
@@ -58,8 +66,24 @@ def spare(size: int) -> U8:
     memory = _take(pool.idle, size)
     # Views keep alive the first array that is not itself a view of an array, which is this one.
     lent = np.frombuffer(memory.data, np.uint8, size)
-    weakref.finalize(lent, _give_back, memory).atexit = False
+    watcher = weakref.ref(lent, _give_back)
+    _lent[id(watcher)] = watcher, memory
     return lent
+
+
+def zeroed(size: int) -> U8:
+    """As `spare`, but all zero."""
+    if _current() is None or not _SMALLEST <= size <= _LARGEST:
+        return np.zeros(size, np.uint8)
+    memory = spare(size)
+    _clear(memory)
+    return memory
+
+
+@kernel
+def _clear(memory: U8) -> None:
+    for at in range(len(memory)):
+        memory[at] = 0
 
 
 def _take(idle: deque[U8], size: int) -> U8:
@@ -89,23 +113,32 @@ def _fill(whole: U8, parts: Sequence[Any]) -> None:
         address += len(array)
 
 
+def _ask_for_huge_pages(memory: U8) -> None:
+    """As NumPy does for its own arrays. It is only a hint."""
+    if len(memory) >= _HUGE and hasattr(mmap, "MADV_HUGEPAGE"):
+        start = memory.ctypes.data
+        pages = ctypes.c_void_p(start - start % mmap.PAGESIZE), ctypes.c_size_t(len(memory))
+        ctypes.CDLL(None).madvise(*pages, mmap.MADV_HUGEPAGE)
+
+
 def joined(parts: Sequence[Any]) -> bytes:
     """As `b"".join`, which for arrays would hold the GIL."""
     if (size := _size(parts)) < _SMALLEST:
         return b"".join(parts)
-    whole = bytes(size)  # Nobody else has seen it, so it may still be written to.
-    _fill(np.frombuffer(whole, np.uint8), parts)
+    whole: bytes = _new_bytes(None, size)  # Nobody else has seen it, so it may be written to.
+    _ask_for_huge_pages(view := np.frombuffer(whole, np.uint8))
+    _fill(view, parts)
     return whole
 
 
-def concatenated(parts: Sequence[bytes]) -> U8:
+def concatenated(parts: Sequence[Any]) -> U8:
     """As `joined`, in a spare buffer."""
     if (size := _size(parts)) < _SMALLEST:
         return np.frombuffer(b"".join(parts), np.uint8)
     whole, at = spare(size), 0
     for part in parts:
         if len(part) < _SMALLEST:
-            whole.data[at : at + len(part)] = part
+            whole.data[at : at + len(part)] = memoryview(part)
         else:
             _fill(whole[at:], [part])
         at += len(part)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import tempfile
 from collections.abc import Callable
 from typing import IO
 
@@ -12,6 +11,7 @@ import numpy as np
 from dnacodecs.codecs.contract import Codec
 from dnacodecs.container.window import PAYLOAD, Window
 from dnacodecs.engine.coding import decoder_for
+from dnacodecs.engine.pool import Task
 from dnacodecs.engine.reader import Decoded, decode_window
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import CorruptError, LimitError
@@ -37,13 +37,21 @@ class History:
         self._held: dict[int, U8] = {}
         self._decoded: dict[int, U8] = {}
         self._decoded_bytes = 0
-        #: Why the bodies from some point on could not be kept.
-        self.failure: OSError | None = None
+        self._spooling: Task[None] | None = None
+        self._failure: OSError | None = None
 
     def close(self) -> None:
-        if self._spool is not None:
-            with contextlib.suppress(OSError):
-                self._spool.close()
+        if self._spooling and not self._spooling.cancel():
+            self._spooling.wait()
+        self._spooling = None
+        self._close_spool()
+
+    @property
+    def failure(self) -> OSError | None:
+        """Why the bodies from some point on could not be kept."""
+        if self._spooling:
+            self._spooling.result()
+        return self._failure
 
     def note(self, window: Window, body: U8, packed: U8 | None) -> None:
         at = len(self.windows)
@@ -72,15 +80,25 @@ class History:
         if sum(map(len, self._held.values())) + len(body) <= _KEPT_IN_MEMORY and at < 64:
             self._held[at] = body
         elif self.failure is None:
-            try:
-                self._spool = self._spool or tempfile.TemporaryFile()  # noqa: SIM115
-                offset = self._spool.seek(0, 2)
-                self._spool.write(body.data)
-                self._spool.flush()
-                self._spooled[at] = offset
-            except OSError as error:  # Most archives never look back, so this is no reason to stop.
-                self.failure = error
-                self.close()
+            self._spooling = self._run.submit(self._write_spool, at, body)
+
+    def _write_spool(self, at: int, body: U8) -> None:
+        import tempfile
+
+        try:
+            self._spool = self._spool or tempfile.TemporaryFile()  # noqa: SIM115
+            offset = self._spool.seek(0, 2)
+            self._spool.write(body.data)
+            self._spool.flush()
+            self._spooled[at] = offset
+        except OSError as error:  # Most archives never look back, so this is no reason to stop.
+            self._failure = error
+            self._close_spool()
+
+    def _close_spool(self) -> None:
+        if self._spool is not None:
+            with contextlib.suppress(OSError):
+                self._spool.close()
 
     def _body(self, at: int) -> U8:
         chunk = self.windows[at].chunk
@@ -88,7 +106,7 @@ class History:
             return np.frombuffer(self._reread(chunk.body_offset, chunk.body_size), np.uint8)
         if at in self._held:
             return self._held[at]
-        if self._spool is None or self.failure is not None:
+        if self.failure is not None or self._spool is None:
             raise LimitError(
                 "the archive copies from its earlier windows, which could not be kept in a "
                 f"temporary file ({self.failure}): give it as a file, or set TMPDIR"

@@ -27,6 +27,9 @@ class Stored(NamedTuple):
     size: int
 
 
+_NOTHING = Stored(PLAIN, b"", 0)
+
+
 def reads_block_size(level: int) -> int:
     """How much FASTQ goes into one block, which is what a model of a stream learns from."""
     return _READS_BLOCK_MEBIBYTES[level - 1] << 20
@@ -38,7 +41,7 @@ def records_block_size(level: int) -> int:
 
 
 def store_side(data: U8, level: int) -> Stored:
-    return _store(data, _SIDE_LEVELS[level - 1])
+    return _store(data, _SIDE_LEVELS[level - 1]) if len(data) else _NOTHING
 
 
 def store_text(data: U8, level: int) -> Stored:

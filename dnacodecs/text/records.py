@@ -188,3 +188,23 @@ def record_starts(layout: U8, records: int) -> I32:
     starts = np.zeros(records, np.int32)
     _list_record_starts(layout, starts)
     return starts
+
+
+@kernel
+def shared_length(layout: U8) -> int:
+    """The length of every record that starts in a sound layout, or 0.
+
+    The last may be cut short, if two come before it.
+    """
+    source, now = ByteStream(layout), Instruction()
+    records = length = shared = 0
+    while read_instruction(source, now):
+        if now.kind == op.HEADER:
+            if records > 1 and length != shared:
+                return 0
+            records, shared, length = records + 1, length, 0
+        elif now.kind <= op.LINES:
+            length += now.count * now.width
+        elif now.kind == op.LITERAL:
+            source.position += now.width
+    return shared if records > 1 and (length == shared or (length < shared and records > 2)) else 0

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import U8, Struct, kernel, routine, step
+from dnacodecs.jit.primitives import look_up
+from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.packing import empty_packed, gather_codes
 from dnacodecs.kernels.primitives import (
     Vector,
@@ -12,12 +13,14 @@ from dnacodecs.kernels.primitives import (
     copy,
     lane_bits,
     load,
+    reinterpret,
     splat,
     stack_buffer,
     store,
     trailing_zeros,
 )
 from dnacodecs.kernels.varint import ByteStream, put_byte, put_varint
+from dnacodecs.text.block import SLACK
 from dnacodecs.text.marks import LOWER, MARK_STREAMS, is_letter
 from dnacodecs.text.scratch import scratch
 
@@ -43,10 +46,8 @@ class _Sorter(Struct):
 
 @step
 def _letters(codes: Vector, lower: int, fourth: int) -> Vector:
-    is_odd = (codes & 1) != 0
-    first_two = choose(is_odd, splat(np.uint8, 64, _C | lower), _A | lower)
-    last_two = choose(is_odd, splat(np.uint8, 64, fourth | lower), _G | lower)
-    return choose(codes > 1, last_two, first_two)
+    letters = _A | _C << 8 | _G << 16 | fourth << 24 | lower * 0x0101_0101
+    return look_up(reinterpret(np.uint8, splat(np.uint32, 4, letters)), codes)
 
 
 @routine
@@ -79,7 +80,7 @@ def _pack_stage(stage: U8, count: int, packed: U8, done: int) -> None:
         store(packed, (done + at) >> 2, gather_codes(load(stage, at, 64)))
 
 
-@kernel
+@step
 def _sort(sorter: _Sorter, packed: U8) -> int:
     # Codes wait a byte each in a small stage, so that packing always starts on a whole byte.
     stage = stack_buffer(np.uint8, _STAGE_ROOM)
@@ -105,13 +106,26 @@ def _sort(sorter: _Sorter, packed: U8) -> int:
     return done + staged
 
 
+@kernel
+def _separate(residues: U8, count: int, room: U8, packed: U8, sizes: I64) -> int:
+    """Each stream goes to its own fifth of the room."""
+    part = len(room) // len(sizes)
+    case, uracil = ByteStream(room), ByteStream(room[part:])
+    gaps, runs = ByteStream(room[2 * part :]), ByteStream(room[3 * part :])
+    symbols = ByteStream(room[4 * part :])
+    bases = _sort(_Sorter(residues, count, case, uracil, gaps, runs, symbols), packed)
+    sizes[0], sizes[1], sizes[2] = case.position, uracil.position, gaps.position
+    sizes[3], sizes[4] = runs.position, symbols.position
+    return bases
+
+
 def separate(residues: U8, count: int) -> tuple[U8, int, dict[int, U8]]:
     """The packed bases among residues (which have slack), their number, and the other streams."""
-    streams = {kind: ByteStream(scratch(f"marks {kind}", count)) for kind in MARK_STREAMS}
-    packed = empty_packed(count)
-    case, uracil, gaps, runs, symbols = streams.values()
-    bases = _sort(_Sorter(residues, count, case, uracil, gaps, runs, symbols), packed)
-    return packed, bases, {kind: out.data[: out.position] for kind, out in streams.items()}
+    part, sizes = count + SLACK, np.empty(len(MARK_STREAMS), np.int64)
+    room, packed = scratch("marks", len(sizes) * part)[:-SLACK], empty_packed(count)
+    bases = _separate(residues, count, room, packed, sizes)
+    starts = zip(MARK_STREAMS, range(0, len(room), part), sizes.tolist(), strict=True)
+    return packed, bases, {kind: room[start : start + size] for kind, start, size in starts}
 
 
 @step

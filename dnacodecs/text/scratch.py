@@ -7,10 +7,11 @@ import threading
 import numpy as np
 
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.varint import ByteStream
 from dnacodecs.text.block import SLACK
 
-_LARGEST_KEPT = 1 << 24
-_buffers = threading.local()
+_LARGEST_KEPT = 3 << 23
+_buffers, _streams = threading.local(), threading.local()
 
 
 def scratch(purpose: str, size: int) -> U8:
@@ -22,3 +23,14 @@ def scratch(purpose: str, size: int) -> U8:
         if size <= _LARGEST_KEPT:
             vars(_buffers)[purpose] = buffer
     return buffer[:size]
+
+
+def scratch_stream(purpose: str, size: int) -> ByteStream:
+    """An empty stream with at least the room of `scratch`, which lasts as long."""
+    stream: ByteStream | None = vars(_streams).get(purpose)
+    if stream is None or len(stream.data) < size + SLACK:
+        stream = ByteStream(scratch(purpose, size + size // 64))
+        if len(stream.data) <= _LARGEST_KEPT:
+            vars(_streams)[purpose] = stream
+    stream.position = 0
+    return stream

@@ -30,8 +30,14 @@ from dnacodecs.text.block import (
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.parsing import Parser, parse_fasta
 from dnacodecs.text.read_parsing import parse_fastq
-from dnacodecs.text.records import find_starts, read_lengths, record_bounds, record_starts
-from dnacodecs.text.scratch import scratch
+from dnacodecs.text.records import (
+    find_starts,
+    read_lengths,
+    record_bounds,
+    record_starts,
+    shared_length,
+)
+from dnacodecs.text.scratch import scratch_stream
 from dnacodecs.text.side_streams import store_layout, store_marks
 
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
@@ -76,10 +82,10 @@ def parse(piece: Piece, knows_asides: bool = True) -> Parser:
     parser = Parser(
         piece.buffer,
         size,
-        layout=ByteStream(scratch("layout", 3 * size)),
-        names=ByteStream(scratch("names", size)),
-        residues=ByteStream(scratch("residues", size)),
-        qualities=ByteStream(scratch("qualities", size if piece.syntax == FASTQ else 0)),
+        layout=scratch_stream("layout", 3 * size),
+        names=scratch_stream("names", size),
+        residues=scratch_stream("residues", size),
+        qualities=scratch_stream("qualities", size if piece.syntax == FASTQ else 0),
         title_size=piece.title_size,
         knows_asides=knows_asides and piece.syntax != OTHER,
     )
@@ -180,16 +186,11 @@ def _as_text(text: U8, level: int) -> _Parts:
 
 def alignment_width(parser: Parser) -> int:
     """The length that a FASTA block's records share, if they have gaps, or else 0."""
-    letters = written(parser.residues)
-    if parser.records < 2:
+    width = shared_length(written(parser.layout)) if parser.records > 1 else 0
+    if not _NARROWEST <= width <= _WIDEST:
         return 0
-    layout, names = written(parser.layout), written(parser.names)
-    starts = find_starts(layout, names, parser.records, len(letters), parser.size).residues
-    whole, last = np.diff(starts), len(letters) - starts.item(-1)
-    width = whole.item(0)
-    is_aligned = (whole == width).all() and (last == width or (last < width and len(whole) > 1))
-    is_usable = is_aligned and _NARROWEST <= width <= _WIDEST
-    return width if is_usable and any((letters == gap).any() for gap in b"-.") else 0
+    letters = written(parser.residues)
+    return width if any((letters == gap).any() for gap in b"-.") else 0
 
 
 def _as_letters(letters: U8, level: int, width: int = 0) -> _Parts:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 #: A token is `table << 8 | symbol`, or this flag with `width << 16 | bits` for plain bits.
 PLAIN_BITS = 1 << 31
-_TASK_BYTES = 1 << 19
+_TASK_BYTES = 1 << 20
 
 
 class Frames(Struct):

@@ -5,20 +5,21 @@ The slices of a wave are parsed at once. Each sees the waves before it, and itse
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dnacodecs import Job
-from dnacodecs.kernels import I64, U8, U32
-from dnacodecs.kernels.buffers import joined
+from dnacodecs.kernels import I64, U8, U32, kernel
+from dnacodecs.kernels.buffers import concatenated, joined, zeroed
+from dnacodecs.kernels.calls import bound
 from dnacodecs.kernels.framed import tables, writing
 from dnacodecs.kernels.framed.writing import Frames
 from dnacodecs.kernels.matching.diagonals import Match
 from dnacodecs.kernels.matching.extension import CELL_BITS, Text
-from dnacodecs.kernels.matching.seeds import Sampler, insert_seeds, most_seeds, new_table
-from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.kernels.matching.seeds import Sampler, SeedTable, insert_seeds, most_seeds, new_table
+from dnacodecs.kernels.packing import PADDING
 from dnacodecs_plugins.repeat._matches import Scope
 from dnacodecs_plugins.repeat._parsing import Parser, parse_slice
 from dnacodecs_plugins.repeat._syntax import MAX_DEPTH, TOKEN_TABLES, History
@@ -48,6 +49,8 @@ _SMALLEST_SLICE = 1 << 16
 _LARGEST_SLICE = 1 << 19
 #: Slices cannot see each other, so a wave is at most this fraction of all that went before.
 _WAVE_SHARE = 8
+#: A thread that fills one part of the table still reads all the seeds.
+_MOST_TABLE_PARTS = 3
 
 
 def choose_effort(effort: int, reads: bool, depth: int) -> Effort:
@@ -80,8 +83,8 @@ class _Window:
         seed_length = (max(count.bit_length() // 2, 8) + effort.seed_margin + 1) & ~1
         self.sampler = Sampler(packed, seed_length, effort.sparseness)
         self.table = new_table(count >> effort.sparseness, effort.ways, count)
-        self.depths = np.zeros((count >> CELL_BITS) + 4, np.uint8)
-        self.literals = empty_packed(count)
+        self.depths = zeroed((count >> CELL_BITS) + 4)
+        self.literals = zeroed((count + 3) // 4 + PADDING)
         frames = -(-count >> frame_bits)
         self.literal_counts = np.zeros(frames, np.int32)
         self.token_counts = np.zeros(frames, np.int64)
@@ -90,23 +93,26 @@ class _Window:
         )
         self.literal_costs = tables.costs_of(tables.roots_of(counts + 1))
         self.base_cost = max(int(self.literal_costs @ counts) // max(4 * int(counts.sum()), 1), 256)
+        self._slice_size = size = max(min(_LARGEST_SLICE, count), 1 << frame_bits)
+        room = ((size >> frame_bits) + 1) * most_seeds(self.sampler, 1 << frame_bits)
+        #: For each slice of a wave: how many seeds it keeps, and then those.
+        self.seeds = np.empty((_SLICES, 1 + room), np.int64)
 
-    def new_parser(self) -> Parser:
-        effort, size = self.effort, max(min(_LARGEST_SLICE, self.count), 1 << self.frame_bits)
+    def new_parser(self, number: int) -> Parser:
+        effort, size = self.effort, self._slice_size
         speller = Speller(
             *(self.packed, self.frame_bits, self.literals, self.literal_counts, self.token_counts),
             tokens=np.empty(most_tokens(size), np.uint32),
             uses=np.zeros(TOKEN_TABLES * tables.SYMBOLS, np.int64),
             history=History(),
         )
-        frames = (size >> self.frame_bits) + 1
         return Parser(
             Scope(Text(self.packed, self.depths, effort.depth, self.base_cost), self.literal_costs),
             self.sampler,
             speller,
             shared=self.table,
             own=new_table(size >> effort.sparseness, effort.ways, self.count),
-            seeds=np.empty(frames * most_seeds(self.sampler, 1 << self.frame_bits), np.int64),
+            kept=self.seeds[number],
             count=self.count,
             most_rivals=effort.rivals,
             indel_reach=effort.indel_reach,
@@ -115,39 +121,54 @@ class _Window:
         )
 
 
-def _parse_wave(
-    window: _Window, parsers: list[Parser], wave: list[tuple[int, int]], job: Job
-) -> list[U32]:
-    def parse(number: int) -> tuple[U32, I64]:
-        parser = parsers[number]
-        parse_slice(parser, wave[0][0], *wave[number])
-        tokens = parser.speller.tokens[: parser.speller.token_count]
-        return tokens.copy(), parser.seeds[: parser.seed_count]
+@kernel
+def _insert_wave(table: SeedTable, rows: I64, slices: int, part: int, parts: int) -> None:
+    for number in range(slices):
+        row = rows[number * (len(rows) // _SLICES) :]
+        insert_seeds(table, row[1 : 1 + row[0]], part, parts)
 
-    tokens, seeds = zip(*job.map(parse, range(len(wave))), strict=True)
-    found = np.concatenate(seeds)
-    parts = min(job.threads, len(wave))
-    job.map(lambda part: insert_seeds(window.table, found, part, parts), range(parts))
-    job.advance(wave[-1][1] - wave[0][0])
-    return list(tokens)
+
+class _Waves:
+    """Parses them in turn. All that can be is made ready once, since there are hundreds."""
+
+    def __init__(self, window: _Window, job: Job) -> None:
+        self._window, self._job = window, job
+        self.parsers: list[Parser] = []
+        self._calls: list[Callable[..., int]] = []
+        self._tokens: list[U32] = []
+        self._add_parser()
+
+    def _add_parser(self) -> None:
+        self.parsers.append(parser := self._window.new_parser(len(self.parsers)))
+        self._calls.append(bound(parse_slice, parser))
+        self._tokens.append(parser.speller.tokens)
+
+    def parse(self, wave: list[tuple[int, int]]) -> U32:
+        """Give the wave's tokens."""
+        while len(self.parsers) < len(wave):
+            self._add_parser()
+        job, calls, start = self._job, self._calls, wave[0][0]
+        counts = job.map(lambda at: calls[at](start, *wave[at]), range(len(wave)))
+        table, rows = self._window.table, self._window.seeds.ravel()
+        parts = min(job.threads, len(wave), _MOST_TABLE_PARTS)
+        job.map(lambda part: _insert_wave(table, rows, len(wave), part, parts), range(parts))
+        job.advance(wave[-1][1] - start)
+        return np.concatenate([self._tokens[at][:count] for at, count in enumerate(counts)])
 
 
 def _parse(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> tuple[Frames, I64]:
     """The window's frames, and the uses of each symbol. The tables of seeds go when it returns."""
     window = _Window(packed, count, effort, writing.usable_frame_bits(frame, count))
-    parsers: list[Parser] = [window.new_parser()]
-    tokens = [np.empty(0, np.uint32)]
-    for wave in _waves(count, window.frame_bits):
-        parsers += [window.new_parser() for _ in range(len(parsers), len(wave))]
-        tokens += _parse_wave(window, parsers, wave, job)
+    waves = _Waves(window, job)
+    tokens = [waves.parse(wave).view(np.uint8) for wave in _waves(count, window.frame_bits)]
     frames = Frames(
         window.frame_bits,
         window.literals,
         window.literal_counts,
-        np.concatenate(tokens),
+        concatenated(tokens).view(np.uint32),
         token_starts=np.concatenate([[0], np.cumsum(window.token_counts)]).astype(np.int64),
     )
-    return frames, np.sum([parser.speller.uses for parser in parsers], axis=0)
+    return frames, np.sum([parser.speller.uses for parser in waves.parsers], axis=0)
 
 
 def encode(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> bytes:

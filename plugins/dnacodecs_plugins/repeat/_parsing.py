@@ -15,7 +15,7 @@ from dnacodecs.kernels.matching.diagonals import (
     mismatch_bits,
     source_of,
 )
-from dnacodecs.kernels.matching.extension import CELL_BITS, depth_of
+from dnacodecs.kernels.matching.extension import CELL_BITS, Text, depth_of
 from dnacodecs.kernels.matching.seeds import (
     Sampler,
     SeedTable,
@@ -43,6 +43,7 @@ from dnacodecs_plugins.repeat._tokens import Speller, end_frame, spell_copy, sta
 _PROBE_BASES = 20
 _MOST_PROBE_MISMATCHES = 9
 _SHORTEST = 8
+_AHEAD = 16
 
 
 class Parser(Struct):
@@ -54,15 +55,14 @@ class Parser(Struct):
     #: The seeds of earlier waves, and those of this slice.
     shared: SeedTable
     own: SeedTable
-    #: This slice's seeds that are worth keeping, and then the current frame's.
-    seeds: I64
+    #: How many of this slice's seeds are worth keeping; those; and then the current frame's.
+    kept: I64
     count: int
     most_rivals: int
     indel_reach: int
     held: Match
     #: The rival that lost to `held` but reaches furthest past it.
     runner_up: Match
-    seed_count: int = 0
     rivals: int = 0
 
 
@@ -236,15 +236,33 @@ def _look_up(parser: Parser, table: SeedTable, seed: int) -> None:
 
 
 @step
-def _prefetch_sources(parser: Parser, seed: int) -> None:
-    prefetch(parser.own.entries, bucket_of(parser.own, seed))
-    table = parser.shared
-    bucket, wanted = bucket_of(table, seed), entry_of(table, seed)
-    for way in range(table.ways):
-        entry = table.entries[bucket + way]
-        source = choose(is_hit(table, entry, wanted), place_of(table, entry) >> 1, 0)
-        prefetch(parser.scope.text.packed, source >> 2)
-        prefetch(parser.scope.text.depths, source >> CELL_BITS)
+def _prefetch_sources(text: Text, own: SeedTable, shared: SeedTable, seed: int) -> None:
+    prefetch(own.entries, bucket_of(own, seed))
+    bucket, wanted = bucket_of(shared, seed), entry_of(shared, seed)
+    for way in range(shared.ways):
+        entry = shared.entries[bucket + way]
+        source = choose(is_hit(shared, entry, wanted), place_of(shared, entry) >> 1, 0)
+        prefetch(text.packed, source >> 2)
+        prefetch(text.depths, source >> CELL_BITS)
+
+
+@routine
+def _pass_strangers(parser: Parser, seeds: I64, at: int) -> int:
+    """With no match held and one way, insert seeds up to the next that either table knows."""
+    bits, text = parser.own.place_bits, parser.scope.text
+    # Local copies stay in registers, and their loops over ways go.
+    own = SeedTable(parser.own.entries, parser.own.bucket_bits, 1, bits)
+    shared = SeedTable(parser.shared.entries, parser.shared.bucket_bits, 1, bits)
+    while at < len(seeds) - 1:
+        seed = seeds[at]
+        bucket, wanted = bucket_of(own, seed), entry_of(own, seed)
+        earlier = shared.entries[bucket_of(shared, seed)]
+        if is_hit(own, own.entries[bucket], wanted) or is_hit(shared, earlier, wanted):
+            break
+        _prefetch_sources(text, own, shared, seeds[min(at + _AHEAD, len(seeds) - 1)])
+        insert(own, bucket, seed)
+        at += 1
+    return at
 
 
 @step
@@ -267,12 +285,15 @@ def _parse_frame(parser: Parser, start: int, stop: int) -> None:
     held.gain = parser.rivals = parser.runner_up.stop = 0
     if strand:
         _try_diagonal(parser, held, anchor, strand, start)
-    seeds = parser.seeds[parser.seed_count :]
+    seeds = parser.kept[1 + parser.kept[0] :]
     last = min(stop, parser.count - parser.sampler.length + 1)
     count = find_seeds(parser.sampler, start, last, parser.shared, seeds)
-    for at in range(count):
-        _prefetch_sources(parser, seeds[min(at + 16, count - 1)])
-        seed, position = seeds[at], position_of(seeds[at])
+    at = 0
+    while at < count:
+        if not held.gain and parser.own.ways == 1:
+            at = _pass_strangers(parser, seeds[:count], at)
+        _prefetch_sources(scope.text, parser.own, parser.shared, seeds[min(at + _AHEAD, count - 1)])
+        seed, position, at = seeds[at], position_of(seeds[at]), at + 1
         while held.gain and position >= held.stop:
             _settle(parser)
         if _is_open(parser, position):
@@ -283,10 +304,11 @@ def _parse_frame(parser: Parser, start: int, stop: int) -> None:
     while held.gain:
         _settle(parser)
     end_frame(parser.speller)
+    kept, text = 0, scope.text
     for at in range(count):
-        parser.seeds[parser.seed_count] = seeds[at]
-        depth = scope.text.depths[position_of(seeds[at]) >> CELL_BITS]
-        parser.seed_count += depth < scope.text.max_depth
+        seeds[kept] = seed = seeds[at]
+        kept += text.depths[position_of(seed) >> CELL_BITS] < text.max_depth
+    parser.kept[0] += kept
 
 
 @step
@@ -297,11 +319,13 @@ def _is_shallow(scope: Scope, match: Match, position: int) -> bool:
 
 
 @kernel
-def parse_slice(parser: Parser, wave_start: int, start: int, stop: int) -> None:
+def parse_slice(parser: Parser, wave_start: int, start: int, stop: int) -> int:
+    """Give the number of its tokens."""
     parser.scope.hidden_start, parser.scope.hidden_stop = wave_start, start
-    parser.seed_count = parser.speller.token_count = parser.speller.history.strand = 0
+    parser.kept[0] = parser.speller.token_count = parser.speller.history.strand = 0
     for at in range(len(parser.own.entries)):
         parser.own.entries[at] = 0
     size = 1 << parser.speller.frame_bits
     for frame_start in range(start, stop, size):
         _parse_frame(parser, frame_start, min(frame_start + size, stop))
+    return parser.speller.token_count
