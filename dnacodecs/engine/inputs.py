@@ -18,7 +18,7 @@ from dnacodecs.text.block import SLACK
 
 #: With fewer threads, the one that hands out the work has time to read.
 LEAST_THREADS = 4
-_PART_BITS = 20
+_LEAST_BODY, _PART_BITS = 1 << 20, 23
 
 
 def _read(file: IO[bytes], offset: int, buffer: U8) -> int:
@@ -38,7 +38,7 @@ def _abandon(tasks: list[Task[int]]) -> None:
 def read_body(file: IO[bytes], run: Run, chunk: Chunk) -> U8 | None:
     """The body at the file's position, checked. None if it must be read in the ordinary way."""
     plain, size = regular_file(file), chunk.body_size
-    if plain is None or size < 1 << _PART_BITS:
+    if plain is None or size < _LEAST_BODY:
         return None
     offset = plain.tell()
     if offset + size > os.fstat(plain.fileno()).st_size:

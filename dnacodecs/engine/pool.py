@@ -70,12 +70,13 @@ class Task(Generic[Result]):
         return self._result
 
 
-def _serve(tasks: SimpleQueue[Task[Any] | None], closed: threading.Event) -> None:
+def _serve(tasks: SimpleQueue[Task[Any] | None], closed: threading.Event, load: list[None]) -> None:
     while (task := tasks.get()) is not None:
         if closed.is_set():
             task.cancel()
         task.run()
         del task
+        load.pop()
 
 
 def _dismiss(tasks: SimpleQueue[Task[Any] | None], threads: list[threading.Thread]) -> None:
@@ -98,6 +99,8 @@ class Pool:
         self._size, self._name = size, name
         self._tasks: SimpleQueue[Task[Any] | None] = SimpleQueue()
         self._threads: list[threading.Thread] = []
+        #: An item for each task that waits or runs: a count that any thread may change.
+        self._load: list[None] = []
         self._closed, self._lock = threading.Event(), threading.RLock()
         # At the interpreter's exit too, so that no kernel outlives its buffers.
         self._dismiss = weakref.finalize(self, _dismiss, self._tasks, self._threads)
@@ -112,7 +115,8 @@ class Pool:
         with self._lock:
             if self._closed.is_set():
                 raise Stopped
-            if len(self._threads) < self._size:
+            self._load.append(None)
+            if len(self._threads) < min(len(self._load), self._size):
                 self._start_thread()
             self._tasks.put(task)
         return task
@@ -127,7 +131,10 @@ class Pool:
         self._dismiss()
 
     def _start_thread(self) -> None:
-        name, arguments = f"{self._name}_{len(self._threads)}", (self._tasks, self._closed)
+        name, arguments = (
+            f"{self._name}_{len(self._threads)}",
+            (self._tasks, self._closed, self._load),
+        )
         thread = _Worker(target=_serve, name=name, args=arguments, daemon=True)
         thread.start()
         self._threads.append(thread)

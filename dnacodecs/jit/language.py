@@ -85,14 +85,13 @@ def slots_of(kinds: list[Any], values: Iterable[Any]) -> list[Any]:
     for kind, value in zip(kinds, values, strict=True):
         if kind is int or kind is bool or kind is float:
             slots.append(value)
-        elif not isinstance(kind, type):  # A dtype.
-            is_flat = type(value) is np.ndarray and (
-                value.strides == (kind.itemsize,) or value.shape == (0,)
-            )
-            if is_flat and value.dtype is kind:
-                slots += _pointer_at(id(value) + _DATA_OFFSET).value or 0, len(value)
+        elif type(value) is _Array and value.dtype is kind and value.ndim == 1:
+            if not (length := len(value)) or value.strides[0] == value.itemsize:
+                slots += _pointer_at(id(value) + _DATA_OFFSET).value, length
             else:
                 slots += _address_and_length(value, kind)
+        elif not isinstance(kind, type):  # A dtype.
+            slots += _address_and_length(value, kind)
         elif isinstance(value, kind):
             slots.append(value._address)  # type: ignore[attr-defined]
         else:
@@ -100,6 +99,7 @@ def slots_of(kinds: list[Any], values: Iterable[Any]) -> list[Any]:
     return slots
 
 
+_Array = np.ndarray
 #: NumPy's C interface puts an array's address first. Reading it there is the quickest way by far.
 _DATA_OFFSET, _pointer_at = object.__basicsize__, ctypes.c_void_p.from_address
 
@@ -124,6 +124,8 @@ class _Field:
         self.is_scalar = isinstance(kind, type) and not issubclass(kind, Struct)
 
     def __get__(self, instance: Struct, owner: type) -> Any:
+        if self.kind is int:
+            return instance._memory[self.offset >> 3]
         if self.is_scalar:
             return self.kind(self.layout.unpack_from(instance._memory, self.offset)[0])
         return instance._references[self.name]

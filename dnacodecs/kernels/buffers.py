@@ -44,7 +44,7 @@ def recycling(threads: int = 1) -> Recycling:
     """Hold the result to have buffers used again."""
     global _current
     pool: Recycling = _current() or Recycling()
-    pool.most_idle = max(pool.most_idle, 10 + 3 * threads)
+    pool.most_idle = max(pool.most_idle, 6 + 3 * threads)
     _current = weakref.ref(pool)
     return pool
 
@@ -69,6 +69,17 @@ def spare(size: int) -> U8:
     watcher = weakref.ref(lent, _give_back)
     _lent[id(watcher)] = watcher, memory
     return lent
+
+
+def mapped(size: int) -> U8:
+    """Room for the worst case, of which only the small pages that are used take memory."""
+    if size < _HUGE:
+        return np.empty(size, np.uint8)
+    private = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}
+    try:
+        return np.frombuffer(mmap.mmap(-1, size, **private), np.uint8)
+    except OSError as error:
+        raise MemoryError(f"cannot map {size} bytes: {error.strerror}") from error
 
 
 def zeroed(size: int) -> U8:

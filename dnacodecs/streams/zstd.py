@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from typing import Any
 
@@ -15,6 +16,7 @@ _MAGIC = b"\x28\xb5\x2f\xfd"
 _PIECE = 1 << 20
 
 
+@functools.cache
 def library() -> Any:
     """The standard library's module or its backport, imported late since many runs need neither."""
     if sys.version_info >= (3, 14):

@@ -134,7 +134,8 @@ class StoredBlock:
     def _mark_streams(self) -> list[U8]:
         listed = self.block.streams.get(kinds.GAPS)
         if listed is None or listed.method != MODELLED:
-            return [self.stream(kind) for kind in MARK_STREAMS]
+            present = self.block.streams
+            return [self._decode(kind) if kind in present else _EMPTY for kind in MARK_STREAMS]
         from dnacodecs.text import symbol_model
 
         symbols = self.stream(kinds.SYMBOLS)

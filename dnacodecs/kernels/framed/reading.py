@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dnacodecs.errors import CorruptError
-from dnacodecs.kernels import I16, U8, U32, Struct, step
+from dnacodecs.kernels import I16, I32, U8, U32, Struct, kernel, step
 from dnacodecs.kernels.framed.numbers import MAX_BITS, decode_numbers
 from dnacodecs.kernels.framed.tables import (
     GROUP,
@@ -53,6 +53,14 @@ class Framed(Struct):
     starts: U32
 
 
+@kernel
+def _add_up(words: I32, at: int, starts: U32) -> int:
+    starts[0] = at
+    for frame in range(len(words)):
+        starts[frame + 1] = at = at + 2 * words[frame]
+    return at
+
+
 def open_payload(
     data: U8,
     count: int,
@@ -73,9 +81,8 @@ def open_payload(
     need([(0, cursor.position)])
     roots = SYMBOLS * (token_tables + (1 << context_bits))
     numbers = decode_numbers(coded, roots + frames)
-    starts = np.full(frames + 1, cursor.position, np.int64)
-    starts[1:] += 2 * np.cumsum(numbers[roots:], dtype=np.int64)
-    if starts[-1] != len(data):
+    starts = np.empty(frames + 1, np.uint32)
+    if _add_up(numbers[roots:], cursor.position, starts) != len(data):
         raise CorruptError("the payload's frames do not add up to its size")
     split = token_tables * SYMBOLS
     tokens, literals = numbers[:split], numbers[split:roots]
@@ -84,7 +91,7 @@ def open_payload(
     else:
         tables = _NO_BYTES, _NO_WORDS, _NO_WORDS, search_tables(tokens), *compact_tables(literals)
         data = _NO_BYTES  # It would be kept in memory.
-    fields: list[Any] = [*tables, starts.astype(np.uint32)]
+    fields: list[Any] = [*tables, starts]
     return Framed(data, count, frame_bits, 8 - context_bits, *fields)
 
 

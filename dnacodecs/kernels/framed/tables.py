@@ -130,15 +130,27 @@ def decoding_tables(roots: I32) -> U32:
     return slots
 
 
+@kernel
+def _fill_compact(roots: I32, symbols: U8, shares: U32) -> None:
+    frequencies, at = stack_buffer(np.int32, SYMBOLS), 0
+    for first in range(0, len(roots), SYMBOLS):
+        _normalise(roots[first:], frequencies)
+        for symbol in range(SYMBOLS):
+            shares[first + symbol] = frequencies[symbol] << 16 | at & (SCALE - 1)
+            for offset in range(frequencies[symbol]):
+                symbols[at + offset] = symbol
+            at += frequencies[symbol]
+
+
 def compact_tables(roots: I32) -> tuple[U8, U32]:
     """A symbol for each slot, and for each symbol its frequency (16) and its first slot (16).
 
     They take two steps to read, but are a third of the size for a region to bring into the cache.
     """
-    frequencies = frequencies_of(roots) if len(roots) else roots
-    firsts = (np.cumsum(frequencies) - frequencies) % SCALE
-    symbols = np.repeat(np.arange(len(roots)).astype(np.uint8), frequencies)
-    return symbols, (frequencies << 16 | firsts).astype(np.uint32)
+    symbols, shares = np.empty(len(roots) // SYMBOLS * SCALE, np.uint8), np.empty(len(roots), "u4")
+    if len(roots):
+        _fill_compact(roots, symbols, shares)
+    return symbols, shares
 
 
 def search_tables(roots: I32) -> I16:

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 #: A token is `table << 8 | symbol`, or this flag with `width << 16 | bits` for plain bits.
 PLAIN_BITS = 1 << 31
-_TASK_BYTES = 1 << 20
+#: A window is coded in about so many tasks, of no fewer bytes than this.
+_TASKS, _LEAST_TASK = 16, 1 << 19
 
 
 class Frames(Struct):
@@ -159,7 +160,7 @@ def write_payload(frames: Frames, token_counts: I64, context_bits: int, job: Job
     coder = _Coder(frames, tables.encoding_tables(token_roots), np.zeros(count, np.int32))
     literal_table = by_literal(tables.encoding_tables(literal_roots))
     most_words = frames.literal_counts + np.diff(frames.token_starts) + 3
-    per_task = max(_TASK_BYTES >> frames.frame_bits - 2, LANES)
+    per_task = max(_LEAST_TASK >> frames.frame_bits - 2, -(-count // (_TASKS * LANES)) * LANES)
 
     def encode(first: int) -> U16:
         bounds = most_words[first : first + per_task]

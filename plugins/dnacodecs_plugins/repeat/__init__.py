@@ -46,6 +46,9 @@ class Repeat(Codec):
     def memory(self, count: int) -> int:
         return (40 << 20) + count * (1 if self.effort <= 2 and not self.reads else 2)
 
+    def decode_memory(self, payload: U8, count: int) -> int:
+        return (16 << 20) + count // 4
+
 
 @hookimpl
 def dnacodecs_codecs() -> list[type[Codec]]:

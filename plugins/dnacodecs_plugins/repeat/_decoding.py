@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from dnacodecs import CorruptError, Job
-from dnacodecs.kernels import I32, U8, kernel
-from dnacodecs.kernels.buffers import spare
+from dnacodecs.kernels import I32, U8, Struct, kernel, step
+from dnacodecs.kernels.buffers import mapped, spare
 from dnacodecs.kernels.framed import batch
 from dnacodecs.kernels.framed.batch import Batch
 from dnacodecs.kernels.framed.reading import Framed, Lane, start_frame
@@ -29,13 +29,13 @@ from dnacodecs_plugins.repeat._frames import (
 )
 from dnacodecs_plugins.repeat._syntax import most_copies
 
-_TASK_BASES = 1 << 22
-_ROUND_BASES = 1 << 25
+# The bases of a task, and the tasks of a round, whose copies are made during the next.
+_LEAST_TASK, _MOST_TASK, _MOST_TASKS = 1 << 21, 1 << 23, 4
 _AHEAD = 8 * COPY_FIELDS
 _LANE_EDGES = batch.LANES + 1
 
 
-@kernel
+@step
 def _read_frames(
     framed: Framed, frames: Batch, first: int, last: int, packed: U8, copies: I32
 ) -> int:
@@ -68,7 +68,7 @@ def _read_frames(
     return listed_from[0]
 
 
-@kernel
+@step
 def _apply_copies(packed: U8, copies: I32) -> None:
     for at in range(0, len(copies), COPY_FIELDS):
         ahead = min(at + _AHEAD, len(copies) - COPY_FIELDS)
@@ -77,44 +77,66 @@ def _apply_copies(packed: U8, copies: I32) -> None:
         xor_range(packed, copies[at], copies[at + 1], packed, copies[at + 2], copies[at + 3])
 
 
-class _Reader:
-    """Reads parts of a window from any thread, with working memory that each passes on."""
+class _Part(Struct):
+    """A task's working memory, and then its copies."""
 
+    framed: Framed
+    frames: Batch
+    packed: U8
+    copies: I32
+    size: int = 0
+
+
+@kernel
+def _read_part(part: _Part, start: int, stop: int) -> bool:
+    bits = part.framed.frame_bits
+    first, last = start >> bits, -(-stop >> bits)
+    part.size = _read_frames(part.framed, part.frames, first, last, part.packed, part.copies)
+    return part.size >= 0
+
+
+@kernel
+def _apply_part(part: _Part) -> None:
+    _apply_copies(part.packed, part.copies[: part.size])
+
+
+class _Decoder:
     def __init__(self, framed: Framed, packed: U8) -> None:
-        self._framed, self._packed, self._bits = framed, packed, framed.frame_bits
-        self._idle: list[tuple[Batch, I32]] = []
+        self._framed, self._packed = framed, packed
+        self.task_size = min(max(1 << framed.count.bit_length() >> 4, _LEAST_TASK), _MOST_TASK)
+        self._idle: list[_Part] = []
 
-    def _new_memory(self) -> tuple[Batch, I32]:
-        frames = -(-min(_TASK_BASES, self._framed.count) >> self._bits)
-        room = spare(4 * COPY_FIELDS * most_copies(self._bits) * frames)
-        return batch.new_batch(self._framed), room.view(np.int32)
+    def _new_part(self) -> _Part:
+        framed = self._framed
+        frames = -(-min(self.task_size, framed.count) >> framed.frame_bits)
+        room = mapped(4 * COPY_FIELDS * most_copies(framed.frame_bits) * frames)
+        return _Part(framed, batch.new_batch(framed), self._packed, room.view(np.int32))
 
-    def read(self, start: int, stop: int) -> I32:
-        """Give the copies of these bases."""
+    def read(self, start: int, stop: int) -> _Part:
         try:
-            frames, copies = self._idle.pop()
+            part = self._idle.pop()
         except IndexError:
-            frames, copies = self._new_memory()
-        first, last = start >> self._bits, -(-stop >> self._bits)
-        size = _read_frames(self._framed, frames, first, last, self._packed, copies)
-        if size < 0:
+            part = self._new_part()
+        if not _read_part(part, start, stop):
             raise CorruptError(f"a frame among bases {start}-{stop} is not valid")
-        found = copies[:size].copy()
-        self._idle.append((frames, copies))
-        return found
+        return part
+
+    def apply(self, parts: list[_Part]) -> None:
+        for part in parts:
+            _apply_part(part)
+            self._idle.append(part)
 
 
 def decode(payload: U8, count: int, job: Job) -> U8:
     (framed, _), packed = open_window(payload, count), spare((count + 3) // 4 + PADDING)
     packed[-PADDING:] = 0
-    reader, waiting = _Reader(framed, packed), np.empty(0, np.int32)
-    for start in range(0, count, _ROUND_BASES):
-        stop = min(start + _ROUND_BASES, count)
-        parts = pairwise([*range(start, stop, _TASK_BASES), stop])
-        tasks = [functools.partial(reader.read, *part) for part in parts]
-        apply_earlier = functools.partial(_apply_copies, packed, waiting)
-        results: list[Any] = job.map(operator.call, [apply_earlier, *tasks])  # type: ignore[arg-type]
-        waiting = np.concatenate(results[1:])
+    decoder, waiting = _Decoder(framed, packed), list[Any]()
+    round_size = decoder.task_size * min(max(job.threads, 2), _MOST_TASKS)
+    for start in range(0, count, round_size):
+        stop = min(start + round_size, count)
+        parts = pairwise([*range(start, stop, decoder.task_size), stop])
+        tasks: list[Any] = [functools.partial(decoder.read, *part) for part in parts]
+        waiting = job.map(operator.call, [functools.partial(decoder.apply, waiting), *tasks])[1:]
         job.advance(stop - start)
-    _apply_copies(packed, waiting)
+    decoder.apply(waiting)
     return packed

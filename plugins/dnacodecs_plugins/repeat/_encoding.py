@@ -5,14 +5,14 @@ The slices of a wave are parsed at once. Each sees the waves before it, and itse
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dnacodecs import Job
-from dnacodecs.kernels import I64, U8, U32, kernel
-from dnacodecs.kernels.buffers import concatenated, joined, zeroed
+from dnacodecs.kernels import I64, U8, U32, Struct, kernel
+from dnacodecs.kernels.buffers import joined, mapped, spare, zeroed
 from dnacodecs.kernels.calls import bound
 from dnacodecs.kernels.framed import tables, writing
 from dnacodecs.kernels.framed.writing import Frames
@@ -20,6 +20,7 @@ from dnacodecs.kernels.matching.diagonals import Match
 from dnacodecs.kernels.matching.extension import CELL_BITS, Text
 from dnacodecs.kernels.matching.seeds import Sampler, SeedTable, insert_seeds, most_seeds, new_table
 from dnacodecs.kernels.packing import PADDING
+from dnacodecs.kernels.primitives import copy
 from dnacodecs_plugins.repeat._matches import Scope
 from dnacodecs_plugins.repeat._parsing import Parser, parse_slice
 from dnacodecs_plugins.repeat._syntax import MAX_DEPTH, TOKEN_TABLES, History
@@ -51,6 +52,8 @@ _LARGEST_SLICE = 1 << 19
 _WAVE_SHARE = 8
 #: A thread that fills one part of the table still reads all the seeds.
 _MOST_TABLE_PARTS = 3
+#: Few genomes have more tokens than one for so many bases.
+_BASES_PER_TOKEN = 32
 
 
 def choose_effort(effort: int, reads: bool, depth: int) -> Effort:
@@ -97,12 +100,13 @@ class _Window:
         room = ((size >> frame_bits) + 1) * most_seeds(self.sampler, 1 << frame_bits)
         #: For each slice of a wave: how many seeds it keeps, and then those.
         self.seeds = np.empty((_SLICES, 1 + room), np.int64)
+        self.tokens = mapped(4 * _SLICES * most_tokens(size)).view(np.uint32).reshape(_SLICES, -1)
 
     def new_parser(self, number: int) -> Parser:
         effort, size = self.effort, self._slice_size
         speller = Speller(
             *(self.packed, self.frame_bits, self.literals, self.literal_counts, self.token_counts),
-            tokens=np.empty(most_tokens(size), np.uint32),
+            tokens=self.tokens[number],
             uses=np.zeros(TOKEN_TABLES * tables.SYMBOLS, np.int64),
             history=History(),
         )
@@ -121,11 +125,27 @@ class _Window:
         )
 
 
+class _Harvest(Struct):
+    """What the slices of a wave leave, a row for each, and where it goes."""
+
+    #: As `Parser.kept`.
+    seeds: I64
+    table: SeedTable
+    tokens: U32
+    token_counts: I64
+    all_tokens: U32
+    all_count: int = 0
+
+
 @kernel
-def _insert_wave(table: SeedTable, rows: I64, slices: int, part: int, parts: int) -> None:
-    for number in range(slices):
-        row = rows[number * (len(rows) // _SLICES) :]
-        insert_seeds(table, row[1 : 1 + row[0]], part, parts)
+def _reap(harvest: _Harvest, slices: int, part: int, parts: int) -> None:
+    for row in range(slices):
+        kept = harvest.seeds[row * (len(harvest.seeds) // _SLICES) :]
+        insert_seeds(harvest.table, kept[1 : 1 + kept[0]], part, parts)
+        if part == 0:
+            first, count = row * (len(harvest.tokens) // _SLICES), harvest.token_counts[row]
+            copy(harvest.all_tokens, harvest.all_count, harvest.tokens, first, count)
+            harvest.all_count += count
 
 
 class _Waves:
@@ -133,39 +153,48 @@ class _Waves:
 
     def __init__(self, window: _Window, job: Job) -> None:
         self._window, self._job = window, job
-        self.parsers: list[Parser] = []
-        self._calls: list[Callable[..., int]] = []
-        self._tokens: list[U32] = []
-        self._add_parser()
+        self.parsers = [window.new_parser(0)]
+        rows = window.seeds.ravel(), window.table, window.tokens.ravel()
+        room = spare(window.count // _BASES_PER_TOKEN * 4).view(np.uint32)
+        self._harvest = _Harvest(*rows, np.zeros(_SLICES, np.int64), room)
+        self._reap = bound(_reap, self._harvest)
+        self._calls = [bound(parse_slice, self.parsers[0])]
+        self._count = 0
 
-    def _add_parser(self) -> None:
-        self.parsers.append(parser := self._window.new_parser(len(self.parsers)))
-        self._calls.append(bound(parse_slice, parser))
-        self._tokens.append(parser.speller.tokens)
-
-    def parse(self, wave: list[tuple[int, int]]) -> U32:
-        """Give the wave's tokens."""
-        while len(self.parsers) < len(wave):
-            self._add_parser()
+    def parse(self, wave: list[tuple[int, int]]) -> None:
         job, calls, start = self._job, self._calls, wave[0][0]
+        while len(calls) < len(wave):
+            self.parsers.append(self._window.new_parser(len(calls)))
+            calls.append(bound(parse_slice, self.parsers[-1]))
         counts = job.map(lambda at: calls[at](start, *wave[at]), range(len(wave)))
-        table, rows = self._window.table, self._window.seeds.ravel()
+        self._make_room(counts)
         parts = min(job.threads, len(wave), _MOST_TABLE_PARTS)
-        job.map(lambda part: _insert_wave(table, rows, len(wave), part, parts), range(parts))
+        job.map(lambda part: self._reap(len(wave), part, parts), range(parts))
         job.advance(wave[-1][1] - start)
-        return np.concatenate([self._tokens[at][:count] for at, count in enumerate(counts)])
+
+    def _make_room(self, counts: list[int]) -> None:
+        harvest, earlier = self._harvest, self._count
+        harvest.token_counts[: len(counts)] = counts
+        self._count += sum(counts)
+        if self._count > len(harvest.all_tokens):
+            tokens, harvest.all_tokens = harvest.all_tokens, np.empty(2 * self._count, np.uint32)
+            harvest.all_tokens[:earlier] = tokens[:earlier]
+
+    def tokens(self) -> U32:
+        return self._harvest.all_tokens[: self._count]
 
 
 def _parse(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> tuple[Frames, I64]:
     """The window's frames, and the uses of each symbol. The tables of seeds go when it returns."""
     window = _Window(packed, count, effort, writing.usable_frame_bits(frame, count))
     waves = _Waves(window, job)
-    tokens = [waves.parse(wave).view(np.uint8) for wave in _waves(count, window.frame_bits)]
+    for wave in _waves(count, window.frame_bits):
+        waves.parse(wave)
     frames = Frames(
         window.frame_bits,
         window.literals,
         window.literal_counts,
-        concatenated(tokens).view(np.uint32),
+        waves.tokens(),
         token_starts=np.concatenate([[0], np.cumsum(window.token_counts)]).astype(np.int64),
     )
     return frames, np.sum([parser.speller.uses for parser in waves.parsers], axis=0)

@@ -14,7 +14,7 @@ from dnacodecs.kernels.packing import PADDING
 from dnacodecs.kernels.primitives import copy
 from dnacodecs_plugins.twobit._sorting import Window, is_coded, open_window, plain_offset
 
-_TASK_BASES = 1 << 22
+_TASK_BASES = 1 << 23
 
 
 @kernel
