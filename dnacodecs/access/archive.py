@@ -16,7 +16,7 @@ import numpy as np
 
 from dnacodecs.access import arrays
 from dnacodecs.access.arrays import COMPLEMENTS
-from dnacodecs.access.catalog import Catalog, as_text, name_in
+from dnacodecs.access.catalog import Catalog, as_text
 from dnacodecs.access.lookup import NameIndex
 from dnacodecs.access.remembering import remembered
 from dnacodecs.access.searching import ReferenceSearch, reference_path
@@ -44,7 +44,8 @@ if TYPE_CHECKING:
 #: A record's name, or its position in the file from 0.
 Key = str | int
 
-_MOST_REMEMBERED = 1 << 16
+# Spans are kept by name for so many records, or more beside a large cache: each takes 200 bytes.
+_LEAST_REMEMBERED, _CACHE_PER_REMEMBERED = 1 << 16, 1 << 10
 
 Value = TypeVar("Value")
 
@@ -157,7 +158,7 @@ class Archive:
     def names(self) -> list[str]:
         """The first word of each header, in file order."""
         with self._lock:
-            return [as_text(name_in(header)) for header in self._catalog.headers()]
+            return self._catalog.names()
 
     @remembered
     def headers(self) -> list[str]:
@@ -248,7 +249,7 @@ class Archive:
         if isinstance(names, str) or not isinstance(names, Iterable):
             spans = [self._span(names)] * len(firsts)
         else:
-            spans = [self._spans.get(name) or self._span(name) for name in names]
+            spans = self._spans_of(list(names))
         request = arrays.plan_batch(spans, firsts, reverse_complement, codes, out)
         fill(self._direct.routes, request, out.reshape(-1), self._lock)
         return out
@@ -330,20 +331,30 @@ class Archive:
             return span
         with self._lock:
             span = self._catalog.span(self.index(name))
-            if len(self._spans) >= _MOST_REMEMBERED:
+            if len(self._spans) >= self._most_remembered():
                 self._spans.clear()
             self._spans[name] = span
             # By now the look-ups have cost as much as listing every record would.
-            if len(self._spans) == self._catalog.count // 32 < _MOST_REMEMBERED // 32:
+            if len(self._spans) == self._catalog.count // 32 < self._most_remembered() // 32:
                 self._remember_all_spans()
         return span
 
+    def _spans_of(self, names: list[Key]) -> list[tuple[int, int]]:
+        with self._lock:
+            worth_listing = min(256 * len(names), self._most_remembered())  # More batches follow.
+            if not self._spans and 0 < self._catalog.count < worth_listing:
+                self._remember_all_spans()
+        return [self._spans.get(name) or self._span(name) for name in names]
+
+    def _most_remembered(self) -> int:
+        return max(_LEAST_REMEMBERED, self._store.cache.limit // _CACHE_PER_REMEMBERED)
+
     def _remember_all_spans(self) -> None:
-        names = [as_text(name_in(header)) for header in self._catalog.headers()]
-        lengths = self._catalog.lengths()
-        if len(set(names)) == len(names):  # A repeated name has its warning to give.
-            starts = accumulate(lengths, initial=self._catalog.residue_start(0))
-            self._spans.update(zip(names, zip(starts, lengths, strict=False), strict=True))
+        names, lengths = self._catalog.names(), self._catalog.lengths()
+        starts = accumulate(lengths, initial=self._catalog.residue_start(0))
+        spans = dict(zip(names, zip(starts, lengths, strict=False), strict=True))
+        if len(spans) == len(names):  # A repeated name has its warning to give.
+            self._spans.update(spans)
 
     def _range(self, name: Key, start: int = 0, stop: int | None = None) -> tuple[int, int]:
         origin, length = self._spans.get(name) or self._span(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def plan_batch(
         raise OptionError("reverse_complement must be true or false, for all regions or for each")
     if is_reversed.shape not in ((), (count,)):
         raise OptionError(f"reverse_complement has {is_reversed.size} values for {count} regions")
-    origins, lengths = np.array(spans, np.int64).reshape(-1, 2).T
+    origins, lengths = np.fromiter(chain.from_iterable(spans), np.int64).reshape(-1, 2).T
     starts = np.minimum(starts, lengths)
     sizes = np.minimum(lengths - starts, length)
     out[sizes < length] = CODES[_PADDING] if codes else _PADDING

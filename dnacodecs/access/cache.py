@@ -20,6 +20,8 @@ class Cache:
         self._latest: dict[str, Key] = {}
         #: As `get`, but it changes nothing, so any thread may call it at any time.
         self.peek = self._values.get
+        #: An index of values, by their user. It is let go whenever a value is dropped or replaced.
+        self.index: Any = None
 
     def get(self, key: Key) -> Any:
         value = self._values.get(key)
@@ -29,6 +31,8 @@ class Cache:
 
     def put(self, key: Key, value: Any, size: int) -> Any:
         """Keep a value, or correct its size, and return it."""
+        if self._values.get(key, value) is not value:
+            self.index = None
         self._values[key], self._latest[key[0]] = value, key
         self._values.move_to_end(key)
         self.size += size - self._sizes.get(key, 0)
@@ -37,6 +41,7 @@ class Cache:
             oldest = next((old for old in self._values if self._latest[old[0]] != old), None)
             if oldest is None:
                 break
+            self.index = None
             del self._values[oldest]
             self.size -= self._sizes.pop(oldest, 0)
         return value

@@ -23,6 +23,7 @@ from dnacodecs.text.records import Starts, find_starts
 
 _ASCII_WORD = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
 _WORD = re.compile(rb"(?:[ \t\v\f]|%b)*((?:(?!%b)[^ \t\v\f])*)" % (WIDE_SPACE, WIDE_SPACE))
+_FIRST_WORDS = re.compile(r"[ \t\v\f]*([^ \t\v\f\n]*)[^\n]*\n")
 _BLOCKS_AT_ONCE = 32
 #: A linked window may stand for gigabases, so it is shared out in parts of this many.
 _LINKED_PARTITION = 1 << 27
@@ -87,13 +88,22 @@ class Catalog:
         return self.store.text_starts[block] + starts.item(at)
 
     def headers(self) -> Iterator[bytes]:
+        for lines in self._all_header_lines():
+            yield from lines.split(b"\n")[:-1]
+
+    def names(self) -> list[str]:
+        found: list[str] = []
+        for lines in self._all_header_lines():
+            if lines.isascii():
+                found += _FIRST_WORDS.findall(lines.decode())
+            else:
+                found += [as_text(name_in(header)) for header in lines.split(b"\n")[:-1]]
+        return found
+
+    def _all_header_lines(self) -> Iterator[bytes]:
         for group in self.named_blocks():
             for block, stored in group:
-                yield from (
-                    self.header_lines(block, self.names_of(block, stored))
-                    .tobytes()
-                    .split(b"\n")[:-1]
-                )
+                yield self.header_lines(block, self.names_of(block, stored)).tobytes()
 
     def lengths(self) -> list[int]:
         store = self.store

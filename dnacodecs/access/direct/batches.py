@@ -10,7 +10,7 @@ import numpy as np
 
 from dnacodecs.access.direct import kernels
 from dnacodecs.access.direct.kernels import BLOCK, DIRECTION, START, STOP, TARGET, WINDOW
-from dnacodecs.access.direct.routes import Route, Routes
+from dnacodecs.access.direct.routes import Atlas, Route, Routes
 from dnacodecs.access.direct.single import Lock, idle_clerks, take_clerk
 from dnacodecs.engine.workers import Run
 from dnacodecs.kernels import I64, U8
@@ -19,7 +19,7 @@ from dnacodecs.kernels import I64, U8
 _PIECE_COST = 1 << 13
 # A task is worth a thread's waking, yet short enough to be interrupted, and holds few routes.
 _LEAST_TASK, _MOST_TASK = 32 * _PIECE_COST, 512 * _PIECE_COST
-_TASKS_PER_THREAD = 2
+_TASKS_PER_THREAD = 4
 
 
 class Request(NamedTuple):
@@ -106,20 +106,34 @@ class _Reading:
         cuts = np.flatnonzero(np.diff(costs // min(max(share, _LEAST_TASK), _MOST_TASK))) + 1
         return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(costs)])]
 
-    def _route(self, task: slice) -> list[tuple[Route, Route]]:
-        """Put addresses in a task's pieces, and give the routes that they are of."""
+    def _route(self, task: slice) -> object:
+        """Put addresses in a task's pieces, and give what must be held while they are used."""
+        routes, blocks, windows = self._routes, self._blocks[task], self._windows[task]
+        atlas: Atlas | None = routes.store.cache.index
+        if atlas is None:
+            return self._find_routes(task, np.arange(len(blocks)))
+        self._pieces[task, WINDOW : BLOCK + 1] = addresses = atlas.addresses[blocks]
+        is_unsure = ~addresses.all(axis=1)
+        for at in set(windows.tolist()):
+            if at in atlas.windows and routes.is_due(atlas.windows[at], self._wanted.item(at)):
+                is_unsure |= windows == at
+        rows = np.flatnonzero(is_unsure)
+        return atlas, len(rows) and self._find_routes(task, rows)
+
+    def _find_routes(self, task: slice, rows: I64) -> list[tuple[Route, Route]]:
         routes, held, checked = self._routes, [], None
-        blocks = self._blocks[task]
+        blocks = self._blocks[task][rows]
         is_first = np.diff(blocks, prepend=-1) != 0
-        windows = self._windows[task][is_first]
-        wanted = self._wanted[windows].tolist()
-        for number, count in zip(blocks[is_first].tolist(), wanted, strict=True):
+        numbers, windows = blocks[is_first].tolist(), self._windows[task][rows][is_first]
+        for number, count in zip(numbers, self._wanted[windows].tolist(), strict=True):
             window, block = routes.known(number)
             if not (window and block) or (window is not checked and routes.is_due(window, count)):
                 with self._lock:
                     window, block = routes.prepare(number, count)
             held.append((window, block))
             checked = window
+        with self._lock:
+            routes.chart(numbers)
         addresses = np.array([(window.address, block.address) for window, block in held], np.int64)
-        self._pieces[task, WINDOW : BLOCK + 1] = addresses[is_first.cumsum() - 1]
+        self._pieces[task][rows, WINDOW : BLOCK + 1] = addresses[is_first.cumsum() - 1]
         return held

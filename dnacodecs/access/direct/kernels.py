@@ -6,7 +6,7 @@ import numpy as np
 
 from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.calls import address_of, call, struct_at
-from dnacodecs.kernels.framed.spans import DONE, Workspace, new_workspace
+from dnacodecs.kernels.framed.spans import DONE, MOST_SPANS, Workspace, new_workspace
 from dnacodecs.kernels.primitives import copy, prefetch, stack_buffer
 from dnacodecs.text.block import SLACK
 from dnacodecs.text.marks import Marks, count_bases
@@ -54,19 +54,34 @@ def new_desk() -> Desk:
 
 
 @routine
+def _decode(window: WindowRoute, work: Workspace) -> bool:
+    """The spans that the workspace lists."""
+    arguments, work.cost = stack_buffer(np.int64, 3), 0
+    arguments[0], arguments[1], arguments[2] = window.tables, window.pages, address_of(work)
+    status = call(window.entry, address_of(arguments), 0, 0, 0)
+    window.spent += work.cost
+    return status == DONE
+
+
+@step
+def _ask(work: Workspace, block: BlockRoute, start: int, stop: int) -> tuple[int, int]:
+    """List the span of bases among these residues, if any. Give the block's first and last."""
+    first, last = count_bases(block.marks, start), count_bases(block.marks, stop)
+    work.spans[2 * work.span_count] = block.origin + first
+    work.spans[2 * work.span_count + 1] = block.origin + last
+    work.span_count += first < last
+    return first, last
+
+
+@routine
 def _read(desk: Desk, window: WindowRoute, block: BlockRoute, start: int, stop: int) -> bool:
     """Up to `STEP` of a block's residues. It declines whatever is unusual, damage included."""
     packed, origin, work = window.packed, block.origin, desk.work
     if not len(packed):
-        first, last = count_bases(block.marks, start), count_bases(block.marks, stop)
-        if first < last:
-            work.spans[0], work.spans[1], work.cost = origin + first, origin + last, 0
-            arguments = stack_buffer(np.int64, 3)
-            arguments[0], arguments[1], arguments[2] = window.tables, window.pages, address_of(work)
-            status = call(window.entry, address_of(arguments), 0, 0, 0)
-            window.spent += work.cost
-            if status != DONE:
-                return False
+        work.span_count = 0
+        first, last = _ask(work, block, start, stop)
+        if first < last and not _decode(window, work):
+            return False
         packed, origin = work.out, -first
     put_residues(Renderer(block.marks, packed, desk.letters), origin, start, stop)
     return True
@@ -114,8 +129,46 @@ def _read_piece(desk: Desk, batch: Batch, piece: I64) -> bool:
     return True
 
 
+@step
+def _group_end(batch: Batch, first: int) -> int:
+    """Where the pieces end that can be decoded with this one, so that their frames go abreast."""
+    window, end, room = batch.pieces[first * PIECE_FIELDS + WINDOW], first, STEP
+    while window and end < min(first + MOST_SPANS, len(batch.is_done)):
+        piece = batch.pieces[end * PIECE_FIELDS :]
+        room -= piece[STOP] - piece[START]
+        if piece[WINDOW] != window or room < 0 or len(struct_at(WindowRoute, window).packed):
+            break
+        end += 1
+    return end
+
+
+@step
+def _read_group(desk: Desk, batch: Batch, pieces: I64) -> bool:
+    work, origins, done = desk.work, stack_buffer(np.int64, MOST_SPANS), 0
+    work.span_count = 0
+    for number in range(len(pieces) // PIECE_FIELDS):
+        piece = pieces[number * PIECE_FIELDS :]
+        first, last = _ask(work, struct_at(BlockRoute, piece[BLOCK]), piece[START], piece[STOP])
+        origins[number], done = done - first, done + last - first
+    if done and not _decode(struct_at(WindowRoute, pieces[WINDOW]), work):
+        return False
+    for number in range(len(pieces) // PIECE_FIELDS):
+        piece = pieces[number * PIECE_FIELDS :]
+        renderer = Renderer(struct_at(BlockRoute, piece[BLOCK]).marks, work.out, desk.letters)
+        put_residues(renderer, origins[number], piece[START], piece[STOP])
+        _deliver(batch, desk.letters[: piece[STOP] - piece[START]], piece[TARGET], piece[DIRECTION])
+    return True
+
+
 @kernel
 def read_batch(desk: Desk, batch: Batch) -> None:
-    for number in range(len(batch.is_done)):
-        piece = batch.pieces[number * PIECE_FIELDS :]
-        batch.is_done[number] = piece[WINDOW] != 0 and _read_piece(desk, batch, piece)
+    first = 0
+    while first < len(batch.is_done):
+        end = max(_group_end(batch, first), first + 1)
+        pieces = batch.pieces[first * PIECE_FIELDS : end * PIECE_FIELDS]
+        is_read = end > first + 1 and _read_group(desk, batch, pieces)
+        for number in range(first, end):
+            piece = batch.pieces[number * PIECE_FIELDS :]
+            is_done = is_read or (piece[WINDOW] != 0 and _read_piece(desk, batch, piece))
+            batch.is_done[number] = is_done
+        first = end

@@ -44,6 +44,24 @@ class Route:
 NO_ROUTE = Route(None)
 
 
+class Atlas:
+    """The addresses of routes that the cache has, by block, for looking up many at once.
+
+    Entries are only ever added, and it holds their routes, so any thread may read it.
+    """
+
+    def __init__(self, blocks: int) -> None:
+        #: Those of each block's window and of the block, or 0.
+        self.addresses = np.zeros((blocks, 2), np.int64)
+        self.windows: dict[int, Route] = {}
+        self._blocks: dict[int, Route] = {}
+
+    def add(self, at: int, to_window: Route, block: int, to_block: Route) -> None:
+        self.windows[at], self._blocks[block] = to_window, to_block
+        self.addresses[block, 0] = to_window.address
+        self.addresses[block, 1] = to_block.address
+
+
 class Routes:
     """Routes live in the store's cache. Unless it says so, a method is for one thread at a time."""
 
@@ -88,6 +106,15 @@ class Routes:
             return to_window, cache.get(keys[1]) or cache.put(keys[1], *self._mark(block, origin))
         except CorruptError:  # The store says what is wrong, if the region depends on it.
             return NO_ROUTE, NO_ROUTE
+
+    def chart(self, blocks: list[int]) -> None:
+        """Put in the cache's `Atlas` those of these blocks' routes that the cache has."""
+        cache = self.store.cache
+        for block in blocks:
+            to_window, to_block = self.known(block)
+            if to_window and to_block and to_window is not NO_ROUTE:
+                cache.index = cache.index or Atlas(len(self.store.blocks))
+                cache.index.add(self.store.locate(block).window, to_window, block, to_block)
 
     def note_declined(self, to_window: Route) -> None:
         if isinstance(to_window.struct, WindowRoute):

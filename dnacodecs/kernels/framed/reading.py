@@ -103,16 +103,19 @@ def tables_size(framed: Framed) -> int:
 
 @step
 def reading_from(
-    framed: Framed, data: U8
+    framed: Framed, data: U8, token_symbols: U8, token_shares: U32
 ) -> tuple[U8, int, int, int, U8, U32, U32, I16, U8, U32, U32]:
-    """The fields of a payload that was opened for regions, with streams copied to this data."""
+    """The fields of a payload that was opened for regions, with streams copied to this data.
+
+    The tables of tokens are empty, or from `expand_search_tables`.
+    """
     return (
         data,
         framed.count,
         framed.frame_bits,
         framed.context_shift,
-        framed.token_symbols[:0],  # So the compiler knows which tables are read.
-        framed.token_shares,
+        token_symbols,
+        token_shares,
         framed.literal_tables,
         framed.token_ends,
         framed.literal_symbols,

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.kernels import I16, I32, I64, U8, U32, kernel, routine, step
-from dnacodecs.kernels.primitives import bit_length, divide, stack_buffer
+from dnacodecs.kernels.primitives import bit_length, divide, splat, stack_buffer, store
 
 SYMBOLS = 256
 SCALE_BITS = 12
@@ -164,3 +164,16 @@ def search_tables(roots: I32) -> I16:
         tables[:, :GROUP] = ends[:, GROUP - 1 :: GROUP]
         tables[:, GROUP + 1 : GROUP + 1 + SYMBOLS] = ends
     return tables.ravel()
+
+
+@routine
+def expand_search_tables(tables: I16, symbols: U8, shares: U32) -> None:
+    """Make their `compact_tables`. `symbols` has room for a vector more."""
+    for table in range(len(tables) // SEARCH_SIZE):
+        starts = tables[table * SEARCH_SIZE + GROUP :]
+        for symbol in range(SYMBOLS):
+            start, stop = starts[symbol], starts[symbol + 1]
+            shares[table * SYMBOLS + symbol] = (stop - start) << 16 | start
+            while start < stop:
+                store(symbols, table * SCALE + start, splat(np.uint8, 32, symbol))
+                start += 32

@@ -6,6 +6,8 @@ literals wait until several frames have some to decode.
 
 from __future__ import annotations
 
+import numpy as np
+
 from dnacodecs import Payload
 from dnacodecs.kernels import I32, Struct, kernel, routine, step
 from dnacodecs.kernels.framed import bench, spans
@@ -13,6 +15,8 @@ from dnacodecs.kernels.framed.bench import SLOTS, room_of
 from dnacodecs.kernels.framed.pages import Pages
 from dnacodecs.kernels.framed.reading import Framed, Lane, reading_from, tables_size
 from dnacodecs.kernels.framed.spans import SpanDecoder, Workspace
+from dnacodecs.kernels.framed.tables import SCALE, SYMBOLS, expand_search_tables
+from dnacodecs.kernels.primitives import stack_buffer
 from dnacodecs.kernels.words import FORWARD, REVERSE, complement_range, xor_range
 from dnacodecs_plugins.repeat._frames import (
     COPY_FIELDS,
@@ -23,7 +27,7 @@ from dnacodecs_plugins.repeat._frames import (
     place_literals,
     read_copies,
 )
-from dnacodecs_plugins.repeat._syntax import most_copies
+from dnacodecs_plugins.repeat._syntax import TOKEN_TABLES, most_copies
 
 # A piece's base at `start` goes to `target`, and the rest follow by `strand`. While it waits, its
 # tag is how many copies led to it; once it lies in one frame, that frame's slot.
@@ -37,6 +41,9 @@ _BASES_PER_PIECE = 16
 _SLOTS_END = SLOTS * _SLOT_FIELDS
 _FOUND_END = _SLOTS_END + 512 * _PIECE_FIELDS
 _WAITING_END = _FOUND_END + 12_000 * _PIECE_FIELDS
+#: So many have enough tokens to be worth the quicker tables.
+_MANY_SPANS = 16
+_SYMBOLS_ROOM, _SHARES_ROOM = TOKEN_TABLES * SCALE + 32, TOKEN_TABLES * SYMBOLS
 
 
 class _Window(Struct):
@@ -213,7 +220,13 @@ def _search_span(search: _Search, piece: _Piece, max_depth: int) -> int:
 
 @kernel
 def _decode_spans(window: _Window, pages: Pages, work: Workspace) -> int:
-    framed, numbers = Framed(*reading_from(window.framed, work.bench.staged)), work.numbers
+    symbols, shares = stack_buffer(np.uint8, _SYMBOLS_ROOM), stack_buffer(np.uint32, _SHARES_ROOM)
+    if work.span_count < _MANY_SPANS:
+        symbols = symbols[:0]
+    else:
+        expand_search_tables(window.framed.token_ends, symbols, shares)
+    framed = Framed(*reading_from(window.framed, work.bench.staged, symbols, shares))
+    numbers = work.numbers
     found = _Pieces(numbers[_SLOTS_END:_FOUND_END])
     waiting = _Pieces(numbers[_FOUND_END:_WAITING_END])
     search = _Search(framed, pages, work, numbers, found, waiting, numbers[_WAITING_END:])

@@ -63,7 +63,8 @@ def _copy_piece(pages: Pages, work: Workspace, start: int, count: int, target: i
 
 @kernel
 def _decode_spans(window: Window, pages: Pages, work: Workspace) -> int:
-    framed = Framed(*reading_from(window.framed, work.bench.staged))
+    tables = window.framed.token_symbols, window.framed.token_shares
+    framed = Framed(*reading_from(window.framed, work.bench.staged, *tables))
     spans.clear_output(work)
     bench.clear(work.bench)
     target, is_loaded, bits = 0, True, framed.frame_bits
