@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
+from collections.abc import Hashable
 from typing import Any
 
 #: A kind of thing, and the number of its block or window.
@@ -20,8 +21,8 @@ class Cache:
         self._latest: dict[str, Key] = {}
         #: As `get`, but it changes nothing, so any thread may call it at any time.
         self.peek = self._values.get
-        #: An index of values, by their user. It is let go whenever a value is dropped or replaced.
-        self.index: Any = None
+        #: Users' indexes of the values. They are let go whenever one is dropped or replaced.
+        self.indexes: dict[Hashable, Any] = {}
 
     def get(self, key: Key) -> Any:
         value = self._values.get(key)
@@ -32,7 +33,7 @@ class Cache:
     def put(self, key: Key, value: Any, size: int) -> Any:
         """Keep a value, or correct its size, and return it."""
         if self._values.get(key, value) is not value:
-            self.index = None
+            self.indexes.clear()
         self._values[key], self._latest[key[0]] = value, key
         self._values.move_to_end(key)
         self.size += size - self._sizes.get(key, 0)
@@ -41,7 +42,7 @@ class Cache:
             oldest = next((old for old in self._values if self._latest[old[0]] != old), None)
             if oldest is None:
                 break
-            self.index = None
+            self.indexes.clear()
             del self._values[oldest]
             self.size -= self._sizes.pop(oldest, 0)
         return value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +30,10 @@ class _SharedCache:
     def __init__(self, whole: Store, first_block: int) -> None:
         self._whole, self._mark = whole, first_block + 1 << _NUMBER_BITS
         self.limit = whole.cache.limit
+
+    @property
+    def indexes(self) -> dict[Hashable, Any]:
+        return self._whole.cache.indexes
 
     def get(self, key: Key) -> Any:
         return self._whole.cache.get(self._own(key))

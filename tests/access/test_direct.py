@@ -174,6 +174,30 @@ def test_a_batch_is_its_regions_padded(path, is_local, length):
     assert filled is found and found.tobytes() == codes
 
 
+@pytest.mark.parametrize("cache_size", [0, 150_000, 400_000, 1 << 28])
+def test_batch_follows_batch_as_routes_come_and_go(path, cache_size):
+    archive, rng = dnacodecs.Archive(path, cache_size=cache_size, threads=2), random.Random(0)
+    for _ in range(30):
+        name, first = rng.choice(["seq0", "seq2"]), rng.randrange(300_000)
+        starts = [first + rng.randrange(140_000) for _ in range(40)]
+        expected = "".join(slice_of(name, start, start + 500) for start in starts)
+        assert archive.fetch_batch(name, starts, 500).tobytes().decode() == expected
+
+
+@pytest.mark.parametrize("level", [1, 3])
+def test_the_files_of_a_collection_share_no_routes(tmp_path, level, declined):
+    sequences = {f"{seed}.fa": marked(dna(500_000, seed), seed) for seed in range(3)}
+    for name, sequence in sequences.items():
+        (tmp_path / name).write_bytes(fasta([sequence]))
+    files = [tmp_path / name for name in sequences]
+    dnacodecs.pack(files, tmp_path / "all.dnz", level, options=WINDOWS)
+    collection, starts = dnacodecs.Collection(tmp_path / "all.dnz"), range(0, 490_000, 30_000)
+    for name in [*sequences] * 2:
+        expected = b"".join(sequences[name][start : start + 99] for start in starts)
+        assert collection[name].fetch_batch(0, starts, 99).tobytes() == expected
+    assert not declined
+
+
 def test_forms_of_a_batch(tmp_path):
     protein = dna(3000, 0, b"ACDEFGHIKLMNPQRSTVWY")
     for text, first in ((fastq([b"AACGTT", b"GG"]), b"AACGTT"), (fasta([protein]), protein)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from dnacodecs.access.direct import kernels
 from dnacodecs.access.direct.kernels import BLOCK, DIRECTION, START, STOP, TARGET, WINDOW
-from dnacodecs.access.direct.routes import Atlas, Route, Routes
+from dnacodecs.access.direct.routes import Route, Routes
 from dnacodecs.access.direct.single import Lock, idle_clerks, take_clerk
 from dnacodecs.engine.workers import Run
 from dnacodecs.kernels import I64, U8
@@ -109,8 +109,7 @@ class _Reading:
     def _route(self, task: slice) -> object:
         """Put addresses in a task's pieces, and give what must be held while they are used."""
         routes, blocks, windows = self._routes, self._blocks[task], self._windows[task]
-        atlas: Atlas | None = routes.store.cache.index
-        if atlas is None:
+        if (atlas := routes.atlas()) is None:
             return self._find_routes(task, np.arange(len(blocks)))
         self._pieces[task, WINDOW : BLOCK + 1] = addresses = atlas.addresses[blocks]
         is_unsure = ~addresses.all(axis=1)

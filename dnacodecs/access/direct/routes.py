@@ -107,14 +107,23 @@ class Routes:
         except CorruptError:  # The store says what is wrong, if the region depends on it.
             return NO_ROUTE, NO_ROUTE
 
+    @cached_property
+    def _atlas_key(self) -> tuple[object, int]:
+        """The files of a collection share a cache, and each counts its blocks from 0."""
+        return self.store.locate(0), len(self.store.blocks)
+
+    def atlas(self) -> Atlas | None:
+        """Any thread may ask."""
+        return self.store.cache.indexes.get(self._atlas_key)
+
     def chart(self, blocks: list[int]) -> None:
-        """Put in the cache's `Atlas` those of these blocks' routes that the cache has."""
-        cache = self.store.cache
+        """Put in the atlas those of these blocks' routes that the cache has."""
+        store = self.store
+        atlas = store.cache.indexes[self._atlas_key] = self.atlas() or Atlas(len(store.blocks))
         for block in blocks:
             to_window, to_block = self.known(block)
             if to_window and to_block and to_window is not NO_ROUTE:
-                cache.index = cache.index or Atlas(len(self.store.blocks))
-                cache.index.add(self.store.locate(block).window, to_window, block, to_block)
+                atlas.add(store.locate(block).window, to_window, block, to_block)
 
     def note_declined(self, to_window: Route) -> None:
         if isinstance(to_window.struct, WindowRoute):
