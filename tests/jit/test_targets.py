@@ -120,3 +120,29 @@ def test_where_executable_memory_is_denied():
     if printed == "unsupported\n":
         pytest.skip("this kernel cannot deny executable memory")
     assert printed.startswith("KernelError this process may not make memory executable")
+
+
+LOOKING_UP = """
+import numpy as np
+from dnacodecs.jit.primitives import look_up
+from dnacodecs.kernels import U8, kernel
+from dnacodecs.kernels.primitives import load, store
+
+@kernel
+def translate(table: U8, indexes: U8, out: U8) -> None:
+    store(out, 0, look_up(load(table, 0, 16), load(indexes, 0, 16)))
+    store(out, 16, look_up(load(table, 0, 16), load(indexes, 16, 32)))
+    store(out, 48, look_up(load(table, 0, 16), load(indexes, 48, 64)))
+
+table, indexes = np.random.default_rng(0).integers(0, 256, (2, 112), np.uint8)
+translate(table, indexes & 15, out := np.zeros(112, np.uint8))
+print((out == table[indexes & 15]).all())
+"""
+
+
+@pytest.mark.parametrize("level", targets.fitting()[-3:])
+def test_each_level_has_its_way_to_look_up(settings, tmp_path, monkeypatch, level):
+    settings(CPU_NAME=level, CPU_FEATURES="")
+    monkeypatch.setenv("DNACODECS_CACHE", str(tmp_path))
+    (tmp_path / "looking.py").write_text(LOOKING_UP)
+    assert python(str(tmp_path / "looking.py")) == "True\n"

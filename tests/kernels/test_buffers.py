@@ -35,3 +35,19 @@ def test_joined_parts():
         whole = buffers.joined(parts)
         assert type(whole) is bytes and whole == b"".join(parts)
         assert buffers.concatenated(list(map(bytes, parts))).tobytes() == whole
+
+
+def test_a_used_buffer_is_cleared(pool):
+    used = buffers.spare(SIZE)
+    used[:], address = 7, used.ctypes.data
+    del used
+    again = buffers.zeroed(SIZE)
+    assert again.ctypes.data == address and not again.any()
+
+
+def test_room_that_cannot_be_had_is_a_memory_error():
+    room = buffers.mapped(1 << 24)
+    room[-1] = 5
+    assert (len(room), room[-1]) == (1 << 24, 5)
+    with pytest.raises(MemoryError, match="cannot map"):
+        buffers.mapped(1 << 62)
