@@ -42,8 +42,14 @@ class Task(Generic[Result]):
         except BaseException as error:
             self._error = error
         del function, arguments  # Their buffers should be free by the time that anyone wakes.
-        self._is_done = True
-        self._unfinished.release()
+        self._is_done, unfinished = True, self._unfinished
+        del self  # An error holds this frame, and a cycle would keep all that the others hold.
+        unfinished.release()
+
+    def run_here(self) -> None:
+        """An error is raised at once, and the task is then of no use."""
+        function, arguments = self._unclaimed.pop()
+        self._result, self._is_done = function(*arguments), True
 
     def cancel(self) -> bool:
         """Say whether it was this that kept it from running."""
@@ -65,9 +71,12 @@ class Task(Generic[Result]):
 
     def result(self) -> Result:
         self.wait()
-        if self._error is not None:
+        if self._error is None:
+            return self._result
+        try:
             raise self._error
-        return self._result
+        finally:
+            del self  # As in `run`.
 
 
 def _serve(tasks: SimpleQueue[Task[Any] | None], closed: threading.Event, load: list[None]) -> None:
@@ -109,8 +118,7 @@ class Pool:
         task = Task(function, arguments)
         # Threads take no work while the interpreter exits, which is when forgotten files close.
         if self._size == 1 or not threading.main_thread().is_alive():
-            task.run()
-            task.result()
+            task.run_here()
             return task
         with self._lock:
             if self._closed.is_set():

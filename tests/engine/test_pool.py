@@ -1,5 +1,7 @@
 """A task runs once or is cancelled, and no thread outlives its pool."""
 
+import contextlib
+import gc
 import threading
 import weakref
 
@@ -60,6 +62,24 @@ def test_a_finished_task_holds_no_argument():
     del argument
     task.run()
     assert task.result() == 2 and watcher() is None
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_a_failed_task_lets_go_of_its_memory_with_the_error(size):
+    pool, watchers = Pool(size, "failing"), []
+
+    def fail():
+        watchers.append(weakref.ref(memory := {1}))
+        raise KeyError(len(memory))
+
+    gc.disable()
+    try:
+        with contextlib.suppress(KeyError):
+            pool.submit(fail).result()
+        pool.close()
+        assert watchers[0]() is None
+    finally:
+        gc.enable()
 
 
 def test_a_forgotten_pool_ends_its_threads():
