@@ -226,6 +226,22 @@ def test_standard_output_is_compressed_only_on_success(capfdbinary):
     assert dnacodecs.decompress(capfdbinary.readouterr().out) == TEXT
 
 
+@pytest.mark.parametrize(
+    ("output", "given"),
+    [
+        ("x.fa.dnz", "x.fa.dnz"),
+        ("./x.fa.dnz", "--in=x.fa.dnz"),
+        ("all.dnz", "all.dnz/x.fa"),
+        ("x.fa", "x.fa"),
+    ],
+)
+def test_standard_output_never_replaces_an_input(output, given, capfd):
+    dnacodecs.pack(["x.fa"], "all.dnz")
+    before = Path(output).read_bytes()
+    assert script(["-fo", output], "echo short", given) != 0
+    assert "-o would replace" in capfd.readouterr().err and Path(output).read_bytes() == before
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="only /proc names the file")
 @pytest.mark.parametrize(("source", "warns"), [("x.fa", True), ("*.fa.d?z", False)])
 def test_plain_output_under_an_archives_name_draws_a_warning(source, warns):

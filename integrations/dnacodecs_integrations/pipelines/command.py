@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_url, naming
+from dnacodecs_integrations.paths import is_url, naming, split_member
 from dnacodecs_integrations.pipelines import arguments, copies
 from dnacodecs_integrations.pipelines.arguments import Named, Word
 from dnacodecs_integrations.pipelines.capturing import Capture, misnamed_output
@@ -46,6 +46,8 @@ def run_command(command: list[str], settings: Settings, say: Say) -> int:
     words, buried = arguments.parse(command)
     if buried:
         _explain_buried(buried[0], words, say)
+    if settings.output not in (None, "-"):
+        _refuse_input_as_output(str(settings.output), words[1:])
     with private_folder() as folder, contextlib.ExitStack() as cleanup:
         run = _Run(folder, words, settings, say)
         try:
@@ -66,6 +68,13 @@ def _explain_buried(archive: str, words: list[Word], say: Say) -> None:
     if not any(isinstance(part, Named) for word in words for part in word):
         raise dnacodecs.OptionError(problem)
     say(f"warning: {problem}")
+
+
+def _refuse_input_as_output(output: str, words: list[Word]) -> None:
+    for part in (part for word in words for part in word):
+        path = part if isinstance(part, str) else split_member(part.archive)[0]
+        if os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output):
+            raise dnacodecs.OptionError(f"-o would replace {path}, which the command is given")
 
 
 class _Run:
