@@ -101,8 +101,8 @@ def _prepare_blocks(window: Window, body: U8) -> dict[int, StoredBlock]:
 
 
 def _decode(window: Window, body: U8, run: Run) -> Decoded:
-    packed = decode_window(window, window.part(body, PAYLOAD), run)
-    return Decoded(window, body, packed, _prepare_blocks(window, body))
+    prepared = _prepare_blocks(window, body)  # First, while other threads join the last window.
+    return Decoded(window, body, decode_window(window, window.part(body, PAYLOAD), run), prepared)
 
 
 def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[Decoded]:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import functools
-import operator
-from itertools import pairwise
-from typing import Any
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -29,8 +29,12 @@ from dnacodecs_plugins.repeat._frames import (
 )
 from dnacodecs_plugins.repeat._syntax import most_copies
 
-# The bases of a task, and the tasks of a round, whose copies are made during the next.
-_LEAST_TASK, _MOST_TASK, _MOST_TASKS = 1 << 21, 1 << 23, 4
+Item = TypeVar("Item")
+
+# The bases of a part, which one thread reads.
+_LEAST_PART, _MOST_PART = 1 << 21, 1 << 23
+#: More threads would wait for each other's copies, and can decode other windows.
+_MOST_THREADS = 4
 _AHEAD = 8 * COPY_FIELDS
 _LANE_EDGES = batch.LANES + 1
 
@@ -78,7 +82,7 @@ def _apply_copies(packed: U8, copies: I32) -> None:
 
 
 class _Part(Struct):
-    """A task's working memory, and then its copies."""
+    """A thread's working memory, and then the copies that it has read."""
 
     framed: Framed
     frames: Batch
@@ -101,42 +105,58 @@ def _apply_part(part: _Part) -> None:
 
 
 class _Decoder:
-    def __init__(self, framed: Framed, packed: U8) -> None:
-        self._framed, self._packed = framed, packed
-        self.task_size = min(max(1 << framed.count.bit_length() >> 4, _LEAST_TASK), _MOST_TASK)
+    """Whichever thread ends the oldest part makes its copies, and those of any that waited."""
+
+    def __init__(self, framed: Framed, packed: U8, job: Job) -> None:
+        self._framed, self._packed, self._job = framed, packed, job
+        self._part_size = min(max(1 << framed.count.bit_length() >> 4, _LEAST_PART), _MOST_PART)
+        self.unread = deque(range(0, framed.count, self._part_size))
         self._idle: list[_Part] = []
+        #: By their starts, the parts that have been read. All before `_finished` is final.
+        self._waiting: dict[int, _Part] = {}
+        self._finished, self._lock = 0, threading.Lock()
 
-    def _new_part(self) -> _Part:
-        framed = self._framed
-        frames = -(-min(self.task_size, framed.count) >> framed.frame_bits)
-        room = mapped(4 * COPY_FIELDS * most_copies(framed.frame_bits) * frames)
-        return _Part(framed, batch.new_batch(framed), self._packed, room.view(np.int32))
-
-    def read(self, start: int, stop: int) -> _Part:
+    def work(self, _: int) -> None:
         try:
-            part = self._idle.pop()
-        except IndexError:
-            part = self._new_part()
+            while (start := _taken(self.unread.popleft)) is not None:
+                self._waiting[start] = self._read(start)
+                with self._lock:
+                    self._make_copies()
+        finally:
+            self.unread.clear()
+
+    def _read(self, start: int) -> _Part:
+        part = _taken(self._idle.pop) or self._new_part()
+        stop = min(start + self._part_size, self._framed.count)
         if not _read_part(part, start, stop):
             raise CorruptError(f"a frame among bases {start}-{stop} is not valid")
         return part
 
-    def apply(self, parts: list[_Part]) -> None:
-        for part in parts:
+    def _new_part(self) -> _Part:
+        framed = self._framed
+        frames = -(-min(self._part_size, framed.count) >> framed.frame_bits)
+        room = mapped(4 * COPY_FIELDS * most_copies(framed.frame_bits) * frames)
+        return _Part(framed, batch.new_batch(framed), self._packed, room.view(np.int32))
+
+    def _make_copies(self) -> None:
+        while part := self._waiting.pop(self._finished, None):
             _apply_part(part)
             self._idle.append(part)
+            self._job.advance(min(self._part_size, self._framed.count - self._finished))
+            self._finished += self._part_size
+
+
+def _taken(pop: Callable[[], Item]) -> Item | None:
+    """Another thread may take the last item between a look and a pop."""
+    try:
+        return pop()
+    except IndexError:
+        return None
 
 
 def decode(payload: U8, count: int, job: Job) -> U8:
     (framed, _), packed = open_window(payload, count), spare((count + 3) // 4 + PADDING)
     packed[-PADDING:] = 0
-    decoder, waiting = _Decoder(framed, packed), list[Any]()
-    round_size = decoder.task_size * min(max(job.threads, 2), _MOST_TASKS)
-    for start in range(0, count, round_size):
-        stop = min(start + round_size, count)
-        parts = pairwise([*range(start, stop, decoder.task_size), stop])
-        tasks: list[Any] = [functools.partial(decoder.read, *part) for part in parts]
-        waiting = job.map(operator.call, [functools.partial(decoder.apply, waiting), *tasks])[1:]
-        job.advance(stop - start)
-    decoder.apply(waiting)
+    decoder = _Decoder(framed, packed, job)
+    job.map(decoder.work, range(min(job.threads, len(decoder.unread), _MOST_THREADS)))
     return packed
