@@ -68,6 +68,11 @@ def borrow(state: Struct, field: str, buffer: Any) -> None:
     del state._references[field]
 
 
+def keep_alive(state: Struct, others: object) -> None:
+    """For as long as the struct, which holds only their addresses."""
+    state._references[""] = others
+
+
 def entry_address(function: Callable[..., Any]) -> int:
     """For `call` in another kernel, with the address of the arguments laid out as in a struct."""
     assert isinstance(function, Kernel)

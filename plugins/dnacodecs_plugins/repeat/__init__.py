@@ -1,7 +1,8 @@
 """Levels 2-6: approximate repeats on both strands, in frames that can be decoded on their own.
 
 `kernels.matching` finds places that may repeat, `_matches` prices them, `_parsing` chooses among
-them and `_tokens` spells the choice. `_frames` reads a frame back for `_decoding` and `_ranges`.
+them and `_tokens` spells the choice. `_waves` spreads that over threads. `_frames` reads a frame
+back for `_decoding` and `_ranges`.
 """
 
 from __future__ import annotations

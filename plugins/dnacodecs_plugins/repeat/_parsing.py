@@ -6,7 +6,7 @@ rivals. Once it is settled, nearby diagonals are tried on both sides, so an inde
 
 from __future__ import annotations
 
-from dnacodecs.kernels import I64, Struct, kernel, routine, step
+from dnacodecs.kernels import I64, Struct, routine, step
 from dnacodecs.kernels.matching.diagonals import (
     Match,
     align,
@@ -318,9 +318,8 @@ def _is_shallow(scope: Scope, match: Match, position: int) -> bool:
     return scope.text.depths[source >> CELL_BITS] + 1 < scope.text.max_depth
 
 
-@kernel
-def parse_slice(parser: Parser, wave_start: int, start: int, stop: int) -> int:
-    """Give the number of its tokens."""
+@routine
+def parse_slice(parser: Parser, wave_start: int, start: int, stop: int) -> None:
     parser.scope.hidden_start, parser.scope.hidden_stop = wave_start, start
     parser.kept[0] = parser.speller.token_count = parser.speller.history.strand = 0
     for at in range(len(parser.own.entries)):
@@ -328,4 +327,3 @@ def parse_slice(parser: Parser, wave_start: int, start: int, stop: int) -> int:
     size = 1 << parser.speller.frame_bits
     for frame_start in range(start, stop, size):
         _parse_frame(parser, frame_start, min(frame_start + size, stop))
-    return parser.speller.token_count
