@@ -9,6 +9,7 @@ import numpy as np
 from dnacodecs.kernels import I64, U8
 from dnacodecs.streams.storing import MODELLED, Stored, store_side
 from dnacodecs.text.block import GAPS, RUNS, SYMBOLS
+from dnacodecs.text.layout import ALL_QUALITIES
 
 _FIRST_MIXED_LEVEL = 6
 #: Fewer stored bytes, or fewer than one for so many, are not worth a slower decoder.
@@ -32,7 +33,8 @@ def store_layout(layout: U8, bounds: Callable[[], I64], level: int) -> Stored:
         return best
     from dnacodecs.text import layout_forms
 
-    code = layout_forms.encode_reads(layout, np.diff(bounds()[1:]))
+    ends_with_read = layout.item(-1) & 15 == ALL_QUALITIES
+    code = ends_with_read and layout_forms.encode_reads(layout, np.diff(bounds()[1:]))
     if code and len(code) < len(best.data):
         best = Stored(MODELLED, code, len(layout))
     if level >= _FIRST_MIXED_LEVEL:

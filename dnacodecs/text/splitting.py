@@ -49,12 +49,15 @@ _NEGLIGIBLE = 64
 _NARROWEST, _WIDEST = 16, 1 << 20
 #: Up to here a genome's do, since modelling them holds the GIL. Those of reads do only at level 1.
 _LAST_QUICK_LEVEL = 3
+_LARGEST_KEPT_LAYOUT = 1 << 16
 
 
 class Split(NamedTuple):
     block: Block
     stored: dict[int, bytes]
     packed: U8
+    #: Its decoded layout, if that is at hand.
+    layout: U8 | None = None
 
     def as_stored(self) -> StoredBlock:
         return StoredBlock(self.block, lambda kind: np.frombuffer(self.stored[kind], np.uint8))
@@ -62,7 +65,8 @@ class Split(NamedTuple):
     def record_starts(self) -> I32:
         if not self.block.records:
             return np.zeros(0, np.int32)
-        return record_starts(self.as_stored().stream(kinds.LAYOUT), self.block.records)
+        layout = self.as_stored().stream(kinds.LAYOUT) if self.layout is None else self.layout
+        return record_starts(layout, self.block.records)
 
 
 class _Parts(NamedTuple):
@@ -124,7 +128,10 @@ def split(piece: Piece, level: int, like: U8 | None = None) -> Split:
         encoding=piece.encoding,
         narrow_size=piece.size if piece.encoding else 0,
     )
-    return Split(block, {kind: stream.data for kind, stream in streams.items()}, parts.packed)
+    stored = {kind: stream.data for kind, stream in streams.items()}
+    if parser and piece.syntax == FASTA and parser.layout.position <= _LARGEST_KEPT_LAYOUT:
+        return Split(block, stored, parts.packed, written(parser.layout).copy())
+    return Split(block, stored, parts.packed)
 
 
 def _problem(parser: Parser, piece: Piece) -> tuple[int, int]:
