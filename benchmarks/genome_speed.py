@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import random
 import shutil
 import subprocess
@@ -19,7 +18,7 @@ from peers import TOOLS
 
 import dnacodecs
 
-#: What is too slow to do to a whole genome is done to this much of its start.
+#: bgzip is too slow for a whole genome, so it may get this much of its start.
 _SAMPLE = 1 << 28
 _FETCHES, _PEER_FETCHES, _BATCH, _LENGTH = 200_000, 10_000, 1024, 1000
 _TO_NOWHERE = {
@@ -39,13 +38,12 @@ class Genome:
         self.sample = folder / "sample.fa"
         with open(path, "rb") as file:
             self.sample.write_bytes(file.read(_SAMPLE) + file.readline(_SAMPLE))
-        #: bgzip takes minutes over a genome, so unless that has been done it gets the sample.
         self._bgzipped = path.with_name(path.name + ".gz").resolve()
         self.has_bgzip = self._bgzipped.exists()
 
-    def packed(self, label: str, source: Path | None = None) -> Path | None:
+    def packed(self, label: str) -> Path | None:
         """The genome as a tool stores it, or None if the tool is not installed."""
-        tool, source = TOOLS[label], source or self.path
+        tool, source = TOOLS[label], self.path
         target = self.folder / f"{source.stem}.{label.replace(' ', '')}.{label.split()[0]}"
         if label == "bgzip":
             target, source = self.folder / "genome.fa.gz", self.sample
@@ -154,27 +152,24 @@ def _fetch_rows(genome: Genome) -> Iterator[Row]:
         yield from race(what, _fetch_timer(opener, fetch, asked), peers, patience=5)
 
 
-def _gains(genome: Genome, level: int) -> list[float]:
-    """In process. The sample is compressed, and four copies of that are decoded."""
-    archive, copies = genome.folder / "gains.dnz", genome.folder / "copies.dnz"
+def _gains(*words: Any) -> list[float]:
+    """That of a second thread, and that of a second process: all that the machine has to give."""
 
-    def timer(work: Callable[..., Any], source: Path, target: Any, **settings: Any) -> Timer:
-        def timed() -> float:
-            if isinstance(target, Path):  # Replacing a file would wait for the disk.
-                target.unlink(missing_ok=True)
-            start = time.perf_counter()
-            work(source, target, overwrite=True, **settings)
-            return time.perf_counter() - start
+    def on(threads: int) -> Timer:
+        return lambda: run([DNZ, "-T", str(threads), "-c", *words]).seconds
 
-        return timed
+    def side_by_side() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda _: on(1)(), range(2)))
 
-    compress, decompress = dnacodecs.compress_file, dnacodecs.decompress_file
-    timers = (timer(compress, genome.sample, archive, level=level, threads=n) for n in (1, 2))
-    one, two = medians(*timers, patience=2)
-    copies.write_bytes(archive.read_bytes() * 4)
-    timers = (timer(decompress, copies, os.devnull, threads=n) for n in (1, 2))
-    alone, together = medians(*timers, patience=2)
-    return [one / two, alone / together]
+    one, two, both = medians(on(1), on(2), side_by_side, patience=45)
+    return [one / two, 2 * one / both]
+
+
+def _gain_rows(genome: Genome) -> Iterator[Row]:
+    for level in range(1, 7):
+        gains = _gains(f"-{level}", genome.path) + _gains("-d", genome.packed(f"dnz -{level}"))
+        yield [f"Level {level}", *(f"{gain:.2f}" for gain in gains)]
 
 
 def _share_rows(genome: Genome) -> Iterator[Row]:
@@ -196,10 +191,8 @@ def print_tables(path: Path, folder: Path) -> None:
     files = {label: genome.packed(label) for label in ("dnz -1", "ffc", "dnz -3", "ennaf -1")}
     sizes = [[label, f"{file.stat().st_size:,}"] for label, file in files.items() if file]
     print_table(["Stored by", "bytes"], sizes)
-    gains = zip(*(_gains(genome, level) for level in range(1, 7)), strict=True)
-    ways = zip(("compress", "decode"), gains, strict=True)
-    rows = ([way, *(f"{gain:.2f}" for gain in by_level)] for way, by_level in ways)
-    print_table(["Two threads over one, by level", *"123456"], rows)
+    header = ["Over one thread", "compress, two threads", "two processes"]
+    print_table([*header, "decode, two threads", "two processes"], _gain_rows(genome))
     if sys.platform == "linux":
         header = ["CPU time", "with the GIL", "else in the main thread", "serial"]
         print_table([*header, "predicted gain on 16 cores"], _share_rows(genome))

@@ -21,7 +21,7 @@ import numpy as np
 import dnacodecs
 
 THREADS = 16
-_LEAST_SAMPLES = 1500
+_LEAST_SAMPLES = 6000
 _libc = ctypes.CDLL(None)
 _libc.signal.argtypes = ctypes.c_int, ctypes.c_void_p
 
