@@ -86,11 +86,11 @@ def _serve(tasks: SimpleQueue[Task[Any] | None], closed: threading.Event, load: 
         task.run()
         del task
         load.pop()
+    tasks.put(None)  # For the next thread: one whose start was interrupted is on no list.
 
 
 def _dismiss(tasks: SimpleQueue[Task[Any] | None], threads: list[threading.Thread]) -> None:
-    for _ in threads:
-        tasks.put(None)
+    tasks.put(None)
     # The garbage collector may get here on a pool's thread, which the others may be waiting for.
     if not isinstance(threading.current_thread(), _Worker):
         for thread in threads:

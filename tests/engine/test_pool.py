@@ -87,6 +87,26 @@ def test_a_forgotten_pool_ends_its_threads():
     assert not threads_of("forgotten")
 
 
+@pytest.mark.parametrize("earlier", [0, 1, 3])
+def test_an_interruption_as_a_thread_starts_leaves_no_thread(monkeypatch, earlier):
+    pool, go_on, start = Pool(4, "interrupted"), threading.Event(), threading.Thread.start
+    for _ in range(earlier):
+        pool.submit(go_on.wait)
+
+    def start_interrupted(thread):
+        start(thread)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(threading.Thread, "start", start_interrupted)
+        pool.submit(int)
+    go_on.set()
+    threading.Thread(target=pool.close, name="interrupted closer", daemon=True).start()
+    for thread in threads_of("interrupted"):
+        thread.join(30)
+    assert not threads_of("interrupted")
+
+
 AT_EXIT = """
 import time
 from dnacodecs.engine.pool import Pool
