@@ -25,6 +25,7 @@ from dnacodecs.container.chunks import checksum
 from dnacodecs.container.sources import Source
 from dnacodecs.engine.resources import thread_count, whole_number
 from dnacodecs.errors import (
+    CorruptError,
     DnzError,
     DuplicateNameWarning,
     NoRecordsError,
@@ -342,7 +343,8 @@ class Archive:
     def _spans_of(self, names: list[Key]) -> list[tuple[int, int]]:
         with self._lock:
             worth_listing = min(256 * len(names), self._most_remembered())  # More batches follow.
-            if not self._spans and 0 < self._catalog.count < worth_listing:
+            is_first_by_name = not self._spans and any(isinstance(name, str) for name in names)
+            if is_first_by_name and 0 < self._catalog.count < worth_listing:
                 self._remember_all_spans()
         return [self._spans.get(name) or self._span(name) for name in names]
 
@@ -350,7 +352,10 @@ class Archive:
         return max(_LEAST_REMEMBERED, self._store.cache.limit // _CACHE_PER_REMEMBERED)
 
     def _remember_all_spans(self) -> None:
-        names, lengths = self._catalog.names(), self._catalog.lengths()
+        try:
+            names, lengths = self._catalog.names(), self._catalog.lengths()
+        except CorruptError:  # The damage may lie outside the records that are wanted.
+            return
         starts = accumulate(lengths, initial=self._catalog.residue_start(0))
         spans = dict(zip(names, zip(starts, lengths, strict=False), strict=True))
         if len(spans) == len(names):  # A repeated name has its warning to give.

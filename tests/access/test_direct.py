@@ -11,7 +11,8 @@ import pytest
 import dnacodecs
 from dnacodecs.access.store import Store
 from dnacodecs.kernels.framed.pages import pread_address
-from faults.forging import flipped
+from dnacodecs.text.block import NAMES
+from faults.forging import flipped, windows_of
 from samples import dna, fasta, fastq, genome, reverse_complement
 
 pytestmark = pytest.mark.skipif(not pread_address(), reason="kernels cannot read files here")
@@ -228,3 +229,19 @@ def test_bad_batches(arguments, settings, why):
     archive = dnacodecs.Archive(io.BytesIO(dnacodecs.compress(b">a\nACGT\n")))
     with pytest.raises(dnacodecs.OptionError, match=why):
         archive.fetch_batch(*arguments, **settings)
+
+
+def test_damaged_names_cost_no_record_that_is_asked_for_by_number(tmp_path):
+    sequences = [dna(5000, seed) for seed in range(128)]
+    text = b"".join(b">r%d\n%s\n" % pair for pair in enumerate(sequences))
+    blob = dnacodecs.compress(text, options={"window": 200_000})
+    window, _ = windows_of(blob)[-1]
+    path = tmp_path / "x.dnz"
+    path.write_bytes(flipped(blob, window.chunk.body_offset + window.extents[0, NAMES][0]))
+    with dnacodecs.Archive(path) as archive:
+        rows = archive.fetch_batch([0, 1], [0, 0], 50)
+        assert [row.tobytes() for row in rows] == [sequence[:50] for sequence in sequences[:2]]
+        for number in range(9):
+            assert archive.fetch(number, 0, 50).encode() == sequences[number][:50]
+        with pytest.raises(dnacodecs.CorruptError):
+            list(archive.names)
