@@ -11,6 +11,7 @@ from dnacodecs.container.window import LINKS, PAYLOAD, TOKEN_TABLES, Linking, ma
 from dnacodecs.streams.storing import PLAIN
 from dnacodecs.text.block import FASTA, LINE_START, QUALITIES, Block, Stream
 from dnacodecs.text.joining import StoredBlock
+from dnacodecs.text.marks import MARK_STREAMS
 
 
 @dataclass
@@ -41,6 +42,8 @@ class Parts:
         if kind == QUALITIES:  # Their models need the bases, and any values will do.
             return b"I" * self.blocks[number].streams[kind].size
         block = StoredBlock(self.blocks[number], lambda k: np.frombuffer(stored[k], np.uint8))
+        if kind in MARK_STREAMS:  # One model may hold several.
+            return block._mark_streams()[MARK_STREAMS.index(kind)].tobytes()
         return block.stream(kind).tobytes()
 
 
