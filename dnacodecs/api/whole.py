@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.access.searching import ReferenceSearch
-from dnacodecs.api.wiring import decode_file, decode_inside, open_writer
+from dnacodecs.api.wiring import decode_file, decode_inside, open_writer, text_reader
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container import foreign
 from dnacodecs.engine.resources import whole_number
@@ -123,7 +123,9 @@ def compress_file(
             if not is_shipped:
                 turn.enter_context(LOCAL_TURN)
         if not is_shipped:
-            _write_all(file, open_writer(output, method, run, reference, storage_options), raw, run)
+            text = text_reader(file, raw)
+            writer = open_writer(output, method, run, reference, storage_options, text=text)
+            _write_all(file, writer, raw, run)
     if naming.has_wrapper_suffix(name := naming.without_secrets(naming.path_of(dst) or "")):
         remark(Remark.NOTICE, f"{name} is a .dnz archive, which its name does not suggest")
     return dst

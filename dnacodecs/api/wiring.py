@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.access.searching import ReferenceSearch, reference_path
 from dnacodecs.codecs.levels import Method
-from dnacodecs.container.sources import FileSource
+from dnacodecs.container.sources import FileSource, regular_file
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import LimitError
 from dnacodecs.files.inputs import is_seekable
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from dnacodecs.engine.writer import Writer
     from dnacodecs.links.history import Rereader
     from dnacodecs.links.reference import Lookup
+    from dnacodecs.links.replaying import TextReader
     from dnacodecs.links.space import Space
 
 
@@ -32,8 +33,12 @@ def open_writer(
     reference: Place | None = None,
     storage_options: Mapping[str, Any] | None = None,
     earlier: Space | None = None,
+    text: TextReader | None = None,
 ) -> Writer:
-    """`earlier` is the loaded space of the archive that is being added to."""
+    """`earlier` is the loaded space of the archive that is being added to.
+
+    `text` reads again all that the writer will be given, which spares a pipe a temporary file.
+    """
     from dnacodecs.engine.member import Member
     from dnacodecs.engine.windows import PlainWindows
     from dnacodecs.engine.writer import Writer
@@ -42,6 +47,7 @@ def open_writer(
     if not (method.links or path or earlier):
         return Writer(member, PlainWindows(member, method, run), method, run)
     from dnacodecs.links.history import History
+    from dnacodecs.links.replaying import Replay
     from dnacodecs.links.writing import LinkingWindows
 
     load = None
@@ -49,8 +55,24 @@ def open_writer(
         from dnacodecs.access.references import load_reference
 
         load = functools.partial(load_reference, path, storage_options, run.threads)
-    windows = LinkingWindows(member, method, run, History(run, output.rereader()), load, earlier)
+    reread = output.rereader()
+    history = History(run, reread, Replay(text, method, run) if text and not reread else None)
+    windows = LinkingWindows(member, method, run, history, load, earlier)
     return Writer(member, windows, method, run)
+
+
+def text_reader(file: IO[bytes], raw: bool) -> TextReader | None:
+    """From the file's position on, if it is on disk and will be stored as it is."""
+    from dnacodecs.files.members import SIGNATURE_SIZE, wrapper_of
+
+    plain = regular_file(file)
+    # Files such as those of /proc give no size, and other text each time.
+    if plain is None or not os.fstat(plain.fileno()).st_size:
+        return None
+    origin = plain.tell()
+    if not raw and wrapper_of(os.pread(plain.fileno(), SIGNATURE_SIZE, origin)):
+        return None
+    return lambda offset, buffer: os.preadv(plain.fileno(), [buffer], origin + offset)
 
 
 def decode_file(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.kernels import U8
 from dnacodecs.links.feeding import feeds_space
 
+if TYPE_CHECKING:
+    from dnacodecs.links.coded import Coded
+    from dnacodecs.links.replaying import Replay
+
 #: Gives so many bytes from an offset of the archive.
 Rereader = Callable[[int, int], bytes]
 
@@ -27,11 +31,11 @@ _DECODED_SHARE = 8
 
 
 class History:
-    """Without a way to read the archive again, it keeps the bodies in a temporary file."""
+    """Without a way to read the archive or its text again, it keeps bodies in a temporary file."""
 
-    def __init__(self, run: Run, reread: Rereader | None) -> None:
+    def __init__(self, run: Run, reread: Rereader | None, replay: Replay | None = None) -> None:
         self.windows: list[Window] = []
-        self._run, self._reread = run, reread
+        self._run, self._reread, self._replay = run, reread, replay
         self._spool: IO[bytes] | None = None
         self._spooled: dict[int, int] = {}
         self._held: dict[int, U8] = {}
@@ -56,7 +60,7 @@ class History:
     def note(self, window: Window, body: U8, packed: U8 | None) -> None:
         at = len(self.windows)
         self.windows.append(window)
-        if window.links or not feeds_space(window):
+        if self._replay or window.links or not feeds_space(window):
             return
         if self._reread is None:
             self._keep(at, body)
@@ -64,6 +68,10 @@ class History:
         if packed is not None and has_room and _is_slow(window):
             self._decoded[at] = packed
             self._decoded_bytes += len(packed)
+
+    def coded(self, at: int) -> Coded:
+        """As `decoded`, for a writer, which asks for windows once and in order."""
+        return self._replay.coded(self.windows, at) if self._replay else self.decoded(at)
 
     def decoded(self, at: int) -> Decoded:
         window = self.windows[at]

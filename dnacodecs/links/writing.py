@@ -196,7 +196,7 @@ class LinkingWindows:
             first -= 1
         for at, window in enumerate(history.windows[first:], first):
             if feeds_space(window):
-                space.add(history.decoded(at))
+                space.add(history.coded(at))
                 space.load_all()
             else:
                 space.count(window.blocks, window.bases)
