@@ -38,8 +38,10 @@ class Member:
         # Written at once: a failed run must not leave earlier members looking like the whole.
         write(chunks.HEADER)
 
-    def add_window(self, task: Callable[[], MadeChunk], memory: int, is_parallel: bool) -> None:
-        for chunk in self._windows.add(task, memory, is_parallel):
+    def add_window(
+        self, task: Callable[[], MadeChunk], memory: int, is_parallel: bool, is_search: bool = False
+    ) -> None:
+        for chunk in self._windows.add(task, memory, is_parallel, is_search):
             self._write_window(chunk)
 
     def drain(self) -> None:

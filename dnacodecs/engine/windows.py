@@ -107,7 +107,8 @@ class PlainWindows:
             draft = self.take_draft()
             memory = draft.bases if self._run.executor else self._codec.memory(draft.bases)
             task = functools.partial(self.encode, draft)
-            self._member.add_window(task, memory + draft.stream_bytes, self._codec.parallel)
+            memory += draft.stream_bytes
+            self._member.add_window(task, memory, self._codec.parallel, is_search=True)
 
     def finish(self) -> None:
         self.flush()

@@ -27,6 +27,9 @@ _EXECUTOR_WINDOWS = 16
 #: Even a parallel codec has steps that run in order, so a window keeps only so many threads busy:
 #: one for each this much of its memory, and at least four.
 _MEMORY_PER_THREAD = 1 << 24
+_SMALL_WINDOW = 4 * _MEMORY_PER_THREAD
+#: The search for one window's repeats keeps no more than this many busy.
+_THREADS_PER_SEARCH = 8
 
 
 class Run:
@@ -51,6 +54,8 @@ class Run:
         self._progress, self._progress_lock = progress, threading.Lock()
         self._pool, self._lanes = Pool(self.threads, "dnz"), Pool(self.lanes, "dnz-window")
         self.submit, self.submit_window = self._pool.submit, self._lanes.submit
+        #: An item for each window that a lane is coding: a count that any thread may change.
+        self.busy_lanes: list[None] = []
         self._stopped = False
         self._recycling: object = recycling(self.threads)
 
@@ -95,7 +100,9 @@ class Run:
         finally:
             future.cancel()
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+    ) -> list[Result]:
         """The calling thread works too, so a busy pool delays nothing."""
         waiting = deque(enumerate(items))
         results: list[Any] = [None] * len(waiting)
@@ -112,7 +119,7 @@ class Run:
             finally:
                 waiting.clear()
 
-        helpers = [self.submit(work) for _ in range(min(self.threads, len(waiting)) - 1)]
+        helpers = [self.submit(work) for _ in range(min(threads or self.threads, len(waiting)) - 1)]
         try:
             work()
         finally:
@@ -133,7 +140,8 @@ class WindowJob(Job):
         self._done = self._reported = 0
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        return self._run.map(function, items)
+        other_lanes = max(len(self._run.busy_lanes) - 1, 0)
+        return self._run.map(function, items, max(self.threads - other_lanes, 1))
 
     def advance(self, bases: int) -> None:
         self._run.check()
@@ -145,6 +153,22 @@ class WindowJob(Job):
         self.advance(self._bases)
 
 
+def _lanes_for(threads: int, memory: int, is_search: bool) -> int:
+    """How many windows of a parallel codec it takes to keep the threads busy."""
+    lanes = 1 + threads * _MEMORY_PER_THREAD // max(memory, _SMALL_WINDOW)
+    if is_search and memory > _SMALL_WINDOW:  # One more fills the gaps between the others' steps.
+        return min(max(lanes, 2 + (threads - 1) // _THREADS_PER_SEARCH), threads)
+    return lanes
+
+
+def _in_lane(busy_lanes: list[None], task: Callable[[], Result]) -> Result:
+    busy_lanes.append(None)
+    try:
+        return task()
+    finally:
+        busy_lanes.pop()
+
+
 class WindowQueue(Generic[Result]):
     """Windows being coded, oldest first: as many as the lanes and the memory budget allow."""
 
@@ -152,18 +176,20 @@ class WindowQueue(Generic[Result]):
         self._run = run
         self._running: deque[tuple[Task[Result], int]] = deque()
 
-    def add(self, task: Callable[[], Result], memory: int, is_parallel: bool) -> list[Result]:
+    def add(
+        self, task: Callable[[], Result], memory: int, is_parallel: bool, is_search: bool = False
+    ) -> list[Result]:
         """Start a window, and give the results of those that had to finish first."""
         run, finished = self._run, []
         lanes = run.lanes
         if is_parallel and run.executor is None:
-            lanes = 1 + run.threads * _MEMORY_PER_THREAD // max(memory, 4 * _MEMORY_PER_THREAD)
+            lanes = _lanes_for(run.threads, memory, is_search)
         while self._running and (
             len(self._running) >= lanes
             or memory + sum(taken for _, taken in self._running) > run.memory
         ):
             finished.append(self.next())
-        self._running.append((run.submit_window(task), memory))
+        self._running.append((run.submit_window(_in_lane, run.busy_lanes, task), memory))
         return finished
 
     def __bool__(self) -> bool:
