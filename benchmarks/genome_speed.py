@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import random
 import shutil
 import subprocess
@@ -21,6 +22,7 @@ import dnacodecs
 #: bgzip is too slow for a whole genome, so it may get this much of its start.
 _SAMPLE = 1 << 28
 _FETCHES, _PEER_FETCHES, _BATCH, _LENGTH = 200_000, 10_000, 1024, 1000
+_ROUNDS = 5
 _TO_NOWHERE = {
     "ffc": "ffc -f -t 2 -i IN -o /dev/null",
     "ffc -d": "ffc -d -f -t 2 -i IN -o /dev/null",
@@ -51,6 +53,7 @@ class Genome:
                 target.symlink_to(self._bgzipped)
         if tool.is_installed() and not target.exists():
             tool.call(tool.compress, source, target)
+            os.sync()  # Writing it out would disturb what is timed next.
         return target if tool.is_installed() else None
 
     def check(self, level: int) -> None:
@@ -78,12 +81,14 @@ def _bulk_rows(genome: Genome) -> Iterator[Row]:
         "bgzip -@2 -dc" + note: _peer("bgzip -@2 -dc", genome.packed("bgzip"), scale),
         "unnaf": _peer("unnaf", genome.packed("ennaf -1")),
     }
-    yield from race("Level 3 decode", _ours("-d", genome.packed("dnz -3")), peers)
+    yield from race("Level 3 decode", _ours("-d", genome.packed("dnz -3")), peers, least=_ROUNDS)
     peers = {"ffc": _peer("ffc -d", genome.packed("ffc"))}
-    yield from race("Level 1 decode", _ours("-d", genome.packed("dnz -1")), peers)
-    yield from race("Level 1 compress", _ours("-1", path), {"ffc": _peer("ffc", path)})
+    yield from race("Level 1 decode", _ours("-d", genome.packed("dnz -1")), peers, least=_ROUNDS)
+    yield from race(
+        "Level 1 compress", _ours("-1", path), {"ffc": _peer("ffc", path)}, least=_ROUNDS
+    )
     peers = {"zstd -3 -T2": _peer("zstd -3 -T2", path)}
-    yield from race("Level 3 compress", _ours("-3", path), peers)
+    yield from race("Level 3 compress", _ours("-3", path), peers, least=_ROUNDS)
 
 
 def _regions(plain: Path, count: int) -> tuple[list[Region], list[str]]:
@@ -137,8 +142,7 @@ def _fetch_rows(genome: Genome) -> Iterator[Row]:
     asked, archive, bgzipped = _regions(genome.path, _FETCHES), genome.packed("dnz -3"), None
     if path := genome.packed("bgzip"):
         few = _regions(genome.path if genome.has_bgzip else genome.sample, _PEER_FETCHES)
-        [seconds] = medians(_fetch_timer(lambda: pysam.FastaFile(str(path)), _one_by_one, few))
-        bgzipped = lambda: seconds  # noqa: E731
+        bgzipped = _fetch_timer(lambda: pysam.FastaFile(str(path)), _one_by_one, few)
     assert archive
     peers = {"pysam on bgzip" + ("" if genome.has_bgzip else " of a sample"): bgzipped}
     for what, fetch, cache_size in (
@@ -149,7 +153,7 @@ def _fetch_rows(genome: Genome) -> Iterator[Row]:
         (f"`fetch_batch`, {_BATCH} at a time", _in_batches, 256 << 20),
     ):
         opener = lambda: dnacodecs.Archive(archive, cache_size=cache_size, threads=2)  # noqa: B023, E731
-        yield from race(what, _fetch_timer(opener, fetch, asked), peers, patience=5)
+        yield from race(what, _fetch_timer(opener, fetch, asked), peers, least=_ROUNDS)
 
 
 def _gains(*words: Any) -> list[float]:
@@ -162,7 +166,7 @@ def _gains(*words: Any) -> list[float]:
         with ThreadPoolExecutor(2) as pool:
             return max(pool.map(lambda _: on(1)(), range(2)))
 
-    one, two, both = medians(on(1), on(2), side_by_side, patience=45)
+    one, two, both = medians(on(1), on(2), side_by_side, least=3)
     return [one / two, 2 * one / both]
 
 

@@ -41,11 +41,11 @@ def run(command: Command, stdout: Path | None = None, cwd: Path | None = None) -
         return finish(process, start)
 
 
-def medians(*timers: Timer, patience: float = 9) -> list[float]:
-    """Of alternating rounds: up to eleven, but no more are begun after so many seconds."""
+def medians(*timers: Timer, patience: float = 9, least: int = 1) -> list[float]:
+    """Of alternating rounds: `least`, and then up to eleven until so many seconds have passed."""
     rounds: list[list[float]] = []
     start = time.perf_counter()
-    while len(rounds) < 11 and time.perf_counter() - start < patience:
+    while len(rounds) < least or (len(rounds) < 11 and time.perf_counter() - start < patience):
         rounds.append([timer() for timer in timers])
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
@@ -57,10 +57,10 @@ def shown(seconds: float) -> str:
 
 
 def race(
-    what: str, ours: Timer, peers: dict[str, Timer | None], patience: float = 9
+    what: str, ours: Timer, peers: dict[str, Timer | None], patience: float = 9, least: int = 1
 ) -> Iterator[Row]:
     present = {label: timer for label, timer in peers.items() if timer}
-    mine, *theirs = medians(ours, *present.values(), patience=patience)
+    mine, *theirs = medians(ours, *present.values(), patience=patience, least=least)
     for label, seconds in zip(present, theirs, strict=True):
         yield [what, shown(mine), label, shown(seconds), f"{seconds / mine:.2f}"]
     if not present:
