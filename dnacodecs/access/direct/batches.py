@@ -19,7 +19,8 @@ from dnacodecs.kernels import I64, U8
 _PIECE_COST = 1 << 13
 # A task is worth a thread's waking, yet short enough to be interrupted, and holds few routes.
 _LEAST_TASK, _MOST_TASK = 32 * _PIECE_COST, 512 * _PIECE_COST
-_TASKS_PER_THREAD = 4
+#: A task takes one of so many shares of what is left.
+_SHARES_PER_THREAD = 2
 
 
 class Request(NamedTuple):
@@ -101,10 +102,14 @@ class _Reading:
             run.map(read, tasks)
 
     def _tasks(self) -> list[slice]:
-        costs = np.cumsum(self._sizes + _PIECE_COST)
-        share = costs.item(-1) // (_TASKS_PER_THREAD * self._routes.store.threads) + 1
-        cuts = np.flatnonzero(np.diff(costs // min(max(share, _LEAST_TASK), _MOST_TASK))) + 1
-        return [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(costs)])]
+        """Ever smaller, so that the threads end together."""
+        costs, edges, done = np.cumsum(self._sizes + _PIECE_COST), [0], 0
+        while edges[-1] < len(costs):
+            share = (costs.item(-1) - done) // (_SHARES_PER_THREAD * self._routes.store.threads)
+            last = costs.searchsorted(done + min(max(share, _LEAST_TASK), _MOST_TASK)).item()
+            edges.append(min(last + 1, len(costs)))
+            done = costs.item(edges[-1] - 1)
+        return [slice(*ends) for ends in pairwise(edges)]
 
     def _route(self, task: slice) -> object:
         """Put addresses in a task's pieces, and give what must be held while they are used."""
