@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import random
 import shutil
@@ -13,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pysam
 from measure import DNZ, Row, Timer, medians, print_table, race, run
 from peers import TOOLS
@@ -113,12 +115,17 @@ def _in_two_threads(archive: dnacodecs.Archive, regions: list[Region]) -> list[s
     return first + second
 
 
-def _in_batches(archive: dnacodecs.Archive, regions: list[Region]) -> Iterator[str]:
-    batches = []
+def _in_batches(rows: Any, archive: dnacodecs.Archive, regions: list[Region]) -> Iterator[str]:
+    """Into memory that has been used before, as a data loader's has."""
     for at in range(0, len(regions), _BATCH):
         names, starts, _ = zip(*regions[at : at + _BATCH], strict=True)
-        batches.append(archive.fetch_batch(names, starts, _LENGTH))
-    return (row.tobytes().decode() for batch in batches for row in batch)
+        archive.fetch_batch(names, starts, _LENGTH, out=rows[at : at + _BATCH])
+    return _emptied(rows)
+
+
+def _emptied(rows: Any) -> Iterator[str]:
+    yield from (row.tobytes().decode() for row in rows)
+    rows[:] = 0
 
 
 def _fetch_timer(
@@ -145,12 +152,13 @@ def _fetch_rows(genome: Genome) -> Iterator[Row]:
         bgzipped = _fetch_timer(lambda: pysam.FastaFile(str(path)), _one_by_one, few)
     assert archive
     peers = {"pysam on bgzip" + ("" if genome.has_bgzip else " of a sample"): bgzipped}
+    in_batches = functools.partial(_in_batches, np.ones((_FETCHES, _LENGTH), np.uint8))
     for what, fetch, cache_size in (
         ("1 kb fetch", _one_by_one, 256 << 20),
         ("The same with a 16 MB cache", _one_by_one, 16 << 20),
         ("1 kb fetch, from two Python threads", _in_two_threads, 256 << 20),
         ("`fetch_many`", dnacodecs.Archive.fetch_many, 256 << 20),
-        (f"`fetch_batch`, {_BATCH} at a time", _in_batches, 256 << 20),
+        (f"`fetch_batch`, {_BATCH} at a time", in_batches, 256 << 20),
     ):
         opener = lambda: dnacodecs.Archive(archive, cache_size=cache_size, threads=2)  # noqa: B023, E731
         yield from race(what, _fetch_timer(opener, fetch, asked), peers, least=_ROUNDS)
