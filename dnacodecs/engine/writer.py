@@ -33,12 +33,16 @@ class Windows(Protocol):
         """Hand the member the last window."""
 
 
+def cutter_for(method: Method) -> Cutter:
+    return Cutter(method.codec().window, method.level)
+
+
 class Writer:
     """Nothing that it writes passes for an archive until `finish` has returned."""
 
     def __init__(self, member: Member, windows: Windows, method: Method, run: Run) -> None:
         self.member, self._windows, self._run = member, windows, run
-        self.new_cutter = functools.partial(Cutter, method.codec().window, method.level)
+        self.new_cutter = functools.partial(cutter_for, method)
         self._cutter = self.new_cutter()
         self._prepared: deque[Task[Any]] = deque()
 

@@ -12,6 +12,7 @@ from dnacodecs.codecs.levels import Method
 from dnacodecs.container.window import Window
 from dnacodecs.engine.windows import Draft
 from dnacodecs.engine.workers import Run
+from dnacodecs.engine.writer import cutter_for
 from dnacodecs.errors import DnzError
 from dnacodecs.kernels import U8
 from dnacodecs.text.block import Piece
@@ -40,7 +41,7 @@ class Replay:
 
     def __init__(self, read: TextReader, method: Method, run: Run) -> None:
         self._level, self._run = method.level, run
-        self._pieces = _pieces_of(read, Cutter(method.codec().window, method.level))
+        self._pieces = _pieces_of(read, cutter_for(method))
         self._next_window = 0
 
     def coded(self, windows: Sequence[Window], at: int) -> _Replayed:
