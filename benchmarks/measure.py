@@ -17,6 +17,8 @@ Command = Sequence[str | Path]
 Timer = Callable[[], float]
 Row = list[str]
 DNZ = shutil.which("dnz", path=Path(sys.executable).parent) or "dnz"
+#: In seconds.
+_PATIENCE = 9
 
 
 class Cost(NamedTuple):
@@ -41,11 +43,11 @@ def run(command: Command, stdout: Path | None = None, cwd: Path | None = None) -
         return finish(process, start)
 
 
-def medians(*timers: Timer, patience: float = 9, least: int = 1) -> list[float]:
-    """Of alternating rounds: `least`, and then up to eleven until so many seconds have passed."""
+def medians(*timers: Timer, least: int = 1) -> list[float]:
+    """Of alternating rounds: `least`, and then up to eleven until `_PATIENCE` has passed."""
     rounds: list[list[float]] = []
     start = time.perf_counter()
-    while len(rounds) < least or (len(rounds) < 11 and time.perf_counter() - start < patience):
+    while len(rounds) < least or (len(rounds) < 11 and time.perf_counter() - start < _PATIENCE):
         rounds.append([timer() for timer in timers])
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
@@ -56,11 +58,9 @@ def shown(seconds: float) -> str:
     return f"{seconds * 1e6:.1f} µs" if seconds < 1e-3 else f"{seconds * 1e3:,.0f} ms"
 
 
-def race(
-    what: str, ours: Timer, peers: dict[str, Timer | None], patience: float = 9, least: int = 1
-) -> Iterator[Row]:
+def race(what: str, ours: Timer, peers: dict[str, Timer | None], least: int = 1) -> Iterator[Row]:
     present = {label: timer for label, timer in peers.items() if timer}
-    mine, *theirs = medians(ours, *present.values(), patience=patience, least=least)
+    mine, *theirs = medians(ours, *present.values(), least=least)
     for label, seconds in zip(present, theirs, strict=True):
         yield [what, shown(mine), label, shown(seconds), f"{seconds / mine:.2f}"]
     if not present:
