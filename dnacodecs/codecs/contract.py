@@ -96,7 +96,7 @@ def window_option(default: int, high: int = MAX_WINDOW) -> Option[int]:
 class Job:
     """What a codec may ask of the run that it is part of. This base runs all in one thread."""
 
-    #: How many threads `map` uses. The payload must not depend on it.
+    #: The most threads that `map` uses. The payload must not depend on it.
     threads: int = 1
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -141,7 +141,7 @@ class Codec:
     name: ClassVar[str]
     #: The bitstream's version. A changed bitstream is a new class with a higher number.
     version: ClassVar[int] = 1
-    #: Whether one window keeps all threads busy through `Job.map`. If not, windows run in parallel.
+    #: Whether one window keeps several threads busy through `Job.map`. If not, each gets a window.
     parallel: ClassVar[bool] = False
 
     window = window_option(1 << 24)
