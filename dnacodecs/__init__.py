@@ -6,6 +6,7 @@ and fsspec, without importing any of them.
 """
 
 import dnacodecs_integrations as _integrations
+from dnacodecs.jit import forks as _forks
 
 TYPE_CHECKING = False  # Importing `typing` would take longer than all the rest.
 if TYPE_CHECKING:
@@ -112,4 +113,5 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__", "testing"]
 
 
+_forks.guard()
 _integrations._activate()

@@ -7,18 +7,18 @@ runs as the ordinary Numba `cfunc` that it was compiled as.
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import ctypes
 import functools
 import mmap
 import os
 import sys
-import threading
 from collections.abc import Callable
 from typing import Any
 
 from dnacodecs.errors import KernelError
-from dnacodecs.jit import cache, elf, keys, objects, targets
+from dnacodecs.jit import cache, elf, forks, keys, objects, targets
 
 Entry = Callable[[bytes], int]
 _ENTRY_TYPE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
@@ -28,17 +28,19 @@ compile_listeners: list[Callable[[], None]] = []
 
 _entries: dict[Callable[..., Any], Entry] = {}
 _compiled: list[Any] = []  # Numba frees a cfunc's code with the object.
-_lock = threading.RLock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
-    )
+
+
+@atexit.register
+def _await_compiler() -> None:
+    """An abandoned thread must not be in LLVM while the process ends."""
+    with forks.loading:
+        pass
 
 
 def load(function: Callable[..., Any], kinds: list[Any]) -> Entry:
     """The native entry point of a kernel."""
     if function not in _entries:
-        with _lock:
+        with forks.loading:
             if function not in _entries:
                 _entries[function] = _ENTRY_TYPE(_address(function, kinds))
     return _entries[function]
@@ -74,6 +76,7 @@ def _check_machine() -> None:
 def _compile(function: Callable[..., Any], kinds: list[Any]) -> Any:
     from dnacodecs.jit import diagnosis
 
+    forks.guard_before_logging()
     diagnosis.FAILURES.clear()
     try:
         from dnacodecs.jit.compiler import compile_kernel

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dnacodecs.access.cache import Key
 from dnacodecs.access.direct.kernels import NEVER, BlockRoute, WindowRoute
+from dnacodecs.access.remembering import remembered
 from dnacodecs.container.indexed import Body
 from dnacodecs.container.window import MAX_BLOCKS, PAYLOAD, Window
 from dnacodecs.engine.bases import StoredPayload
@@ -77,7 +77,7 @@ class Routes:
         keys, peek = self._keys.get(block), self.store.cache.peek
         return (peek(keys[0]), peek(keys[1])) if keys else (None, None)
 
-    @cached_property
+    @remembered
     def block_windows(self) -> I64:
         return np.array([self.store.locate(at).window for at in range(len(self.store.blocks))])
 
@@ -107,7 +107,7 @@ class Routes:
         except CorruptError:  # The store says what is wrong, if the region depends on it.
             return NO_ROUTE, NO_ROUTE
 
-    @cached_property
+    @remembered
     def _atlas_key(self) -> tuple[object, int]:
         """The files of a collection share a cache, and each counts its blocks from 0."""
         return self.store.locate(0), len(self.store.blocks)

@@ -5,7 +5,6 @@ That kernel takes the codec's opened window, its `Pages` and a `Workspace`, and 
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -77,13 +76,10 @@ class SpanDecoder:
         self._pages = pages_in_memory(
             payload.data, payload.loaded, payload.origin, payload.page_bits
         )
-
-    @functools.cached_property
-    def _work(self) -> Workspace:
-        return new_workspace(0)
+        self._work: Workspace | None = None
 
     def read(self, start: int, stop: int) -> tuple[U8, int] | None:
-        work = self._work
+        work = self._work = self._work or new_workspace(0)
         if stop - start > self._room:
             work.out, self._room = empty_packed(stop - start), stop - start
         work.spans[:2] = start, stop
