@@ -24,6 +24,8 @@ from dnacodecs.text.records import Starts, find_starts
 _ASCII_WORD = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
 _WORD = re.compile(rb"(?:[ \t\v\f]|%b)*((?:(?!%b)[^ \t\v\f])*)" % (WIDE_SPACE, WIDE_SPACE))
 _FIRST_WORDS = re.compile(r"[ \t\v\f]*([^ \t\v\f\n]*)[^\n]*\n")
+#: By here a name has ended, whichever characters count as spaces.
+_NAME_END = re.compile(rb"[!-~][ \t\v\f]")
 _BLOCKS_AT_ONCE = 32
 #: A linked window may stand for gigabases, so it is shared out in parts of this many.
 _LINKED_PARTITION = 1 << 27
@@ -56,10 +58,13 @@ class Catalog:
         self.firsts = list(accumulate((block.records for block in store.blocks), initial=0))
         self.count = self.firsts[-1]
 
-    def header(self, record: int) -> bytes:
-        _, records, at = self._find(record)
+    def header(self, record: int, whole: bool = True) -> bytes:
+        """Unless it is `whole`, a header that is longer than a block may end after its name."""
+        block, records, at = self._find(record)
         start = records.starts.names.item(at)
-        return records.names[start : records.names.index(b"\n", start)]
+        stop = records.names.index(b"\n", start)
+        front = records.names[start:stop]
+        return front if stop + 1 < len(records.names) else self._completed(block, front, whole)
 
     def residue_start(self, record: int) -> int:
         """Where a record's residues start, or with `count`, where the last one's end."""
@@ -87,23 +92,23 @@ class Catalog:
             starts = self._original_starts(block, starts)
         return self.store.text_starts[block] + starts.item(at)
 
-    def headers(self) -> Iterator[bytes]:
-        for lines in self._all_header_lines():
+    def headers(self, whole: bool = True) -> Iterator[bytes]:
+        for lines in self._all_header_lines(whole):
             yield from lines.split(b"\n")[:-1]
 
     def names(self) -> list[str]:
         found: list[str] = []
-        for lines in self._all_header_lines():
+        for lines in self._all_header_lines(whole=False):
             if lines.isascii():
                 found += _FIRST_WORDS.findall(lines.decode())
             else:
                 found += [as_text(name_in(header)) for header in lines.split(b"\n")[:-1]]
         return found
 
-    def _all_header_lines(self) -> Iterator[bytes]:
+    def _all_header_lines(self, whole: bool) -> Iterator[bytes]:
         for group in self.named_blocks():
             for block, stored in group:
-                yield self.header_lines(block, self.names_of(block, stored)).tobytes()
+                yield self.header_lines(block, self.names_of(block, stored), whole).tobytes()
 
     def lengths(self) -> list[int]:
         store = self.store
@@ -143,24 +148,30 @@ class Catalog:
                 raise CorruptError("its names do not fit its records")
         return names
 
-    def header_lines(self, block: int, names: U8) -> U8:
-        """From a block's names stream, one whole line for each record that starts in it."""
+    def header_lines(self, block: int, names: U8, whole: bool) -> U8:
+        """From a block's names stream, a `header` line for each record that starts in it."""
         if self.store.blocks[block].entry == IN_HEADER:
             names = names[np.argmax(names == ord("\n")) + 1 :]
-        return self._completed(block, names)
+        if not self._runs_on(block):
+            return names
+        lines, newline, front = names[:-1].tobytes().rpartition(b"\n")
+        parts = lines, newline, self._completed(block, front, whole), b"\n"
+        return np.frombuffer(b"".join(parts), np.uint8)
 
-    def _completed(self, block: int, names: U8) -> U8:
-        """Add the part of a block's last header that lies in the blocks after it."""
-        blocks, rest = self.store.blocks, b""
-        while block + 1 < len(blocks) and blocks[block + 1].entry == IN_HEADER:
+    def _runs_on(self, block: int) -> bool:
+        blocks = self.store.blocks
+        return block + 1 < len(blocks) and blocks[block + 1].entry == IN_HEADER
+
+    def _completed(self, block: int, front: bytes, whole: bool) -> bytes:
+        """A block's last header, with the part of it that lies in the blocks after it."""
+        parts = [front]
+        while self._runs_on(block) and (whole or not _NAME_END.search(parts[-1])):
             block += 1
             more = self.names_of(block, *self.store.stored([block], [kinds.NAMES]))
-            rest += more.tobytes().partition(b"\n")[0]
-            if blocks[block].records:
+            parts.append(more.tobytes().partition(b"\n")[0])
+            if self.store.blocks[block].records:
                 break
-        return (
-            np.concatenate([names[:-1], np.frombuffer(rest + b"\n", np.uint8)]) if rest else names
-        )
+        return b"".join(parts)
 
     def _original_starts(self, block: int, parsed_starts: I32) -> I32:
         store = self.store
@@ -199,7 +210,7 @@ class Catalog:
                 starts = find_starts(
                     layout, names, listed.records, listed.residues, listed.parsed_size
                 )
-            records = _BlockRecords(self._completed(block, names).tobytes(), starts)
+            records = _BlockRecords(names.tobytes(), starts)
             store.cache.put(
                 ("records", block), records, len(records.names) + 12 * listed.records + 2048
             )

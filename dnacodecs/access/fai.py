@@ -98,7 +98,7 @@ def _scan(catalog: Catalog, with_rows: bool) -> Iterator[tuple[U8, I64]]:
                 if len(rows):
                     rows[-COLUMNS:] = scan.rows[:COLUMNS]
                     yield headers, rows
-                headers, rows = catalog.header_lines(block, names), scan.rows[COLUMNS:]
+                headers, rows = catalog.header_lines(block, names, False), scan.rows[COLUMNS:]
     if with_rows:
         scan.rows, scan.row = rows[-COLUMNS:], 0
     fai_scan.finish(scan)

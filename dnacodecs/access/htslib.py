@@ -31,7 +31,9 @@ class HtslibArchive(Archive):
     @remembered
     def names(self) -> list[str]:
         with self._lock:
-            return [as_text(htslib_name_in(header)) for header in self._catalog.headers()]
+            return [
+                as_text(htslib_name_in(header)) for header in self._catalog.headers(whole=False)
+            ]
 
     @remembered
     def lengths(self) -> list[int]:

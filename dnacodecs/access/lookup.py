@@ -62,7 +62,7 @@ class NameIndex:
         if catalog.count > _MOST_RECORDS:
             raise LimitError(f"names can be looked up among at most {_MOST_RECORDS} records")
         if catalog.count <= _FEW_RECORDS:
-            for record, header in enumerate(catalog.headers()):
+            for record, header in enumerate(catalog.headers(whole=False)):
                 self._few.setdefault(name_in(header), []).append(record)
             return
         self._hashes = self._hash_all()
@@ -75,7 +75,7 @@ class NameIndex:
 
         def hash_block(block: int, names: U8) -> U32:
             hashes = np.empty(catalog.store.blocks[block].records, np.uint32)
-            _hash_names(catalog.header_lines(block, names), hashes)
+            _hash_names(catalog.header_lines(block, names, whole=False), hashes)
             return hashes
 
         with Run(catalog.store.threads) as run:
@@ -92,7 +92,9 @@ class NameIndex:
         if self._catalog.count <= _FEW_RECORDS and naming is name_in:
             return iter(self._few.get(name, ()))
         header = self._catalog.header
-        return (record for record in self._candidates(name) if naming(header(record)) == name)
+        return (
+            record for record in self._candidates(name) if naming(header(record, False)) == name
+        )
 
     def _candidates(self, name: bytes) -> Iterator[int]:
         if self._catalog.count <= _FEW_RECORDS:
