@@ -9,7 +9,7 @@ from dnacodecs.access.store import Store
 from dnacodecs.errors import NoRecordsError
 from dnacodecs.text import block as kinds
 from dnacodecs.text import utf16
-from dnacodecs.text.block import FASTA, IN_SEQUENCE, OTHER
+from dnacodecs.text.block import FASTA, IN_SEQUENCE, OTHER, Block, largest_block
 from dnacodecs.text.filler import INDENT
 
 _PROBLEMS = {
@@ -27,6 +27,7 @@ _OTHER_FORMATS = {
 #: Lines are counted up to here, since that means decoding all that comes before.
 _MOST_COUNTED = 1 << 26
 _LONGEST_INDENT = 1 << 10
+_LONGEST_CHARACTER = 4
 
 
 def check_records(store: Store) -> int:
@@ -39,13 +40,21 @@ def check_records(store: Store) -> int:
         if block.syntax != blocks[0].syntax:
             raise _refusal(store, start, "FASTA and FASTQ archives were joined")
         if block.problem:
-            raise _refusal(store, start + block.problem_at, _PROBLEMS[block.problem])
+            raise _refusal(store, start + block.problem_at, _problem_of(block))
     for number, (before, block) in enumerate(pairwise(blocks), 1):
         if block.entry != before.exit:
             _check_joint(store, number)
     if store.residue_starts[-1] and not any(block.records for block in blocks):
         raise _refusal(store, 0, "the sequence has no header line starting with '>'")
     return blocks[0].syntax if blocks else FASTA
+
+
+def _problem_of(block: Block) -> str:
+    largest = largest_block(block.encoding)
+    # Only a record that has not ended fills a block, but for the start of a character.
+    if block.problem == kinds.BAD_READ and block.parsed_size > largest - _LONGEST_CHARACTER:
+        return f"a FASTQ record is longer than the limit of {largest >> 20} MiB"
+    return _PROBLEMS[block.problem]
 
 
 def _describe(front: bytes) -> str:

@@ -96,6 +96,11 @@ class Block(NamedTuple):
         return TEXT not in self.streams and RESIDUES not in self.streams
 
 
+def largest_block(encoding: int) -> int:
+    """The most text that a writer parses as one block. UTF-16 may be twice as large."""
+    return MAX_BLOCK // 2 if encoding else MAX_BLOCK
+
+
 def digest(text: U8) -> bytes:
     hasher = xxhash.xxh3_64()
     hasher.update(text.data)  # Unlike the one-call form, this always lets go of the GIL.

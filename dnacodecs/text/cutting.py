@@ -23,6 +23,7 @@ from dnacodecs.text.block import (
     OTHER,
     SLACK,
     Piece,
+    largest_block,
 )
 from dnacodecs.text.filler import indent_end, is_comment_mark
 from dnacodecs.text.pairing import size_of_lines
@@ -134,7 +135,7 @@ class Cutter:
             self._encoding = utf16.encoding_of(sample)
             if self._encoding:
                 self._wide, self._wide_filled = bytearray(sample.ljust(SAMPLE)), len(sample)
-                self._filled, self._largest = 0, MAX_BLOCK // 2
+                self._filled, self._largest = 0, largest_block(self._encoding)
 
     def _narrow(self) -> Iterator[Piece]:
         if not self._encoding:
