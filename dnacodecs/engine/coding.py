@@ -7,10 +7,12 @@ import numpy as np
 from dnacodecs.codecs import registry
 from dnacodecs.codecs.contract import Codec, Job
 from dnacodecs.codecs.levels import Method
-from dnacodecs.engine.pool import Stopped
 from dnacodecs.errors import CorruptError, KernelError, PluginError, UnsupportedError
+from dnacodecs.jit.interrupts import Stopped, interruptible
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING
+
+_FEW_BASES = 1 << 14
 
 
 class _Silent(Job):
@@ -21,6 +23,11 @@ class _Silent(Job):
 
     def advance(self, bases: int) -> None:
         self._job.advance(0)
+
+
+def _may_be_long(codec: Codec, count: int) -> bool:
+    """A parallel codec works in short tasks, between which it can be stopped. Others may not."""
+    return not codec.parallel and count >= _FEW_BASES
 
 
 def encode_bases(
@@ -34,7 +41,8 @@ def encode_bases(
     verify = method.verify or count > (type(codec).window.high or count)
     original = packed.copy() if verify else packed  # A codec might write to its input.
     try:
-        payload = codec.encode_packed(packed, count, job)
+        is_long = _may_be_long(codec, count)
+        payload = interruptible(codec.encode_packed, packed, count, job, is_long=is_long)
         if type(payload) is not bytes:
             payload = bytes(memoryview(payload))
         if verify:
@@ -65,7 +73,8 @@ def decode_bases(name: str, version: int, payload: U8, count: int, job: Job | No
 
 
 def _decode(codec: Codec, payload: U8, count: int, job: Job) -> U8:
-    packed = codec.decode_packed(payload, count, job)
+    is_long = _may_be_long(codec, count)
+    packed = interruptible(codec.decode_packed, payload, count, job, is_long=is_long)
     size = (count + 3) // 4 + PADDING
     if packed.dtype != np.uint8 or packed.ndim != 1 or len(packed) < size:
         raise ValueError(f"it did not give a packed array of {count} bases")

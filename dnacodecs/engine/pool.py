@@ -12,11 +12,9 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
+from dnacodecs.jit.interrupts import Stopped, Worker, try_to_start
+
 Result = TypeVar("Result")
-
-
-class Stopped(Exception):
-    """Unwinds a worker after the run has failed or been interrupted elsewhere."""
 
 
 class Task(Generic[Result]):
@@ -92,13 +90,9 @@ def _serve(tasks: SimpleQueue[Task[Any] | None], closed: threading.Event, load: 
 def _dismiss(tasks: SimpleQueue[Task[Any] | None], threads: list[threading.Thread]) -> None:
     tasks.put(None)
     # The garbage collector may get here on a pool's thread, which the others may be waiting for.
-    if not isinstance(threading.current_thread(), _Worker):
+    if not isinstance(threading.current_thread(), Worker):
         for thread in threads:
             thread.join()
-
-
-class _Worker(threading.Thread):
-    pass
 
 
 class Pool:
@@ -123,10 +117,13 @@ class Pool:
         with self._lock:
             if self._closed.is_set():
                 raise Stopped
-            self._load.append(None)
-            if len(self._threads) < min(len(self._load), self._size):
+            if len(self._threads) < min(len(self._load) + 1, self._size):
                 self._start_thread()
-            self._tasks.put(task)
+            if self._threads:
+                self._load.append(None)
+                self._tasks.put(task)
+                return task
+        task.run_here()
         return task
 
     def refuse_tasks(self) -> None:
@@ -143,6 +140,9 @@ class Pool:
             f"{self._name}_{len(self._threads)}",
             (self._tasks, self._closed, self._load),
         )
-        thread = _Worker(target=_serve, name=name, args=arguments, daemon=True)
-        thread.start()
-        self._threads.append(thread)
+        thread = Worker(target=_serve, name=name, args=arguments, daemon=True)
+        thread.stop = self._closed
+        if try_to_start(thread):
+            self._threads.append(thread)
+        else:  # Those that there are do the work, or else the caller does.
+            self._size = len(self._threads)

@@ -13,6 +13,11 @@ from dnacodecs.errors import OptionError
 
 #: Taken for a machine that does not tell.
 _USUAL_MEMORY = 8 << 30
+#: The addresses that the C library sets aside for each thread's heap, and at least for its stack.
+_ARENA, _USUAL_STACK = 64 << 20, 8 << 20
+#: A pool's threads may reserve one part in so many of a limit. A run has two pools, and each
+#: thread may start one more for a long call.
+_RESERVED_SHARE = 8
 
 
 def whole_number(name: str, value: Any, least: int = 0) -> int:
@@ -29,8 +34,11 @@ def available_cpus() -> int:
 
 
 def thread_count(threads: int | None) -> int:
-    """None and 0 mean every CPU that this process may use."""
-    return whole_number("threads", threads or 0) or available_cpus()
+    """None and 0 mean every CPU that this process may use. A limit on addresses allows fewer."""
+    count = whole_number("threads", threads or 0) or available_cpus()
+    if count > 2 and (limits := _address_space_limits()):
+        return min(count, max(min(limits) // (_RESERVED_SHARE * _thread_reservation()), 2))
+    return count
 
 
 def memory_budget(memory: int | None) -> int:
@@ -45,6 +53,12 @@ def _machine_memory() -> int:
         if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
             return pages * os.sysconf("SC_PAGE_SIZE")
     return _USUAL_MEMORY
+
+
+def _thread_reservation() -> int:
+    import resource
+
+    return _ARENA + max(resource.getrlimit(resource.RLIMIT_STACK)[0], _USUAL_STACK)
 
 
 def _address_space_limits() -> list[int]:

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 from dnacodecs.codecs.contract import Job
-from dnacodecs.engine.pool import Pool, Stopped, Task
+from dnacodecs.engine.pool import Pool, Task
 from dnacodecs.engine.resources import available_cpus, memory_budget, thread_count
+from dnacodecs.jit.interrupts import Stopped
 from dnacodecs.kernels.buffers import recycling
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ Progress = Callable[[int], object]
 _SMALL_BLOCK = 1 << 22
 #: Its text, its streams, and the models of its qualities.
 _MEMORY_PER_BLOCK_BYTE = 6
+#: What a thread takes, beside its windows: blocks in flight, its scratch and its heap.
+_WORKING_MEMORY = 48 << 20
 _EXECUTOR_WINDOWS = 16
 #: Even a parallel codec has steps that run in order, so a window keeps only so many threads busy:
 #: one for each this much of its memory, and at least four.
@@ -45,11 +48,12 @@ class Run:
         executor: Executor | None = None,
         progress: Progress | None = None,
     ) -> None:
-        self.threads = self.lanes = thread_count(threads)
-        if executor is not None:
-            self.lanes = threads or _EXECUTOR_WINDOWS
-            self.threads = min(self.lanes, available_cpus())
         self.memory = memory_budget(memory)
+        affordable = max(self.memory // _WORKING_MEMORY, 2)
+        self.threads = self.lanes = min(thread_count(threads), affordable)
+        if executor is not None:
+            self.lanes = thread_count(threads or _EXECUTOR_WINDOWS)
+            self.threads = min(self.lanes, available_cpus(), affordable)
         self.executor = executor
         self._progress, self._progress_lock = progress, threading.Lock()
         self._pool, self._lanes = Pool(self.threads, "dnz"), Pool(self.lanes, "dnz-window")
@@ -66,10 +70,14 @@ class Run:
         self.close()
 
     def close(self) -> None:
-        self._stopped, self._recycling = True, None
-        self._pool.refuse_tasks()
+        self._stop()
         self._lanes.close()
         self._pool.close()
+
+    def _stop(self) -> None:
+        self._stopped, self._recycling = True, None
+        self._pool.refuse_tasks()
+        self._lanes.refuse_tasks()
 
     def check(self) -> None:
         if self._stopped:
@@ -122,6 +130,9 @@ class Run:
         helpers = [self.submit(work) for _ in range(min(threads or self.threads, len(waiting)) - 1)]
         try:
             work()
+        except (KeyboardInterrupt, SystemExit):
+            self._stop()  # Or the helpers would finish their items, however long.
+            raise
         finally:
             helpers = [helper for helper in helpers if not helper.cancel()]
             for helper in helpers:

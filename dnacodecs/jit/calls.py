@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from dnacodecs.jit import native
+from dnacodecs.jit.interrupts import abandoned, end_if_abandoned
 from dnacodecs.jit.language import KERNELS, Function, Struct, annotated_kinds, slot_format, slots_of
 
 
@@ -32,6 +33,8 @@ class Kernel:
         self._entry: Callable[[bytes], int] = self._load_and_call
 
     def __call__(self, *arguments: Any) -> int:
+        if abandoned:
+            end_if_abandoned()
         try:
             packed = self._pack(*slots_of(self.kinds, arguments))
         except (TypeError, ValueError, struct.error) as error:

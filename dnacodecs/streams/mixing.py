@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I32, I64, U32, Struct, kernel, routine, step
 from dnacodecs.kernels.adaptive import Channel, code_bit
 from dnacodecs.kernels.arithmetic import BitCoder, finish_encoding, start_decoding
@@ -201,4 +202,4 @@ def read(data: memoryview, code: Callable[[Channel], object]) -> bool:
     """Whether `code` succeeds, and reads just what it would have written."""
     channel = Channel(BitCoder(np.frombuffer(data, np.uint8)), True)
     _start(channel.coder)
-    return bool(code(channel)) and channel.coder.position == len(data) + 3
+    return bool(interruptible(code, channel)) and channel.coder.position == len(data) + 3

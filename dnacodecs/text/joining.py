@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dnacodecs.errors import CorruptError
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.buffers import spare
 from dnacodecs.streams import zstd
@@ -96,7 +97,7 @@ class StoredBlock:
         if kind == kinds.RESIDUES:
             from dnacodecs.streams import alignment
 
-            return alignment.decode(data, listed.size)
+            return interruptible(alignment.decode, data, listed.size)
         from dnacodecs.streams import qualities
 
         return qualities.decode(data, self._read_lengths(), self._residues)

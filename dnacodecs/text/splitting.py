@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I32, I64, U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.varint import ByteStream
@@ -50,6 +51,9 @@ _NARROWEST, _WIDEST = 16, 1 << 20
 #: Up to here a genome's do, since modelling them holds the GIL. Those of reads do only at level 1.
 _LAST_QUICK_LEVEL = 3
 _LARGEST_KEPT_LAYOUT = 1 << 16
+# Larger blocks may take long enough to delay Ctrl-C: below this level, and from it on.
+_FIRST_SLOW_LEVEL = 6
+_QUICK_BLOCK, _QUICK_MIXED_BLOCK = 1 << 23, 1 << 17
 
 
 class Split(NamedTuple):
@@ -106,6 +110,12 @@ def written(stream: ByteStream) -> U8:
 
 def split(piece: Piece, level: int, like: U8 | None = None) -> Split:
     """`like` is the names of the block that holds the mates of its reads."""
+    is_long = piece.size > (_QUICK_MIXED_BLOCK if level >= _FIRST_SLOW_LEVEL else _QUICK_BLOCK)
+    # All of it, since a step that was abandoned would go on using this thread's scratch.
+    return interruptible(_split, piece, level, like, is_long=is_long)
+
+
+def _split(piece: Piece, level: int, like: U8 | None) -> Split:
     text = piece.buffer[: piece.size]
     if piece.syntax == OTHER and _nucleotide_share(text) < 0.75:
         parser, parts = None, _as_text(text, level)

@@ -7,7 +7,8 @@ import weakref
 
 import pytest
 
-from dnacodecs.engine.pool import Pool, Stopped, Task
+from dnacodecs.engine.pool import Pool, Task
+from dnacodecs.jit.interrupts import Stopped
 from faults.processes import python
 
 

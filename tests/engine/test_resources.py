@@ -3,9 +3,11 @@
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
 
+import dnacodecs
 from dnacodecs.engine import resources
 from dnacodecs.engine.workers import Run
 
@@ -114,3 +116,31 @@ def test_ulimit_bounds_the_budget():
 def test_only_large_blocks_answer_to_the_budget():
     with Run(threads=16, memory=400 << 20) as run:
         assert [run.blocks_at_once(size << 20, 16) for size in (4, 8, 32)] == [16, 8, 2]
+
+
+def test_threads_answer_to_the_budget():
+    assert [Run(64, size << 20).threads for size in (1, 100, 480, 9000)] == [2, 2, 10, 64]
+    assert Run(1, 1).threads == 1
+
+
+@pytest.mark.parametrize(("stack", "threads"), [(8192, 7), (1 << 20, 2)])
+def test_ulimit_bounds_the_threads(stack, threads):
+    program = "from dnacodecs.engine.resources import thread_count; print(thread_count(64))"
+    limited = f'ulimit -v {4 << 20} && ulimit -s {stack} && exec "$0" -c "$1"'
+    assert int(subprocess.check_output(["sh", "-c", limited, sys.executable, program])) == threads
+
+
+@pytest.mark.parametrize("allowed", [0, 1])
+def test_a_run_makes_do_with_the_threads_that_start(allowed, monkeypatch):
+    text, start, started = b">s\n" + b"ACGTTGCAAC" * 30_000, threading.Thread.start, []
+    settings = {"level": 6, "options": {"window": 140_000}}
+    expected = dnacodecs.compress(text, **settings)
+
+    def start_a_few(thread):
+        if len(started) == allowed:
+            raise RuntimeError("can't start new thread")
+        started.append(start(thread))
+
+    monkeypatch.setattr(threading.Thread, "start", start_a_few)
+    assert dnacodecs.compress(text, threads=8, **settings) == expected
+    assert dnacodecs.decompress(expected, threads=8) == text

@@ -13,7 +13,11 @@ import dnacodecs
 import read_samples as samples
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import LINKS, PAYLOAD
-from dnacodecs.links.reads import spool
+from dnacodecs.links.reads import assembling, spool
+from dnacodecs.streams.placements import overlaps
+from dnacodecs.streams.placements.drafting import Draft
+from dnacodecs.streams.placements.overlaps import Sketch
+from dnacodecs.streams.placements.strands import Reads
 from dnacodecs.text import cutting
 from dnacodecs.text.splitting import Split
 
@@ -200,3 +204,41 @@ def test_damage_is_refused_and_spares_what_it_can(dnz, monkeypatch, target, tmp_
     files = sorted((tmp_path / "a.fq.recovered").glob("*.fq"))
     saved = b"".join(path.read_bytes() for path in files)
     assert saved == (b"" if target == "consensus" else TEXT[first.size :]) and rest
+
+
+@pytest.fixture
+def drafted(monkeypatch):
+    """The blocks that drafts are given, with the sketch in use from the second block on."""
+    blocks, add = [], Draft.add
+    monkeypatch.setattr(assembling, "_FEW_BASES", 0)
+    monkeypatch.setattr(Draft, "add", lambda draft, reads: blocks.append(add(draft, reads)))
+    return blocks
+
+
+def test_reads_that_do_not_overlap_are_not_drafted(drafted):
+    text = samples.fastq(samples.genome(2_000_000).reshape(-1, 100))
+    archive = dnacodecs.compress(text)
+    assert sum(len(window.blocks) for window in windows_of(archive)) > 30 > 5 > len(drafted)
+    assert not is_placed(archive) and dnacodecs.decompress(archive) == text
+
+
+@pytest.mark.parametrize("later", [READS, samples.long_reads(GENOME, 300)], ids=["short", "long"])
+def test_reads_that_overlap_only_later_lose_nothing(later, drafted, monkeypatch):
+    apart = samples.genome(600_000, 1).reshape(-1, 100 if later is READS else 1500)
+    text = samples.fastq([*apart, *later])
+    archive = dnacodecs.compress(text)
+    monkeypatch.setattr(Sketch, "shows_overlaps", lambda sketch, is_final: True)
+    assert is_placed(archive) and archive == dnacodecs.compress(text)
+
+
+def test_a_sketch_stays_small_and_still_sees_overlaps(monkeypatch):
+    monkeypatch.setattr(overlaps, "_MOST_KEYS", 1000)
+    sketch, draw = Sketch(is_long=False), np.random.default_rng(2)
+    blocks = [Reads(draw.integers(0, 256, 26_000, np.uint8), np.full(1000, 100)) for _ in range(40)]
+    for reads in blocks:
+        sketch.add(reads)
+        assert not sketch.shows_overlaps(is_final=False)
+    assert sum(map(len, sketch._parts)) < 1300
+    for reads in blocks[:4]:
+        sketch.add(reads)
+    assert sketch.shows_overlaps(is_final=True)

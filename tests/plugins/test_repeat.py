@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from dnacodecs import CorruptError, Job
-from dnacodecs.engine.pool import Stopped
 from dnacodecs.engine.workers import Run, WindowJob
+from dnacodecs.jit.interrupts import Stopped
 from dnacodecs.kernels.packing import PADDING, pack
 from dnacodecs_plugins.repeat import Repeat, _decoding, _waves
 

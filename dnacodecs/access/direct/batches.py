@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -98,7 +99,7 @@ class _Reading:
             del held
 
         tasks = self._tasks()
-        with Run(min(self._routes.store.threads, len(tasks)), memory=0) as run:
+        with Run(min(self._routes.store.threads, len(tasks)), memory=sys.maxsize) as run:
             run.map(read, tasks)
 
     def _tasks(self) -> list[slice]:

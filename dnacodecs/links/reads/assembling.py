@@ -9,15 +9,17 @@ import numpy as np
 
 from dnacodecs.codecs.levels import Method
 from dnacodecs.engine.workers import Run, WindowJob
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.links.reads.placing import Held, Placing
 from dnacodecs.links.reads.windows import Closed, ReadWindows
 from dnacodecs.streams.placements.drafting import Draft
-from dnacodecs.streams.placements.encoding import Placed, Placer, assemble
+from dnacodecs.streams.placements.encoding import QUICK_BASES, Placed, Placer, assemble
 from dnacodecs.streams.placements.strands import Reads
 
 if TYPE_CHECKING:
     from dnacodecs.engine.member import MadeChunk
+    from dnacodecs.streams.placements.overlaps import Sketch
 
 _Outcome = tuple[Held, Placed | None]
 
@@ -27,6 +29,8 @@ _LEAST_BASES = 1 << 17
 # or shallow, or often without a place, or if runs of them come again in the same order.
 _FEW_BASES = 1 << 22
 _SURE_DEPTH, _SURE_LEFTOVER, _SURE_RERUNS = 5, 0.25, 0.1
+#: A draft of so many bases is merged, and polished by so many, too soon to delay Ctrl-C.
+_QUICK_DRAFT, _QUICK_VOTES = 1 << 26, 1 << 28
 
 
 class Assembly:
@@ -37,25 +41,58 @@ class Assembly:
         self._window = method.codec().window
         self._held: list[Held] = []
         self._draft: Draft | None = None
+        self._sketch: Sketch | None = None
+        self._may_overlap = False
         self._bases = self._drafted = 0
 
     def add(self, held: Held, reads: Reads) -> None:
         self._held.append(held)
         self._bases += held.block.bases
         self._run.report(held.block.size // 2)
-        if min(self._bases, self._window) >= _LEAST_BASES:
-            self._draft = self._draft or Draft(self._method.level, self._memory)
-            for earlier in self._held[self._drafted : -1]:
-                self._draft.add(earlier.reads.get())
-            self._draft.add(reads)
-            self._drafted = len(self._held)
+        if min(self._bases, self._window) < _LEAST_BASES:
+            return
+        draft = self._draft = self._draft or Draft(self._method.level, self._memory)
+        if not self._may_overlap and self._drafted and self._bases > _FEW_BASES:
+            self._may_overlap = draft.is_worth(draft.size) or self._is_overlap_sketched(
+                draft, reads
+            )
+            if not self._may_overlap:
+                return
+        self._catch_up(draft, len(self._held) - 1)
+        _add(draft, reads)
+        self._drafted += 1
+
+    def _is_overlap_sketched(self, draft: Draft, reads: Reads) -> bool:
+        """The draft waits until the reads overlap. They are all kept, so it can catch up then."""
+        if self._sketch is None:
+            from dnacodecs.streams.placements.overlaps import Sketch
+
+            self._sketch = Sketch(draft.is_long)
+            for earlier in self._held[:-1]:
+                self._sketch.add(earlier.reads.get())
+        self._sketch.add(reads)
+        return self._sketch.shows_overlaps(is_final=False)
+
+    def _catch_up(self, draft: Draft, blocks: int) -> None:
+        self._sketch = None
+        for held in self._held[self._drafted : blocks]:
+            _add(draft, held.reads.get())
+        self._drafted = blocks
 
     def finish(self) -> None:
+        if self._draft and self._sketch:
+            if self._sketch.shows_overlaps(is_final=True):
+                self._catch_up(self._draft, len(self._held))
+            else:
+                self._draft = self._sketch = None
         draft, self._draft, job = self._draft, None, WindowJob(self._run, 0, 0)
         level, memory, size = self._method.level, self._memory, 0
         if draft:
             blocks = [held.reads.get for held in self._held]
-            packed, size = assemble(draft, blocks, level, memory, job)
+            is_long = draft.size > _QUICK_DRAFT or self._bases > _QUICK_VOTES
+            packed, size = interruptible(
+                assemble, draft, blocks, level, memory, job, is_long=is_long
+            )
         if not (draft and size):
             self._write(self._emit, self._reported((held, None) for held in self._held))
             return
@@ -113,6 +150,11 @@ class Assembly:
         for held, placed in outcomes:
             windows.add(held.entry(), placed)
         windows.flush()
+
+
+def _add(draft: Draft, reads: Reads) -> None:
+    is_long = draft.size > _QUICK_DRAFT or reads.counts.sum().item() > QUICK_BASES
+    interruptible(draft.add, reads, is_long=is_long)
 
 
 def _size_of(chunks: list[MadeChunk]) -> int:

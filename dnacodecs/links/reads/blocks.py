@@ -11,6 +11,7 @@ import numpy as np
 from dnacodecs.container.window import LINKS, Window
 from dnacodecs.engine.reader import blaming
 from dnacodecs.errors import CorruptError
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.pieces.table import PAGE_BITS
@@ -80,9 +81,12 @@ class ReadBlock:
         )
         leftover = coded.read(origin + low, origin + high) if low < high else (empty_packed(0), 0)
         with blaming(self._window, self._number):
-            packed = placements.bases(pool, *leftover, first, end)
-        if placements.is_modelled:
-            self._built, self._placements = packed, None
+            build = functools.partial(placements.bases, pool, *leftover, first, end)
+            if placements.is_modelled:
+                self._placements = None  # An abandoned thread may still be using them.
+                packed = self._built = interruptible(build)
+            else:
+                packed = build()
         return packed, -placements.bounds.item(first)
 
     def _extent(self) -> tuple[int, int]:

@@ -10,10 +10,12 @@ from dnacodecs.container.links import Partner
 from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import PluginError
+from dnacodecs.jit.interrupts import interruptible
+from dnacodecs.kernels import I64
 from dnacodecs.links.reads.mates import Awaited
 from dnacodecs.links.reads.spool import Kept
 from dnacodecs.links.reads.windows import Entry
-from dnacodecs.streams.placements.encoding import Placed, Placer
+from dnacodecs.streams.placements.encoding import QUICK_BASES, Placed, Placer
 from dnacodecs.streams.placements.strands import Reads
 from dnacodecs.text.block import Block
 from dnacodecs.text.splitting import Split
@@ -44,7 +46,8 @@ class Placing:
     def add(self, held: Held) -> Iterator[tuple[Held, Placed | None]]:
         """Start on a block, and give those that had to finish first."""
         running = self._running
-        while len(running) > self._run.threads or (
+        most = self._run.blocks_at_once(held.block.size, self._run.threads)
+        while len(running) > most or (
             held.follows and any(other.awaited is held.follows for other, _ in running)
         ):
             yield self._next()
@@ -68,7 +71,11 @@ class Placing:
             return None
         mates = held.follows.anchors() if held.follows else None
         placed = self._placer.place(reads, mates)
-        if self._verify and not self._placer.gives_back(placed, reads, mates):
+        if self._verify and not self._gives_back(placed, reads, mates):
             raise PluginError("a block's placements decode to other bases, and nothing was kept")
         pays = 4 * len(placed.stream) + placed.leftover_count < held.block.bases
         return placed if pays else None
+
+    def _gives_back(self, placed: Placed, reads: Reads, mates: I64 | None) -> bool:
+        is_long = reads.counts.sum().item() > QUICK_BASES
+        return interruptible(self._placer.gives_back, placed, reads, mates, is_long=is_long)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.adaptive import Channel
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.streams import mixing
 from dnacodecs.streams.names import stepping
@@ -11,6 +12,14 @@ from dnacodecs.streams.names.spelling import MARGIN, Speller, new_speller, spell
 
 MAX_SIZE = 1 << 23
 _PRIMER = 1 << 14
+_SLICE = 1 << 16
+
+
+def _spell_rest(speller: Speller, channel: Channel) -> bool:
+    """A slice at a time, so that a thread that is abandoned ends soon."""
+    end = len(speller.text)
+    starts = range(speller.at, end, _SLICE)
+    return all(spell(speller, channel, min(start + _SLICE, end)) for start in starts)
 
 
 def _primed(like: U8 | None, columns: int, size: int) -> Speller:
@@ -32,9 +41,7 @@ def encode(names: U8, like: U8 | None, most: int) -> bytes | None:
     speller = _primed(like, columns, len(text))
     speller.text[speller.at :] = text
     header = varint(columns) + varint(len(names) - len(text)) * bool(columns)
-    code = mixing.write(
-        most - len(header), lambda channel: spell(speller, channel, len(speller.text))
-    )
+    code = mixing.write(most - len(header), lambda channel: _spell_rest(speller, channel))
     return code and header + code
 
 
@@ -45,7 +52,7 @@ def decode(cursor: Cursor, like: U8 | None, size: int) -> U8:
     if size <= MAX_SIZE and text_size > 0 and columns < 1 << stepping.COLUMNS:
         speller = _primed(like, columns, text_size)
         text = speller.text[speller.at :]
-        if mixing.read(cursor.rest(), lambda channel: spell(speller, channel, len(speller.text))):
+        if mixing.read(cursor.rest(), lambda channel: _spell_rest(speller, channel)):
             names = stepping.restored(text, size) if columns else text
             if names is not None:
                 return names

@@ -42,6 +42,8 @@ _LONGEST_ISOFORM, _NEW_ISOFORM = 4000, 120
 #: The bytes that each base of a draft takes, with its index and the tables for merging.
 _BYTES_PER_BASE = 3
 _MOST_BASES = 1 << 33
+#: A draft that keeps more than this percentage of the reads has found too few overlaps.
+_MOST_KEPT = 90
 #: One pair of reads in so many is tried first. If they bring little, the rest are passed over.
 _SAMPLING = 8
 # By level: how many bases in 1024 must be new for that not to happen, in short reads and in long.
@@ -189,6 +191,14 @@ class Draft:
         least = (_WORTHWHILE_LONG if mapper.is_long else _WORTHWHILE)[self._level - 1]
         if 1024 * sample.new >= least * sample.seen:
             self._pass_over(mapper, _Pass(False))
+
+    @property
+    def size(self) -> int:
+        return self._contigs.bases.size
+
+    def is_worth(self, size: int) -> bool:
+        """Whether contigs of this size are enough smaller than the reads seen so far."""
+        return 100 * size <= _MOST_KEPT * self.seen
 
     def finish(self) -> tuple[Bases, I64]:
         """The contigs, and their bounds."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.adaptive import encoded, encoder
 from dnacodecs.kernels.packing import PADDING, empty_packed
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 #: Each gives its reads when it is called, so that they need not all be in memory.
 _Blocks = Sequence[Callable[[], Reads]]
 
+#: So many bases of reads are mapped, or built, too soon to delay Ctrl-C.
+QUICK_BASES = 1 << 22
+
 _NO_MATES = np.empty(0, np.int64)
 _INDEXED_AT_ONCE = 1 << 24
 # By level: the depth of reads that votes in each round of polishing, for short reads and for long.
@@ -38,8 +42,6 @@ _LONG_DEPTHS = (
 )
 #: However deep the reads are on average, one in so many votes, since depth is seldom even.
 _WIDEST_STRIDE = (8, 8, 8, 4, 3, 2, 1, 1, 1)
-#: A draft that keeps more than this percentage of the reads has found too few overlaps.
-_MOST_KEPT = 90
 _FIRST_MODELLED_LEVEL = 4
 #: Edits that are rarer than one in so many bases are listed at every level.
 _WORTH_MODELLING = 250
@@ -73,7 +75,7 @@ class Placer:
         mapper = self._mapper(reads)
         # A listed edit costs more than a modelled one.
         mapper.aligner.penalty += mapper.is_long and not adapts
-        map_reads(mapper, known, 0, 1)
+        _map(mapper, known, 0, 1)
         layout, bases, bounds = mapper.aligner.layout, mapper.aligner.reads, mapper.bounds
         leftover = Bases(empty_packed(bases.size), 0)
         gather_leftover(layout, bases, leftover)
@@ -83,7 +85,8 @@ class Placer:
         stream = bytes([shapes.VERSION, flags]) + varint(common) + store_columns(columns, adapts)
         if is_modelled:
             channel = encoder(bases.size + 3 * layout.edit_count)
-            encode_edits(new_modeller(channel, self._source), layout, bounds)
+            modeller, is_long = new_modeller(channel, self._source), bases.size > QUICK_BASES
+            interruptible(encode_edits, modeller, layout, bounds, is_long=is_long)
             stream += encoded(channel)
         packed = leftover.packed[: (leftover.size + 3) // 4 + PADDING].copy()
         return Placed(stream, packed, leftover.size, layout.anchors)
@@ -100,11 +103,16 @@ class Placer:
     def poll(self, blocks: _Blocks, turn: int, stride: int, number: int) -> Ballots:
         """The votes of every `stride`th read of a block. Each turn has other reads."""
         mapper = self._mapper(blocks[number]())
-        map_reads(mapper, _NO_MATES, (turn + number) % stride, stride)
+        _map(mapper, _NO_MATES, (turn + number) % stride, stride)
         return ballots_of(mapper.aligner.layout, self._source)
 
     def _mapper(self, reads: Reads) -> Mapper:
         return new_mapper(reads, whole(self._source), self._index, self._level)
+
+
+def _map(mapper: Mapper, mates: I64, first: int, stride: int) -> None:
+    is_long = mapper.bounds.item(-1) > stride * QUICK_BASES
+    interruptible(map_reads, mapper, mates, first, stride, is_long=is_long)
 
 
 def assemble(draft: Draft, blocks: _Blocks, level: int, memory: int, job: Job) -> tuple[U8, int]:
@@ -113,7 +121,7 @@ def assemble(draft: Draft, blocks: _Blocks, level: int, memory: int, job: Job) -
     It is empty if the reads hardly overlap.
     """
     bases, bounds = draft.finish()
-    if 100 * bases.size > _MOST_KEPT * draft.seen:
+    if not draft.is_worth(bases.size):
         return empty_packed(0), 0
     for turn, depth in enumerate((_LONG_DEPTHS if draft.is_long else _DEPTHS)[level - 1]):
         if not bases.size:

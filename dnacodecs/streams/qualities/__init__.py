@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.varint import Cursor
 from dnacodecs.streams.qualities import counts, logistic, neural, tabled
@@ -21,6 +22,8 @@ _LONG_READ = 400
 #: With fewer values a smaller network may do better, since it learns sooner.
 _TRAINS_ANY_SHAPE = 1 << 21
 _SAMPLE = 1 << 19
+#: So many values decode too soon to delay Ctrl-C: by counts, and by the slower models.
+_QUICK_COUNTS, _QUICK_MIXED = 1 << 22, 1 << 16
 
 
 def encode(values: U8, lengths: I64, residues: U8, level: int) -> bytes:
@@ -96,12 +99,23 @@ def decode_part(
         values = decoder.decode(parts, residues)
     elif model in (_COUNTS, _LOGISTIC, _NEURAL):
         values, alphabet = np.empty(count, np.uint8), Alphabet.read(cursor)
+        is_long = count > (_QUICK_COUNTS if model == _COUNTS else _QUICK_MIXED)
         if model != _NEURAL:
-            is_sound = _MODELS[model].decode(cursor, lengths, alphabet, values)
+            is_sound = interruptible(
+                _MODELS[model].decode, cursor, lengths, alphabet, values, is_long=is_long
+            )
         elif residues is None:
             raise cursor.error("refers to bases, and there are none")
         else:
-            is_sound = neural.decode(cursor, lengths, residues(0, count), alphabet, values)
+            is_sound = interruptible(
+                neural.decode,
+                cursor,
+                lengths,
+                residues(0, count),
+                alphabet,
+                values,
+                is_long=is_long,
+            )
         if not is_sound:
             raise cursor.error(f"does not hold the {count} values that it should")
     else:
