@@ -14,7 +14,7 @@ from dnacodecs.access.views import BlockRange, store_in_memory
 from dnacodecs.container.file_table import SMALL_FILE, read_table
 from dnacodecs.container.indexed import Directory, read_directory
 from dnacodecs.container.sources import Source
-from dnacodecs.engine.pool import Task
+from dnacodecs.engine.blocks import BlockQueue, block_memory
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import CorruptError, DnzError, OptionError, UnknownFileError
 from dnacodecs.files.inputs import open_source
@@ -98,7 +98,8 @@ class Contents:
 
     def texts(self, start: int, stop: int, run: Run) -> Generator[U8]:
         """A span of the text, by the index. It is checked, and decoded ahead on the threads."""
-        store, waiting = self.store, deque[Task[U8]]()
+        store = self.store
+        store.memory = run.memory
         blocks = self.own_blocks(start, stop)
         if blocks is None:  # Its neighbours may be next, so its blocks are kept.
             while start < stop:
@@ -108,12 +109,12 @@ class Contents:
         elif len(blocks) == 1:
             yield store.text_task(blocks[0])()
         else:
+            queue = BlockQueue(run)
             for block in blocks:
-                waiting.append(run.submit(store.text_task(block)))
-                while waiting and (len(waiting) > run.threads or waiting[0].done()):
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
+                at, number, _ = store.locate(block)
+                memory = block_memory(store.windows[at], number)
+                yield from queue.add(store.text_task(block), memory)
+            yield from queue.finish()
 
     def _read_members(self) -> None:
         windows, offsets = self.directory.windows, self.directory.member_offsets

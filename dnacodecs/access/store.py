@@ -16,6 +16,7 @@ from dnacodecs.access.cache import Cache
 from dnacodecs.container.indexed import Body, Directory, read_directory
 from dnacodecs.container.sources import Source
 from dnacodecs.engine.bases import WindowBases
+from dnacodecs.engine.blocks import check_block_memory
 from dnacodecs.engine.reader import blaming
 from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.kernels import U8
@@ -99,6 +100,8 @@ class Store:
     ) -> None:
         self._lookup = lookup or no_reference
         self._scopes: Scopes | None = None
+        #: The budget that a block must fit. None is the default one.
+        self.memory: int | None = None
         self.source, self.threads, self.cache = source, threads, Cache(cache_size)
         directory = directory or read_directory(source)
         self.windows, self._previews = directory.windows, directory.previews
@@ -170,6 +173,8 @@ class Store:
         """Blocks with these streams loaded, in one read a window. Any thread may decode them."""
         blocks, wanted, bodies = list(blocks), list(wanted), {}
         places = [self._locations[block] for block in blocks]
+        for place in places:
+            check_block_memory(self.windows[place.window], place.number, self.memory)
         for at in dict.fromkeys(place.window for place in places):
             bases, extents = self._window(at), self.windows[at].extents
             numbers, listed = [p.number for p in places if p.window == at], self.windows[at].blocks

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
 from dnacodecs.container.window import PAYLOAD, Window
+from dnacodecs.engine.blocks import BlockQueue, block_memory, check_block_memory
 from dnacodecs.engine.coding import decode_bases, decoder_for
-from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run, WindowJob, WindowQueue
 from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.text.joining import StoredBlock, quick_size
 
-#: Blocks decoded beyond one a thread, so that no thread waits while one is being written.
-_SPARE_BLOCKS = 2
 # The most bytes of streams that are decoded ahead, for a block and for a window.
 _LARGEST_PREPARED, _MOST_PREPARED = 1 << 18, 1 << 22
 #: Takes bytes and their offset in the text, in any order and from any thread.
@@ -108,6 +105,8 @@ def _decode(window: Window, body: U8, run: Run) -> Decoded:
 def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[Decoded]:
     queue: WindowQueue[Decoded] = WindowQueue(run)
     for window, body in windows:
+        for number in range(len(window.blocks)):
+            check_block_memory(window, number, run.memory)
         memory, is_parallel = len(body) + window.bases, True
         if window.bases and not run.executor:
             codec = decoder_for(window.codec_name, window.codec_version)
@@ -152,19 +151,16 @@ def decode_text(
     With `place`, each thread hands its blocks to that, while they are in its own core's cache,
     and what is yielded is empty.
     """
-    texts: deque[Task[U8]] = deque()
+    texts = BlockQueue(run)
     offset = 0
     for decoded in _decoded_windows(windows, run):
         linked = admit(decoded)
         for number, block in enumerate(decoded.window.blocks):
-            texts.append(run.submit(_join, decoded, linked, number, place, offset))
+            task = functools.partial(_join, decoded, linked, number, place, offset)
+            yield from texts.add(task, block_memory(decoded.window, number))
             run.report(block.size if linked else 0)
             offset += block.size
-            most = run.blocks_at_once(block.size, run.threads + _SPARE_BLOCKS)
-            while texts and (len(texts) > most or texts[0].done()):
-                yield texts.popleft().result()
-    while texts:
-        yield texts.popleft().result()
+    yield from texts.finish()
 
 
 def capping(cap: int | None) -> Callable[[Window], None]:

@@ -4,12 +4,22 @@ import io
 import random
 import sys
 
+import numpy as np
 import pytest
 
 import dnacodecs
-from dnacodecs import Archive, CorruptError, LimitError
+from dnacodecs import Archive, CorruptError, LimitError, NoRecordsError
+from dnacodecs.access.catalog import Catalog
+from dnacodecs.engine import resources
+from dnacodecs.kernels.varint import varint
+from dnacodecs.streams import zstd
+from dnacodecs.streams.storing import ZSTD
+from dnacodecs.text import block as kinds
+from dnacodecs.text import cutting
+from dnacodecs.text.block import digest
 from faults import inputs
-from faults.forging import flipped, member_of, parts_of, windows_of
+from faults.bombs import with_streams
+from faults.forging import block_of, flipped, member_of, parts_of, windows_of
 from faults.processes import python
 
 
@@ -50,3 +60,67 @@ def test_the_cap_on_output_acts_before_decoding_and_across_members():
     [(window, _)] = windows_of(blob)
     with pytest.raises(LimitError):
         dnacodecs.decompress(flipped(blob, window.chunk.body_offset), max_size=799)
+
+
+def costly(size, copies=1):
+    """Sound blocks of one letter, whose case changes at every residue."""
+    text = b">s\n" + b"Nn" * (size // 2)
+    block = block_of(len(text), size, 0, 1)._replace(digest=digest(np.frombuffer(text, np.uint8)))
+    streams = {kinds.LAYOUT: [b"\x12\x00" + varint(size)], kinds.NAMES: [b"s\n"]}
+    for kind, data in {
+        kinds.CASE: b"\1" * (size - 1),
+        kinds.GAPS: bytes(size),
+        kinds.RUNS: bytes(size),
+        kinds.SYMBOLS: b"N" * size,
+    }.items():
+        streams[kind] = [zstd.compress(data, 1), ZSTD, len(data)]
+    return with_streams(block, streams, copies=copies)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
+@pytest.mark.parametrize(
+    ("size", "copies", "outcome"), [(60 << 20, 1, "refused"), (9 << 20, 8, "decoded")]
+)
+def test_costly_blocks_keep_to_the_budget(size, copies, outcome, tmp_path):
+    (path := tmp_path / "x.dnz").write_bytes(costly(size, copies))
+    for _ in range(2):  # The first may compile.
+        said, used = python("-m", "faults.costly", path, 300 << 20).split()
+    assert said == outcome and int(used) < 300 << 20
+
+
+def test_reading_by_index_refuses_a_block_that_the_machine_cannot_hold(monkeypatch):
+    blob = costly(12 << 20)
+    monkeypatch.setattr(resources, "_machine_memory", lambda: 1 << 28)
+    with Archive(io.BytesIO(blob)) as archive, pytest.raises(LimitError, match=r"block 0 .* MiB"):
+        archive.fetch("s", 0, 4)
+    monkeypatch.undo()
+    with Archive(io.BytesIO(blob)) as archive:
+        assert archive.fetch("s", 0, 4) == "NnNn"
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
+def test_a_read_that_is_too_long_is_told_from_a_malformed_one(encoding, monkeypatch):
+    for module in (cutting, kinds):
+        monkeypatch.setattr(module, "MAX_BLOCK", 1 << 21)
+    monkeypatch.setattr(cutting, "reads_block_size", lambda level: 1 << 18)
+    short = "@a\nACGT\n+\nFFFF\n" * 9
+    long = f"@r\n{'ACGT' * 300_000}\n+\n{'F' * 1_200_000}\n"
+    for text, reason in (short + long, "line 37 .* longer than"), (short + long[:999], "malformed"):
+        blob = dnacodecs.compress(text.encode(encoding))
+        assert dnacodecs.decompress(blob) == text.encode(encoding)
+        with Archive(io.BytesIO(blob)) as archive, pytest.raises(NoRecordsError, match=reason):
+            len(archive)
+
+
+@pytest.mark.parametrize("records", [1, 2500])
+def test_a_name_is_found_without_the_rest_of_a_huge_header(records, monkeypatch):
+    header, name = "a " + "x" * 200_000, "n" * 30_000
+    others = "".join(f">r{number}\nA\n" for number in range(records))
+    text = f">{header}\nAC\n>{name} {'y' * 30_000}\nGG\n{others}".encode()
+    blob, read = dnacodecs.compress(text, options={"window": 10_000}), set()
+    names_of = Catalog.names_of
+    monkeypatch.setattr(Catalog, "names_of", lambda c, b, s: read.add(b) or names_of(c, b, s))
+    with Archive(io.BytesIO(blob)) as archive:
+        assert [archive.fetch(key) for key in ("a", name, "r0")] == ["AC", "GG", "A"]
+        assert archive.names[:2] == ["a", name] and not read & set(range(2, 19))
+        assert archive.header("a") == header and read >= set(range(19))
