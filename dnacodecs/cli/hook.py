@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs_integrations.pipelines import hook
+    from dnacodecs_integrations import hook
 
     if arguments.action == "install":
         hook.install()

@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs_integrations.mounting.command import mount_store
-    from dnacodecs_integrations.mounting.server import unmount
+    from dnacodecs_integrations.mount.command import mount_store
+    from dnacodecs_integrations.mount.server import unmount
 
     if len(arguments.paths) != 2 - arguments.unmount:
         raise messages.UsageError("name a STORE and a VIEW, or with -u only a VIEW")

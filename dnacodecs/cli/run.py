@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs_integrations.pipelines.command import Settings, run_command
+    from dnacodecs_integrations.run.command import Settings, run_command
 
     command = arguments.command[1:] if arguments.command[:1] == ["--"] else arguments.command
     if not command:

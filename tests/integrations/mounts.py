@@ -7,15 +7,15 @@ import time
 import pytest
 
 import dnacodecs
-from dnacodecs_integrations.mounting.server import Mount, Server
-from dnacodecs_integrations.mounting.tree import Plan
+from dnacodecs_integrations.mount.server import Mount, Server
+from dnacodecs_integrations.mount.tree import Layout
 
 
 @functools.cache
 def _problem():
     with tempfile.TemporaryDirectory() as folder:
         try:
-            server = Server(Mount(tempfile.mkdtemp(dir=folder), {"": Plan(None)}))
+            server = Server(Mount(tempfile.mkdtemp(dir=folder), {"": Layout(None)}))
         except dnacodecs.UnsupportedError as error:
             return str(error)
         server.let_go()

@@ -14,7 +14,7 @@ import pysam
 import pytest
 
 import dnacodecs
-from dnacodecs_integrations.mounting import server
+from dnacodecs_integrations.mount import server
 from integrations.mounts import require_fuse, wait_until
 from integrations.twins import damage
 from samples import dna, fasta

@@ -13,11 +13,11 @@ import pysam
 import pytest
 
 import dnacodecs
-from dnacodecs_integrations.mounting.command import plan_for
-from dnacodecs_integrations.mounting.library import Library
-from dnacodecs_integrations.mounting.operations import Operations
-from dnacodecs_integrations.mounting.places import Places
-from dnacodecs_integrations.mounting.tree import Tree
+from dnacodecs_integrations.mount.archives import ArchiveCache
+from dnacodecs_integrations.mount.command import layout_for
+from dnacodecs_integrations.mount.operations import Operations
+from dnacodecs_integrations.mount.storage import Storage
+from dnacodecs_integrations.mount.tree import Tree
 from integrations import twins
 from samples import fastq
 
@@ -27,8 +27,8 @@ TEXT, OTHER = twins.genome(lengths=[("a", 90_000), ("b", 10)]), twins.genome(1, 
 
 class View(Operations):
     def __init__(self, store, point="/view"):
-        library, self.said = Library(Places(), {"threads": 1}), []
-        tree = Tree(plan_for(str(store), library), library, point, point)
+        archives, self.said = ArchiveCache(Storage(), {"threads": 1}), []
+        tree = Tree(layout_for(str(store), archives), archives, point, point)
         super().__init__({"": tree}, lambda *report: self.said.append(report))
 
     def opened(self, path, flags=os.O_RDONLY):

@@ -12,7 +12,7 @@ import pytest
 
 import dnacodecs
 from dnacodecs.cli import main
-from dnacodecs_integrations.mounting import server
+from dnacodecs_integrations.mount import server
 from integrations.mounts import require_fuse, wait_until
 from integrations.twins import damage, genome, store
 from samples import dna, fasta, fastq

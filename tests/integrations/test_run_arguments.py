@@ -2,7 +2,7 @@
 
 import pytest
 
-from dnacodecs_integrations.pipelines.arguments import parse
+from dnacodecs_integrations.run.arguments import parse
 
 
 @pytest.fixture(autouse=True)

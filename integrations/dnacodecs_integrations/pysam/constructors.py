@@ -11,8 +11,8 @@ import sys
 from typing import Any
 
 import dnacodecs
+from dnacodecs_integrations.c_types import c_constructor, unlocked
 from dnacodecs_integrations.paths import holds_text, plain_name
-from dnacodecs_integrations.pysam.c_types import c_constructor, unlocked
 
 #: For each class that pysam and we both have, pysam's older name for it, which is a subclass.
 _OLDER_NAMES = {"FastaFile": "Fastafile", "FastxFile": "FastqFile"}

@@ -47,7 +47,7 @@ def joined(place: str, name: str) -> str:
     return f"{folder.rstrip('/')}/{name}{place[len(folder) :]}" if name else place
 
 
-class Places:
+class Storage:
     """A remote answer is kept for a moment, since one `open` asks about a path many times."""
 
     def __init__(self, storage_options: Mapping[str, Any] | None = None) -> None:

@@ -6,8 +6,8 @@ import os
 import stat
 import time
 
-from dnacodecs_integrations.mounting.contents import Derived
-from dnacodecs_integrations.mounting.tree import Entry, Folder
+from dnacodecs_integrations.mount.files import GeneratedIndex
+from dnacodecs_integrations.mount.tree import Entry, VirtualFolder
 
 #: Programs read this much for a short region.
 BLOCK_SIZE = 4096
@@ -18,11 +18,11 @@ _COPIED = ("st_mode", "st_nlink", "st_uid", "st_gid", "st_size", "st_blocks", "s
 def attributes(entry: Entry) -> dict[str, int]:
     if isinstance(entry, str):
         return real_attributes(os.lstat(entry))
-    if isinstance(entry, Folder):
+    if isinstance(entry, VirtualFolder):
         status, size, mode = entry.status, 0, stat.S_IFDIR | 0o700
     else:
         status, size = entry.source.status, entry.size()
-        mode = stat.S_IFREG | status.mode & 0o444 | 0o200 * isinstance(entry, Derived)
+        mode = stat.S_IFREG | status.mode & 0o444 | 0o200 * isinstance(entry, GeneratedIndex)
     times = dict.fromkeys(("st_atime", "st_mtime", "st_ctime"), status.modified)
     owner = {"st_uid": os.getuid(), "st_gid": os.getgid(), "st_mode": mode, "st_nlink": 1}
     # With fewer blocks than its size needs, a file would be taken to have holes.

@@ -13,15 +13,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.mounting.places import Places, Status
+from dnacodecs_integrations.mount.storage import Status, Storage
 from dnacodecs_integrations.paths import is_url, split_member
-from dnacodecs_integrations.pipelines.homes import Home
-from dnacodecs_integrations.pipelines.processes import FOLDER_PREFIX
+from dnacodecs_integrations.run.link_folder import Home
+from dnacodecs_integrations.run.process import FOLDER_PREFIX
 
 
 def place_copy(home: Home, reading: Mapping[str, Any]) -> None:
     place, member = split_member(home.archive)
-    status = Places().status(place) if os.name == "posix" else None
+    status = Storage().status(place) if os.name == "posix" else None
     if status is None or not status.version:
         dnacodecs.decompress_file(home.archive, home.plain, **reading)
     else:
@@ -53,7 +53,7 @@ def _share(home: Home, key: str, status: Status, reading: Mapping[str, Any]) -> 
     scratch, offered = os.path.dirname(private), os.path.join(private, key)
     # A copy that a command has written to no longer has this time.
     modified = 0 if is_url(home.archive) else status.modified // 10**9 * 10**9
-    with _turn(os.path.join(scratch, f"dnz-{os.getuid()}-{key}.lock")):
+    with _key_lock(os.path.join(scratch, f"dnz-{os.getuid()}-{key}.lock")):
         for other in glob.glob(os.path.join(glob.escape(scratch), FOLDER_PREFIX + "*", key)):
             with contextlib.suppress(OSError):
                 os.link(other, home.plain, follow_symlinks=False)
@@ -68,7 +68,7 @@ def _share(home: Home, key: str, status: Status, reading: Mapping[str, Any]) -> 
             os.utime(home.plain, ns=(modified, modified))
             if (
                 not is_url(home.archive)
-                and Places().status(split_member(home.archive)[0]) != status
+                and Storage().status(split_member(home.archive)[0]) != status
             ):
                 return  # It was replaced meanwhile, so this may not be the text that the key names.
         with contextlib.suppress(OSError):
@@ -76,7 +76,7 @@ def _share(home: Home, key: str, status: Status, reading: Mapping[str, Any]) -> 
 
 
 @contextlib.contextmanager
-def _turn(path: str) -> Iterator[None]:
+def _key_lock(path: str) -> Iterator[None]:
     """One job decodes while the others wait. Where there are no locks, each makes its own copy."""
     import fcntl
 

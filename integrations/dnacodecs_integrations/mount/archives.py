@@ -9,7 +9,7 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
 import dnacodecs
-from dnacodecs_integrations.mounting.places import Places, Source
+from dnacodecs_integrations.mount.storage import Source, Storage
 from dnacodecs_integrations.paths import is_url
 
 Value = TypeVar("Value")
@@ -17,7 +17,7 @@ Value = TypeVar("Value")
 #: The cache of each of the first few open archives. Each further one gets half, down to the least.
 _MOST_CACHE, _LEAST_CACHE = 256 << 20, 16 << 20
 _MOST_IDLE = 2
-_FACTS_SIZE, _FACT_SIZE = 64 << 20, 512
+_VALUES_SIZE, _VALUE_SIZE = 64 << 20, 512
 
 
 class _Opened:
@@ -43,21 +43,21 @@ class Reader:
         self._opened, self.archive = opened, opened.member(member)
 
 
-class Library:
-    def __init__(self, places: Places, reading: Mapping[str, Any]) -> None:
+class ArchiveCache:
+    def __init__(self, storage: Storage, reading: Mapping[str, Any]) -> None:
         """`reading` is keywords for `Archive`."""
-        self.places, self._reading = places, reading
+        self.storage, self._reading = storage, reading
         self._lock = threading.Lock()
         self._open = weakref.WeakValueDictionary[Source, _Opened]()
         self._idle: deque[_Opened] = deque(maxlen=_MOST_IDLE)
-        self._facts: OrderedDict[Hashable, Any] = OrderedDict()
-        self._facts_size = 0
-        self._turns = weakref.WeakValueDictionary[Hashable, Any]()
+        self._values: OrderedDict[Hashable, Any] = OrderedDict()
+        self._values_size = 0
+        self._key_locks = weakref.WeakValueDictionary[Hashable, Any]()
 
     def reader(self, source: Source) -> Reader:
         """Keep it for as long as its archive is used."""
         whole = source._replace(member=None)
-        with self._turn(whole):
+        with self._key_lock(whole):
             opened = self._open.get(whole) or self._open_anew(whole)
         with self._lock:
             if opened not in self._idle:
@@ -66,26 +66,26 @@ class Library:
 
     def members(self, source: Source) -> Mapping[str, int] | None:
         """The sizes of a collection's files, or None for any other archive."""
-        return self.fact((source, "members"), lambda: self._list(source))
+        return self.cached((source, "members"), lambda: self._list(source))
 
-    def fact(self, key: Hashable, find: Callable[[], Value]) -> Value:
+    def cached(self, key: Hashable, find: Callable[[], Value]) -> Value:
         """What `find` gives, found once however many threads ask."""
-        with self._turn(key):
+        with self._key_lock(key):
             with self._lock:
-                if key in self._facts:
-                    self._facts.move_to_end(key)
-                    return self._facts[key]
+                if key in self._values:
+                    self._values.move_to_end(key)
+                    return self._values[key]
             value = find()
             with self._lock:
-                self._facts[key] = value
-                self._facts_size += _weight(value)
-                while self._facts_size > _FACTS_SIZE and len(self._facts) > 16:
-                    self._facts_size -= _weight(self._facts.popitem(last=False)[1])
+                self._values[key] = value
+                self._values_size += _weight(value)
+                while self._values_size > _VALUES_SIZE and len(self._values) > 16:
+                    self._values_size -= _weight(self._values.popitem(last=False)[1])
         return value
 
-    def _turn(self, key: Hashable) -> Any:
+    def _key_lock(self, key: Hashable) -> Any:
         with self._lock:
-            return self._turns.setdefault(key, threading.RLock())
+            return self._key_locks.setdefault(key, threading.RLock())
 
     def _list(self, source: Source) -> Mapping[str, int] | None:
         members = self.reader(source)._opened.members
@@ -94,8 +94,8 @@ class Library:
     def _open_anew(self, source: Source) -> _Opened:
         busy = max(len(self._open) - len(self._idle), 0)
         options = {"cache_size": max(_MOST_CACHE >> busy, _LEAST_CACHE), **self._reading}
-        opened = _Opened(source.place, options | {"storage_options": self.places.storage_options})
-        if not is_url(source.place) and self.places.status(source.place) != source.status:
+        opened = _Opened(source.place, options | {"storage_options": self.storage.storage_options})
+        if not is_url(source.place) and self.storage.status(source.place) != source.status:
             raise Replaced
         with self._lock:
             self._open[source] = opened
@@ -108,5 +108,5 @@ class Replaced(Exception):
 
 def _weight(value: object) -> int:
     if isinstance(value, dict):
-        return _FACT_SIZE * (1 + len(value))
-    return _FACT_SIZE + (len(value) if isinstance(value, bytes) else 0)
+        return _VALUE_SIZE * (1 + len(value))
+    return _VALUE_SIZE + (len(value) if isinstance(value, bytes) else 0)

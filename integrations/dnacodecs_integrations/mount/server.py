@@ -17,10 +17,10 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
-from dnacodecs_integrations.mounting.library import Library
-from dnacodecs_integrations.mounting.operations import Operations, Report
-from dnacodecs_integrations.mounting.places import Places
-from dnacodecs_integrations.mounting.tree import Plan, Tree
+from dnacodecs_integrations.mount.archives import ArchiveCache
+from dnacodecs_integrations.mount.operations import Operations, Report
+from dnacodecs_integrations.mount.storage import Storage
+from dnacodecs_integrations.mount.tree import Layout, Tree
 from dnacodecs_integrations.paths import shown
 
 #: With this, the kernel asks for a file's attributes before every read.
@@ -34,7 +34,7 @@ _START = (
 
 class Mount(NamedTuple):
     point: str
-    plans: Mapping[str, Plan]
+    layouts: Mapping[str, Layout]
     #: Keywords for `Archive`.
     reading: Mapping[str, Any] | None = None
     storage_options: Mapping[str, Any] | None = None
@@ -69,11 +69,11 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
         raise NoFuse(
             f"mounting needs FUSE ({error}): install your system's fuse3 package"
         ) from None
-    library = Library(Places(mount.storage_options), mount.reading or {})
+    archives = ArchiveCache(Storage(mount.storage_options), mount.reading or {})
     is_ready, here = threading.Event(), _current_folder()
     trees = {
-        name: Tree(plan, library, os.path.join(mount.point, name), mount.point)
-        for name, plan in mount.plans.items()
+        name: Tree(layout, archives, os.path.join(mount.point, name), mount.point)
+        for name, layout in mount.layouts.items()
     }
 
     class Mounted(Operations):
@@ -171,7 +171,7 @@ class Server:
 
 
 def serve_parent(order: dict[str, Any]) -> None:
-    order["plans"] = {name: Plan(*plan) for name, plan in order["plans"].items()}
+    order["layouts"] = {name: Layout(*layout) for name, layout in order["layouts"].items()}
     mount = Mount(**order)
 
     def tell(message: object) -> None:

@@ -12,15 +12,15 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, NoReturn, TypeVar, cast
 
-from dnacodecs_integrations.mounting.attributes import (
+from dnacodecs_integrations.mount.archives import Replaced
+from dnacodecs_integrations.mount.attributes import (
     BLOCK_SIZE,
     attributes,
     real_attributes,
     set_times,
 )
-from dnacodecs_integrations.mounting.contents import Content, Derived, Read, Text
-from dnacodecs_integrations.mounting.library import Replaced
-from dnacodecs_integrations.mounting.tree import TOP, Entry, Folder, Tree
+from dnacodecs_integrations.mount.files import GeneratedIndex, Read, Text, VirtualFile
+from dnacodecs_integrations.mount.tree import TOP, Entry, Tree, VirtualFolder
 from dnacodecs_integrations.paths import is_archive
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -37,7 +37,7 @@ _DIRECT = getattr(os, "O_DIRECT", 0)
 
 class _Handle(NamedTuple):
     path: str
-    content: Content
+    content: VirtualFile
     read: Read
 
 
@@ -85,10 +85,10 @@ class Operations:
         self._changed = threading.Condition()
         self._numbers = itertools.count(_FIRST_HANDLE)
         self._handles: dict[int, _Handle] = {}
-        self._pinned: dict[str, Content] = {}
+        self._pinned: dict[str, VirtualFile] = {}
         self._readers = Counter[str]()
         #: What the kernel's cached pages of each path are from.
-        self._cached: dict[str, Content] = {}
+        self._cached: dict[str, VirtualFile] = {}
 
     @_operation
     def getattr(self, path: str, info: Any = None) -> dict[str, int]:
@@ -109,13 +109,15 @@ class Operations:
     def access(self, path: str, mode: int) -> None:
         entry = self._entry(path)
         if isinstance(entry, str):
-            new_files = self._tree(path)[0].plan.new_files
+            new_files = self._tree(path)[0].layout.new_files
             is_layered = new_files and os.path.isdir(entry) and not entry.startswith(new_files)
             if not os.access(entry, mode & ~os.W_OK if is_layered else mode):
                 _fail(errno.EACCES)
-        elif mode & os.W_OK and (isinstance(entry, Text) or not self._tree(path)[0].plan.new_files):
+        elif mode & os.W_OK and (
+            isinstance(entry, Text) or not self._tree(path)[0].layout.new_files
+        ):
             _fail(errno.EROFS)
-        elif mode & os.X_OK and isinstance(entry, Content):
+        elif mode & os.X_OK and isinstance(entry, VirtualFile):
             _fail(errno.EACCES)
 
     @_operation
@@ -124,7 +126,7 @@ class Operations:
         real = self._real(path)
         target = os.readlink(real)
         reached = os.path.normpath(os.path.join(os.path.dirname(self._tree(path)[1]), target))
-        leaves = reached.split("/")[0] == ".." or self._tree(path)[0].plan.prefix
+        leaves = reached.split("/")[0] == ".." or self._tree(path)[0].layout.prefix
         return os.path.join(os.path.dirname(real), target) if leaves else target
 
     @_operation
@@ -134,7 +136,7 @@ class Operations:
             _fail(errno.EROFS)  # Not reported, since the program may go on to open it for reading.
         if info.flags & _WRITING:
             entry = self._changeable(path)
-        if isinstance(entry, Folder):
+        if isinstance(entry, VirtualFolder):
             _fail(errno.EISDIR)
         if isinstance(entry, str):
             self._cached.pop(path, None)
@@ -197,7 +199,7 @@ class Operations:
     @_operation
     def unlink(self, path: str) -> None:
         # A script may clear an index away before it writes its own.
-        if not isinstance(self._find(path), Derived) and not self._is_stand_in(path):
+        if not isinstance(self._find(path), GeneratedIndex) and not self._is_stand_in(path):
             os.unlink(self._changeable(path))
 
     @_operation
@@ -238,12 +240,16 @@ class Operations:
 
     @_operation
     def utimens(self, path: str, times: tuple[int, int] | None = None) -> None:
-        real = self._changeable(path) if isinstance(self._find(path), Derived) else self._real(path)
+        real = (
+            self._changeable(path)
+            if isinstance(self._find(path), GeneratedIndex)
+            else self._real(path)
+        )
         set_times(real, times)
 
     @_operation
     def statfs(self, path: str) -> dict[str, int]:
-        place = next(iter(self._trees.values())).plan.new_files
+        place = next(iter(self._trees.values())).layout.new_files
         if place is None or not os.path.isdir(place):
             return {"f_bsize": BLOCK_SIZE, "f_namemax": 255}
         found = os.statvfs(place)
@@ -276,7 +282,7 @@ class Operations:
 
     def _is_stand_in(self, path: str) -> bool:
         """Under `dnz run` a command may remove its input, as gzip does, and the archive stays."""
-        return self._tree(path)[0].plan.is_for_run and isinstance(self._find(path), Text)
+        return self._tree(path)[0].layout.is_for_run and isinstance(self._find(path), Text)
 
     def _real(self, path: str) -> str:
         entry = self._entry(path)
@@ -288,7 +294,7 @@ class Operations:
         if isinstance(entry, str) and not _is_stored_archive(entry):
             return entry
         place = self._destination(path)
-        if not isinstance(entry, Derived):
+        if not isinstance(entry, GeneratedIndex):
             _fail(errno.EROFS)
         data = entry.open()(0, entry.size())
         with open(place, "wb") as file:

@@ -9,11 +9,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.mounting.server import Mount, Server
-from dnacodecs_integrations.mounting.tree import Plan
+from dnacodecs_integrations.mount.server import Mount, Server
+from dnacodecs_integrations.mount.tree import Layout
 from dnacodecs_integrations.paths import is_url
-from dnacodecs_integrations.pipelines.homes import Home
-from dnacodecs_integrations.pipelines.processes import WRITTEN_INPUT, Failure
+from dnacodecs_integrations.run.link_folder import Home
+from dnacodecs_integrations.run.process import WRITTEN_INPUT, Failure
 
 
 class View:
@@ -21,11 +21,11 @@ class View:
 
     def __init__(self, homes: Sequence[Home], reading: Mapping[str, Any]) -> None:
         self._homes = {os.path.basename(home.path): home for home in homes}
-        plans = {number: _plan(home) for number, home in self._homes.items()}
+        layouts = {number: _layout(home) for number, home in self._homes.items()}
         # Never in the run's own folder: clearing that away would reach the user's files.
         point = os.path.realpath(tempfile.mkdtemp(prefix="dnz-view-"))
         try:
-            self._server = Server(Mount(point, plans, reading))
+            self._server = Server(Mount(point, layouts, reading))
         except dnacodecs.UnsupportedError:
             os.rmdir(point)
             raise
@@ -59,12 +59,12 @@ class View:
         self._stop_command()  # It might take a failed read for the end of the file.
 
 
-def _plan(home: Home) -> Plan:
+def _layout(home: Home) -> Layout:
     archive = home.archive if is_url(home.archive) else os.path.join(os.getcwd(), home.archive)
     nearest = home.beside
     while nearest and not os.path.exists(nearest):
         nearest = os.path.dirname(nearest)
     is_writable = nearest and os.access(nearest, os.W_OK)
-    return Plan(
+    return Layout(
         home.beside, archive, home.name, home.beside if is_writable else home.path, is_for_run=True
     )

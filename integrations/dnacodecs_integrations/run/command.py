@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 
 import dnacodecs
 from dnacodecs_integrations.paths import is_url, naming, split_member
-from dnacodecs_integrations.pipelines import arguments, copies
-from dnacodecs_integrations.pipelines.arguments import Named, Word
-from dnacodecs_integrations.pipelines.capturing import Capture, misnamed_output
-from dnacodecs_integrations.pipelines.feeding import Feeder
-from dnacodecs_integrations.pipelines.homes import Home
-from dnacodecs_integrations.pipelines.processes import (
+from dnacodecs_integrations.run import arguments, copies
+from dnacodecs_integrations.run.arguments import Named, Word
+from dnacodecs_integrations.run.link_folder import Home
+from dnacodecs_integrations.run.pipes import Feeder
+from dnacodecs_integrations.run.process import (
     WRITTEN_INPUT,
     Helper,
     NotStarted,
     private_folder,
     run_child,
 )
-from dnacodecs_integrations.pipelines.viewing import View
+from dnacodecs_integrations.run.stdout import Capture, misnamed_output
+from dnacodecs_integrations.run.view import View
 
 Say = Callable[[str], None]
 

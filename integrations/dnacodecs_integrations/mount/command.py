@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.mounting import server
-from dnacodecs_integrations.mounting.library import Library
-from dnacodecs_integrations.mounting.places import Places, Source
-from dnacodecs_integrations.mounting.tree import Plan
+from dnacodecs_integrations.mount import server
+from dnacodecs_integrations.mount.archives import ArchiveCache
+from dnacodecs_integrations.mount.storage import Source, Storage
+from dnacodecs_integrations.mount.tree import Layout
 from dnacodecs_integrations.paths import (
     SUFFIX,
     folder_beside,
@@ -33,8 +33,8 @@ def mount_store(
 ) -> None:
     server.check_fuse()
     with naming(store):
-        plan = plan_for(store, Library(Places(storage_options), reading))
-    mount = server.Mount(_prepared(view, store), {"": plan}, reading, storage_options)
+        layout = layout_for(store, ArchiveCache(Storage(storage_options), reading))
+    mount = server.Mount(_prepared(view, store), {"": layout}, reading, storage_options)
     if foreground:
         descriptor = 2 if log is None else server.open_log(log)
         server.serve(mount, server.logger(mount.point, descriptor), lambda: None)
@@ -47,26 +47,28 @@ def mount_store(
     server.Server(mount._replace(log=path)).close()
 
 
-def plan_for(store: str, library: Library) -> Plan:
+def layout_for(store: str, archives: ArchiveCache) -> Layout:
     """How a folder, an archive, or a file in a collection is shown."""
     store = store if is_url(store) else os.path.abspath(store)
     place, member = split_member(store)
-    status = library.places.status(place)
+    status = archives.storage.status(place)
     if status is None:
         raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), store)
     if status.is_folder:
         folder = None if is_url(store) else os.path.realpath(store)
-        return Plan(folder or store, new_files=folder)
+        return Layout(folder or store, new_files=folder)
     if not is_archive(place):
         raise dnacodecs.OptionError(f"it is neither a folder nor a {SUFFIX} archive")
-    members = library.members(Source(place, status))
+    members = archives.members(Source(place, status))
     if member is not None and member not in (members or ()):
         raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), store)
     if members is not None and member is None:
         folder = None if is_url(store) else store[: -len(SUFFIX)]
-        return Plan(folder, store, "", folder)
+        return Layout(folder, store, "", folder)
     name, folder = name_of_text(store), folder_beside(store)
-    return Plan(folder, store, name, folder, prefix=os.path.splitext(name)[0] + "." * ("." in name))
+    return Layout(
+        folder, store, name, folder, prefix=os.path.splitext(name)[0] + "." * ("." in name)
+    )
 
 
 def _prepared(view: str, store: str) -> str:

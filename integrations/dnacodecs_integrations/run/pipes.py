@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.pipelines.processes import WRITTEN_INPUT, Failure
+from dnacodecs_integrations.run.process import WRITTEN_INPUT, Failure
 
 _PIECE_SIZE = 1 << 20
 _POLL_SECONDS = 0.02

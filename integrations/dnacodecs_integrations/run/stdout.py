@@ -11,7 +11,7 @@ from typing import Any
 
 import dnacodecs
 from dnacodecs_integrations.paths import is_archive, naming
-from dnacodecs_integrations.pipelines.processes import Failure
+from dnacodecs_integrations.run.process import Failure
 
 _PIECE_SIZE = 1 << 20
 
