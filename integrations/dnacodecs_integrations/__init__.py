@@ -20,8 +20,11 @@ _ADAPTERS = {
     "Bio.SwissProt": "biopython",
     "fsspec.compression": "fsspec",
     "fsspec.core": "fsspec",
+    "mappy": "mappy",
     "pyfaidx": "pyfaidx",
+    "pyfastx": "pyfastx",
     "pysam": "pysam.constructors",
+    "xopen": "xopen",
 }
 
 

@@ -11,6 +11,8 @@ _IMMUTABLE = 1 << 8  # Py_TPFLAGS_IMMUTABLETYPE
 _NEW_SLOT = 65  # Py_tp_new
 #: In a type object, tp_flags follows the object's header and this many words.
 _WORDS_BEFORE_FLAGS = 19
+#: How many words after tp_flags come tp_new and tp_vectorcall.
+_NEW_WORD, _VECTORCALL_WORD = 18, 29
 
 
 def c_constructor(kind: type) -> Callable[[type, tuple[Any, ...], dict[str, Any]], Any]:
@@ -19,6 +21,10 @@ def c_constructor(kind: type) -> Callable[[type, tuple[Any, ...], dict[str, Any]
     address = get_slot(("PyType_GetSlot", ctypes.pythonapi))(kind, _NEW_SLOT)
     if not address:
         raise TypeError(f"{kind.__name__} has no constructor")
+    words = ctypes.cast(ctypes.addressof(_flags_of(kind)), ctypes.POINTER(ctypes.c_void_p))
+    if words[_NEW_WORD] != address:
+        raise TypeError("this Python lays out its types in an unknown way")
+    words[_VECTORCALL_WORD] = None  # Cython sets this short cut, which would pass `__new__` by.
     return ctypes.PYFUNCTYPE(*[ctypes.py_object] * 4)(address)
 
 

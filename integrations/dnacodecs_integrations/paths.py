@@ -30,6 +30,11 @@ def shown(place: str | bytes) -> str:
     return re.sub(r"(?<=://)[^/?]*@", "", without_query(os.fsdecode(place)))
 
 
+def without_secrets(message: str) -> str:
+    """Another library's message, which may quote a URL in any way, with spaces in it too."""
+    return re.sub(r"(://[^?]*)\?.*", r"\1", re.sub(r"(?<=://)[^/?]*@", "", message), flags=re.S)
+
+
 def is_archive(place: object) -> bool:
     """Whether this is a path or URL that ends in .dnz."""
     if not isinstance(place, str | bytes | os.PathLike):

@@ -13,6 +13,7 @@ import pysam
 import pytest
 
 import dnacodecs
+from dnacodecs_integrations.mount import storage
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.command import layout_for
 from dnacodecs_integrations.mount.operations import Operations
@@ -50,7 +51,7 @@ class View(Operations):
         self.release(path, info)
 
     def ls(self, path="/"):
-        return self.readdir(path, 0)[2:]
+        return [name for name, _, _ in self.readdir(None, self.opendir(path))[2:]]
 
 
 def fails(code, call, *arguments):
@@ -121,8 +122,40 @@ def test_a_real_index_takes_the_place_of_ours(store):
     view.write("/x.fa.fai", b"more", len(ours), info)
     view.release("/x.fa.fai", info)
     assert view.cat("/x.fa.fai") == (store / "x.fa.fai").read_bytes() == ours + b"more"
+    assert View(store).cat("/x.fa.fai") == ours
     view.unlink("/x.fa.fai")
-    assert view.cat("/x.fa.fai") == ours
+    view.unlink("/x.dict")
+    assert view.ls() == ["notes.txt", "sub dir", "x.fa"] and not (store / "x.fa.fai").exists()
+    assert fails(errno.ENOENT, view.getattr, "/x.dict")
+
+
+def test_an_index_that_may_be_of_other_text_is_hidden(store):
+    def shown():
+        return {"x.fa.bwt", "x.fa.1.bt2", "x.fa.log"} & set(View(store).ls())
+
+    for name in ("x.fa.bwt", "x.fa.1.bt2", "x.fa.log", "x.dict"):
+        (store / name).write_text("real")
+    (store / "x.fa").write_bytes(TEXT)
+    assert len(shown()) == 3 and View(store).cat("/x.dict") == b"real"
+    (store / "x.fa").write_bytes(TEXT.swapcase())
+    assert shown() == {"x.fa.log"} and View(store).cat("/x.dict").startswith(b"@HD")
+    (store / "x.fa").unlink()
+    os.utime(store / "x.fa.bwt", (1, 1))
+    assert shown() == {"x.fa.1.bt2", "x.fa.log"}
+    View(store).put("/x.fa.bwt", b"n")
+    assert View(store).cat("/x.fa.bwt") == b"n"
+
+
+@pytest.mark.parametrize("held", ["/x.fa", "/x.fa.fai", "/x.dict"])
+def test_a_text_and_its_indexes_are_of_one_version(store, tmp_path, held):
+    view = View(store)
+    before, info = [view.cat(path) for path in ("/x.fa", "/x.fa.fai", "/x.dict")], view.opened(held)
+    os.replace(archived(tmp_path, OTHER, "y"), store / "x.fa.dnz")
+    (store / "x.fa.bwt").write_text("of the new text")
+    assert [view.cat(path) for path in ("/x.fa", "/x.fa.fai", "/x.dict")] == before
+    assert "x.fa.bwt" not in view.ls()
+    view.release(None, info)
+    assert view.cat("/x.fa") == OTHER and "x.fa.bwt" in view.ls()
 
 
 def test_links_lead_where_they_should(store, tmp_path):
@@ -242,3 +275,45 @@ def test_a_url_is_a_read_only_store(url):
     assert fails(errno.EROFS, view.put, "/new", b"") and fails(errno.ENOENT, view.getattr, "/y")
     one = View(url.rstrip("/") + "/x.fa.dnz")
     assert one.ls() == ["x.dict", "x.fa", "x.fa.fai"] and one.cat("/x.fa") == TEXT
+
+
+def test_a_remote_file_is_read_in_ranges_and_never_mixed(url, store):
+    (store / "notes.txt").write_bytes(TEXT)
+    view = View(url)
+    info = view.opened("/notes.txt")
+    assert view.read(None, 50, 1000, info) == TEXT[1000:1050]
+    (store / "notes.txt").write_bytes(TEXT.swapcase())
+    os.utime(store / "notes.txt", (1, 1))
+    assert fails(errno.EIO, view.read, None, 50, 2000, info) and "replaced" in view.said[0][1]
+
+
+@pytest.mark.parametrize("url", ["http"], indirect=True)
+def test_a_remote_file_of_unknown_length_is_not_empty(url, monkeypatch):
+    send = _Files.send_header
+    monkeypatch.setattr(_Files, "send_header", lambda *h: h[1] == "Content-Length" or send(*h))
+    assert fails(errno.EIO, View(url).getattr, "/notes.txt")
+
+
+@pytest.mark.parametrize("url", ["http"], indirect=True)
+def test_a_failing_servers_signature_is_not_reported(url, store, monkeypatch):
+    archived(store, TEXT, "my x.fa")
+    monkeypatch.setattr(storage, "_REMOTE_SECONDS", -1)
+    view = View(f"{url}my x.fa.dnz?sig=SE CRET")
+    for method in ("do_GET", "do_HEAD"):
+        monkeypatch.setattr(_Files, method, lambda self: self.send_error(500))
+    assert fails(errno.EIO, view.getattr, "/my x.fa")
+    assert "500" in view.said[0][1] and "CRET" not in view.said[0][1]
+
+
+def test_a_plain_file_in_a_bucket(monkeypatch):
+    """s3fs takes a version where fsspec takes the start."""
+    memory = pytest.importorskip("fsspec.implementations.memory").MemoryFileSystem
+    read = memory.cat_file
+    monkeypatch.setattr(memory, "store", {})
+    monkeypatch.setattr(
+        memory,
+        "cat_file",
+        lambda self, path, version_id=None, start=None, end=None: read(self, path, start, end),
+    )
+    memory().pipe("/bucket/x.txt", TEXT)
+    assert View("memory://bucket").cat("/x.txt") == TEXT

@@ -139,13 +139,124 @@ def test_files_beside_an_archive_are_seen_and_new_ones_kept(mode):
 
 
 @as_files
-def test_a_plain_file_or_an_old_index_does_not_stand_for_the_archive(mode, capfd):
+def test_a_plain_file_and_its_index_do_not_stand_for_the_archive(mode, capfd):
     Path("x.fa").write_text("other")
     Path("x.fa.fai").write_text("real\n")
-    assert script(mode, 'head -n 1 "$1"; cat "$1.fai"', "x.fa.dnz") == 0
-    os.utime("x.fa.fai", (1, 1))
-    assert script(mode, 'cut -f 1 "$1.fai"', "x.fa.dnz") == 0
-    assert capfd.readouterr().out == ">a note\nreal\na\nb\n"
+    assert script(mode, 'head -n 1 "$1"; cut -f 1 "$1.fai"', "x.fa.dnz") == 0
+    assert capfd.readouterr().out == ">a note\na\nb\n" and Path("x.fa.fai").read_text() == "real\n"
+
+
+def test_an_old_index_is_hidden_until_it_is_made_again(mode, capfd):
+    Path("x.fa.bwt").write_text("old")
+    os.utime("x.fa.bwt", (1, 1))
+    assert script(mode, 'cat "$1.bwt"', "x.fa.dnz") == 1
+    assert "x.fa.bwt was hidden from the command, since it is older" in capfd.readouterr().err
+    assert script(mode, 'printf new >> "$1.bwt"', "x.fa.dnz") == 0
+    assert script(mode, 'cat "$1.bwt"', "x.fa.dnz") == 0 and capfd.readouterr().out == "new"
+
+
+def test_an_index_that_is_made_with_its_output_is_not_old(capfd):
+    assert script([], 'printf i > "$1.csi"; touch -t 200001010000 "$1.csi"; : > "$1"', "o.dnz") == 0
+    assert script(["--copy"], 'cat "$1.csi"', "o.dnz") == 0 and capfd.readouterr().out == "i"
+
+
+def test_files_above_an_output_are_seen_and_kept(capfd):
+    Path("a/b/c").mkdir(parents=True)
+    Path("a/b/log").write_text("1")
+    Path("a/taken").write_text("mine")
+    work = 'cd "${1%/*}"; : > o; printf 2 >> ../log; printf 3 > ../../new; printf 4 > ../../taken'
+    assert script([], work, "a/b/c/o.dnz") == 0
+    kept = capfd.readouterr().err.partition("): it is ")[2].strip()
+    found = [Path(name).read_text() for name in ("a/b/log", "a/new", "a/taken", kept)]
+    assert found == ["12", "3", "mine", "4"]
+
+
+def test_a_folder_beside_an_input_is_made_anew(mode):
+    Path("x.db").mkdir()
+    Path("x.db/old").touch()
+    assert script(mode, 'cd "${1%/*}"; rm -r x.db; mkdir x.db; : > x.db/new', "x.fa.dnz") == 0
+    assert os.listdir("x.db") == ["new"]
+
+
+@pytest.mark.parametrize(
+    "late",
+    [
+        '(sleep 0.3; echo late > "$1") &',
+        f"""{sys.executable} -S -c "import subprocess as s, sys
+s.Popen('sleep 0.3; echo late', shell=True, stdout=open(sys.argv[1], 'w'))" "$1" """,
+    ],
+    ids=["opened late", "other descriptors closed"],
+)
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells who has a file open")
+def test_an_output_is_stored_when_its_last_writer_has_ended(late):
+    assert script([], late, "o.dnz") == 0
+    assert dnacodecs.decompress(Path("o.dnz").read_bytes()) == b"late\n"
+
+
+def test_outputs_that_the_command_names_itself_are_compressed(capfd):
+    work = 'cd "${1%/*}"; for name in 1.a.fq a.2.fq 1.b.fq a.json; do echo $name > $name; done'
+    assert script([], work, "a.fq.dnz", "b.fq.dnz") == 0
+    for name in ("1.a.fq", "a.2.fq", "1.b.fq"):
+        assert dnacodecs.decompress(Path(f"{name}.dnz").read_bytes()).decode() == name + "\n"
+    assert not [*Path().glob("*.fq")] and Path("a.json").exists()
+    assert script(["-f"], work, "a.fq.dnz") == 0 and script([], work, "a.fq.dnz") == 1
+
+
+def test_an_output_that_is_not_written_fails_the_run(capfd):
+    assert script([], 'echo x > "$1.1"; echo y > "$2"', "a.dnz", "b.dnz") == 1
+    assert "kept uncompressed: a.1" in capfd.readouterr().err
+    assert Path("a.1").exists() and Path("b.dnz").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="there are pipes only where inotify is")
+def test_a_pipe_is_never_split_between_two_readers(capfd):
+    for _ in range(5):
+        if script(["--stream"], 'cat "$1" > one & cat "$1" > two; wait', "x.fa.dnz"):
+            assert "opened twice at once" in capfd.readouterr().err
+        else:
+            assert Path("one").read_bytes() == Path("two").read_bytes() == TEXT
+
+
+@as_files
+def test_a_command_may_remove_its_open_input(mode):
+    work = 'exec 3< "$1" && rm "$1" && test ! -e "$1" && cmp - x.fa <&3'
+    assert script(mode, work, "x.fa.dnz") == 0 and Path("x.fa.dnz").exists()
+
+
+@pytest.mark.skipif(not shutil.which("flock"), reason="flock is not installed")
+@pytest.mark.parametrize("name", ["$1", "$1.lock"])
+@as_files
+def test_two_runs_share_their_locks(mode, name):
+    Path("x.fa.lock").touch()
+    Path("inner").write_text(f'flock -n -E 9 "{name}" true')
+    again = f"{sys.executable} -m dnacodecs run {' '.join(mode)} sh inner x.fa.dnz"
+    assert script(mode, f'flock "{name}" {again}', "x.fa.dnz") == 9
+
+
+def test_a_command_starts_as_it_would_from_a_shell():
+    Path("tool").write_text('echo "${LC_CTYPE-unset}"; exit 3')
+    Path("tool").chmod(0o755)
+    done = subprocess.run(
+        [sys.executable, "-m", "dnacodecs", "run", "./tool"],
+        env={name: value for name, value in os.environ.items() if name[:3] not in ("LC_", "LAN")},
+        preexec_fn=lambda: signal.signal(signal.SIGCHLD, signal.SIG_IGN),
+        stdout=subprocess.PIPE,
+        check=False,
+    )
+    assert done.returncode == 3 and (done.stdout == b"unset\n" or sys.platform != "linux")
+
+
+def test_new_files_are_kept_when_the_run_is_killed(mode):
+    work = (
+        'echo 1 > "$1.sa"; echo 2 > "$2"; echo 3 > "$2.log"; echo $$ > t; mv t pid; exec sleep 99'
+    )
+    command = [sys.executable, "-m", "dnacodecs", "run", *mode, "sh", "-c", work, "sh"]
+    with subprocess.Popen([*command, "x.fa.dnz", "o.dnz"], stdout=subprocess.PIPE) as process:
+        wait_until(Path("pid").exists)
+        process.kill()
+        process.communicate(timeout=30)  # The command has gone too.
+    wait_until(lambda: Path("x.fa.sa").exists() and Path("o.log").exists())
+    assert not Path("o").exists() and not Path("o.dnz").exists()
 
 
 def test_what_cannot_go_beside_the_archive_is_kept_elsewhere(mode, capfd):
@@ -191,7 +302,7 @@ def test_a_view_makes_no_copy(capfd):
 
 
 def test_without_fuse_a_copy_is_made_and_reads_get_no_index_unasked(monkeypatch, capfd):
-    monkeypatch.setattr(server, "_UNMOUNTERS", ())
+    monkeypatch.setattr(server, "_FUSERMOUNT", "missing")
     store(Path(), fastq([b"ACGT"]), "r.fq")
     assert script([], 'cd "${1%/*}"; ls r.fq*', "r.fq.dnz") == 0
     assert script(["--fai"], 'cut -f 1 "$1.fai"', "r.fq.dnz") == 0
@@ -243,19 +354,18 @@ def test_standard_output_never_replaces_an_input(output, given, capfd):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only /proc names the file")
-@pytest.mark.parametrize(("source", "warns"), [("x.fa", True), ("*.fa.d?z", False)])
-def test_plain_output_under_an_archives_name_draws_a_warning(source, warns):
+@pytest.mark.parametrize("source", ["x.fa", "*.fa.d?z"])
+def test_output_that_is_sent_to_an_archives_name_is_compressed_once(source):
     command = [sys.executable, "-m", "dnacodecs", "run", "sh", "-c", f"cat {source}"]
     with open("out.dnz", "wb") as out:
-        said = subprocess.run(command, stdout=out, stderr=subprocess.PIPE, check=True).stderr
-    assert (b"out.dnz is not an archive" in said) == warns
+        subprocess.run(command, stdout=out, check=True)
+    assert dnacodecs.decompress(Path("out.dnz").read_bytes()) == TEXT
 
 
-def test_an_archive_inside_a_script_is_explained(capfd):
-    assert script([], "touch ran x.fa.dnz") == 1 and not Path("ran").exists()
+@pytest.mark.parametrize("others", [[], ["x.fa.dnz"]])
+def test_an_archive_inside_a_script_is_refused(others, capfd):
+    assert script([], "touch ran x.fa.dnz", *others) == 1 and not Path("ran").exists()
     assert capfd.readouterr().err.startswith("dnz: x.fa.dnz is named inside a script")
-    assert script(["--copy"], "test -s x.fa.dnz", "x.fa.dnz") == 0
-    assert capfd.readouterr().err.startswith("dnz: warning: x.fa.dnz is named inside")
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])

@@ -22,6 +22,9 @@ def archives(tmp_path, monkeypatch):
         "<k=v.dnz>", "I=<k=v.dnz>", "<-x.dnz>", "<e f.dnz>", "[copy of a.dnz]", "folder.dnz",
         ".dnz", "a.dnz.fai", "x,y", "<a.dnz/inside.fa>", "folder.dnz/x.fa", "<s3://b/x,y.dnz>",
         "<https://h/x.dnz?a=1,2>", "<s3://b/x.dnz>,<s3://b/y.dnz>", "ref=<s3://b/x.dnz>,n=1",
+        "CLIP:<a.dnz>:2:30", "fasta::<a.dnz>", "<a.dnz>:chr1", "<a.dnz>;<b.dnz>", "@<a.dnz>",
+        "<a.dnz>,<b.dnz>:2", "<a.dnz>,x:<b.dnz>", "in=<a.dnz> <b.dnz>", "<a.dnz> . <b.dnz>",
+        "-T<a.dnz> -x", "x:<s3://b/x.dnz>", "x:<a.dnz/in.fa>:1", "@RG\\tSM:a.dnz",
     ],
 )  # fmt: skip
 def test_words(marked):
@@ -38,6 +41,9 @@ def test_words(marked):
         (["sh", "-c", "grep -c . a.dnz"], ["a.dnz"]),
         (["bash", "-ec", "cat<a.dnz|wc>new.dnz"], ["a.dnz", "new.dnz"]),
         (["awk", 'BEGIN { getline < "b.dnz" }'], ["b.dnz"]),
+        (["parallel", "grep -c x a.dnz {}"], ["a.dnz"]),
+        (["parallel", "cat a.dnz | wc > new.dnz"], ["a.dnz"]),
+        (["sh", "-c", "clip:a.dnz:2 x"], ["a.dnz"]),
         (["sh", "-c", "dnz -dc a.dnz"], []),
         (["echo", "no such.dnz here"], []),
     ],

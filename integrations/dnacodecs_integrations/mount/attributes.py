@@ -26,14 +26,21 @@ def attributes(entry: Entry) -> dict[str, int]:
     times = dict.fromkeys(("st_atime", "st_mtime", "st_ctime"), status.modified)
     owner = {"st_uid": os.getuid(), "st_gid": os.getgid(), "st_mode": mode, "st_nlink": 1}
     # With fewer blocks than its size needs, a file would be taken to have holes.
-    return times | owner | {"st_size": size, "st_blocks": -(-size // 512), "st_blksize": BLOCK_SIZE}
+    sizes = {"st_size": size, "st_blocks": -(-size // 512), "st_blksize": BLOCK_SIZE}
+    return times | owner | sizes | _inode(type(entry).__name__, entry)
 
 
 def real_attributes(found: os.stat_result) -> dict[str, int]:
     times = {name: getattr(found, name + "_ns") for name in ("st_atime", "st_mtime", "st_ctime")}
     # A folder's count of links would not include the collections in it.
     links = {"st_nlink": 1} if stat.S_ISDIR(found.st_mode) else {}
-    return {name: getattr(found, name) for name in _COPIED} | times | links
+    copied = {name: getattr(found, name) for name in _COPIED}
+    return copied | times | links | _inode(found.st_dev, found.st_ino)
+
+
+def _inode(*identity: object) -> dict[str, int]:
+    """A view is one device, and a store may span several. Hard links share a number."""
+    return {"st_ino": hash(identity) % (1 << 63) or 1}
 
 
 def set_times(path: str, times: tuple[int, int] | None) -> None:

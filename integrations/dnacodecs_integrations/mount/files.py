@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import errno
+import hashlib
+import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import dnacodecs
 from dnacodecs_integrations.mount.archives import ArchiveCache
-from dnacodecs_integrations.mount.dictionary import dictionary, dictionary_size
 from dnacodecs_integrations.mount.storage import Source
 
 #: Gives the bytes from a start to a stop.
 Read = Callable[[int, int], bytes]
+_DICTIONARY_HEAD = b"@HD\tVN:1.0\tSO:unsorted\n"
+_PIECE = 1 << 22
+_UNCOUNTED = bytes([*range(33), *range(127, 256)])
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,21 @@ class Text(VirtualFile):
         reader = self.archives.reader(self.source)
         return lambda start, stop: reader.archive.read(start, stop)
 
+    def is_same_as(self, path: str) -> bool:
+        """Whether a plain file has this text. `dnz` gives an archive the time of its input."""
+        status = self.archives.storage.status(path)
+
+        def compare() -> bool:
+            read = self.open()
+            with open(path, "rb") as file:
+                starts = range(0, self.size(), _PIECE)
+                return all(file.read(_PIECE) == read(at, at + _PIECE) for at in starts)
+
+        if status is None or status.size != self.size():
+            return False
+        is_its_input = status.modified == self.source.status.modified
+        return is_its_input or self.archives.cached((self, status), compare)
+
     def format(self) -> str | None:
         """That of its records, if samtools would index them."""
 
@@ -53,7 +73,7 @@ class Text(VirtualFile):
 
 
 class GeneratedIndex(VirtualFile):
-    """A real file of the same name takes its place."""
+    """Writing to it makes it a real file."""
 
 
 class Fai(GeneratedIndex):
@@ -80,13 +100,13 @@ class Dictionary(GeneratedIndex):
     def size(self) -> int:
         def find() -> int:
             reader = self.archives.reader(self.source)
-            return dictionary_size(reader.archive, self.path)
+            return _dictionary_size(reader.archive, self.path)
 
         return self.archives.cached((self, "size"), find)
 
     def open(self) -> Read:
         reader = self.archives.reader(self.source)
-        data = self.archives.cached(self, lambda: dictionary(reader.archive, self.path))
+        data = self.archives.cached(self, lambda: _dictionary(reader.archive, self.path))
         if len(data) != self.size():
             raise dnacodecs.UnsupportedError("it has comments or odd bytes: use samtools dict")
         return lambda start, stop: data[start:stop]
@@ -96,6 +116,8 @@ class RemoteFile(VirtualFile):
     """A file of a remote store that is not an archive."""
 
     def size(self) -> int:
+        if self.source.status.size < 0:
+            raise OSError(errno.EIO, "its server does not give its length")
         return self.source.status.size
 
     def open(self) -> Read:
@@ -103,7 +125,36 @@ class RemoteFile(VirtualFile):
 
     def _read(self, start: int, stop: int) -> bytes:
         stop = min(stop, self.size())
-        data = self.archives.storage.read(self.source.place, start, stop) if start < stop else b""
-        if len(data) != max(stop - start, 0):
-            raise OSError(errno.EIO, "it has changed, or its server does not give ranges")
-        return data
+        return self.archives.storage.read(self.source, start, stop) if start < stop else b""
+
+
+def _dictionary(archive: dnacodecs.Archive, path: str) -> bytes:
+    """As `samtools dict` writes it, to which every printable byte below a header is a letter."""
+    lines = [_DICTIONARY_HEAD]
+    for number, header in enumerate(archive.headers):
+        digest, counted, is_in_header = hashlib.md5(usedforsecurity=False), 0, True
+        first, end = archive.text_range(number)
+        for start in range(first, end, _PIECE):
+            text = archive.read(start, min(start + _PIECE, end))
+            if is_in_header:
+                _, line_end, text = text.partition(b"\n")
+                is_in_header = not line_end
+            letters = text.translate(None, _UNCOUNTED).upper()
+            digest.update(letters)
+            counted += len(letters)
+        lines.append(_dictionary_line(header, counted, digest.hexdigest(), path))
+    return b"".join(lines)
+
+
+def _dictionary_size(archive: dnacodecs.Archive, path: str) -> int:
+    """Without decoding a base, so that `ls -l` is quick."""
+    records = zip(archive.headers, archive.lengths, strict=True)
+    return len(_DICTIONARY_HEAD) + sum(
+        len(_dictionary_line(header, size, "0" * 32, path)) for header, size in records
+    )
+
+
+def _dictionary_line(header: str, length: int, digest: str, path: str) -> bytes:
+    name = re.split(rb"\s", header.encode("utf-8", "surrogateescape"), maxsplit=1)[0]
+    fields = name, length, digest.encode(), os.fsencode(path)
+    return b"@SQ\tSN:%b\tLN:%d\tM5:%b\tUR:file://%b\n" % fields

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import fcntl
 import functools
 import itertools
 import os
+import posixpath
+import re
+import stat
 import threading
-from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, NoReturn, TypeVar, cast
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, NoReturn, TypeVar, cast
 
+from dnacodecs_integrations.mount import locks
 from dnacodecs_integrations.mount.archives import Replaced
 from dnacodecs_integrations.mount.attributes import (
     BLOCK_SIZE,
@@ -20,25 +25,32 @@ from dnacodecs_integrations.mount.attributes import (
     set_times,
 )
 from dnacodecs_integrations.mount.files import GeneratedIndex, Read, Text, VirtualFile
+from dnacodecs_integrations.mount.server import Report
 from dnacodecs_integrations.mount.tree import TOP, Entry, Tree, VirtualFolder
-from dnacodecs_integrations.paths import is_archive
+from dnacodecs_integrations.paths import is_archive, is_url, without_secrets
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-#: Takes a path in the view, and why it cannot be read, or None if a change to it was refused.
-Report = Callable[[str, str | None], None]
 
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_TRUNC
-#: The handles of real files are their descriptors, which are all below this.
-_FIRST_HANDLE = 1 << 32
-#: The kernel tells of a file's last close a moment after `close` has returned.
-_RELEASE_SECONDS = 0.05
 _DIRECT = getattr(os, "O_DIRECT", 0)
+#: libfuse gives such a name to a file that is removed or replaced while it is open.
+_UNLINKED = re.compile(r"/\.fuse_hidden[0-9a-f]{16}$")
+#: SQLite shares memory by mapping such a file, which the view and the store would not share.
+_SHARED_MEMORY = "-shm"
+#: In a listing. Zero would mean that there is no file.
+_UNKNOWN_INODE = 0xFFFFFFFF
 
 
-class _Handle(NamedTuple):
+@dataclass
+class _Handle:
     path: str
-    content: VirtualFile
-    read: Read
+    #: A virtual file, or a real one's device and inode.
+    file: Hashable
+    #: A virtual file has `read`, and gets a descriptor only to hold its locks.
+    descriptor: int | None = None
+    read: Read | None = None
+    #: The path and version of the text that it is, or is an index of.
+    text: tuple[str, Text] | None = None
 
 
 def _fail(code: int) -> NoReturn:
@@ -48,6 +60,19 @@ def _fail(code: int) -> NoReturn:
 def _is_stored_archive(path: str) -> bool:
     """An empty file is one that is about to be written."""
     return is_archive(path) and os.path.isfile(path) and os.path.getsize(path) > 0
+
+
+def _identity(entry: Entry | int | None) -> Hashable:
+    if not isinstance(entry, str | int):
+        return entry
+    found = os.lstat(entry) if isinstance(entry, str) else os.fstat(entry)
+    return found.st_dev, found.st_ino
+
+
+def _give_mode(new: str | int, mode: int) -> None:
+    """The kernel has applied the caller's umask, and ours must not count."""
+    with contextlib.suppress(OSError):  # Not every store has modes.
+        os.chmod(new, stat.S_IMODE(os.stat(new).st_mode) | mode & 0o777)
 
 
 def _operation(method: Method) -> Method:
@@ -62,10 +87,12 @@ def _operation(method: Method) -> Method:
             raise OSError(errno.EIO, "it keeps changing")
         except Exception as error:
             code = getattr(error, "errno", None)
-            is_ours = method.__name__ == "read" and arguments[-1].fh >= _FIRST_HANDLE
-            if isinstance(error, OSError) and code and code != errno.EIO and not is_ours:
+            handle = self._handles[arguments[-1].fh] if method.__name__ == "read" else None
+            is_decoding = handle and handle.read
+            if isinstance(error, OSError) and code and code != errno.EIO and not is_decoding:
                 raise
-            self._report(path, getattr(error, "strerror", None) or str(error) or repr(error))
+            problem = getattr(error, "strerror", None) or str(error) or repr(error)
+            self._report(handle.path if handle else path or "/", without_secrets(problem))
             _fail(errno.EIO)
 
     return cast(Method, guarded)
@@ -74,8 +101,9 @@ def _operation(method: Method) -> Method:
 class Operations:
     """`trees` has one under "", or several, each under the name of a folder at the top.
 
-    `info` is libfuse's `fuse_file_info`. The kernel caches pages by path, so a path shows one
-    version of its archive for as long as anyone has it open.
+    `info` is libfuse's `fuse_file_info`, and an operation on an open file gets no path. The kernel
+    caches pages by path, so a path stands for one file for as long as anyone has it open: an
+    archive keeps its old text, and any other file that has been replaced cannot be opened.
     """
 
     use_ns = True
@@ -83,39 +111,61 @@ class Operations:
     def __init__(self, trees: Mapping[str, Tree], report: Report) -> None:
         self._trees, self._report = trees, report
         self._changed = threading.Condition()
-        self._numbers = itertools.count(_FIRST_HANDLE)
+        self._numbers = itertools.count(1)
         self._handles: dict[int, _Handle] = {}
-        self._pinned: dict[str, VirtualFile] = {}
-        self._readers = Counter[str]()
         #: What the kernel's cached pages of each path are from.
-        self._cached: dict[str, VirtualFile] = {}
+        self._cached: dict[str, Hashable] = {}
+        self._record_locks = locks.RecordLocks()
+        #: Empty files that hold the locks that are only the view's own.
+        self._lock_files: dict[Hashable, int] = {}
+        for top, tree in trees.items():
+            tree.open_text = functools.partial(self._open_text, top)
+
+    def is_interrupted(self) -> bool:
+        """Whether the caller that this thread serves has had a signal."""
+        return False
+
+    def drop_pages(self, path: str) -> None:
+        """Have the kernel forget what it has read of a file."""
 
     @_operation
     def getattr(self, path: str, info: Any = None) -> dict[str, int]:
-        if info is None:
-            return attributes(self._entry(path))
-        if info.fh >= _FIRST_HANDLE:
-            return attributes(self._handles[info.fh].content)
-        return real_attributes(os.fstat(info.fh))
+        handle = self._handles.get(info.fh) if info else None
+        if handle is None:
+            entry = self._find(path)
+            handle = self._other_file_at(path, entry)  # `fstat` comes with no handle.
+            if handle is None:
+                return attributes(entry or _fail(errno.ENOENT))
+        if handle.read or handle.descriptor is None:
+            return attributes(cast(VirtualFile, handle.file))
+        return real_attributes(os.fstat(handle.descriptor))
 
     @_operation
-    def readdir(self, path: str, handle: int) -> list[str]:
-        if path == "/" and "" not in self._trees:
-            return [".", "..", *self._trees]
-        tree, inner = self._tree(path)
-        return [".", "..", *tree.names(inner)]
+    def opendir(self, path: str) -> int:
+        self._handles[number := next(self._numbers)] = _Handle(path, None)
+        return number
+
+    @_operation
+    def readdir(self, _: None, number: int) -> list[tuple[str, dict[str, int], int]]:
+        path, names = self._handles[number].path, list(self._trees)
+        if path != "/" or "" in self._trees:
+            tree, inner = self._tree(path)
+            names = tree.names(inner)
+        return [(name, {"st_ino": _UNKNOWN_INODE}, 0) for name in [".", "..", *names]]
+
+    @_operation
+    def releasedir(self, _: None, number: int) -> None:
+        del self._handles[number]
 
     @_operation
     def access(self, path: str, mode: int) -> None:
         entry = self._entry(path)
+        new_files = None if entry is TOP else self._tree(path)[0].layout.new_files
         if isinstance(entry, str):
-            new_files = self._tree(path)[0].layout.new_files
             is_layered = new_files and os.path.isdir(entry) and not entry.startswith(new_files)
             if not os.access(entry, mode & ~os.W_OK if is_layered else mode):
                 _fail(errno.EACCES)
-        elif mode & os.W_OK and (
-            isinstance(entry, Text) or not self._tree(path)[0].layout.new_files
-        ):
+        elif mode & os.W_OK and (isinstance(entry, Text) or not new_files):
             _fail(errno.EROFS)
         elif mode & os.X_OK and isinstance(entry, VirtualFile):
             _fail(errno.EACCES)
@@ -123,90 +173,131 @@ class Operations:
     @_operation
     def readlink(self, path: str) -> str:
         """A link that leaves the store must lead where it does from the store."""
-        real = self._real(path)
+        real, (tree, inner) = self._real(path), self._tree(path)
         target = os.readlink(real)
-        reached = os.path.normpath(os.path.join(os.path.dirname(self._tree(path)[1]), target))
-        leaves = reached.split("/")[0] == ".." or self._tree(path)[0].layout.prefix
+        reached = os.path.normpath(os.path.join(os.path.dirname(inner), target))
+        leaves = reached.split("/")[0] == ".." or tree.layout.prefix
         return os.path.join(os.path.dirname(real), target) if leaves else target
 
     @_operation
     def open(self, path: str, info: Any) -> None:
-        entry = self._entry(path)
+        if self._other_file_at(path, entry := self._find(path)):
+            _fail(errno.ESTALE)
         if isinstance(entry, Text) and info.flags & _WRITING == os.O_RDWR:
             _fail(errno.EROFS)  # Not reported, since the program may go on to open it for reading.
-        if info.flags & _WRITING:
-            entry = self._changeable(path)
+        entry = self._changeable(path) if info.flags & _WRITING else entry or _fail(errno.ENOENT)
         if isinstance(entry, VirtualFolder):
             _fail(errno.EISDIR)
         if isinstance(entry, str):
-            self._cached.pop(path, None)
-            info.fh = os.open(entry, info.flags & ~_DIRECT)
-            return
-        read = entry.open()
-        with self._changed:
-            if self._pinned.setdefault(path, entry) != entry:
-                raise Replaced
-            self._readers[path] += 1
-            info.fh, info.keep_cache = next(self._numbers), self._cached.get(path) == entry
-            self._handles[info.fh] = _Handle(path, entry, read)
-            if not info.keep_cache:
-                self._cached.pop(path, None)
+            descriptor = os.open(entry, info.flags & ~_DIRECT)
+            self._add(_Handle(path, _identity(descriptor), descriptor), info)
+        else:
+            self._add(_Handle(path, entry, read=entry.open()), info)
 
     @_operation
     def create(self, path: str, mode: int, info: Any) -> None:
-        self._cached.pop(path, None)
-        info.fh = os.open(self._destination(path), info.flags & ~_DIRECT | os.O_CREAT, mode)
+        place, flags = self._destination(path), info.flags & ~_DIRECT
+        try:
+            _give_mode(descriptor := os.open(place, flags | os.O_CREAT | os.O_EXCL, mode), mode)
+        except FileExistsError:  # Someone has just made it in the store.
+            descriptor = os.open(place, flags | os.O_CREAT, mode)
+        self._add(_Handle(path, _identity(descriptor), descriptor), info)
 
     @_operation
-    def read(self, path: str, size: int, offset: int, info: Any) -> bytes:
-        if info.fh < _FIRST_HANDLE:
-            return os.pread(info.fh, size, offset)
+    def read(self, _: None, size: int, offset: int, info: Any) -> bytes:
         handle = self._handles[info.fh]
-        self._cached[handle.path] = handle.content  # Only now has `open` emptied the cache.
+        if handle.read is None:
+            return os.pread(self._descriptor(info), size, offset)
+        self._cached[handle.path] = handle.file  # Only now has `open` emptied the cache.
         return handle.read(offset, offset + size)
 
     @_operation
-    def write(self, path: str, data: bytes, offset: int, info: Any) -> int:
-        return os.pwrite(info.fh, data, offset)
+    def write(self, _: None, data: bytes, offset: int, info: Any) -> int:
+        return os.pwrite(self._descriptor(info), data, offset)
 
     @_operation
-    def fsync(self, path: str, only_data: int, info: Any) -> None:
-        if info.fh < _FIRST_HANDLE:
-            os.fsync(info.fh)
+    def fsync(self, _: None, only_data: int, info: Any) -> None:
+        if self._handles[info.fh].read is None:
+            os.fsync(self._descriptor(info))
 
     @_operation
-    def flush(self, path: str, info: Any) -> None:
-        if info.fh < _FIRST_HANDLE:
-            os.close(os.dup(info.fh))  # NFS tells of a failed write at close.
+    def flush(self, _: None, info: Any) -> None:
+        if self._handles[info.fh].read is None:
+            os.close(os.dup(self._descriptor(info)))  # NFS tells of a failed write at close.
 
     @_operation
-    def release(self, path: str, info: Any) -> None:
-        if info.fh < _FIRST_HANDLE:
-            os.close(info.fh)
-            return
+    def release(self, _: None, info: Any) -> None:
+        self._record_locks.release(info.fh)
         with self._changed:
-            path = self._handles.pop(info.fh).path
-            self._readers[path] -= 1
-            if not self._readers[path]:
-                del self._readers[path], self._pinned[path]
-                self._changed.notify_all()
+            handle = self._handles.pop(info.fh)
+            self._changed.notify_all()
+            if all(other.file != handle.file for other in list(self._handles.values())):
+                self._record_locks.release(handle.file)
+                if handle.file in self._lock_files:
+                    os.close(self._lock_files.pop(handle.file))
+        if handle.descriptor is not None:
+            os.close(handle.descriptor)
+
+    @_operation
+    def flock(self, _: None, info: Any, operation: int) -> None:
+        attempt = functools.partial(fcntl.flock, self._lockable(info), operation | fcntl.LOCK_NB)
+        locks.acquire(attempt, not operation & fcntl.LOCK_NB, self.is_interrupted)
+        if not operation & fcntl.LOCK_UN:
+            self._read_anew(info)
+
+    @_operation
+    def lock(self, _: None, info: Any, command: int, pointer: Any) -> None:
+        handle, lock, held = self._handles[info.fh], pointer.contents, self._record_locks
+        if lock.l_type == fcntl.F_UNLCK:
+            held.unlock((handle.file, info.lock_owner), lock)
+            return
+        is_shared = handle.path.endswith(_SHARED_MEMORY)
+        real = self._lockable(info)
+        file = self._lock_file(handle.file) if is_shared else real
+        request = (handle.file, info.lock_owner), info.fh, file, lock
+
+        def attempt() -> None:
+            if is_shared:  # So the view locks all of it, and users of the store wait their turn.
+                held.lock(handle.file, handle.file, real, type(lock)(l_type=fcntl.F_WRLCK))
+            held.lock(*request)
+
+        if command == fcntl.F_GETLK:
+            held.test(*request)
+        else:
+            locks.acquire(attempt, command == fcntl.F_SETLKW, self.is_interrupted)
+            self._read_anew(info)
 
     @_operation
     def truncate(self, path: str, size: int, info: Any = None) -> None:
-        is_open = info is not None and info.fh < _FIRST_HANDLE
-        os.truncate(info.fh if is_open else self._changeable(path), size)
+        os.truncate(self._descriptor(info) if info else self._changeable(path), size)
 
     @_operation
     def unlink(self, path: str) -> None:
-        # A script may clear an index away before it writes its own.
-        if not isinstance(self._find(path), GeneratedIndex) and not self._is_stand_in(path):
+        tree, inner = self._tree(path)
+        if _UNLINKED.search(path) and not tree.real(inner):
+            return
+        entry = self._entry(path)
+        if isinstance(entry, Text) and tree.layout.is_for_run:
+            tree.removed.add(inner)  # A command may remove its input, as gzip does.
+        elif isinstance(entry, GeneratedIndex):  # A script may clear it away to write its own.
+            self._destination(path)
+        else:
             os.unlink(self._changeable(path))
+            tree.stop_generating(inner)
 
     @_operation
     def rename(self, path: str, new: str) -> None:
-        if self._is_stand_in(path):
+        if _UNLINKED.search(new):
+            self.unlink(path)  # Its handles are all that is left of it.
+        elif self._tree(path)[0].layout.is_for_run and isinstance(self._find(path), Text):
             _fail(errno.EXDEV)  # `mv` then copies it.
-        os.rename(self._changeable(path), self._destination(new))
+        else:
+            os.rename(self._changeable(path), self._destination(new))
+            tree, inner = self._tree(path)
+            tree.stop_generating(inner)
+        for handle in list(self._handles.values()):
+            if f"{handle.path}/".startswith(f"{path}/"):
+                handle.path = new + handle.path[len(path) :]
 
     @_operation
     def link(self, path: str, existing: str) -> None:
@@ -220,32 +311,34 @@ class Operations:
 
     @_operation
     def mknod(self, path: str, mode: int, device: int) -> None:
-        os.mknod(self._destination(path), mode, device)
+        os.mknod(place := self._destination(path), mode, device)
+        _give_mode(place, mode)
 
     @_operation
     def mkdir(self, path: str, mode: int) -> None:
-        os.mkdir(self._destination(path), mode)
+        os.mkdir(place := self._destination(path), mode)
+        _give_mode(place, mode)
 
     @_operation
     def rmdir(self, path: str) -> None:
-        os.rmdir(self._real(path))
+        real, (tree, inner) = self._real(path), self._tree(path)
+        if tree.names(inner):  # The files of a collection are not in the real folder.
+            _fail(errno.ENOTEMPTY)
+        os.rmdir(real)
 
     @_operation
-    def chmod(self, path: str, mode: int) -> None:
-        os.chmod(self._real(path), mode)
+    def chmod(self, path: str | None, mode: int) -> None:
+        if path is not None:  # Otherwise it is part of an `ftruncate`, which has seen to it.
+            os.chmod(self._real(path), mode)
 
     @_operation
     def chown(self, path: str, user: int, group: int) -> None:
         os.chown(self._real(path), user, group, follow_symlinks=False)
 
     @_operation
-    def utimens(self, path: str, times: tuple[int, int] | None = None) -> None:
-        real = (
-            self._changeable(path)
-            if isinstance(self._find(path), GeneratedIndex)
-            else self._real(path)
-        )
-        set_times(real, times)
+    def utimens(self, path: str | None, times: tuple[int, int] | None = None) -> None:
+        if path is not None:  # As for `chmod`.
+            set_times(self._real(path), times)
 
     @_operation
     def statfs(self, path: str) -> dict[str, int]:
@@ -268,44 +361,108 @@ class Operations:
         return tree.find(inner)
 
     def _entry(self, path: str) -> Entry:
-        try:
-            entry = self._find(path)
-        except Exception:
-            if path not in self._pinned:
-                raise
-            entry = None
-        with self._changed:
-            if self._pinned.get(path, entry) != entry and not isinstance(entry, str):
-                self._changed.wait_for(lambda: path not in self._pinned, _RELEASE_SECONDS)
-                entry = self._pinned.get(path) or self._find(path)
-        return entry or _fail(errno.ENOENT)
+        return self._find(path) or _fail(errno.ENOENT)
 
-    def _is_stand_in(self, path: str) -> bool:
-        """Under `dnz run` a command may remove its input, as gzip does, and the archive stays."""
-        return self._tree(path)[0].layout.is_for_run and isinstance(self._find(path), Text)
+    def _add(self, handle: _Handle, info: Any) -> None:
+        tree, inner = self._tree(handle.path)
+        if isinstance(handle.file, Text):
+            handle.text = handle.path, handle.file
+        elif isinstance(handle.file, GeneratedIndex) and (indexed := tree.indexed_text(inner)):
+            path = handle.path.removesuffix(inner) + indexed[0]
+            handle.text = path, Text(handle.file.archives, handle.file.source)
+        with self._changed:
+            if handle.read and any(
+                (other.path == handle.path and other.file != handle.file)
+                or (handle.text and _has_other_text(other, *handle.text))
+                for other in list(self._handles.values())
+            ):
+                raise Replaced
+            info.fh = next(self._numbers)
+            self._handles[info.fh] = handle
+            info.keep_cache = self._cached.get(handle.path) == handle.file
+            if not info.keep_cache:
+                self._cached.pop(handle.path, None)
+
+    def _still_open(self, is_wanted: Callable[[_Handle], bool]) -> _Handle | None:
+        """Such a handle, unless it goes in the moment that the kernel takes to tell of a close."""
+
+        def first() -> _Handle | None:
+            return next(filter(is_wanted, list(self._handles.values())), None)
+
+        with self._changed:
+            self._changed.wait_for(lambda: first() is None, locks.RELEASE_SECONDS)
+            return first()
+
+    def _other_file_at(self, path: str, entry: Entry | None) -> _Handle | None:
+        file = _identity(entry)
+        return self._still_open(lambda other: other.path == path and other.file not in (None, file))
+
+    def _open_text(self, top: str, inner: str, text: object) -> Text | None:
+        path = posixpath.join("/", top, inner)
+        handle = self._still_open(lambda other: _has_other_text(other, path, text))
+        return handle.text[1] if handle and handle.text else None
+
+    def _descriptor(self, info: Any) -> int:
+        handle = self._handles[info.fh]
+        return _fail(errno.EROFS) if handle.read or handle.descriptor is None else handle.descriptor
+
+    def _lockable(self, info: Any) -> int:
+        """The descriptor that holds a handle's locks. Those of a text are on its archive."""
+        handle = self._handles[info.fh]
+        file = handle.file
+        with self._changed:
+            if handle.descriptor is not None:
+                return handle.descriptor
+            if isinstance(file, Text) and not is_url(file.source.place):
+                handle.descriptor = os.open(file.source.place, os.O_RDONLY)
+            else:
+                handle.descriptor = locks.reopen(self._lock_file(file))
+            return handle.descriptor
+
+    def _lock_file(self, file: Hashable) -> int:
+        with self._changed:
+            if file not in self._lock_files:
+                self._lock_files[file] = os.memfd_create("locks")
+            return self._lock_files[file]
+
+    def _read_anew(self, info: Any) -> None:
+        """As on NFS, whoever gets a lock sees what was written in the store under the last one."""
+        handle = self._handles[info.fh]
+        if handle.read is None and not handle.path.endswith(_SHARED_MEMORY):
+            self.drop_pages(handle.path)
 
     def _real(self, path: str) -> str:
+        """An index that was made from an archive is first written out."""
         entry = self._entry(path)
-        return entry if isinstance(entry, str) else _fail(errno.EROFS)
+        if not isinstance(entry, GeneratedIndex):
+            return entry if isinstance(entry, str) else _fail(errno.EROFS)
+        data, mode = entry.open()(0, entry.size()), attributes(entry)["st_mode"]
+        place = self._destination(path)
+        with open(os.open(place, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
+            file.write(data)
+        for handle in list(self._handles.values()):
+            if handle.path == path and handle.read:
+                handle.descriptor, handle.file = os.open(place, os.O_RDONLY), _identity(place)
+                handle.read = None
+        return place
 
     def _changeable(self, path: str) -> str:
-        """The real file to change. An index that was made from an archive is first written out."""
-        entry = self._entry(path)
-        if isinstance(entry, str) and not _is_stored_archive(entry):
-            return entry
-        place = self._destination(path)
-        if not isinstance(entry, GeneratedIndex):
-            _fail(errno.EROFS)
-        data = entry.open()(0, entry.size())
-        with open(place, "wb") as file:
-            file.write(data)
-        return place
+        self._refuse_archive(path)
+        return self._real(path)
 
     def _destination(self, path: str) -> str:
         """The real path for something new."""
-        entry = self._find(path)
-        if isinstance(entry, Text) or (isinstance(entry, str) and _is_stored_archive(entry)):
-            self._report(path, None)
-            _fail(errno.EROFS)
+        self._refuse_archive(path)
         tree, inner = self._tree(path)
         return tree.place_for(inner)
+
+    def _refuse_archive(self, path: str) -> None:
+        (tree, inner), entry = self._tree(path), self._find(path)
+        is_text = isinstance(entry, Text) or inner in tree.removed
+        if is_text or (isinstance(entry, str) and _is_stored_archive(entry)):
+            self._report(path, None)
+            _fail(errno.EROFS)
+
+
+def _has_other_text(handle: _Handle, path: str, text: object) -> bool:
+    return handle.text is not None and handle.text[0] == path and handle.text[1] != text

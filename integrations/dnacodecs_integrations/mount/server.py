@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import errno
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -18,14 +18,17 @@ from typing import Any, NamedTuple
 
 import dnacodecs
 from dnacodecs_integrations.mount.archives import ArchiveCache
-from dnacodecs_integrations.mount.operations import Operations, Report
 from dnacodecs_integrations.mount.storage import Storage
 from dnacodecs_integrations.mount.tree import Layout, Tree
-from dnacodecs_integrations.paths import shown
+
+#: Takes a path in the view, and why it cannot be read, or None if a change to it was refused.
+Report = Callable[[str, str | None], None]
 
 #: With this, the kernel asks for a file's attributes before every read.
 _AUTO_INVAL_DATA = 1 << 12
-_UNMOUNTERS = ("fusermount3", "fusermount")
+#: Each caller that waits for a lock takes one.
+_MOST_THREADS = 10_000
+_FUSERMOUNT = "fusermount3"
 _START = (
     "import json, sys; order = json.loads(sys.stdin.readline()); sys.path[:] = order.pop('path');"
     f"from {__name__} import serve_parent; serve_parent(order)"
@@ -55,20 +58,30 @@ def check_fuse() -> None:
     if os.name != "posix" or find_spec("mfusepy") is None:
         raise NoFuse("mounting needs mfusepy and FUSE: pip install 'dnacodecs[mount]'")
     if sys.platform == "linux":
-        if not any(map(shutil.which, _UNMOUNTERS)):
+        if not shutil.which(_FUSERMOUNT):
             raise NoFuse("mounting needs FUSE: install your system's fuse3 package")
         if not os.access("/dev/fuse", os.R_OK | os.W_OK):
             raise NoFuse("mounting needs access to /dev/fuse (in Docker, --device /dev/fuse)")
 
 
+def reap_children() -> None:
+    """An ignored SIGCHLD is inherited, and every child would then seem to have succeeded."""
+    if os.name == "posix" and signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+
+
 def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
     """It returns once the view is unmounted, which SIGTERM, SIGINT and SIGHUP also do."""
+    if sys.platform == "linux":  # mfusepy would choose libfuse 2, which cannot drop cached pages.
+        os.environ.setdefault("FUSE_LIBRARY_NAME", "fuse3")
     try:
         import mfusepy
     except (ImportError, OSError, AttributeError) as error:
         raise NoFuse(
             f"mounting needs FUSE ({error}): install your system's fuse3 package"
         ) from None
+    from dnacodecs_integrations.mount.operations import Operations  # It needs POSIX.
+
     archives = ArchiveCache(Storage(mount.storage_options), mount.reading or {})
     is_ready, here = threading.Event(), _current_folder()
     trees = {
@@ -76,7 +89,12 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
         for name, layout in mount.layouts.items()
     }
 
+    libfuse = mfusepy._libfuse  # mfusepy wraps neither of the two calls that locks need.
+
     class Mounted(Operations):
+        if sys.platform != "linux":  # Elsewhere FUSE keeps locks to itself.
+            lock = flock = None
+
         def init_with_config(self, connection: Any, config: Any) -> None:
             if config is not None:
                 connection.want &= ~_AUTO_INVAL_DATA
@@ -85,18 +103,36 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
             is_ready.set()
             when_ready()
 
+        def is_interrupted(self) -> bool:
+            return bool(libfuse.fuse_interrupted())
+
+        def drop_pages(self, path: str) -> None:
+            session = ctypes.c_void_p(libfuse.fuse_get_context().contents.fuse)
+            libfuse.fuse_invalidate_path(session, os.fsencode(path))
+
+    class Binding(mfusepy.FUSE):
+        def rename_fuse_3(self, old: bytes, new: bytes, flags: int) -> int:
+            """mfusepy drops the flags, which would turn an exchange into a replacement."""
+            return -errno.EINVAL if flags else super().rename_fuse_3(old, new, flags)
+
+        def truncate_fuse_3(self, path: bytes | None, size: int, info: Any) -> int:
+            """mfusepy drops the open file, which may have no name left."""
+            return self.ftruncate(path, size, info)
+
     for number in (signal.SIGTERM, signal.SIGHUP):  # libfuse takes only those that nobody has.
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.SIG_DFL)
     # A size that the kernel remembered would cut short an archive that has been replaced.
     options: dict[str, Any] = {"attr_timeout": 0, "entry_timeout": 0, "subtype": "dnz"}
-    if (mfusepy.fuse_version_major, mfusepy.fuse_version_minor) >= (3, 2):
+    # With a path, whoever waits for a lock would keep its holder from removing the file.
+    options |= {"use_ino": True, "nopath": True, "fsname": "dnz", "foreground": True}
+    version = mfusepy.fuse_version_major, mfusepy.fuse_version_minor
+    if version >= (3, 2):
         options["max_idle_threads"] = 10
-    operations, encoding = Mounted(trees, report), sys.getfilesystemencoding()
+    if version >= (3, 12):
+        options["max_threads"] = _MOST_THREADS
     try:
-        mfusepy.FUSE(
-            operations, mount.point, True, encoding, foreground=True, fsname="dnz", **options
-        )
+        Binding(Mounted(trees, report), mount.point, True, sys.getfilesystemencoding(), **options)
     except RuntimeError:  # Also how it ends on a signal.
         if not is_ready.is_set():
             raise NoFuse("FUSE did not mount it") from None
@@ -110,7 +146,8 @@ def _current_folder() -> int:
 
 
 def unmount(point: str, lazily: bool = False) -> None:
-    helper = next(filter(None, map(shutil.which, _UNMOUNTERS)), None)
+    reap_children()
+    helper = shutil.which(_FUSERMOUNT)
     command = [helper, "-uz" if lazily else "-u"] if helper else ["umount"]
     done = subprocess.run([*command, os.path.abspath(point)], capture_output=True, check=False)
     if done.returncode:
@@ -216,7 +253,6 @@ def logger(point: str, descriptor: int) -> Report:
     def log(path: str, problem: str | None) -> None:
         nonlocal last
         line = f"{point}{path}: {problem or 'an archive is read-only here'}"
-        line = re.sub(r"\S+://\S+", lambda url: shown(url[0]), line)
         if line != last:  # The kernel tries a failed read again, a page at a time.
             last, line = line, "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
             with contextlib.suppress(OSError):

@@ -20,6 +20,7 @@ _VERSION_KEYS = ("ETag", "etag", "generation", "LastModified", "Last-Modified", 
 
 class Status(NamedTuple):
     mode: int
+    #: It is negative if a server does not give it.
     size: int
     modified: int
     #: It changes when the file does.
@@ -90,9 +91,15 @@ class Storage:
 
         return joined(folder, quote(os.fsencode(name)) if _is_web(folder) else name)
 
-    def read(self, url: str, start: int, stop: int) -> bytes:
-        system, path = self._connect(url)
-        return system.cat_file(path, start, stop)
+    def read(self, source: Source, start: int, stop: int) -> bytes:
+        """fsspec cannot ask for one version, so the version is checked afterwards."""
+        system, path = self._connect(source.place)
+        data = system.cat_file(path, start=start, end=stop)
+        if self._remote_status(source.place) != source.status:
+            raise OSError(errno.EIO, "it was replaced while it was open")
+        if len(data) != stop - start:
+            raise OSError(errno.EIO, "its server does not give ranges")
+        return data
 
     def _connect(self, url: str) -> tuple[Any, str]:
         try:
@@ -117,11 +124,12 @@ class Storage:
             str(info.get("url")).endswith("/") or "." not in without_query(url).rpartition("/")[2]
         )
         if info["type"] == "directory" or is_page:
-            return Status(stat.S_IFDIR | 0o555, 0, self._started, ())
+            return Status(stat.S_IFDIR | 0o555, 0, self._started, (url,))
         when = info.get("LastModified")
         modified = int(when.timestamp() * 1e9) if isinstance(when, datetime) else self._started
         version = tuple(str(info[key]) for key in _VERSION_KEYS if info.get(key))
-        return Status(stat.S_IFREG | 0o444, info["size"] or 0, modified, version)
+        size = -1 if info["size"] is None else info["size"]
+        return Status(stat.S_IFREG | 0o444, size, modified, version)
 
 
 def _is_web(place: str) -> bool:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import errno
 import os
 import posixpath
+import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import dnacodecs
@@ -18,6 +18,12 @@ from dnacodecs_integrations.paths import SUFFIX, is_url, split_member
 
 _FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".fas", ".fsa", ".ffn", ".frn", ".faa", ".mfa")
 _ARCHIVE_SUFFIXES = (SUFFIX, SUFFIX.upper())
+#: How the names of indexes end: those of htslib and Picard, of aligners, of BLAST, and others.
+INDEX_SUFFIX = re.compile(
+    r"\.(fai|fqi|gzi|bai|csi|tbi|crai|dict"
+    r"|amb|ann|bwt|pac|sa|0123|bwt\.[28]bit\.\d+|img|mmi|bt2l?|ht2l?|ebwtl?|sti|dmnd"
+    r"|[np](hr|in|sq|db|ot|tf|to|js|og|os|al)|fxi|ssi|h3[fimp]|flat|gdx|idx|index|msh|2bit)$"
+)
 
 
 class Layout(NamedTuple):
@@ -32,7 +38,7 @@ class Layout(NamedTuple):
     new_files: str | None = None
     #: Only names at the top that start with this are seen.
     prefix: str = ""
-    #: For `dnz run`: there is no .dict, and a real .fai older than the archive is ignored.
+    #: For `dnz run`: no .dict is made, a collection is one text, and the text can be removed.
     is_for_run: bool = False
 
 
@@ -58,19 +64,58 @@ class Tree:
         layers = dict.fromkeys([layout.new_files, layout.folder])
         self._local = [layer for layer in layers if layer and not is_url(layer)]
         self._remote = layout.folder if layout.folder and is_url(layout.folder) else None
+        #: Takes a path and what is there now, and gives another text that is still open there.
+        self.open_text: Callable[[str, object], Text | None] = lambda path, now: None
+        self.removed = set[str]()
+        #: Indexes that were written or removed through the view, each with its text.
+        self._changed_indexes = set[tuple[str, Text]]()
 
     def find(self, path: str) -> Entry | None:
-        if not self._is_seen(path):
+        if not self._is_seen(path) or path in self.removed:
             return None
         plain = self._plain(path)
         if isinstance(plain, Text):
             return plain
         real = self.real(path)
+        if (indexed := self.indexed_text(path)) and (path, indexed[1]) not in self._changed_indexes:
+            name, text = indexed
+            if path == name + ".fai":  # Ours is never that of other text.
+                return Fai(self._archives, text.source) if text.format() else None
+            if self.doubt_about(path) or not (real or self._remote_entry(path)):
+                return self._dictionary(path, name, text)
         if real is not None and (plain is None or os.path.isdir(real)):
-            return self._fresher_index(path, real) or real
-        if not path and plain is None:
-            return TOP
-        return plain or self._remote_entry(path) or self._index(path) or self._dictionary(path)
+            return real
+        return plain or (self._remote_entry(path) if path else TOP)
+
+    def indexed_text(self, path: str) -> tuple[str, Text] | None:
+        """The path and the text that an index of this name would be of."""
+        if not INDEX_SUFFIX.search(path):
+            return None
+        names = [path[: dot.start()] for dot in re.finditer(r"\.(?=[^/]*$)", path)][::-1]
+        if path.endswith(".dict"):
+            names += [names[0] + suffix for suffix in _FASTA_SUFFIXES]
+        texts = ((name, self._plain(name)) for name in names if name)
+        return next(((name, text) for name, text in texts if isinstance(text, Text)), None)
+
+    def doubt_about(self, path: str) -> str | None:
+        """Why a real file may be the index of other text than the archive's, and so is hidden."""
+        real, indexed = self.real(path), self.indexed_text(path)
+        status = self._storage.status(real) if real else None
+        if not status or status.is_folder or not indexed:
+            return None
+        name, text = indexed
+        if text != self._stored(name):
+            return "its archive has been replaced"
+        if status.modified < text.source.status.modified and not is_url(text.source.place):
+            return "it is older than its archive: make it again, or touch it if it is up to date"
+        if (plain := self.real(name)) and not text.is_same_as(plain):
+            return f"it may be that of {plain}, whose text is not the archive's: move that away"
+        return None
+
+    def stop_generating(self, path: str) -> None:
+        """If this is the name of an index, it now shows what the store has, or nothing."""
+        if indexed := self.indexed_text(path):
+            self._changed_indexes.add((path, indexed[1]))
 
     def names(self, path: str) -> list[str]:
         names, layout = set[str](), self.layout
@@ -87,9 +132,9 @@ class Tree:
         found = self._plain(path)
         if isinstance(found, VirtualFolder) and found.collection:
             plain |= {name.partition("/")[0] for name in self._members_under(found)}
-        names |= plain | {index for name in plain for index in self._index_names(path, name)}
+        names |= plain | {index for name in plain for index in self._index_names(name)}
         names -= {"", ".", ".."}
-        return sorted(name for name in names if self._is_seen(posixpath.join(path, name)))
+        return sorted(name for name in names if self._is_listed(posixpath.join(path, name)))
 
     def real(self, path: str) -> str | None:
         return next(filter(os.path.lexists, (_under(layer, path) for layer in self._local)), None)
@@ -100,13 +145,24 @@ class Tree:
             raise OSError(errno.EROFS, os.strerror(errno.EROFS))
         place = _under(self.layout.new_files, path)
         os.makedirs(os.path.dirname(place), exist_ok=True)
+        if os.path.isfile(place) and self.indexed_text(path) and self.find(path) != place:
+            os.remove(place)  # A hidden index is replaced, and never added to.
+        self.stop_generating(path)
         return place
+
+    def _is_listed(self, path: str) -> bool:
+        if not INDEX_SUFFIX.search(path):
+            return self._is_seen(path) and path not in self.removed
+        try:
+            return self.find(path) is not None
+        except (dnacodecs.DnzError, OSError):  # Using its text will say what is wrong.
+            return False
 
     def _is_seen(self, path: str) -> bool:
         # A view inside its own store would otherwise hold itself, without end.
         if any(_under(layer, path) == self._mount_point for layer in self._local):
             return False
-        return not path or path.startswith((self.layout.prefix, ".fuse_hidden"))
+        return not path or path.startswith(self.layout.prefix)
 
     def _is_archive(self, folder: str, name: str) -> bool:
         is_named = name.endswith(_ARCHIVE_SUFFIXES) and name[: -len(SUFFIX)].strip(".") != ""
@@ -128,6 +184,16 @@ class Tree:
         return None
 
     def _plain(self, path: str) -> Text | VirtualFolder | None:
+        """A text stays as it was, with its indexes, for as long as any of them is open."""
+        try:
+            stored = self._stored(path)
+        except (dnacodecs.DnzError, OSError):
+            if text := self.open_text(path, None):
+                return text
+            raise
+        return self.open_text(path, stored) or stored
+
+    def _stored(self, path: str) -> Text | VirtualFolder | None:
         """What an archive puts at a path."""
         outer, inside = path, ""
         while (source := self._archive(outer)) is None:
@@ -161,41 +227,18 @@ class Tree:
             else RemoteFile(self._archives, Source(place, status))
         )
 
-    def _index(self, path: str) -> Fai | None:
-        text = self._plain(path.removesuffix(".fai")) if path.endswith(".fai") else None
-        return (
-            Fai(self._archives, text.source) if isinstance(text, Text) and text.format() else None
-        )
-
-    def _fresher_index(self, path: str, real: str) -> Fai | None:
-        """An index that is older than the archive may be that of other text."""
-        layout = self.layout
-        if (
-            layout.is_for_run
-            and path == layout.name + ".fai"
-            and (source := self._archive(layout.name))
-        ):
-            status = self._storage.status(real)
-            if status and status.modified < source.status.modified:
-                return self._index(path)
+    def _dictionary(self, path: str, name: str, text: Text) -> Dictionary | None:
+        stem, suffix = os.path.splitext(name)
+        is_offered = path == stem + ".dict" and suffix in _FASTA_SUFFIXES
+        if is_offered and not self.layout.is_for_run and text.format() == "fasta":
+            return Dictionary(self._archives, text.source, _under(self._seen_at, name))
         return None
 
-    def _dictionary(self, path: str) -> Dictionary | None:
-        if path.endswith(".dict") and not self.layout.is_for_run:
-            for name in (path.removesuffix(".dict") + suffix for suffix in _FASTA_SUFFIXES):
-                text = self._plain(name)
-                if isinstance(text, Text) and text.format() == "fasta":
-                    return Dictionary(self._archives, text.source, _under(self._seen_at, name))
-        return None
-
-    def _index_names(self, folder: str, name: str) -> list[str]:
+    @staticmethod
+    def _index_names(name: str) -> list[str]:
         """Those of reads, and of FASTA under another suffix, are there but are not listed."""
         stem, suffix = os.path.splitext(name)
-        with contextlib.suppress(dnacodecs.DnzError, OSError):  # Using it will say what is wrong.
-            text = self._plain(posixpath.join(folder, name)) if suffix in _FASTA_SUFFIXES else None
-            if isinstance(text, Text) and text.format() == "fasta":
-                return [name + ".fai", stem + ".dict"][: 1 if self.layout.is_for_run else None]
-        return []
+        return [name + ".fai", stem + ".dict"] if suffix in _FASTA_SUFFIXES else []
 
 
 def _under(folder: str, path: str) -> str:

@@ -6,13 +6,13 @@ which clashes with those of users' subclasses, and an earlier `from pysam import
 
 from __future__ import annotations
 
-import os
 import sys
 from typing import Any
 
 import dnacodecs
 from dnacodecs_integrations.c_types import c_constructor, unlocked
-from dnacodecs_integrations.paths import holds_text, plain_name
+from dnacodecs_integrations.paths import holds_text
+from dnacodecs_integrations.plain_copy import plain_copy
 
 #: For each class that pysam and we both have, pysam's older name for it, which is a subclass.
 _OLDER_NAMES = {"FastaFile": "Fastafile", "FastxFile": "FastqFile"}
@@ -50,11 +50,7 @@ def _adapt_opening(real: Any, takes_index: bool) -> None:
         """A subclass of a C type needs a real handle, so htslib is given a plain copy."""
         if not holds_text(filename):
             return open_plain(self, filename, *args, **kwargs)
-        import tempfile
-
-        path = os.fsdecode(filename)
-        with tempfile.TemporaryDirectory(prefix="dnz-") as folder:  # The handle outlives the name.
-            copy = dnacodecs.decompress_file(path, os.path.join(folder, plain_name(path) or "text"))
+        with plain_copy(filename) as copy:
             if takes_index:  # An index beside the archive could be out of date.
                 args, kwargs = (), {}
             return open_plain(self, copy, *args, **kwargs)

@@ -12,6 +12,12 @@ from dnacodecs_integrations.paths import holds_text, is_url, name_of_text, split
 _KEY = r"-{0,2}[\w.-]+="
 #: Options that are followed by a program's text, as in `sh -c` and `perl -ne`.
 _SCRIPT_OPTION = r"-[a-z]*[ce]"
+#: What only a script has.
+_SCRIPT_SIGN = r"""[<>|&()'"`$\n]"""
+#: What stands between the fields of a word, as in ILLUMINACLIP:x.fa.dnz:2:30 and x.fa.dnz[1..99].
+_SEPARATOR = r"[\s:;,=@+#\[\]{}]"
+#: A line for a SAM header, as in bwa's -R, where an archive's name is only a label.
+_SAM_HEADER = r"@(RG|PG|CO)(\t|\\t)"
 
 
 class Named(NamedTuple):
@@ -29,20 +35,59 @@ def parse(command: list[str]) -> tuple[list[Word], list[str]]:
     buried = []
     for before, word in pairwise(command):
         is_script = bool(re.fullmatch(_SCRIPT_OPTION, before) and re.search(r"[\s<>|;]", word))
-        parts = _parts(word)
-        if is_script and not any(isinstance(part, Named) and part.is_input for part in parts):
-            parts = [word]
-        if parts == [word]:
+        parts: Word | None = [word] if re.match(_SAM_HEADER, word) else _word(word, is_script)
+        if parts is None:
             buried += _buried(word, is_script)
-        words.append(parts)
+        words.append(parts or [word])
     return words, buried
 
 
+def _word(word: str, is_script: bool) -> Word | None:
+    """None for a script."""
+    parts = _parts(word)
+    if any(isinstance(part, Named) and part.is_input for part in parts):
+        return [field for part in parts for field in _more_fields(part)]  # As in a.dnz,b.dnz:2
+    fields = _fields(word)
+    if is_script or (len(fields) > 1 and re.search(_SCRIPT_SIGN, word)):
+        return None
+    if len(fields) > 1 and _is_list(fields):
+        return fields
+    # "copy of a.dnz" is an output.
+    return parts if len(fields) == 1 or fields[2:] == [""] else None
+
+
 def _buried(word: str, is_script: bool) -> list[str]:
-    tokens = re.split(r"""[\s<>|;&()'"`=,]+""", word)
-    if len(tokens) == 1 or re.search(r"(?<![.\w])(dnz|dnacodecs)\b", word):  # It can read them.
+    if re.search(r"(?<![.\w])(dnz|dnacodecs)\b", word):  # It can read them.
         return []
+    tokens = re.split(f"{_SCRIPT_SIGN}|{_SEPARATOR}", word)
     return [token for token in tokens if _is_named(token) and (is_script or _exists(token))]
+
+
+def _fields(text: str) -> Word:
+    """Text and archives that exist, in turn. A URL's colons are its own."""
+    if ".dnz" not in text.lower():
+        return [text]
+    parts, done = Word(), 0
+    for field in re.finditer(rf"\w+://\S+|((?!{_SEPARATOR}|{_SCRIPT_SIGN}).)+", text):
+        starts = (field.start() + start for start in _starts(field[0]))
+        start = next((at for at in starts if _exists(text[at : field.end()])), None)
+        if start is not None:
+            parts += [text[done:start], Named(text[start : field.end()], True)]
+            done = field.end()
+    return [*parts, text[done:]]
+
+
+def _more_fields(part: str | Named) -> Word:
+    fields = _fields(part if isinstance(part, str) else "" if part.is_input else part.archive)
+    return fields if len(fields) > 1 else [part]
+
+
+def _is_list(parts: Word) -> bool:
+    """Prose and scripts have spaces too, but then not every word is a file or an option."""
+    text = "".join(part if isinstance(part, str) else "-" for part in parts)
+    items = re.sub(f"^{_KEY}", "", text).split()
+    are_files = all(re.search(r"^-|[=:]", item) or os.path.exists(item) for item in items)
+    return len(items) == 1 or are_files
 
 
 def _is_named(path: str) -> bool:

@@ -1,30 +1,34 @@
-"""Runs a command on plain stand-ins for the archives among its arguments."""
+"""Runs a command on plain files in place of the archives among its arguments."""
 
 from __future__ import annotations
 
 import contextlib
 import errno
 import os
-from collections.abc import Callable, Mapping
+import signal
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_url, naming, split_member
+from dnacodecs_integrations.mount.archives import ArchiveCache
+from dnacodecs_integrations.mount.server import reap_children
+from dnacodecs_integrations.mount.storage import Storage
+from dnacodecs_integrations.mount.tree import INDEX_SUFFIX, Tree
+from dnacodecs_integrations.paths import SUFFIX, is_url, naming, split_member
 from dnacodecs_integrations.run import arguments, copies
 from dnacodecs_integrations.run.arguments import Named, Word
-from dnacodecs_integrations.run.link_folder import Home
-from dnacodecs_integrations.run.pipes import Feeder
+from dnacodecs_integrations.run.link_folder import PlainFile, Say
+from dnacodecs_integrations.run.pipes import Pipes
 from dnacodecs_integrations.run.process import (
     WRITTEN_INPUT,
-    Helper,
+    Descendants,
     NotStarted,
-    private_folder,
+    Service,
     run_child,
 )
-from dnacodecs_integrations.run.stdout import Capture, misnamed_output
-from dnacodecs_integrations.run.view import View
-
-Say = Callable[[str], None]
+from dnacodecs_integrations.run.stdout import Capture, is_sent_to_archive
+from dnacodecs_integrations.run.view import View, layout_of
+from dnacodecs_integrations.run.workspace import Workspace
 
 
 class Settings(NamedTuple):
@@ -41,127 +45,175 @@ class Settings(NamedTuple):
 
 def run_command(command: list[str], settings: Settings, say: Say) -> int:
     """The command's exit status, as a shell would give it."""
-    if settings.streams and not hasattr(os, "mkfifo"):
-        raise dnacodecs.UnsupportedError("this system has no named pipes for --stream")
     words, buried = arguments.parse(command)
     if buried:
-        _explain_buried(buried[0], words, say)
-    if settings.output not in (None, "-"):
-        _refuse_input_as_output(str(settings.output), words[1:])
-    with private_folder() as folder, contextlib.ExitStack() as cleanup:
-        run = _Run(folder, words, settings, say)
+        raise dnacodecs.OptionError(
+            f"{buried[0]} is named inside a script, where it is not replaced: make it an "
+            f"argument, as in sh -c '... \"$1\"' sh {buried[0]}"
+        )
+    reap_children()
+    with contextlib.ExitStack() as cleanup:
+        workspace = Workspace()
+        cleanup.callback(workspace.close, say)
         try:
-            status = run.run(cleanup)
+            status = _Run(workspace, words, settings, say).run(cleanup)
         except NotStarted as error:
             say(f"{command[0]}: {error}")
             return error.status
-    if settings.output is None and (path := misnamed_output()):
-        say(f"warning: {path} is not an archive: in place of > FILE, use dnz run -o FILE")
-    return status
-
-
-def _explain_buried(archive: str, words: list[Word], say: Say) -> None:
-    problem = (
-        f"{archive} is named inside a script, where it is not replaced: make it an argument, "
-        f"as in sh -c '... \"$1\"' sh {archive}"
-    )
-    if not any(isinstance(part, Named) for word in words for part in word):
-        raise dnacodecs.OptionError(problem)
-    say(f"warning: {problem}")
-
-
-def _refuse_input_as_output(output: str, words: list[Word]) -> None:
-    for part in (part for word in words for part in word):
-        path = part if isinstance(part, str) else split_member(part.archive)[0]
-        if os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output):
-            raise dnacodecs.OptionError(f"-o would replace {path}, which the command is given")
+    if status == -signal.SIGINT:  # A shell's loop stops only if we end as the command did.
+        raise KeyboardInterrupt
+    return 128 - status if status < 0 else status
 
 
 class _Run:
-    def __init__(self, folder: str, words: list[Word], settings: Settings, say: Say) -> None:
-        self._folder, self._settings, self._say = folder, settings, say
-        self._inputs: dict[object, Home] = {}
-        self._outputs: dict[object, Home] = {}
-        self._words = [[self._housed(part) for part in word] for word in words]
-        self._copied: list[Home] = []
-        self._unfinished = set(self._outputs.values())
+    def __init__(
+        self, workspace: Workspace, words: list[Word], settings: Settings, say: Say
+    ) -> None:
+        self._workspace, self._settings, self._say = workspace, settings, say
+        self._inputs: dict[object, PlainFile] = {}
+        self._outputs: dict[object, PlainFile] = {}
+        self._words = [[self._replaced(part) for part in word] for word in words]
+        self._copied: list[PlainFile] = []
 
     def run(self, cleanup: contextlib.ExitStack) -> int:
-        settings, capture = self._settings, None
-        for home in [*self._inputs.values(), *self._outputs.values()]:
-            cleanup.callback(home.keep_new_files, self._say)
-        for home in self._outputs.values():
-            home.link_neighbours()
-            cleanup.callback(self._drop_unfinished, home)
-        if settings.output is not None:
-            capture = Capture(settings.output, settings.overwrite, settings.method)
+        capture, outputs = self._capture(), list(self._outputs.values())
+        if capture:
             cleanup.callback(capture.discard)
-        helpers = [*self._present_inputs(), *filter(None, [capture])]
-        words = [
-            "".join(p if isinstance(p, str) else p.plain for p in word) for word in self._words
-        ]
-        status = run_child(words, helpers, capture.descriptor if capture else None)
-        for failure in (helper.failure for helper in helpers):
-            if failure is not None:
-                with naming(failure.archive):
-                    raise failure.error
-        for home in self._copied:
-            if home.is_changed(home.name):
-                raise dnacodecs.OptionError(f"{home.archive}: {WRITTEN_INPUT}")
-        if not status:
-            self._unfinished.clear()  # Whatever cannot be compressed now is kept as it is.
-            if capture:
-                capture.keep()
-            for home in self._outputs.values():
-                self._pack(home)
-        return status
+        for folder in {output.folder for output in outputs}:
+            folder.link_files()
+        with contextlib.ExitStack() as running:
+            services = [*self._present_inputs(), *filter(None, [capture])]
+            for service in services:
+                running.callback(service.finish)
+            descendants = Descendants() if outputs and os.name == "posix" else None
+            if descendants:
+                running.callback(descendants.close)
+            words = ["".join(getattr(part, "path", part) for part in word) for word in self._words]
+            self._workspace.checkpoint()
+            stdout = capture.descriptor if capture else None
+            status = run_child(words, services, stdout, self._workspace.checkpoint)
+            if descendants and not status:
+                waiting = "waiting for processes that the command has left running"
+                descendants.wait([output.path for output in outputs], lambda: self._say(waiting))
+        for failure in filter(None, (service.failure for service in services)):
+            with naming(failure.archive):
+                raise failure.error
+        for file in self._copied:
+            if file.folder.is_changed(file.path):
+                raise dnacodecs.OptionError(f"{file.archive}: {WRITTEN_INPUT}")
+        if status:
+            for file in self._inputs.values():
+                for name, doubt in self._doubtful_indexes(file).items():
+                    self._say(f"{file.archive}: {name} was hidden from the command, since {doubt}")
+            return status
+        for output in outputs:  # Whatever cannot be compressed now is kept as it is.
+            output.folder.unfinished.clear()
+        self._workspace.checkpoint()
+        if capture:
+            capture.keep()
+        return self._compress_outputs(outputs)
 
-    def _housed(self, part: str | Named) -> str | Home:
+    def _may_replace(self, output: str) -> bool:
+        """The one place that decides whether an archive is written over a file that exists."""
+        for part in (part for word in self._words[1:] for part in word):
+            given = part if isinstance(part, str) else split_member(part.archive)[0]
+            if os.path.exists(given) and os.path.exists(output) and os.path.samefile(given, output):
+                raise dnacodecs.OptionError(f"-o would replace {given}, which the command is given")
+        return self._settings.overwrite
+
+    def _replaced(self, part: str | Named) -> str | PlainFile:
         if isinstance(part, str):
             return part
-        homes = self._inputs if part.is_input else self._outputs
-        number = len(self._inputs) + len(self._outputs)
+        files = self._inputs if part.is_input else self._outputs
         key: object = part.archive if is_url(part.archive) else os.path.abspath(part.archive)
         if not part.is_input:
             key = os.path.realpath(part.archive)
             _check_writable(part.archive)
         elif self._settings.streams:
-            key = number
-        if key not in homes:
-            homes[key] = Home(os.path.join(self._folder, str(number)), part.archive)
-        return homes[key]
+            key = len(files)
+        if key not in files:
+            file = files[key] = self._workspace.plain_file(part.archive, part.is_input)
+            if not part.is_input:
+                file.folder.unfinished.add(file.path)
+        return files[key]
 
-    def _present_inputs(self) -> list[Helper]:
-        homes, settings = list(self._inputs.values()), self._settings
-        if homes and not settings.streams:
-            for home in homes:  # What is not an archive is refused before the command starts.
-                with naming(home.archive):
-                    dnacodecs.Archive(home.archive, **settings.reading).close()
+    def _capture(self) -> Capture | None:
+        output, method = self._settings.output, self._settings.method
+        if output is None:
+            return Capture("-", True, method) if is_sent_to_archive() else None
+        return Capture(output, output == "-" or self._may_replace(output), method)
+
+    def _present_inputs(self) -> list[Service]:
+        files, settings = list(self._inputs.values()), self._settings
+        pipes = None
+        if files and settings.streams:
+            with contextlib.suppress(dnacodecs.UnsupportedError):
+                pipes = Pipes(files, self._workspace.path, settings.reading)
+        if files and not pipes:
+            for file in files:  # What is not an archive is refused before the command starts.
+                with naming(file.archive):
+                    dnacodecs.Archive(file.archive, **settings.reading).close()
             with contextlib.suppress(dnacodecs.UnsupportedError):
                 if not settings.copies:
-                    return [View(homes, settings.reading)]
-        for home in homes:
-            home.link_neighbours()
-        if settings.streams:
-            return [Feeder(home.archive, home.plain, home.path, settings.reading) for home in homes]
-        for home in homes:
-            with naming(home.archive):
-                copies.place_copy(home, settings.reading)
-                copies.place_index(home, settings.indexes_reads, settings.reading)
-        self._copied = homes
+                    return [View(files, settings.reading)]
+        hidden = {file.folder: set[str]() for file in files}
+        for file in files:
+            hidden[file.folder] |= {file.name + ".fai", *self._doubtful_indexes(file)}
+        for folder, names in hidden.items():
+            folder.link_files(names)
+        if pipes:
+            return [pipes]
+        for file in files:
+            with naming(file.archive):
+                copies.place_copy(file, self._workspace.path, settings.reading)
+                copies.place_index(file, settings.indexes_reads, settings.reading)
+        self._copied = files
         return []
 
-    def _pack(self, home: Home) -> None:
-        if not os.path.isfile(home.plain):
-            self._say(f"{home.archive}: there is no such file, and the command did not write one")
-            return
-        with naming(home.archive):
-            dnacodecs.compress_file(home.plain, home.archive, raw=True, **self._settings.method)
-        os.remove(home.plain)
+    def _doubtful_indexes(self, file: PlainFile) -> dict[str, str]:
+        """Those that a view would hide, and why."""
+        storage, doubts = Storage(), {}
+        tree = Tree(layout_of(file), ArchiveCache(storage, self._settings.reading), "", "")
+        with contextlib.suppress(PermissionError), naming(file.archive):
+            for name in storage.names(file.folder.real) if file.folder.real else ():
+                is_near = name.startswith(os.path.splitext(file.name)[0])
+                if is_near and name != file.name + ".fai" and (doubt := tree.doubt_about(name)):
+                    doubts[name] = doubt
+        return doubts
 
-    def _drop_unfinished(self, home: Home) -> None:
-        if home in self._unfinished and os.path.isfile(home.plain):
-            os.remove(home.plain)
+    def _compress_outputs(self, outputs: list[PlainFile]) -> int:
+        """A command may take an output's name as a pattern, and write 0001.x.fq for x.fq."""
+        missing = [output for output in outputs if not os.path.isfile(output.path)]
+        for output in outputs:
+            if output not in missing:
+                self._compress(output.path, output.archive, overwrite=False)
+        stored = set[tuple[object, str]]()
+        for output in missing:
+            suffix = os.path.splitext(output.name)[1]
+            for path in output.folder.new_files(output.folder.path):
+                if suffix and path.endswith(suffix) and os.path.isfile(path):
+                    name = os.path.basename(path) + SUFFIX
+                    archive = os.path.join(os.path.dirname(output.archive), name)
+                    self._compress(path, archive, self._may_replace(archive))
+                    self._say(f"{output.archive}: the command chose another name: it is {archive}")
+                    stored.add((output.folder, suffix))
+        status = 0
+        for output in missing:
+            if (output.folder, os.path.splitext(output.name)[1]) not in stored:
+                made = ", ".join(map(os.path.basename, output.folder.new_files(output.folder.path)))
+                instead = f"; what it did write is kept uncompressed: {made}" if made else ""
+                self._say(f"{output.archive}: it does not exist, and was not written{instead}")
+                status = 1
+        for folder in {output.folder for output in outputs}:
+            for path in filter(INDEX_SUFFIX.search, folder.new_files(folder.path)):
+                os.utime(path)  # One that was closed before its file would pass for stale.
+        return status
+
+    def _compress(self, path: str, archive: str, overwrite: bool) -> None:
+        with naming(archive):
+            method = self._settings.method
+            dnacodecs.compress_file(path, archive, raw=True, overwrite=overwrite, **method)
+        os.remove(path)
 
 
 def _check_writable(archive: str) -> None:

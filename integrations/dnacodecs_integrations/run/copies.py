@@ -15,64 +15,61 @@ from typing import Any
 import dnacodecs
 from dnacodecs_integrations.mount.storage import Status, Storage
 from dnacodecs_integrations.paths import is_url, split_member
-from dnacodecs_integrations.run.link_folder import Home
-from dnacodecs_integrations.run.process import FOLDER_PREFIX
+from dnacodecs_integrations.run.link_folder import PlainFile
+from dnacodecs_integrations.run.workspace import FOLDER_PREFIX
 
 
-def place_copy(home: Home, reading: Mapping[str, Any]) -> None:
-    place, member = split_member(home.archive)
+def place_copy(file: PlainFile, private: str, reading: Mapping[str, Any]) -> None:
+    place, member = split_member(file.archive)
     status = Storage().status(place) if os.name == "posix" else None
     if status is None or not status.version:
-        dnacodecs.decompress_file(home.archive, home.plain, **reading)
+        dnacodecs.decompress_file(file.archive, file.path, **reading)
     else:
         identity = repr([is_url(place) and place, member, status.size, status.version])
-        _share(home, hashlib.sha256(identity.encode()).hexdigest()[:32], status, reading)
-    home.claim(home.name)
+        _share(file, private, hashlib.sha256(identity.encode()).hexdigest()[:32], status, reading)
+    file.folder.claim(file.path)
 
 
-def place_index(home: Home, for_reads: bool, reading: Mapping[str, Any]) -> None:
-    """A .fai, unless there is a real one. An older one than the archive may be of other text."""
-    path = home.plain + ".fai"
-    if os.path.exists(path) and os.stat(path).st_mtime_ns >= os.stat(home.plain).st_mtime_ns:
-        return
+def place_index(file: PlainFile, for_reads: bool, reading: Mapping[str, Any]) -> None:
+    """A real .fai beside the archive may be that of other text."""
+    path = file.path + ".fai"
     with (
         contextlib.suppress(dnacodecs.NoRecordsError),
-        dnacodecs.Archive(home.archive, **reading) as archive,
+        dnacodecs.Archive(file.archive, **reading) as archive,
     ):
         if for_reads or archive.format == "fasta":
             pieces = archive.fai()
-            with contextlib.suppress(FileNotFoundError):
-                os.remove(path)
             with open(path, "xb") as index:
                 index.writelines(pieces)
-            home.claim(home.name + ".fai")
+            file.folder.claim(path)
 
 
-def _share(home: Home, key: str, status: Status, reading: Mapping[str, Any]) -> None:
-    private = os.path.dirname(home.path)
+def _share(
+    file: PlainFile, private: str, key: str, status: Status, reading: Mapping[str, Any]
+) -> None:
     scratch, offered = os.path.dirname(private), os.path.join(private, key)
     # A copy that a command has written to no longer has this time.
-    modified = 0 if is_url(home.archive) else status.modified // 10**9 * 10**9
+    modified = 0 if is_url(file.archive) else status.modified // 10**9 * 10**9
     with _key_lock(os.path.join(scratch, f"dnz-{os.getuid()}-{key}.lock")):
         for other in glob.glob(os.path.join(glob.escape(scratch), FOLDER_PREFIX + "*", key)):
             with contextlib.suppress(OSError):
-                os.link(other, home.plain, follow_symlinks=False)
-                found = os.lstat(home.plain)
+                os.link(other, file.path, follow_symlinks=False)
+                found = os.lstat(file.path)
                 if (found.st_uid, found.st_mtime_ns) == (os.getuid(), modified):
                     break
-                os.remove(home.plain)
+                os.remove(file.path)
         else:
-            dnacodecs.decompress_file(home.archive, home.plain, **reading)
-            os.chown(home.plain, os.getuid(), -1)
-            os.chmod(home.plain, status.mode & 0o444 | 0o400)
-            os.utime(home.plain, ns=(modified, modified))
+            dnacodecs.decompress_file(file.archive, file.path, **reading)
+            os.chown(file.path, os.getuid(), -1)
+            os.chmod(file.path, status.mode & 0o444 | 0o400)
+            os.utime(file.path, ns=(modified, modified))
             if (
-                not is_url(home.archive)
-                and Storage().status(split_member(home.archive)[0]) != status
+                not is_url(file.archive)
+                and Storage().status(split_member(file.archive)[0]) != status
             ):
                 return  # It was replaced meanwhile, so this may not be the text that the key names.
         with contextlib.suppress(OSError):
-            os.link(home.plain, offered)
+            os.link(file.path, offered)
 
 
 @contextlib.contextmanager

@@ -1,26 +1,27 @@
-"""A child process that gets our signals, and a folder that goes even if we are killed."""
+"""The command's process: started as a shell would, given our signals, and waited for."""
 
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-FOLDER_PREFIX = "dnz-run-"
 WRITTEN_INPUT = (
     "it exists, so it was taken as an input, but the command writes to it: remove it first"
 )
 _NOT_RUNNABLE, _NOT_FOUND = 126, 127
 _FROM_KEYBOARD = ("SIGINT", "SIGQUIT")
 _PASSED_ON = (*_FROM_KEYBOARD, "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")
-# It wakes when its standard input closes, which happens however we end.
-_SWEEPER = "import os, sys; os.read(0, 1); import shutil; shutil.rmtree(sys.argv[1], True)"
+#: Above the descriptors that scripts choose for themselves.
+_HIGH_DESCRIPTOR = 100
 
 
 class Failure(NamedTuple):
@@ -28,7 +29,7 @@ class Failure(NamedTuple):
     error: BaseException
 
 
-class Helper(Protocol):
+class Service(Protocol):
     """Works beside the command, and stops it on a failure. `finish` comes even if it never ran."""
 
     failure: Failure | None
@@ -44,22 +45,13 @@ class NotStarted(Exception):
         self.status = _NOT_FOUND if isinstance(error, FileNotFoundError) else _NOT_RUNNABLE
 
 
-@contextlib.contextmanager
-def private_folder() -> Iterator[str]:
-    with tempfile.TemporaryDirectory(prefix=FOLDER_PREFIX, ignore_cleanup_errors=True) as folder:
-        sweeper = subprocess.Popen(
-            [sys.executable, "-I", "-S", "-c", _SWEEPER, folder],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        with sweeper:
-            yield os.path.abspath(folder)
-
-
-def run_child(words: list[str], helpers: Sequence[Helper], stdout: int | None) -> int:
-    """Its exit status, or 128 plus the number of the signal that ended it."""
+def run_child(
+    words: list[str],
+    services: Sequence[Service],
+    stdout: int | None,
+    on_change: Callable[[int | None], None],
+) -> int:
+    """Its `returncode`. `on_change` gets its process ID when it starts, and None when it ends."""
     child: subprocess.Popen[bytes] | None = None
     early: list[int] = []
 
@@ -70,21 +62,98 @@ def run_child(words: list[str], helpers: Sequence[Helper], stdout: int | None) -
         elif signal.Signals(number).name not in _FROM_KEYBOARD or not _is_in_foreground():
             child.send_signal(number)
 
-    with _catching(pass_on), contextlib.ExitStack() as afterwards:
-        for helper in helpers:
-            afterwards.callback(helper.finish)
+    with _catching(pass_on):
         try:
-            # Inherited descriptors, such as those of <(...) and of Make, are the command's too.
-            child = subprocess.Popen(words, close_fds=False, stdout=stdout)
+            child = _start(words, stdout)
         except OSError as error:
             raise NotStarted(error) from None
-        afterwards.callback(child.kill)
-        for number in early:
-            child.send_signal(number)
-        for helper in helpers:
-            helper.start(child.terminate)
-        status = child.wait()
-    return 128 - status if status < 0 else status
+        try:
+            on_change(child.pid)
+            for number in early:
+                child.send_signal(number)
+            for service in services:
+                service.start(child.terminate)
+            return child.wait()
+        finally:
+            child.kill()
+            on_change(None)
+
+
+class Descendants:
+    """Processes that the command leaves running, as `tee >(...)` does. They inherit a pipe."""
+
+    def __init__(self) -> None:
+        import fcntl
+
+        self._reading, writing = os.pipe()
+        self._descriptors = [self._reading, fcntl.fcntl(writing, fcntl.F_DUPFD, _HIGH_DESCRIPTOR)]
+        os.close(writing)
+
+    def wait(self, outputs: Sequence[str], when_slow: Callable[[], None]) -> None:
+        """Until they have ended, and no process that closed the pipe still writes an output."""
+        import select
+
+        os.close(self._descriptors.pop())
+        pipe = select.poll()
+        pipe.register(self._reading)
+        if not pipe.poll(5000):
+            when_slow()
+            pipe.poll()
+        while any(map(_has_writer, outputs)):
+            time.sleep(0.05)
+
+    def close(self) -> None:
+        while self._descriptors:
+            os.close(self._descriptors.pop())
+
+
+def _has_writer(path: str) -> bool:
+    """Linux refuses a read lease on a file that anyone has open for writing."""
+    if sys.platform != "linux" or not os.path.isfile(path):
+        return False
+    import fcntl
+
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # A broken lease's SIGIO would end us.
+        try:
+            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        except BlockingIOError:
+            return _is_in_use(os.fstat(file.fileno()))
+    return False
+
+
+def _is_in_use(file: os.stat_result) -> bool:
+    """NFS refuses leases for reasons of its own, so another process must be seen to have it."""
+    import glob
+
+    for link in glob.iglob("/proc/[0-9]*/fd/*"):
+        with contextlib.suppress(OSError):
+            if os.lstat(link).st_mode & 0o200 and os.path.samestat(os.stat(link), file):
+                return True
+    return False
+
+
+def _start(words: list[str], stdout: int | None) -> subprocess.Popen[bytes]:
+    # Inherited descriptors, such as those of <(...) and of Make, are the command's too.
+    environment = _callers_environment()
+    try:
+        return subprocess.Popen(words, close_fds=False, stdout=stdout, env=environment)
+    except OSError as error:
+        if error.errno != errno.ENOEXEC:
+            raise
+    script = ["/bin/sh", "--", shutil.which(words[0]) or words[0], *words[1:]]  # As execvp does.
+    return subprocess.Popen(script, close_fds=False, stdout=stdout, env=environment)
+
+
+def _callers_environment() -> dict[str, str]:
+    """In the C locale Python sets LC_CTYPE for itself (PEP 538)."""
+    environment = dict(os.environ)
+    if environment.get("LC_CTYPE") in ("C.UTF-8", "C.utf8", "UTF-8"):
+        with contextlib.suppress(OSError), open("/proc/self/environ", "rb") as file:
+            given = [os.fsdecode(line).partition("=") for line in file.read().split(b"\0")]
+            del environment["LC_CTYPE"]
+            environment |= {name: value for name, _, value in given if name == "LC_CTYPE"}
+    return environment
 
 
 @contextlib.contextmanager

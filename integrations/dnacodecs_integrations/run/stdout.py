@@ -1,8 +1,9 @@
-"""A command's standard output: compressed as it comes, or sent to an archive's name by mistake."""
+"""A command's standard output, compressed as it comes."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import sys
 import threading
@@ -14,6 +15,7 @@ from dnacodecs_integrations.paths import is_archive, naming
 from dnacodecs_integrations.run.process import Failure
 
 _PIECE_SIZE = 1 << 20
+_MAGIC = b"\x89DNZ"
 
 
 class Capture:
@@ -23,9 +25,14 @@ class Capture:
         self._archive = archive
         if archive == "-" and sys.stdout.isatty():
             raise dnacodecs.OptionError("an archive is not written to a terminal")
-        place = sys.stdout.buffer if archive == "-" else archive
-        with naming(archive):
-            self._file: Any = dnacodecs.open(place, "wb" if overwrite else "xb", **method)
+        self._open = functools.partial(
+            dnacodecs.open,
+            sys.stdout.buffer if archive == "-" else archive,
+            "wb" if overwrite else "xb",
+            **method,
+        )
+        with naming(archive):  # A name that is taken is refused before the command starts.
+            self._file: Any = None if archive == "-" else self._open()
         self._reading, self.descriptor = os.pipe()
         self._descriptors = [self._reading, self.descriptor]
         self.failure: Failure | None = None
@@ -42,31 +49,31 @@ class Capture:
 
     def keep(self) -> None:
         with naming(self._archive):
-            self._file.close()
+            self._file.flush() if self._file is sys.stdout.buffer else self._file.close()
 
     def discard(self) -> None:
         while self._descriptors:
             os.close(self._descriptors.pop())
-        if not self._file.closed:
+        if self._file not in (None, sys.stdout.buffer) and not self._file.closed:
             self._file.abort()
 
     def _copy(self, stop_command: Callable[[], None]) -> None:
         try:
-            while piece := os.read(self._reading, _PIECE_SIZE):
-                self._file.write(piece)
+            with open(self._reading, "rb", closefd=False) as pipe:
+                piece = pipe.read(len(_MAGIC))
+                if self._file is None:  # What is an archive already is not compressed again.
+                    self._file = sys.stdout.buffer if piece == _MAGIC else self._open()
+                while piece:
+                    self._file.write(piece)
+                    piece = pipe.read1(_PIECE_SIZE)
         except BaseException as error:
             self.failure = Failure(self._archive, error)
             stop_command()
             os.close(self._descriptors.pop())
 
 
-def misnamed_output() -> str | None:
-    """The file that standard output goes to, if it has an archive's name and other content."""
+def is_sent_to_archive() -> bool:
+    """Whether the shell has sent standard output to a file with an archive's name."""
     with contextlib.suppress(OSError):
-        path = os.readlink("/proc/self/fd/1")
-        if is_archive(path) and os.path.isfile(path) and os.path.getsize(path):
-            try:
-                dnacodecs.Archive(path).close()
-            except dnacodecs.DnzError:
-                return path
-    return None
+        return is_archive(path := os.readlink("/proc/self/fd/1")) and os.path.isfile(path)
+    return False

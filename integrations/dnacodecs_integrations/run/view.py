@@ -12,16 +12,16 @@ import dnacodecs
 from dnacodecs_integrations.mount.server import Mount, Server
 from dnacodecs_integrations.mount.tree import Layout
 from dnacodecs_integrations.paths import is_url
-from dnacodecs_integrations.run.link_folder import Home
+from dnacodecs_integrations.run.link_folder import PlainFile
 from dnacodecs_integrations.run.process import WRITTEN_INPUT, Failure
 
 
 class View:
     """Raises `UnsupportedError` where FUSE does not work."""
 
-    def __init__(self, homes: Sequence[Home], reading: Mapping[str, Any]) -> None:
-        self._homes = {os.path.basename(home.path): home for home in homes}
-        layouts = {number: _layout(home) for number, home in self._homes.items()}
+    def __init__(self, files: Sequence[PlainFile], reading: Mapping[str, Any]) -> None:
+        self._files = {str(number): file for number, file in enumerate(files)}
+        layouts = {number: layout_of(file) for number, file in self._files.items()}
         # Never in the run's own folder: clearing that away would reach the user's files.
         point = os.path.realpath(tempfile.mkdtemp(prefix="dnz-view-"))
         try:
@@ -29,8 +29,8 @@ class View:
         except dnacodecs.UnsupportedError:
             os.rmdir(point)
             raise
-        for number, home in self._homes.items():
-            home.plain = os.path.join(point, number, home.name)
+        for number, file in self._files.items():
+            file.path = os.path.join(point, number, file.name)
         self.failure: Failure | None = None
         self._stop_command: Callable[[], None] = lambda: None
         self._listener = threading.Thread(target=self._listen, daemon=True)
@@ -49,22 +49,22 @@ class View:
     def _listen(self) -> None:
         try:
             for path, problem in self._server.reports():
-                home = self._homes.get(path.split("/")[1])
-                self._fail(home.archive if home else path, problem or WRITTEN_INPUT)
+                file = self._files.get(path.split("/")[1])
+                self._fail(file.archive if file else path, problem or WRITTEN_INPUT)
         except EOFError:
-            self._fail(next(iter(self._homes.values())).archive, "the process that served it died")
+            self._fail(next(iter(self._files.values())).archive, "the process that served it died")
 
     def _fail(self, archive: str, problem: str) -> None:
         self.failure = self.failure or Failure(archive, dnacodecs.DnzError(problem))
         self._stop_command()  # It might take a failed read for the end of the file.
 
 
-def _layout(home: Home) -> Layout:
-    archive = home.archive if is_url(home.archive) else os.path.join(os.getcwd(), home.archive)
-    nearest = home.beside
+def layout_of(file: PlainFile) -> Layout:
+    archive = file.archive if is_url(file.archive) else os.path.join(os.getcwd(), file.archive)
+    nearest = beside = file.folder.real
     while nearest and not os.path.exists(nearest):
         nearest = os.path.dirname(nearest)
     is_writable = nearest and os.access(nearest, os.W_OK)
     return Layout(
-        home.beside, archive, home.name, home.beside if is_writable else home.path, is_for_run=True
+        beside, archive, file.name, beside if is_writable else file.folder.path, is_for_run=True
     )
