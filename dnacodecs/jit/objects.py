@@ -28,14 +28,16 @@ def _target_machine() -> Any:
 
 
 def emit(ir_text: str, entry: str, name: str) -> bytes:
-    """An object file that exports the function `entry` alone, as `name`."""
+    """An object file that exports no function but `entry`, as `name`."""
     import llvmlite.binding as llvm
 
-    module = llvm.parse_assembly(ir_text)
+    # Linking adds a table of the C functions' addresses, in room that only a variable reserves.
+    variable = f"{name}_room"
+    module = llvm.parse_assembly(f'{ir_text}\n@"{variable}" = global i64 1')
     for symbol in [*module.functions, *module.global_variables]:
         if symbol.name == entry:
             symbol.name = name
-        elif not symbol.is_declaration:
+        elif not symbol.is_declaration and symbol.name != variable:
             symbol.linkage = "internal"
     # With all else internal, LLVM sees that nothing raises, and drops the calls into Python.
     machine = _target_machine()
@@ -58,7 +60,8 @@ def _engine() -> Any:
     import llvmlite.binding as llvm
 
     machine = _target_machine()
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    # LLVM's own manager maps each section by itself, perhaps out of reach of a 32-bit offset.
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine, use_lmm=True)
 
 
 def link(code: bytes, name: str) -> int:

@@ -146,3 +146,36 @@ def test_each_level_has_its_way_to_look_up(settings, tmp_path, monkeypatch, leve
     monkeypatch.setenv("DNACODECS_CACHE", str(tmp_path))
     (tmp_path / "looking.py").write_text(LOOKING_UP)
     assert python(str(tmp_path / "looking.py")) == "True\n"
+
+
+FAR_APART = """
+import ctypes, mmap
+import llvmlite.binding as llvm
+from dnacodecs.jit import objects
+
+code = objects.emit('''
+@table = constant [2 x i64] [i64 40, i64 42]
+declare ptr @memset(ptr, i32, i64) nobuiltin
+define i64 @get(i64 %at) {
+  %unused = alloca i64
+  call ptr @memset(ptr %unused, i32 0, i64 %at)
+  %place = getelementptr [2 x i64], ptr @table, i64 0, i64 %at
+  %value = load i64, ptr %place
+  ret i64 %value
+}''', "get", "get")
+objects._engine()
+c, size = ctypes.CDLL(None), ctypes.c_size_t
+c.mmap.restype = size
+flags, page = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS, mmap.PAGESIZE
+wall = c.mmap(None, size(8 << 30), 0, flags, -1, size(0))
+while c.mmap(None, size(page), 0, flags, -1, size(0)) > wall:
+    pass
+for hole in 1, 1 << 19, 3 << 19:  # The first sections that are mapped alone land in these.
+    c.munmap(size(wall + hole * 4096), size(page))
+print(ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(objects._link_with_llvm(code, "get"))(1))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it counts on where Linux maps memory")
+def test_llvm_keeps_code_near_its_constants():
+    assert python("-c", FAR_APART) == "42\n"
