@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8, Struct, kernel, step
 from dnacodecs.kernels.packing import reverse_complement
 from dnacodecs.kernels.pieces.anchors import WIDTH, Anchors, scramble
@@ -31,6 +32,8 @@ _CHECK_BITS = 64 - _PLACE_BITS
 _LEAST_BITS = 12
 _MOST_BITS = _LEAST_BITS + _CHECK_BITS - 8
 _HIGHEST_RANK = 12
+#: So many move to a larger index too soon to delay Ctrl-C.
+_QUICK_SEEDS = 1 << 22
 _AHEAD = 24
 
 
@@ -98,7 +101,7 @@ def index_with_room(index: SeedIndex, more: int, memory: int) -> SeedIndex:
     larger = new_index(bits)
     larger.count = index.count
     if index.count:
-        _spread(index, larger)
+        interruptible(_spread, index, larger, is_long=index.count > _QUICK_SEEDS)
     return larger
 
 
