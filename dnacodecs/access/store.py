@@ -15,6 +15,7 @@ import numpy as np
 from dnacodecs.access.cache import Cache
 from dnacodecs.container.indexed import Body, Directory, read_directory
 from dnacodecs.container.sources import Source
+from dnacodecs.container.window import LINKS
 from dnacodecs.engine.bases import WindowBases
 from dnacodecs.engine.blocks import check_block_memory
 from dnacodecs.engine.reader import blaming
@@ -271,6 +272,8 @@ class Store:
         if reads is None:
             from dnacodecs.links.reads.blocks import ReadBlock, find_partner
 
+            coded(at).parts([(number, LINKS)])
+            check_block_memory(self.windows[at], number, self.memory, self._window(at).body.data)
             found = find_partner(self.windows, at, number)
             reads = ReadBlock(coded(at), number, found and ReadBlock(coded(found[0]), found[1]))
             self.cache.put(("reads", block), reads, reads.size() + _ENTRY_SIZE)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from dnacodecs.container.window import Window
+from dnacodecs.container.window import LINKS, Window
 from dnacodecs.engine.pool import Task
 from dnacodecs.engine.resources import memory_budget
 from dnacodecs.engine.workers import Run
@@ -21,14 +21,15 @@ _PER_BYTE = {kinds.CASE: 5, kinds.URACIL: 5, kinds.SYMBOLS: 13, kinds.RESIDUES: 
 #: What a model adds to that while it works. Qualities need the residues too.
 _PER_MODELLED_BYTE = {kinds.NAMES: 2, kinds.LAYOUT: 1, kinds.RESIDUES: 2, kinds.QUALITIES: 3}
 #: The arrays of lengths and bounds, and for a placed read those of its place.
-_PER_RECORD, _PER_PLACED_READ = 24, 96
+_PER_RECORD, _PER_PLACED_READ = 24, 40
 #: The copies made on the way from UTF-8 to UTF-16.
 _PER_WIDE_BYTE = 4
 #: Blocks decoded beyond one a thread, so that no thread waits while one is being written.
 _SPARE_BLOCKS = 2
 
 
-def block_memory(window: Window, number: int) -> int:
+def block_memory(window: Window, number: int, body: U8 | None = None) -> int:
+    """The window's body, with the block's links loaded, adds what its placements declare."""
     block = window.blocks[number]
     memory = block.parsed_size + _PER_RECORD * block.records
     for kind, stream in block.streams.items():
@@ -39,12 +40,18 @@ def block_memory(window: Window, number: int) -> int:
         memory += _PER_WIDE_BYTE * block.size
     if block.syntax == kinds.FASTQ and window.is_linked(number):
         memory += _PER_PLACED_READ * block.records
+        if body is not None:
+            from dnacodecs.streams.placements.decoding import parsed_size
+
+            memory += parsed_size(window.part(body, (number, LINKS)), block.bases)
     return memory
 
 
-def check_block_memory(window: Window, number: int, budget: int | None) -> None:
+def check_block_memory(
+    window: Window, number: int, budget: int | None, body: U8 | None = None
+) -> None:
     """Refuse a block that is over the budget. None is the default budget."""
-    memory = block_memory(window, number)
+    memory = block_memory(window, number, body)
     if memory > LEAST_MEMORY and memory > (most := memory_budget(budget)):
         raise LimitError(
             f"block {number} of {window.place} takes {-(-memory >> 20)} MiB to decode, and the "

@@ -106,7 +106,7 @@ def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator
     queue: WindowQueue[Decoded] = WindowQueue(run)
     for window, body in windows:
         for number in range(len(window.blocks)):
-            check_block_memory(window, number, run.memory)
+            check_block_memory(window, number, run.memory, body)
         memory, is_parallel = len(body) + window.bases, True
         if window.bases and not run.executor:
             codec = decoder_for(window.codec_name, window.codec_version)
@@ -157,7 +157,7 @@ def decode_text(
         linked = admit(decoded)
         for number, block in enumerate(decoded.window.blocks):
             task = functools.partial(_join, decoded, linked, number, place, offset)
-            yield from texts.add(task, block_memory(decoded.window, number))
+            yield from texts.add(task, block_memory(decoded.window, number, decoded.body))
             run.report(block.size if linked else 0)
             offset += block.size
     yield from texts.finish()

@@ -13,13 +13,17 @@ import dnacodecs
 import read_samples as samples
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import LINKS, PAYLOAD
+from dnacodecs.engine import blocks as budgets
+from dnacodecs.kernels.varint import varint
 from dnacodecs.links.reads import assembling, spool
 from dnacodecs.streams.placements import overlaps
+from dnacodecs.streams.placements.columns import COLUMNS
 from dnacodecs.streams.placements.drafting import Draft
 from dnacodecs.streams.placements.overlaps import Sketch
 from dnacodecs.streams.placements.strands import Reads
 from dnacodecs.text import cutting
 from dnacodecs.text.splitting import Split
+from faults import forging
 
 GENOME = samples.genome(30_000)
 READS = samples.pairs(GENOME, 4000)[0]
@@ -242,3 +246,21 @@ def test_a_sketch_stays_small_and_still_sees_overlaps(monkeypatch):
     for reads in blocks[:4]:
         sketch.add(reads)
     assert sketch.shows_overlaps(is_final=True)
+
+
+def test_placements_that_declare_too_much_for_the_budget_are_refused(monkeypatch):
+    archive = dnacodecs.compress(TEXT)
+    windows = [forging.parts_of(*window) for window in forging.windows_of(archive)]
+    column = varint(2 * windows[-1].blocks[0].bases) + varint(1 << 2 | 2) + b"z"
+    windows[-1].linking.streams[0] = b"\1\0\0" + column * COLUMNS + b"\0"
+    forged = forging.member_of([parts.chunk() for parts in windows])
+    monkeypatch.setattr(budgets, "LEAST_MEMORY", 0)
+    monkeypatch.setattr(budgets, "memory_budget", lambda given: 4 << 20)
+    assert dnacodecs.decompress(archive) == TEXT
+    with pytest.raises(dnacodecs.LimitError, match="block 0"):
+        dnacodecs.decompress(forged)
+    with (
+        dnacodecs.Archive(io.BytesIO(forged)) as opened,
+        pytest.raises(dnacodecs.LimitError, match="block 0"),
+    ):
+        opened.fetch(0)

@@ -120,29 +120,34 @@ def store_columns(columns: Columns, adapts: bool) -> bytes:
     return b"".join([*parts, varint(len(bits)), bits])
 
 
-def load_columns(cursor: Cursor, most: int) -> Columns:
-    """`most` is the most symbols that a column may have."""
-    loaded = []
-    for column in range(COLUMNS):
+def stored_columns(cursor: Cursor, bases: int) -> list[tuple[int, int, memoryview]]:
+    """The number of symbols, the method and the data of each column, for reads of these bases."""
+    stored = []
+    for _ in range(COLUMNS):
         count = cursor.varint()
-        if count > most:
+        if count > 2 * bases:
             raise cursor.error("has a column that is too long for its reads")
-        loaded.append(_load_column(cursor, column, count) if count else np.empty(0, np.uint8))
+        size, method = divmod(cursor.varint(), 4) if count else (0, _PLAIN)
+        stored.append((count, method, cursor.take(size)))
+    return stored
+
+
+def load_columns(cursor: Cursor, bases: int) -> Columns:
+    stored = enumerate(stored_columns(cursor, bases))
+    loaded = [_load_column(cursor, column, *parts) for column, parts in stored]
     bounds = bounds_of(np.array([len(symbols) for symbols in loaded], np.int64))
     bits = np.frombuffer(bytes(cursor.take(cursor.varint())) + bytes(8), np.uint8)
     return Columns(np.concatenate(loaded), bounds[:-1].copy(), bounds[1:], bits)
 
 
-def _load_column(cursor: Cursor, column: int, count: int) -> U8:
-    size, method = divmod(cursor.varint(), 4)
-    data = cursor.take(size)
+def _load_column(cursor: Cursor, column: int, count: int, method: int, data: memoryview) -> U8:
     if method == _ZSTD:
         return zstd.decompress(data, count)
     if method == _ADAPTIVE:
         symbols = np.zeros(count, np.uint8)
         _code(decoder(data), symbols, column)
         return symbols
-    if method != _PLAIN or size != count:
+    if method != _PLAIN or len(data) != count:
         raise cursor.error("has a column that is not stored in any known way")
     return np.frombuffer(data, np.uint8)
 

@@ -12,15 +12,29 @@ from dnacodecs.kernels.adaptive import decoder
 from dnacodecs.kernels.packing import PADDING, empty_packed
 from dnacodecs.kernels.varint import Cursor
 from dnacodecs.streams.placements import shapes
-from dnacodecs.streams.placements.columns import load_columns
+from dnacodecs.streams.placements.columns import EDITS, PLACES, SHAPES, load_columns, stored_columns
 from dnacodecs.streams.placements.reading import Building, build_reads, parse
-from dnacodecs.streams.placements.strands import PLACE, SPAN, Bases, bounds_of, rows_of
+from dnacodecs.streams.placements.strands import PLACE, ROW, SPAN, Bases, bounds_of, rows_of
 
 _WHAT = "a block's stream of placements"
 
 
 def needs_mate(stream: Any) -> bool:
     return len(stream) > 1 and bool(stream[1] & shapes.HAS_MATE)
+
+
+def parsed_size(stream: Any, bases: int) -> int:
+    """The most memory that the stream's columns, and the lists made from them, can take."""
+    cursor = Cursor(stream, _WHAT)
+    try:
+        if cursor.take(2)[0] != shapes.VERSION:
+            return 0
+        cursor.varint()
+        counts = [count for count, _, _ in stored_columns(cursor, bases)]
+    except CorruptError:  # `Placements` says so too, before it allocates anything.
+        return 0
+    numbers = ROW * (counts[SHAPES] + counts[SHAPES + 1]) + counts[EDITS] + counts[PLACES]
+    return 2 * sum(counts) + 8 * numbers
 
 
 class Placements:
@@ -43,7 +57,7 @@ class Placements:
         self.bounds = bounds_of(counts)
         #: Whether a read can only be built after all those before it.
         self.is_modelled = bool(flags & shapes.IS_MODELLED)
-        columns = load_columns(cursor, 2 * self.bounds.item(-1))
+        columns = load_columns(cursor, self.bounds.item(-1))
         self._modelled = cursor.rest() if self.is_modelled else b""
         cursor.finish()
         parsed = parse(columns, common, self.bounds, mates, source_size, not self.is_modelled)
