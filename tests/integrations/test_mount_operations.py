@@ -142,7 +142,9 @@ def test_an_index_that_may_be_of_other_text_is_hidden(store):
     (store / "x.fa").unlink()
     os.utime(store / "x.fa.bwt", (1, 1))
     assert shown() == {"x.fa.1.bt2", "x.fa.log"}
-    View(store).put("/x.fa.bwt", b"n")
+    view = View(store)
+    assert fails(errno.ENOENT, view.getattr, "/x.fa.bwt") and "older" in view.said[0][1]
+    view.put("/x.fa.bwt", b"n")
     assert View(store).cat("/x.fa.bwt") == b"n"
 
 

@@ -125,6 +125,10 @@ def test_an_open_file_outlives_its_name(store, view, where, how):
         assert head + file.read() == b"old" * 100_000
         file.truncate(6)
         assert os.pread(file.fileno(), 99, 0) == b"oldold"
+        os.utime(file.fileno(), (5, 5))
+        assert (
+            os.fstat(file.fileno()).st_mtime == 5 < min(p.stat().st_mtime for p in store.iterdir())
+        )
     assert (view / ("f" if how == "replaced" else "g")).read_bytes() == b"new"
 
 

@@ -43,11 +43,12 @@ def _inode(*identity: object) -> dict[str, int]:
     return {"st_ino": hash(identity) % (1 << 63) or 1}
 
 
-def set_times(path: str, times: tuple[int, int] | None) -> None:
+def set_times(file: str | int, times: tuple[int, int] | None) -> None:
+    is_open = isinstance(file, int)
     if times is None or times == (_NOW, _NOW):
-        os.utime(path, follow_symlinks=False)
+        os.utime(file, follow_symlinks=is_open)
         return
-    found, now = os.lstat(path), time.time_ns()
+    found, now = os.stat(file, follow_symlinks=is_open), time.time_ns()
     accessed = {_NOW: now, _OMIT: found.st_atime_ns}.get(times[0], times[0])
     modified = {_NOW: now, _OMIT: found.st_mtime_ns}.get(times[1], times[1])
-    os.utime(path, ns=(accessed, modified), follow_symlinks=False)
+    os.utime(file, ns=(accessed, modified), follow_symlinks=is_open)

@@ -135,7 +135,7 @@ class Operations:
             entry = self._find(path)
             handle = self._other_file_at(path, entry)  # `fstat` comes with no handle.
             if handle is None:
-                return attributes(entry or _fail(errno.ENOENT))
+                return attributes(entry or self._missing(path))
         if handle.read or handle.descriptor is None:
             return attributes(cast(VirtualFile, handle.file))
         return real_attributes(os.fstat(handle.descriptor))
@@ -329,16 +329,17 @@ class Operations:
     @_operation
     def chmod(self, path: str | None, mode: int) -> None:
         if path is not None:  # Otherwise it is part of an `ftruncate`, which has seen to it.
-            os.chmod(self._real(path), mode)
+            os.chmod(self._real_or_open(path), mode)
 
     @_operation
     def chown(self, path: str, user: int, group: int) -> None:
-        os.chown(self._real(path), user, group, follow_symlinks=False)
+        file = self._real_or_open(path)
+        os.chown(file, user, group, follow_symlinks=isinstance(file, int))
 
     @_operation
     def utimens(self, path: str | None, times: tuple[int, int] | None = None) -> None:
         if path is not None:  # As for `chmod`.
-            set_times(self._real(path), times)
+            set_times(self._real_or_open(path), times)
 
     @_operation
     def statfs(self, path: str) -> dict[str, int]:
@@ -362,6 +363,12 @@ class Operations:
 
     def _entry(self, path: str) -> Entry:
         return self._find(path) or _fail(errno.ENOENT)
+
+    def _missing(self, path: str) -> NoReturn:
+        tree, inner = self._tree(path)
+        if not tree.layout.is_for_run and (doubt := tree.doubt_about(inner)):
+            self._report(path, f"it is hidden, since {doubt}")
+        _fail(errno.ENOENT)
 
     def _add(self, handle: _Handle, info: Any) -> None:
         tree, inner = self._tree(handle.path)
@@ -445,6 +452,13 @@ class Operations:
                 handle.descriptor, handle.file = os.open(place, os.O_RDONLY), _identity(place)
                 handle.read = None
         return place
+
+    def _real_or_open(self, path: str) -> str | int:
+        """`fchmod` and its like come with a path, which their file may have lost."""
+        handle = self._other_file_at(path, self._find(path))
+        if handle and not handle.read and handle.descriptor is not None:
+            return handle.descriptor
+        return self._real(path)
 
     def _changeable(self, path: str) -> str:
         self._refuse_archive(path)

@@ -195,7 +195,7 @@ class _Run:
                     name = os.path.basename(path) + SUFFIX
                     archive = os.path.join(os.path.dirname(output.archive), name)
                     self._compress(path, archive, self._may_replace(archive))
-                    self._say(f"{output.archive}: the command chose another name: it is {archive}")
+                    self._say(f"{archive}: the command chose this name for an output")
                     stored.add((output.folder, suffix))
         status = 0
         for output in missing:
