@@ -27,7 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="compress the program's standard output to FILE"
     )
-    parser.add_argument("-f", "--force", action="store_true", help="let -o replace a file")
+    parser.add_argument(
+        "-f",
+        "--force",
+        action="store_true",
+        help="let -o, or an output that the program names itself, replace a file",
+    )
     options.add_threads(parser)
     options.add_reference(parser)
     options.add_method(parser)
