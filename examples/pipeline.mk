@@ -17,10 +17,10 @@ out/ends.fa.dnz: out/genome.fa.dnz out/ends.bed
 	dnz faidx $< --bed out/ends.bed -o $@
 
 # The first 100 bases of each strand of each record.
-out/ends.bed: out/genome.fa.dnz.fai
+out/ends.bed: out/genome.fa.fai
 	awk '$$2 >= 100 { print $$1, 0, 100, ".", 0, "+"; print $$1, $$2 - 100, $$2, ".", 0, "-" }' $< > $@
 
-%.dnz.fai: %.dnz
+%.fai: %.dnz
 	dnz faidx $<
 
 out/genome.fa.dnz: $(GENOME)

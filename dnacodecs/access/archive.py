@@ -17,6 +17,7 @@ import numpy as np
 from dnacodecs.access import arrays
 from dnacodecs.access.arrays import COMPLEMENTS
 from dnacodecs.access.catalog import Catalog, as_text
+from dnacodecs.access.diagnosis import check_files_apart
 from dnacodecs.access.lookup import NameIndex
 from dnacodecs.access.remembering import remembered
 from dnacodecs.access.searching import ReferenceSearch, reference_path
@@ -33,7 +34,7 @@ from dnacodecs.errors import (
     UnknownRecordError,
 )
 from dnacodecs.files.inputs import open_source
-from dnacodecs.files.naming import Place, absolute, path_of, split_inside, without_secrets
+from dnacodecs.files.naming import Place, absolute, path_of, shown, split_inside
 from dnacodecs.kernels import U8
 from dnacodecs.text.block import FASTQ
 
@@ -181,6 +182,10 @@ class Archive:
                     raise UnknownRecordError(f"there is no record {number}: there are {count}")
                 return number % count
             found = self._named(name)
+            if len(found) > 1:
+                self._catalog.check_unambiguous(
+                    name, self._all_named(name.encode("utf-8", "surrogateescape"))
+                )
         if not found:
             raise UnknownRecordError(f"there is no record named {name!r}")
         if len(found) > 1:
@@ -278,6 +283,14 @@ class Archive:
         with self._lock:
             fai.check(self._catalog)
             return self._held_open(fai.pieces(self._catalog, self._lock))
+
+    def check_joined(self) -> None:
+        """Raise `NoRecordsError` if this is a collection that no parser should read as one file.
+
+        That is so where one of its files would run into the last record of another.
+        """
+        with self._lock:
+            check_files_apart(self._store, is_strict=True)
 
     def partitions(self) -> list[range]:
         """The records' positions, in groups that are cheap to read apart, one to a worker."""
@@ -385,7 +398,7 @@ def _reopen(
     Archive.__init__(archive, place, **settings)
     if archive._fingerprint() != fingerprint:
         archive.close()
-        raise DnzError(without_secrets(f"{place!r} has changed since it was pickled"))
+        raise DnzError(f"{shown(path_of(place) or 'the archive')} has changed since it was pickled")
     return archive
 
 

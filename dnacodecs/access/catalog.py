@@ -12,7 +12,7 @@ import numpy as np
 
 from dnacodecs.access.diagnosis import check_records
 from dnacodecs.access.store import Store
-from dnacodecs.errors import CorruptError
+from dnacodecs.errors import CorruptError, OptionError
 from dnacodecs.kernels import I32, U8
 from dnacodecs.text import block as kinds
 from dnacodecs.text import utf16
@@ -57,6 +57,19 @@ class Catalog:
         self.syntax = check_records(store)
         self.firsts = list(accumulate((block.records for block in store.blocks), initial=0))
         self.count = self.firsts[-1]
+
+    def check_unambiguous(self, name: str, records: Iterator[int]) -> None:
+        """Raise if the records of one name are in several files of a collection."""
+        files, holders = self.store.files(), dict[str, None]()
+        for record in records if files[1:] else ():
+            at = bisect_right(files, self.text_start(record), key=lambda file: file[0])
+            holders[files[at - 1][1]] = None
+            if len(holders) > 1:
+                one, other = holders
+                raise OptionError(
+                    f"{one!r} and {other!r} both have a record named {name!r}: "
+                    "read one of them, as ARCHIVE.dnz/NAME"
+                )
 
     def header(self, record: int, whole: bool = True) -> bytes:
         """Unless it is `whole`, a header that is longer than a block may end after its name."""

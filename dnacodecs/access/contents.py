@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import os
-from bisect import bisect_left, bisect_right
-from collections import deque
+from bisect import bisect_left
 from collections.abc import Generator, Iterable
-from itertools import accumulate, count
 
 from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
 from dnacodecs.access.views import BlockRange, store_in_memory
-from dnacodecs.container.file_table import SMALL_FILE, read_table
+from dnacodecs.container.file_table import SMALL_FILE, read_tables
 from dnacodecs.container.indexed import Directory, read_directory
 from dnacodecs.container.sources import Source
 from dnacodecs.engine.blocks import BlockQueue, block_memory
@@ -71,9 +68,9 @@ class Contents:
             raise OptionError("the archive is not a collection: dnz pack makes those")
         self.store = Store(source, threads, cache_size, lookup, self.directory)
         #: Each file's number, in order; and where each starts in the text, then the end.
-        self.numbers: dict[str, int] = {}
-        self.bounds = [0]
-        self._read_members()
+        self.numbers, self.bounds = read_tables(
+            self.directory, lambda said: remark(Remark.WARNING, said)
+        )
 
     def span(self, name: str) -> tuple[int, int]:
         number = self.numbers.get(name)
@@ -82,6 +79,14 @@ class Contents:
             advice = f"did you mean {' or '.join(map(repr, near))}?" if near else "see dnz -l"
             raise UnknownFileError(f"the collection has no file named {name!r}: {advice}")
         return self.bounds[number], self.bounds[number + 1]
+
+    def check_whole(self) -> None:
+        """For a job that is meant to take every file."""
+        if self.end < self.store.source.size:
+            raise CorruptError(
+                f"the collection is cut short after byte {self.end}, so files may be missing: "
+                "dnz recover saves all that are whole"
+            )
 
     def own_blocks(self, start: int, stop: int) -> range | None:
         """The blocks of the file with this span, unless it may share them."""
@@ -115,56 +120,6 @@ class Contents:
                 memory = block_memory(store.windows[at], number)
                 yield from queue.add(store.text_task(block), memory)
             yield from queue.finish()
-
-    def _read_members(self) -> None:
-        windows, offsets = self.directory.windows, self.directory.member_offsets
-        window_offsets = [window.chunk.offset for window in windows]
-        sizes = list(accumulate((window.size for window in windows), initial=0))
-
-        def text_before(offset: int) -> int:
-            return sizes[bisect_right(window_offsets, offset)]
-
-        tables = deque(self.directory.file_tables)
-        for number, (offset, end) in enumerate(zip(offsets, [*offsets[1:], self.end], strict=True)):
-            origin, size = text_before(offset), text_before(end) - text_before(offset)
-            names: dict[str, None] = {}
-            while tables and tables[0].offset < end:
-                chunk = tables.popleft()
-                listed, before = read_table(chunk), len(names)
-                names |= dict.fromkeys(listed.names)
-                expected = text_before(chunk.offset) - origin, self.bounds[-1] - origin
-                if len(names) != before + len(listed.names):
-                    raise CorruptError(f"the table of files at byte {chunk.offset} repeats a name")
-                if (listed.position, listed.bounds[0]) != expected:
-                    raise CorruptError(f"the table of files at byte {chunk.offset} is out of place")
-                self.bounds += [origin + bound for bound in listed.bounds[1:]]
-            if size and not names:
-                names = {f"unnamed-{number + 1}": None}
-                self.bounds.append(origin + size)
-            if self.bounds[-1] != origin + size:
-                raise CorruptError(
-                    f"the files of the member at byte {offset} add up to "
-                    f"{self.bounds[-1] - origin:,} bytes, and it holds {size:,}"
-                )
-            self._add_names(names)
-
-    def _add_names(self, names: dict[str, None]) -> None:
-        """Collections that were joined with `cat` may have names in common."""
-        if self.numbers.keys().isdisjoint(names.keys()):
-            self.numbers.update(zip(names, count(len(self.numbers))))
-            return
-        for name in names:
-            free = name
-            if name in self.numbers:
-                others = (other for other in other_names(name) if other not in names)
-                free = next(other for other in others if other not in self.numbers)
-                remark(Remark.WARNING, f"two files are named {name!r}: the later is now {free!r}")
-            self.numbers[free] = len(self.numbers)
-
-
-def other_names(name: str) -> Iterable[str]:
-    stem, extension = os.path.splitext(name)
-    return (f"{stem}~{copy}{extension}" for copy in count(2))
 
 
 def near_misses(name: str, names: Iterable[str]) -> list[str]:

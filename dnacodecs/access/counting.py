@@ -11,7 +11,6 @@ from dnacodecs.access.contents import Contents
 from dnacodecs.access.store import Store
 from dnacodecs.errors import NoReferenceError
 from dnacodecs.text import block as kinds
-from dnacodecs.text.records import find_starts
 
 
 class Counted(NamedTuple):
@@ -70,9 +69,6 @@ class _SharedBlocks:
             and listed.syntax != kinds.OTHER
             and not (listed.problem or listed.encoding)
         ):
-            [stored] = store.stored([block], [kinds.LAYOUT, kinds.NAMES])
-            with store.blaming(block):
-                layout, names = stored.stream(kinds.LAYOUT), stored.stream(kinds.NAMES)
-                starts = find_starts(layout, names, listed.records, listed.residues, listed.size)
+            starts = store.record_starts(block)
             self._texts = [*starts.text.tolist(), listed.size]
             self._residues = [*starts.residues.tolist(), listed.residues]

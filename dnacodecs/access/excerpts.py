@@ -43,9 +43,8 @@ class Excerpts:
         if record is None:  # The name may end at a no-break space.
             return next(filter(archive.length, archive._index.find(wanted)), None)
         if next(found, None) is not None:
+            self._catalog.check_unambiguous(name, archive._all_named(wanted))
             self._warn_once(f"several records are named {name!r}: using the first")
-        if record in archive.commented:
-            self._warn_once(f"as in samtools, a comment line in {name!r} counts as sequence")
         return record
 
     def print_header(self, label: str) -> None:
@@ -84,8 +83,6 @@ class Excerpts:
     def _line_width(self, record: int) -> int:
         """How many residues a record's first line has. The line may run through many blocks."""
         catalog = self._catalog
-        if record in self._archive.commented:
-            return self._archive.commented[record].line_width
         block, _, at = catalog._find(record)
         widths = catalog.store.cache.get(("widths", block))
         if widths is None:

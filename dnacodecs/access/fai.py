@@ -31,14 +31,13 @@ _REASONS = {
 
 
 def check(catalog: Catalog) -> None:
-    """Raise `NoRecordsError` if htslib would not index the text. Only the layout is read."""
-    for _ in _scan(catalog, with_rows=False):
-        pass
-
-
-def table(catalog: Catalog) -> I64:
-    """A row of the index's numbers for each record."""
-    return np.concatenate([rows for _, rows in _scan(catalog, with_rows=True)]).reshape(-1, COLUMNS)
+    """Raise `NoRecordsError` if htslib would not index the text, or take a comment for bases."""
+    has_comments = catalog.syntax == kinds.FASTA and any(b.has_asides for b in catalog.store.blocks)
+    rows = np.concatenate([rows for _, rows in _scan(catalog, with_rows=has_comments)])
+    if has_comments and (longer := np.flatnonzero(rows[::COLUMNS] > catalog.lengths()).tolist()):
+        name = as_text(name_in(catalog.header(longer[0])))[:80]
+        problem = f"a comment line in {name!r} would be taken for sequence"
+        raise NoRecordsError(f"a .fai cannot describe the text: {problem}")
 
 
 def pieces(
@@ -67,6 +66,9 @@ def pieces(
             return
         start = index.text.position
         _write_rows(index, *batch)
+        if index.repeats and store.files()[1:]:
+            problem = f"two records are named {_first_repeat(index)!r}"
+            raise NoRecordsError(f"one .fai cannot describe the whole collection: {problem}")
         yield index.text.data[start : index.text.position].tobytes()
 
 
@@ -138,9 +140,13 @@ class _Index(Struct):
     first_repeat: int = 0
 
 
-def _repeats_notice(index: _Index) -> str:
+def _first_repeat(index: _Index) -> str:
     line = index.text.data[index.first_repeat : index.text.position][:80].tobytes()
-    name, more = as_text(line.partition(b"\t")[0]), index.repeats - 1
+    return as_text(line.partition(b"\t")[0])
+
+
+def _repeats_notice(index: _Index) -> str:
+    name, more = _first_repeat(index), index.repeats - 1
     others = f", with {more:,} more whose names are taken" if more else ""
     return f"a second record named {name!r} is left out of the index{others}"
 

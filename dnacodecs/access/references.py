@@ -21,7 +21,7 @@ from dnacodecs.engine.workers import Run
 from dnacodecs.errors import CorruptError, NoReferenceError, OptionError, UnknownFileError
 from dnacodecs.files.inputs import open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
-from dnacodecs.files.naming import bare_name, split_inside, without_secrets
+from dnacodecs.files.naming import bare_name, shown, split_inside, without_secrets
 from dnacodecs.files.unwrapping import unwrapped
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import append_packed, empty_packed
@@ -124,7 +124,7 @@ def open_reference(
 
 
 def _unusable(path: str, reason: str) -> NoReferenceError:
-    return NoReferenceError(f"{without_secrets(path)} cannot be the reference: {reason}")
+    return NoReferenceError(f"{shown(path)} cannot be the reference: {reason}")
 
 
 @contextlib.contextmanager

@@ -43,10 +43,7 @@ class ReferenceSearch:
         given: Place | None = None,
         storage_options: Mapping[str, Any] | None = None,
         threads: int = 1,
-        output: Place | None = None,
     ) -> None:
-        """`output` is about to be written, so must not be the reference."""
-        self._output = output
         name = None if archive is None else path_of(archive)
         if name is None and isinstance(opened := getattr(archive, "name", None), str):
             name = opened if is_url(opened) or os.path.isfile(opened) else None
@@ -59,10 +56,7 @@ class ReferenceSearch:
         faults = []
         for path in [self._given] if self._given else self._candidates(wanted.name):
             try:
-                found = open_reference(path, self._options, self._threads, wanted)
-                if self._output is not None and is_same_file(path, self._output):
-                    raise OptionError("the output is the same file as the reference")
-                return found
+                return open_reference(path, self._options, self._threads, wanted)
             except NoReferenceError as error:
                 if self._given or not isinstance(error.__cause__, FileNotFoundError):
                     faults.append(error)
@@ -76,12 +70,12 @@ class ReferenceSearch:
             f"{FOLDERS_VARIABLE}, or name it with --ref or reference={slip}"
         )
 
-    def found_among(self, wanted: ReferenceId, files: Sequence[str]) -> str | None:
-        """Which of these local files is a place where the reference would be found."""
+    def found_among(self, wanted: ReferenceId, files: Sequence[Place]) -> Place | None:
+        """Which of these files is a place where the reference would be found."""
         from dnacodecs.access.references import open_reference
 
         for path in filter(None, [self._given, *self._candidates(wanted.name)]):
-            same = (file for file in files if not is_url(path) and is_same_file(path, file))
+            same = (file for file in files if is_same_file(path, file))
             if file := next(same, None):
                 with contextlib.suppress(NoReferenceError):
                     open_reference(path, self._options, self._threads, wanted)

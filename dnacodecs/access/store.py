@@ -30,6 +30,7 @@ from dnacodecs.text.block import SLACK
 from dnacodecs.text.joining import StoredBlock
 from dnacodecs.text.mapping import TextMap
 from dnacodecs.text.marks import MARK_STREAMS, Marks
+from dnacodecs.text.records import Starts, find_starts
 from dnacodecs.text.rendering import Renderer, bases_before, render
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ class Store:
         self.source, self.threads, self.cache = source, threads, Cache(cache_size)
         directory = directory or read_directory(source)
         self.windows, self._previews = directory.windows, directory.previews
-        self.members = len(directory.member_offsets)
+        self.members, self._directory = len(directory.member_offsets), directory
         self.blocks = [block for window in self.windows for block in window.blocks]
         self._locations = [
             _Location(at, number, origin)
@@ -126,6 +127,32 @@ class Store:
     def forget(self) -> None:
         """Drop all that was decoded."""
         self.cache, self._scopes = Cache(self.cache.limit), None
+
+    def files(self) -> list[tuple[int, str]]:
+        """Of a collection, where each file that has any text starts, and its name."""
+        if not self._directory.file_tables:
+            return []
+        from dnacodecs.container.file_table import read_tables
+
+        numbers, bounds = read_tables(self._directory, lambda message: None)
+        return [
+            (at, name)
+            for name, (at, end) in zip(numbers, pairwise(bounds), strict=True)
+            if at < end
+        ]
+
+    def record_starts(self, block: int) -> Starts:
+        """Where the records of a block start, from its layout and names."""
+        starts = self.cache.get(("starts", block))
+        if starts is None:
+            [stored], listed = self.stored([block], [kinds.LAYOUT, kinds.NAMES]), self.blocks[block]
+            with self.blaming(block):
+                layout, names = stored.stream(kinds.LAYOUT), stored.stream(kinds.NAMES)
+                starts = find_starts(
+                    layout, names, listed.records, listed.residues, listed.parsed_size
+                )
+            self.cache.put(("starts", block), starts, 12 * listed.records + _ENTRY_SIZE)
+        return starts
 
     def residues(self, start: int, stop: int) -> bytes:
         return self._gather(self.residue_starts, self._block_residues, start, stop)

@@ -65,6 +65,9 @@ class BlockRange(Store):
     def forget(self) -> None:
         self._whole.forget()
 
+    def files(self) -> list[tuple[int, str]]:
+        return []
+
     def residues(self, start: int, stop: int) -> bytes:
         return self._whole.residues(self._residue + start, self._residue + stop)
 

@@ -12,7 +12,7 @@ from dnacodecs.access.htslib import HtslibArchive
 from dnacodecs.access.searching import reference_path
 from dnacodecs.api.lookalike import Lookalike
 from dnacodecs.errors import CorruptError, DnzError, NoRecordsError
-from dnacodecs.files.naming import absolute, is_url, without_secrets
+from dnacodecs.files.naming import absolute, is_url, shown
 
 #: pysam holds positions in 32 bits.
 _LIMIT = 2**31 - 1
@@ -63,6 +63,7 @@ class FastaFile(Lookalike):
             archive.fai()
             unless_usable.pop_all()
         self._opened: Archive | None = archive
+        self._fingerprint = archive._fingerprint()
 
     def __enter__(self) -> Self:
         return self
@@ -198,6 +199,8 @@ class FastaFile(Lookalike):
                 archive = self._opened
                 if archive is None:
                     archive = stack.enter_context(HtslibArchive(self._path, **self._settings))
+                    if archive._fingerprint() != self._fingerprint:
+                        raise CorruptError("it has been replaced since it was closed")
                 columns = 6 if archive.format == "fastq" else 5
                 names: list[str] = []
                 lengths: list[int] = []
@@ -214,9 +217,7 @@ class FastaFile(Lookalike):
         try:
             yield
         except (CorruptError, NoRecordsError) as error:
-            raise _UnreadableError(
-                f"{without_secrets(os.fsdecode(self._filename))}: {error}"
-            ) from error
+            raise _UnreadableError(f"{shown(os.fsdecode(self._filename))}: {error}") from error
 
 
 def _checked(reference: Any, start: Any, end: Any, region: Any) -> tuple[Any, int, int | None]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from typing import IO, Any, Self
+from typing import Any, Self
 
 from dnacodecs.access.searching import reference_path
-from dnacodecs.api import streaming
 from dnacodecs.api.lookalike import Lookalike
-from dnacodecs.errors import UnsupportedError
-from dnacodecs.files.naming import absolute, without_secrets
+from dnacodecs.api.streaming import ArchiveReader
+from dnacodecs.errors import DnzError, NoRecordsError, UnsupportedError
+from dnacodecs.files.naming import absolute, shown
+from dnacodecs.text.sniffing import LOST_HEADER, sequence_in_title
 
 _CHUNK_SIZE = 1 << 18
 
@@ -43,7 +44,7 @@ class FastxFile(Lookalike):
         self._path = absolute(path)
         self._settings: dict[str, Any] = {"threads": threads, "storage_options": storage_options}
         self._settings["reference"] = reference_path(reference)
-        self._file: IO[bytes] | None = streaming.open(path, "rb", **self._settings)
+        self._file: ArchiveReader | None = ArchiveReader(path, **self._settings)
         self._locks: dict[int, threading.Lock] = {}
         self._process = os.getpid()
         # Records are made in batches. `_rest` is the text that has been read beyond the batch.
@@ -73,12 +74,21 @@ class FastxFile(Lookalike):
         with self._lock():
             waiting = list(self._batch)
             self._batch = iter(waiting)
-            return vars(self) | {"_file": not self.closed, "_locks": {}, "_batch": waiting}
+            return vars(self) | {
+                "_file": self._file and self._file.fingerprint(),
+                "_locks": {},
+                "_batch": waiting,
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _file=None, _batch=iter(state["_batch"]))
         if state["_file"]:
-            self._reopen()
+            file = ArchiveReader(self._path, **self._settings)
+            if file.fingerprint() != state["_file"]:
+                file.close()
+                raise DnzError(f"{shown(self._path)} has changed since it was pickled")
+            self._file = file
+            self._go_on(file)
 
     def close(self) -> None:
         with self._lock():
@@ -101,26 +111,30 @@ class FastxFile(Lookalike):
         """One for each process, since a thread may have held the parent's when it forked."""
         return self._locks.setdefault(os.getpid(), threading.Lock())
 
-    def _reopen(self) -> None:
-        self._file = streaming.open(self._path, "rb", **self._settings)
-        self._file.seek(self._offset)
+    def _go_on(self, file: ArchiveReader) -> None:
+        file.seek(self._offset)
         self._process, self._rest, self._is_read = os.getpid(), b"", False
 
     def _read_batch(self) -> None:
         from dnacodecs.api import fastx_parsing
 
         if self._file is not None and self._process != os.getpid():
-            self._reopen()
+            self._go_on(self._file)
         if self._file is None:
             raise ValueError("I/O operation on closed file")
         if not self._is_read:  # Doubling keeps the work on a long record linear.
-            more = self._file.read(max(_CHUNK_SIZE, len(self._rest)))
+            is_first = not (self._offset or self._rest)
+            if is_first:
+                self._file.check_joined()
+            more = self._file.take(max(_CHUNK_SIZE, len(self._rest)))
+            if is_first and sequence_in_title(more) is not None:
+                raise NoRecordsError(f"{shown(self._path)}: {LOST_HEADER}")
             self._rest, self._is_read = self._rest + more, not more
         try:
             fields, size = fastx_parsing.parse(self._rest, self._is_read)
         except fastx_parsing.BadQualityError as name:
-            shown = without_secrets(os.fsdecode(self._path))
-            raise ValueError(f"truncated quality string in {shown}, at {name.args[0]!r}") from None
+            path = shown(self._path)
+            raise ValueError(f"truncated quality string in {path}, at {name.args[0]!r}") from None
         if self._is_read and not size:
             raise StopIteration
         # Each record is made when it is asked for, in the memory that the last one left.

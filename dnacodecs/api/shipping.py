@@ -51,14 +51,14 @@ def compress_on_worker(
     if made is None:
         return False
     for kind, message in made.remarks:
-        remark(kind, message, naming.without_secrets(source.path))
+        remark(kind, message, naming.shown(source.path))
     output.write(made.archive)
     run.report(made.text_size)
     return True
 
 
 def _seen(path: str | None) -> _Seen | None:
-    if path is None or path.startswith(("memory://", "file://", "local://")):
+    if path is None or path.startswith("memory://"):
         return None
     if naming.is_url(path):
         return _Seen(path, None)

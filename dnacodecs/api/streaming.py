@@ -2,36 +2,38 @@
 
 from __future__ import annotations
 
-import atexit
 import contextlib
 import io
 import os
 import sys
-import weakref
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Generator, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.access.searching import ReferenceSearch
+from dnacodecs.api.guard import Guard
 from dnacodecs.api.wiring import decode_file, open_writer
 from dnacodecs.codecs.levels import choose_method
+from dnacodecs.container.chunks import checksum
 from dnacodecs.container.indexed import check_appendable
 from dnacodecs.container.sources import FileSource, Source
 from dnacodecs.engine.workers import Run
-from dnacodecs.errors import DnzError, OptionError
-from dnacodecs.files.inputs import is_seekable, open_input
-from dnacodecs.files.local import Output
-from dnacodecs.files.naming import Place, as_bytes, is_same_file, is_url, path_of, split_inside
-from dnacodecs.files.outputs import open_output
+from dnacodecs.errors import CorruptError, DnzError, OptionError
+from dnacodecs.files.inputs import SourceFile, is_seekable, open_input
+from dnacodecs.files.naming import (
+    Place,
+    is_url,
+    path_of,
+    split_inside,
+)
 from dnacodecs.kernels import U8
 
 if TYPE_CHECKING:
     from dnacodecs.access.store import Store
-    from dnacodecs.engine.writer import Writer
 
 _BUFFER_SIZE = 1 << 16
 
 
-class _Reading(io.RawIOBase):
+class ArchiveReader(io.RawIOBase):
     """Decodes ahead on all threads until the first real seek, and goes by the index after it."""
 
     mode = "rb"
@@ -87,10 +89,24 @@ class _Reading(io.RawIOBase):
         return len(text)
 
     def readall(self) -> bytes:
+        return self.take(sys.maxsize)
+
+    def take(self, size: int) -> bytes:
+        """So many bytes, unless the text ends first."""
         text = io.BytesIO()
-        while text.write(self._take(sys.maxsize)):
+        while text.tell() < size and text.write(self._take(size - text.tell())):
             pass
         return text.getvalue()
+
+    def check_joined(self) -> None:
+        """As `Archive.check_joined`, where there is an index to go by."""
+        from dnacodecs.access.diagnosis import check_files_apart
+        from dnacodecs.access.store import Store
+
+        with contextlib.suppress(CorruptError):  # Reading will find it, after what is sound.
+            if self._inside is None and self.seekable():
+                store = Store(self._source(), self._run.threads, lookup=self._search)
+                check_files_apart(store, is_strict=True)
 
     def close(self) -> None:
         self._stop_decoding()
@@ -98,6 +114,13 @@ class _Reading(io.RawIOBase):
         self._block, self._store = memoryview(b""), None
         vars(self).pop("_contents", None)
         super().close()
+
+    def fingerprint(self) -> bytes:
+        """Tells this archive from another of its name. Its end has a check of every chunk."""
+        source = self._source()
+        return checksum(
+            SourceFile(source).read_at(max(source.size - 4096, 0), min(source.size, 4096))
+        )
 
     def _take(self, most: int) -> memoryview:
         if not 0 <= self._position - self._block_start < len(self._block):
@@ -135,102 +158,16 @@ class _Reading(io.RawIOBase):
     def _source(self) -> Source:
         if self._start is None:  # Opening the URL again might find another object there.
             return self._file.source  # type: ignore[attr-defined]
-        return FileSource(self._file, self._start, owned=False)
+        position = self._file.tell()
+        source = FileSource(self._file, self._start, owned=False)
+        self._file.seek(position)
+        return source
 
     def _stop_decoding(self) -> None:
         if self._blocks is not None and os.getpid() == self._process:
             self._run.close()
             self._blocks.close()
         self._blocks = None
-
-
-class _Writing(io.BufferedIOBase):
-    """Closing it completes the archive. After any failure it cannot be completed."""
-
-    mode = "wb"
-
-    def __init__(self, output: Output, name: Any, run: Run, start: Callable[[], Writer]) -> None:
-        self.name, self._output, self._run = name, output, run
-        self._position, self._process, self._has_failed = 0, os.getpid(), True
-        try:
-            self._writer = start()
-        except BaseException:
-            self.abort()
-            raise
-        self._has_failed = False
-
-    def writable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self._position
-
-    def write(self, data: Any) -> int:
-        if self.closed:
-            raise ValueError("write to a closed file")
-        view = as_bytes(data)
-        if self._has_failed or os.getpid() != self._process:
-            raise DnzError("the archive cannot be written after a failed write or a fork")
-        self._has_failed = True
-        self._writer.write(view)
-        self._has_failed = False
-        self._position += len(view)
-        return len(view)
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self.close() if kind is None else self.abort()
-
-    def __del__(self) -> None:
-        _close_forgotten(self)
-
-    def abort(self) -> None:
-        """Close without completing the archive. A path is left as it was."""
-        if not self.closed:
-            super().close()
-            if os.getpid() == self._process:
-                self._run.close()
-                self._output.release()
-
-    def close(self) -> None:
-        try:
-            if not self.closed and os.getpid() == self._process:
-                if self._has_failed:
-                    raise DnzError("the archive was not completed, since a write failed")
-                self._writer.finish()
-                self._output.commit()
-        finally:
-            self.abort()
-
-
-class _TextWriting(io.TextIOWrapper):
-    buffer: Any
-
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self.close() if kind is None else self.abort()
-
-    def __del__(self) -> None:
-        _close_forgotten(self)
-
-    def abort(self) -> None:
-        """Close without completing the archive. A path is left as it was."""
-        self.buffer.abort()
-
-
-def _close_forgotten(file: _Writing | _TextWriting) -> None:
-    """Complete a file that was never closed, as gzip does, unless the program is crashing."""
-    with contextlib.suppress(ValueError):  # Its buffer was detached.
-        if not file.closed:
-            crashed = hasattr(sys, "last_value") and not hasattr(sys, "ps1")
-            file.abort() if crashed else file.close()
-
-
-_unclosed: weakref.WeakSet[_Writing | _TextWriting] = weakref.WeakSet()
-
-
-@atexit.register
-def _close_all_forgotten() -> None:
-    for file in list(_unclosed):
-        _close_forgotten(file)
 
 
 def open(
@@ -265,23 +202,23 @@ def open(
         ).encoding
     if action == "r":
         binary = io.BufferedReader(
-            _Reading(file, threads, storage_options, reference), _BUFFER_SIZE
+            ArchiveReader(file, threads, storage_options, reference), _BUFFER_SIZE
         )
         if not is_text:
             return binary
         text = io.TextIOWrapper(binary, encoding, errors, newline)
         text._CHUNK_SIZE = _BUFFER_SIZE  # type: ignore[attr-defined]
         return text
+    from dnacodecs.api.written_file import ArchiveWriter, TextWriter, unclosed
+
     method, run = choose_method(level, codec, options, verify), Run(threads, memory)
     name = getattr(file, "name", "") if path_of(file) is None else os.fspath(file)  # type: ignore[arg-type]
     append = check_appendable if action == "a" else None
-    if reference is not None and is_same_file(reference, file):
-        raise OptionError("the output is the same file as the reference")
-    output = open_output(file, action != "x", storage_options, append=append)
-    writing: Any = _Writing(
+    output = Guard((), reference, storage_options).open(file, action != "x", append=append)
+    writing: Any = ArchiveWriter(
         output, name, run, lambda: open_writer(output, method, run, reference, storage_options)
     )
     if is_text:
-        writing = _TextWriting(writing, encoding, errors, newline)
-    _unclosed.add(writing)
+        writing = TextWriter(writing, encoding, errors, newline)
+    unclosed.add(writing)
     return writing

@@ -8,18 +8,17 @@ from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.access.searching import ReferenceSearch
+from dnacodecs.api.guard import Guard
 from dnacodecs.api.wiring import decode_file, decode_inside, open_writer, text_reader
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container import foreign
 from dnacodecs.engine.resources import whole_number
 from dnacodecs.engine.workers import Progress, Run
-from dnacodecs.errors import OptionError
 from dnacodecs.files import naming
 from dnacodecs.files.inputs import open_input
 from dnacodecs.files.local import Output
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.naming import Place
-from dnacodecs.files.outputs import open_output
 from dnacodecs.files.remarks import Remark, remark
 
 if TYPE_CHECKING:
@@ -105,16 +104,23 @@ def compress_file(
         progress: Called, from any thread, with each further number of bytes of text done.
         storage_options: For fsspec, where `src` or `dst` is a URL.
     """
+    from dnacodecs.files.members import wrapper_ahead
+    from dnacodecs.files.unwrapping import has_index, keeps_bytes
+
     method = choose_method(level, codec, options, verify)
-    dst = naming.archive_name(src, raw) if dst is None else dst
-    _refuse_same_file(src, dst, reference)
+    dst = naming.archive_name(src, raw or has_index(src)) if dst is None else dst
+    guard = Guard([src], reference, storage_options)
+    if guard.stands_for_reference(dst):
+        reference = None
     with (
-        open_input(src, storage_options) as file,
-        open_output(dst, overwrite, storage_options, like=src, replace_link=True) as output,
+        open_input(src, storage_options) as opened,
+        guard.open(dst, overwrite, like=src, replace_link=True) as output,
         Run(threads, memory, executor, progress) as run,
         contextlib.ExitStack() as turn,
     ):
-        is_shipped = False
+        text = text_reader(opened)
+        file: Any = Lookahead(opened)
+        raw, is_shipped = raw or keeps_bytes(file, src, dst), False
         if executor is not None and reference is not None:
             from dnacodecs.api.shipping import LOCAL_TURN, compress_on_worker
 
@@ -123,10 +129,10 @@ def compress_file(
             if not is_shipped:
                 turn.enter_context(LOCAL_TURN)
         if not is_shipped:
-            text = text_reader(file, raw)
+            text = None if not raw and wrapper_ahead(file) else text
             writer = open_writer(output, method, run, reference, storage_options, text=text)
             _write_all(file, writer, raw, run)
-    if naming.has_wrapper_suffix(name := naming.without_secrets(naming.path_of(dst) or "")):
+    if naming.has_wrapper_suffix(name := naming.shown(naming.path_of(dst) or "")):
         remark(Remark.NOTICE, f"{name} is a .dnz archive, which its name does not suggest")
     return dst
 
@@ -151,14 +157,15 @@ def decompress_file(
     """
     cap = None if max_size is None else whole_number("max_size", max_size)
     dst = naming.original_name(src) if dst is None else dst
-    _refuse_same_file(src, dst, reference)
     archive, inside = naming.split_inside(src)
     with (
         open_input(archive, storage_options) as file,
-        open_output(dst, overwrite, storage_options, like=archive, replace_link=True) as output,
+        Guard([src], reference, storage_options).open(
+            dst, overwrite, like=archive, replace_link=True
+        ) as output,
         Run(threads, memory, executor, progress) as run,
     ):
-        search = ReferenceSearch(archive, reference, storage_options, run.threads, dst)
+        search = ReferenceSearch(archive, reference, storage_options, run.threads)
         is_bgzf = writes_bgzf(src, dst)
         if inside is None:
             texts = decode_file(file, run, search, None if is_bgzf else output.placer(), cap)
@@ -181,18 +188,17 @@ def decompress_file(
 
 
 def writes_bgzf(archive: Place, output: Place) -> bool:
-    name = naming.without_secrets(naming.path_of(output) or "")
+    name = naming.shown(naming.path_of(output) or "")
     return naming.has_gzip_suffix(name) and naming.promises_compression(output, archive)
 
 
 def _write_all(file: IO[bytes], writer: Writer, raw: bool, run: Run) -> None:
-    from dnacodecs.files.spreading import spread
     from dnacodecs.files.unwrapping import unwrapped
 
     if raw:
         writer.copy_from(file)
     else:
-        with unwrapped(spread(file, run.map, run.threads), run.submit, run.threads) as content:
+        with unwrapped(file, run.submit, run.threads) as content:
             writer.copy_from(_noticing_packed(content))
     writer.finish()
 
@@ -203,10 +209,3 @@ def _noticing_packed(content: IO[bytes]) -> Any:
         problem = "it is stored as it is, so it will hardly shrink, and offers no records"
         remark(Remark.NOTICE, f"the content is {kind}: {problem}")
     return ahead
-
-
-def _refuse_same_file(src: Place, dst: Place, reference: Place | None) -> None:
-    if reference is not None and naming.is_same_file(reference, dst):
-        raise OptionError("the output is the same file as the reference")
-    if naming.is_same_file(src, dst):
-        raise OptionError("the output is the same file as the input")

@@ -61,17 +61,13 @@ def open_writer(
     return Writer(member, windows, method, run)
 
 
-def text_reader(file: IO[bytes], raw: bool) -> TextReader | None:
-    """From the file's position on, if it is on disk and will be stored as it is."""
-    from dnacodecs.files.members import SIGNATURE_SIZE, wrapper_of
-
+def text_reader(file: IO[bytes]) -> TextReader | None:
+    """From the file's position on, if it is on disk."""
     plain = regular_file(file)
     # Files such as those of /proc give no size, and other text each time.
     if plain is None or not os.fstat(plain.fileno()).st_size:
         return None
     origin = plain.tell()
-    if not raw and wrapper_of(os.pread(plain.fileno(), SIGNATURE_SIZE, origin)):
-        return None
     return lambda offset, buffer: os.preadv(plain.fileno(), [buffer], origin + offset)
 
 

@@ -103,6 +103,9 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         return _run(list(sys.argv[1:] if words is None else words), words is None)
     except KeyboardInterrupt:
+        if words is None:  # A shell's loop stops only if the process dies of the signal.
+            sys.excepthook = lambda *error: None
+            raise
         return 128 + signal.SIGINT
     except messages.ClosedPipe:
         # Python flushes stdout again as it exits, and would complain then.

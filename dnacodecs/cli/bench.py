@@ -66,7 +66,7 @@ def _row(result: Result) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs.files.outputs import open_output
+    from dnacodecs.api.guard import Guard
     from dnacodecs.tools import plotting
     from dnacodecs.tools.comparison import compare
 
@@ -90,6 +90,6 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps([result._asdict() for result in results], indent=1))
     if arguments.plot and results:
         points = [(r.file, r.method, r.compress_seconds, r.compressed_bytes) for r in results]
-        with open_output(arguments.plot) as output:
+        with Guard(arguments.files, arguments.reference).open(arguments.plot) as output:
             output.write(plotting.size_against_time(points, kind))
     return status

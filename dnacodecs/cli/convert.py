@@ -152,6 +152,7 @@ def _has_suffix(file: str, arguments: argparse.Namespace) -> bool:
 
 def _destination(file: str, arguments: argparse.Namespace) -> Any:
     from dnacodecs.files import naming
+    from dnacodecs.files.unwrapping import has_index
 
     if arguments.test:
         return os.devnull
@@ -165,7 +166,7 @@ def _destination(file: str, arguments: argparse.Namespace) -> Any:
         return _claim(naming.original_name(file, arguments.suffix), file, arguments.claimed)
     if _has_suffix(file, arguments) and not arguments.force:
         raise dnacodecs.OptionError("it is already an archive (-d decompresses it)")
-    output = naming.archive_name(file, arguments.raw, arguments.suffix)
+    output = naming.archive_name(file, arguments.raw or has_index(file), arguments.suffix)
     return _claim(output, file, arguments.claimed)
 
 
@@ -178,13 +179,17 @@ def _refuse_other_file(file: str) -> None:
             check_header(opened.read(len(HEADER)), 0)
 
 
-def _claim(output: str, file: str, claimed: dict[str, str]) -> str:
+def _claim(output: str, file: str, claimed: dict[str, dict[str, str]]) -> str:
     """x.fa and x.fa.gz both give x.fa.dnz, and even with -f one must not replace the other."""
     from dnacodecs.files.local import entry_of
+    from dnacodecs.files.naming import are_one_entry, folded
 
-    first = claimed.setdefault(entry_of(output), file)
-    if os.path.realpath(first) != os.path.realpath(file):
-        raise dnacodecs.OptionError(f"it was skipped, since {output} is the output for {first}")
+    entry = entry_of(output)
+    alike = claimed.setdefault(folded(entry), {})
+    for other, first in [*alike.items(), (entry, alike.setdefault(entry, file))]:
+        is_taken = other == entry or are_one_entry(other, entry)
+        if is_taken and os.path.realpath(first) != os.path.realpath(file):
+            raise dnacodecs.OptionError(f"it was skipped, since {output} is the output for {first}")
     return output
 
 
@@ -203,18 +208,10 @@ def _convert(
     with contextlib.ExitStack() as stack:
         stack.enter_context(messages.remarks_on(file, arguments.quiet))
         if arguments.rm:
-            from dnacodecs.tools.removal import removing
+            from dnacodecs.api.removal import Removal
 
-            stack.enter_context(
-                removing(
-                    file,
-                    destination,
-                    decodes,
-                    arguments.raw,
-                    arguments.threads,
-                    arguments.reference,
-                )
-            )
+            removal = Removal([file], destination, arguments.threads, arguments.reference)
+            stack.enter_context(removal.of_archive() if decodes else removal.of_file(arguments.raw))
         bar = stack.enter_context(
             messages.progress_bar(
                 file, lambda: _text_size(file, decodes), arguments.quiet or not is_alone
@@ -251,7 +248,7 @@ def _look_at_names(file: str, arguments: argparse.Namespace) -> None:
 
 def _text_size(file: str, is_archive: bool) -> int | None:
     """How much text there is to do, where that is cheap to tell."""
-    from dnacodecs.files.unwrapping import wrapper_of
+    from dnacodecs.files.members import wrapper_of
 
     with contextlib.suppress(*messages.expected_errors()):
         if file != "-" and os.path.isfile(file):

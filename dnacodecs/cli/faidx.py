@@ -1,5 +1,5 @@
-"""Print regions of an archive as samtools faidx does. With no region, write ARCHIVE.fai,
-the index of the original text.
+"""Print regions of an archive as samtools faidx does. With no region, write the index of the
+original text: x.fa.fai for x.fa.dnz.
 
 A region is NAME, NAME:FROM, NAME:FROM-TO or NAME:-TO, counted from 1 with both ends
 included. Write {NAME} where a name could be read as a range.
@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import os
 import sys
 from collections.abc import Callable, Iterator
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from dnacodecs.access.htslib import HtslibArchive
     from dnacodecs.access.lists import Interval, Line
 
+_STEP = 1 << 22
 _STRAND_MARKS = {"rc": ("", "/rc"), "no": ("", ""), "sign": ("(+)", "(-)")}
 
 
@@ -83,15 +85,30 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _write_index(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
     from dnacodecs.access import fai
-    from dnacodecs.files.naming import is_url, split_inside
+    from dnacodecs.files.naming import SUFFIX, is_url, split_inside, without_suffix
 
-    path = arguments.fai_idx or arguments.output
-    if path is None and (is_url(arguments.archive) or split_inside(arguments.archive)[1]):
-        raise dnacodecs.OptionError("say where its index should go, with -o")
+    path, plain = arguments.fai_idx or arguments.output, without_suffix(arguments.archive)
+    if path is None:
+        if plain is None or is_url(arguments.archive) or split_inside(arguments.archive)[1]:
+            raise dnacodecs.OptionError("say where its index should go, with -o")
+        if os.path.isfile(plain) and not _has_text(plain, archive):
+            problem = f"{plain} has other text, and samtools would use {plain}.fai on that"
+            raise dnacodecs.OptionError(f"{problem}: say where the index should go, with -o")
+        path = plain + ".fai"
+    if path.lower().endswith(SUFFIX + ".fai"):
+        problem = "would make samtools print compressed bytes as bases"
+        raise dnacodecs.OptionError(f"an index named {path} {problem}: leave out the {SUFFIX}")
     fai.check(archive._catalog)
-    with _output(path or arguments.archive + ".fai", arguments) as write:
+    with _output(path, arguments) as write:
         for piece in fai.pieces(archive._catalog, archive._lock, messages.say):
             write(piece)
+
+
+def _has_text(path: str, archive: HtslibArchive) -> bool:
+    with open(path, "rb") as file:
+        starts = range(0, archive.size, _STEP)
+        is_same = all(file.read(_STEP) == archive.read(at, at + _STEP) for at in starts)
+        return is_same and not file.read(1)
 
 
 def _print_regions(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
@@ -165,27 +182,23 @@ def _print_region(
 
 @contextlib.contextmanager
 def _output(path: str, arguments: argparse.Namespace) -> Iterator[Callable[[bytes], object]]:
+    from dnacodecs.api.guard import Guard
+
+    inputs = filter(None, [arguments.archive, arguments.region_file, arguments.bed])
+    guard = Guard(inputs, arguments.reference, options.storage(arguments))
     if path == "-":
+        guard.check_outputs([sys.stdout.buffer])
         yield sys.stdout.buffer.write
         return
-    from dnacodecs.access.needs import spare_reference
-    from dnacodecs.files.naming import SUFFIX, is_same_file
-    from dnacodecs.files.outputs import open_output
+    with guard.open(path) as output:
+        if path.lower().endswith(".dnz"):
+            with dnacodecs.open(output, "wb") as file:
+                yield file.write
+        elif path.lower().endswith((".gz", ".bgz", ".bgzf")):
+            from dnacodecs.files.bgzf import BgzfWriter
 
-    storage = options.storage(arguments)
-    if is_same_file(path, arguments.archive):
-        raise dnacodecs.OptionError("the output is the same file as the input")
-    spare_reference(arguments.archive, path, arguments.reference, storage)
-    if path.lower().endswith(SUFFIX):
-        with dnacodecs.open(path, "wb", storage_options=storage) as file:
-            yield file.write
-    elif path.lower().endswith((".gz", ".bgz", ".bgzf")):
-        from dnacodecs.files.bgzf import BgzfWriter
-
-        with open_output(path, storage_options=storage) as output:
             blocks = BgzfWriter(output.write)
             yield blocks.write
             blocks.finish()
-    else:
-        with open_output(path, storage_options=storage) as output:
+        else:
             yield output.write

@@ -19,14 +19,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.access.summary import summarise
-    from dnacodecs.files.naming import without_secrets
+    from dnacodecs.files.naming import shown
 
     storage_options = options.storage(arguments)
 
     def show(file: str) -> None:
         with messages.remarks_on(file):
             summary = summarise(file, storage_options, arguments.reference)
-        summary = {"file": without_secrets(file)} | summary
+        summary = {"file": shown(file)} | summary
         print(json.dumps(summary) if arguments.json else _for_people(summary))
 
     return messages.for_each(arguments.files, show)

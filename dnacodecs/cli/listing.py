@@ -54,7 +54,7 @@ def _summary(
 
     settings = storage_options, arguments.reference, True
     if file != "-":
-        name = naming.without_suffix(naming.without_secrets(file), arguments.suffix) or file
+        name = naming.without_suffix(naming.shown(file), arguments.suffix) or file
         return summarise(file, *settings), name
     with seekable_copy(sys.stdin.buffer) as archive:  # The index is at the end.
         return summarise(archive, *settings), "stdout"

@@ -35,8 +35,10 @@ def printable(text: str) -> str:
     URLs lose their passwords and signatures, since what is printed ends up in logs.
     """
     if "://" in text:
-        from dnacodecs.files.naming import without_secrets
+        from dnacodecs.files.naming import shown, without_secrets
 
+        for word in sorted(sys.argv, key=len, reverse=True):  # These may hold spaces and quotes.
+            text = text.replace(word, shown(word))
         text = without_secrets(text)
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 

@@ -61,11 +61,11 @@ def run(arguments: argparse.Namespace) -> int:
             dst, arguments.append, arguments.force, arguments.raw, storage, arguments.reference
         )
         if arguments.rm:
-            from dnacodecs.tools.pack_removal import removing_packed
+            from dnacodecs.api.removal import Removal
 
-            stack.enter_context(
-                removing_packed(inputs, dst, arguments.raw, arguments.threads, arguments.reference)
-            )
+            paths = [given.path for given in inputs]
+            removal = Removal(paths, dst, arguments.threads, arguments.reference)
+            stack.enter_context(removal.of_packed(inputs, arguments.raw))
         total = f"/{len(inputs):,}" if all(given.name for given in inputs) else ""
         bar = stack.enter_context(
             messages.progress_bar(
@@ -119,7 +119,7 @@ def _text_size(inputs: list[Input]) -> int | None:
     from dnacodecs.files.naming import has_wrapper_suffix, without_suffix
 
     size = 0
-    for path, name, status, _ in inputs:
+    for path, name, status, *_ in inputs:
         if not (name and status) or has_wrapper_suffix(name) or without_suffix(path):
             return None
         size += status.st_size

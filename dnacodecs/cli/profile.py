@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import itertools
 import sys
 
 from dnacodecs.cli import messages, options
@@ -36,10 +35,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     if not 1 <= arguments.bin <= LARGEST_BIN:
         raise messages.UsageError(f"a bin must be from 1 to {LARGEST_BIN} bases")
-    files = [name for name in (arguments.file, arguments.output, arguments.plot) if name]
-    for one, other in itertools.combinations(files, 2):
-        if one == other != "-" or is_same_file(one, other):
-            raise messages.UsageError(f"{one} and {other} are the same file")
+    if arguments.plot and (
+        arguments.output == arguments.plot or is_same_file(arguments.output, arguments.plot)
+    ):
+        raise messages.UsageError(f"{arguments.output} and {arguments.plot} are the same file")
     kind = arguments.plot and picture_format(arguments.plot)
     if not arguments.quiet:
         messages.announce_compiling()
@@ -47,25 +46,24 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _profile(file: str, kind: str | None, arguments: argparse.Namespace) -> None:
-    from dnacodecs.access.needs import spare_reference
+    from dnacodecs.api.guard import Guard
     from dnacodecs.files.local import Output
     from dnacodecs.files.naming import Place
-    from dnacodecs.files.outputs import open_output
     from dnacodecs.tools.profile.bins import bedgraph, profile, records_of
     from dnacodecs.tools.profile.plot import Plot
 
     storage = options.storage(arguments)
-    for path in filter(None, [arguments.output, arguments.plot]):
-        spare_reference(file, path, None, storage)
+    source = sys.stdin.buffer if file == "-" else file
+    guard = Guard([source], None, storage)
     target = sys.stdout.buffer if arguments.output == "-" else arguments.output
     with contextlib.ExitStack() as stack:
         enter = stack.enter_context
 
         def create(place: Place) -> Output:
-            return enter(open_output(place, arguments.force, storage, replace_link=True))
+            return enter(guard.open(place, arguments.force, replace_link=True))
 
         output, picture = create(target), create(arguments.plot) if kind else None
-        archive = enter(records_of(sys.stdin.buffer if file == "-" else file, storage))
+        archive = enter(records_of(source, storage))
         plot = Plot(archive.names, archive.lengths, arguments.bin) if kind else None
         bar = enter(messages.progress_bar(file, lambda: sum(archive.lengths), arguments.quiet))
         for bins in profile(archive, arguments.bin, arguments.level, progress=bar):

@@ -54,15 +54,12 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
     from dnacodecs.api.collections.unpacking import Folder, Unpacking
     from dnacodecs.engine.workers import Run
     from dnacodecs.files.inputs import seekable_copy
-    from dnacodecs.files.local import Output
-    from dnacodecs.files.naming import is_same_file, is_url, split_inside
+    from dnacodecs.files.naming import is_url, split_inside
 
     start, bar = time.monotonic(), None
     holder, inside = split_inside(file)
     if is_url(arguments.directory or ""):
         raise UsageError("files are unpacked to a local folder")
-    if arguments.stdout and is_same_file(holder, sys.stdout.buffer):
-        raise UsageError("the output is the same file as the input")
     with contextlib.ExitStack() as stack:
         stack.enter_context(messages.remarks_on(file, arguments.quiet))
         archive: Any = stack.enter_context(
@@ -86,7 +83,7 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
             )
         )
         if arguments.stdout:
-            with Output(sys.stdout.buffer) as output:
+            with unpacking.guard.open(sys.stdout.buffer) as output:
                 texts = (
                     unpacking.interleaved(*names)
                     if arguments.interleave
@@ -96,6 +93,8 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
                     output.write(text.data)
         else:
             unpacking.write(names, Folder(arguments.directory or ".", arguments.force, archive))
+        if not (inside or arguments.names):
+            unpacking.contents.check_whole()
     if arguments.verbose and not arguments.quiet:
         sizes = f"{counted(unpacking.count, 'file')}, {counted(size, 'byte')}"
         messages.say(f"{file}: {sizes}, {time.monotonic() - start:.2f} s")

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+import os
+from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterator
-from itertools import accumulate
+from collections.abc import Callable, Iterator
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dnacodecs.container.chunks import FILES, Chunk, make_prefix
+from dnacodecs.container.indexed import Directory
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.streams import zstd
@@ -52,6 +57,63 @@ def read_table(chunk: Chunk) -> Listed:
         raise head.error("has names that do not fit it")
     sizes = content[names_size:].reshape(_SIZE_BYTES, count).T.copy().view("<u8")
     return Listed(position, list(accumulate(sizes.ravel().tolist(), initial=start)), names)
+
+
+def read_tables(
+    directory: Directory, warn: Callable[[str], object]
+) -> tuple[dict[str, int], list[int]]:
+    """Each file's number, in order; and where each starts in the text, then the end."""
+    numbers, bounds = dict[str, int](), [0]
+    window_offsets = [window.chunk.offset for window in directory.windows]
+    sizes = list(accumulate((window.size for window in directory.windows), initial=0))
+
+    def text_before(offset: float) -> int:
+        return sizes[bisect_right(window_offsets, offset)]
+
+    tables = deque(directory.file_tables)
+    for number, (offset, end) in enumerate(pairwise([*directory.member_offsets, math.inf])):
+        origin, size = text_before(offset), text_before(end) - text_before(offset)
+        names: dict[str, None] = {}
+        while tables and tables[0].offset < end:
+            chunk = tables.popleft()
+            listed, before = read_table(chunk), len(names)
+            names |= dict.fromkeys(listed.names)
+            expected = text_before(chunk.offset) - origin, bounds[-1] - origin
+            if len(names) != before + len(listed.names):
+                raise CorruptError(f"the table of files at byte {chunk.offset} repeats a name")
+            if (listed.position, listed.bounds[0]) != expected:
+                raise CorruptError(f"the table of files at byte {chunk.offset} is out of place")
+            bounds += [origin + bound for bound in listed.bounds[1:]]
+        if size and not names:
+            names = {f"unnamed-{number + 1}": None}
+            bounds.append(origin + size)
+        if bounds[-1] != origin + size:
+            raise CorruptError(
+                f"the files of the member at byte {offset} add up to "
+                f"{bounds[-1] - origin:,} bytes, and it holds {size:,}"
+            )
+        _add_names(numbers, names, warn)
+    return numbers, bounds
+
+
+def _add_names(
+    numbers: dict[str, int], names: dict[str, None], warn: Callable[[str], object]
+) -> None:
+    """Collections that were joined with `cat` may have names in common."""
+    if numbers.keys().isdisjoint(names.keys()):
+        numbers.update(zip(names, itertools.count(len(numbers))))
+        return
+    for name in names:
+        free = name
+        if name in numbers:
+            free = next(n for n in other_names(name) if n not in names and n not in numbers)
+            warn(f"two files are named {name!r}: the later is now {free!r}")
+        numbers[free] = len(numbers)
+
+
+def other_names(name: str) -> Iterator[str]:
+    stem, extension = os.path.splitext(name)
+    return (f"{stem}~{copy}{extension}" for copy in itertools.count(2))
 
 
 def make_table(position: int, start: int, files: list[tuple[bytes, int]]) -> bytes:

@@ -16,7 +16,9 @@ Request = tuple[int, memoryview]
 def read_some(file: IO[bytes], buffer: memoryview) -> int:
     """Fill part of a buffer from any binary file. 0 means the end of the file."""
     try:
-        count = file.readinto(buffer)  # type: ignore[attr-defined]
+        # A buffered `readinto` would go on waiting for a pipe after Ctrl-C.
+        is_buffered = type(file) is io.BufferedReader
+        count = (file.readinto1 if is_buffered else file.readinto)(buffer)  # type: ignore[attr-defined]
     except (AttributeError, NotImplementedError, io.UnsupportedOperation):
         data = file.read(len(buffer))
         if isinstance(data, str):

@@ -6,6 +6,7 @@ import contextlib
 import errno
 import functools
 import io
+import itertools
 import os
 import re
 import stat
@@ -16,6 +17,7 @@ from typing import IO, Any, Self
 from dnacodecs.errors import OptionError, OutputExistsError
 from dnacodecs.files import system
 from dnacodecs.files.naming import Place, path_of, regular_status, temporary_beside
+from dnacodecs.files.remarks import Remark, remark
 
 #: Given a file that is about to be added to, it raises or says how many of its bytes stay.
 AppendCheck = Callable[[IO[bytes]], int]
@@ -26,6 +28,9 @@ _COPY_SIZE = 1 << 22
 
 class Output:
     """A file that someone else owns. As a context manager it commits, unless there is an error."""
+
+    #: Whether committing may change a file that is there.
+    replaces = False
 
     def __init__(self, file: IO[bytes]) -> None:
         if isinstance(file, io.TextIOBase):
@@ -52,6 +57,9 @@ class Output:
             if count is None:
                 raise BlockingIOError("the output is non-blocking and is full")
             view = view[count:]
+
+    def keep_from(self, mode: int, group: int | None) -> None:
+        """Keep the output from those who may not read a file of this mode and group."""
 
     def placer(self) -> Callable[[int, memoryview], None] | None:
         """A function that any thread may call to write at an offset, if this output has one."""
@@ -117,6 +125,9 @@ class _Staged(Output):
         self._owner = os.getpid()
         self._temporary = temporary_beside(self._path)
         self._replaced = regular_status(self._path)
+        self.replaces = self._replaced is not None
+        #: The mode and group of each kind of file that went in.
+        self._sources: set[tuple[int, int | None]] = set()
         mode = 0o600 if like or self._replaced else 0o666
 
         def opener(name: str, flags: int) -> int:
@@ -129,6 +140,19 @@ class _Staged(Output):
         _reserve(self.file, self.file.tell(), len(data))
         with naming_errors(self._shown):
             super().write(data)
+
+    def keep_from(self, mode: int, group: int | None) -> None:
+        if (mode, group) not in self._sources:
+            self._sources.add((mode, group))
+            self._set(os.chmod, self._allowed(os.fstat(self.file.fileno())))
+
+    def _allowed(self, status: os.stat_result, mode: int | None = None) -> int:
+        """A file's mode, or this one, less the rights of those who may not read all the sources."""
+        allowed = (status.st_mode if mode is None else mode) & 0o777
+        for source, group in self._sources:
+            if source & 0o044 != 0o044:
+                allowed &= 0o770 if source & 0o040 and group == status.st_gid else 0o700
+        return allowed
 
     def placer(self) -> Callable[[int, memoryview], None] | None:
         return self._write_at if hasattr(os, "pwrite") else None
@@ -154,15 +178,24 @@ class _Staged(Output):
                 system.sync(self.file.fileno())
             self.file.close()
             if self._overwrite:
-                system.replace(self._temporary, self._path)
+                self._take_name(system.replace)
             else:
                 self._rename_unless_taken()
+
+    def _take_name(self, give: Callable[[str, str], None]) -> None:
+        """NFS may send a request twice, and report that the second failed."""
+        ours = os.stat(self._temporary)
+        try:
+            give(self._temporary, self._path)
+        except (FileExistsError, FileNotFoundError):
+            if not (os.path.lexists(self._path) and os.path.samestat(ours, os.lstat(self._path))):
+                raise
 
     def _copy_attributes(self) -> None:
         if model := self._like or self._replaced:
             if hasattr(os, "chown"):
                 self._set(os.chown, -1, model.st_gid)
-            self._set(os.chmod, model.st_mode & 0o777)
+            self._set(os.chmod, self._allowed(os.fstat(self.file.fileno()), model.st_mode))
             if self._like:
                 self._set(os.utime, ns=(model.st_atime_ns, model.st_mtime_ns))
             if hasattr(os, "chown"):  # Last, since the file is then no longer ours to change.
@@ -176,14 +209,16 @@ class _Staged(Output):
 
     def _rename_unless_taken(self) -> None:
         try:
-            os.link(self._temporary, self._path)  # Unlike a rename, it fails if another came first.
+            self._take_name(os.link)  # Unlike a rename, it fails if another came first.
         except OSError:
             if os.path.lexists(self._path):
                 raise exists_error(self._shown) from None
-            os.rename(self._temporary, self._path)
+            self._take_name(os.rename)
             return
         try:
             os.unlink(self._temporary)
+        except FileNotFoundError:
+            pass
         except PermissionError:
             with system.writable(self._path):  # The two names share their mode.
                 system.remove(self._temporary)
@@ -202,7 +237,7 @@ class _Appended(_Staged):
     def __init__(self, path: str, check: AppendCheck) -> None:
         self._check = check
         if regular_status(path):
-            with open(path, "rb+", buffering=0) as archive, system.turn_at(archive, path):
+            with system.locked(path) as archive:
                 self._check(archive)
         super().__init__(path, overwrite=False, like=None)
 
@@ -212,24 +247,49 @@ class _Appended(_Staged):
             with naming_errors(self._shown):
                 system.sync(self.file.fileno())
             with contextlib.suppress(OSError):  # Another came first, or there are no links here.
-                os.link(self._temporary, self._path)
+                self._take_name(os.link)
                 return
-        with (
-            naming_errors(self._shown),
-            open(self._path, "ab+", buffering=0) as archive,
-            system.turn_at(archive, self._path),
-        ):
-            size = self._check(archive)
+        with naming_errors(self._shown), system.locked(self._path) as archive:
+            size, status = self._check(archive), os.fstat(archive.fileno())
+            if (allowed := self._allowed(status)) != status.st_mode & 0o777:
+                _make_private(self._path, allowed)
+            if size < status.st_size:
+                self._set_aside(archive, size)
             self.file.seek(0)
             try:
-                if size < archive.seek(0, os.SEEK_END):
-                    archive.truncate(size)
-                while data := self.file.read(_COPY_SIZE):
-                    Output(archive).write(data)
+                archive.truncate(size)
+                _copy(self.file, Output(archive))
                 system.sync(archive.fileno())
             except BaseException:
                 archive.truncate(size)
                 raise
+
+    def _set_aside(self, archive: IO[bytes], start: int) -> None:
+        """What looks like a killed append may be the end of a copy that was cut short."""
+        names = (f"{self._shown}.cut{number or ''}" for number in itertools.count())
+        name = next(name for name in names if not os.path.lexists(name))
+        archive.seek(start)
+        with _Staged(name, overwrite=False, like=os.fstat(archive.fileno())) as output:
+            _copy(archive, output)
+        system.sync_to_disk(name)
+        remark(
+            Remark.NOTICE,
+            f"the unfinished end of {self._shown} was moved to {name}. It belongs after the first "
+            f"{start} bytes: dnz recover saves what is whole in the two, joined",
+        )
+
+
+def _copy(file: IO[bytes], output: Output) -> None:
+    while data := file.read(_COPY_SIZE):
+        output.write(data)
+
+
+def _make_private(path: str, mode: int) -> None:
+    try:
+        os.chmod(path, mode)
+    except PermissionError:
+        problem = "more users can read it than the new files, and only its owner can change that"
+        raise PermissionError(errno.EPERM, problem, path) from None
 
 
 def entry_of(path: str) -> str:

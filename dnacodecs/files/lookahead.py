@@ -14,7 +14,7 @@ class Lookahead(io.RawIOBase):
     """It does not own the file. What `peek` gave is never overwritten, so threads may keep it."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self.file = file
+        self.file, self.name = file, getattr(file, "name", None)
         #: How many bytes have been taken.
         self.offset = 0
         self._buffer, self._start, self._stop = memoryview(b""), 0, 0

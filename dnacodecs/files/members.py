@@ -31,6 +31,7 @@ _SIGNATURES = {
     "xz": rb"\xfd7zXZ\x00",
     "zstd": rb"\x28\xb5\x2f\xfd",
 }
+_SEQUENCE_LINE = rb"(?m)^[>@][ -~\t]+\r?\n[A-Za-z]|^[ACGTUNacgtun]{20,}\r?$"
 _SKIPPABLE = rb"[\x50-\x5f]\x2a\x4d\x18"
 #: The skippable frames that say only where the others lie: pzstd's, and a seek table.
 _INDEX_FRAMES = rb"\x50\x2a\x4d\x18\x04\0\0\0|\x5e\x2a\x4d\x18"
@@ -126,8 +127,8 @@ def _bytes(count: int, kind: str = "") -> str:
 class Members:
     """Gives the text in order: in pieces, and in batches of BGZF blocks yet to be inflated."""
 
-    def __init__(self, source: Lookahead, kind: str) -> None:
-        self._source, self._kind = source, kind
+    def __init__(self, source: Lookahead, kind: str, is_padded: bool = False) -> None:
+        self._source, self._kind, self._is_padded = source, kind, is_padded
         self._lacks_marker, self._skipped = False, 0
         #: Complete once all the text has been given.
         self.remarks: list[tuple[Remark, str]] = []
@@ -237,8 +238,13 @@ class Members:
                 is_zeros &= not data[: found.start()].strip(b"\0")
                 stray = _bytes(gap, "zero " if is_zeros else "stray ")
                 raise self._damaged(f"at byte {start}, with {stray} between two members")
+            if re.search(_SEQUENCE_LINE, data):
+                problem = f"plain sequence follows the last {self._kind} member, from byte {start}"
+                raise CorruptError(f"{problem}: were two files joined? --raw stores all of it")
             is_zeros &= not data.strip(b"\0")
             source.take(_LARGEST_FEED)
+        if is_zeros and self._is_padded:
+            return
         rest = _bytes(source.offset - start, "zero " if is_zeros else "")
         problem = f"{rest} after the last {self._kind} member, from byte {start}, went unused"
         self.remarks.append((Remark.WARNING, problem))

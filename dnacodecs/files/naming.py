@@ -17,9 +17,10 @@ _WRAPPER_SUFFIX = r"(?i)(?<=[^/\\])\.(gz|bgz|bgzf|bz2|xz|zst|zstd)$"
 
 
 def path_of(place: Place) -> str | None:
-    """A path or URL as text, or None for a file object."""
+    """A path or URL as text, or None for a file object. A file:// URL is its path."""
     if isinstance(place, str | bytes | os.PathLike):
-        return os.fsdecode(place)
+        scheme, _, local = (path := os.fsdecode(place)).partition("://")
+        return os.path.expanduser(local) if local and scheme in ("file", "local") else path
     if hasattr(place, "read") or hasattr(place, "readinto") or hasattr(place, "write"):
         return None
     raise TypeError(f"expected a path or a binary file, not {type(place).__name__}")
@@ -43,9 +44,13 @@ def split_inside(place: Place) -> tuple[Any, str | None]:
     return place, None
 
 
+def _is_web(url: str) -> bool:
+    return bool(re.match(r"(?i)([a-z][\w+.-]+::)*https?://", url))
+
+
 def _split_url(url: str) -> tuple[str, str | None]:
     """A store cannot be asked cheaply what is a folder, so the names alone decide."""
-    is_web = bool(re.match(r"(?i)([a-z][\w+.-]+::)*https?://", url))
+    is_web = _is_web(url)
     query = re.search(r"[?#].*" if is_web else r"(?i)\?(versionId|generation)=[^?]*$", url)
     bare = url[: query.start()] if query else url
     found = re.fullmatch(r"(?is)(.*?://[^/]*/.*\.dnz|memory://.*\.dnz)/(.+)", bare)
@@ -65,10 +70,20 @@ def absolute(path: str) -> str:
     return os.path.abspath(path) if name is None else f"{os.path.abspath(holder)}/{name}"
 
 
+def shown(path: str) -> str:
+    """A path for a message, which may end up in a log: a URL loses its password and its query."""
+    if not is_url(path):
+        return path
+    # A password that holds a slash or the like is told from a port by not being a number.
+    path = re.sub(r"(?s)(?<=://)([^/?]*|[^/:\[]*:(?!\d*(?:[/?]|$)).*?)@", "", path)
+    return re.split(r"[?#]" if _is_web(path) else r"\?", path)[0]
+
+
 def without_secrets(text: str) -> str:
-    """Text with the user, password and query of each URL in it taken out."""
+    """Free text, such as a library's error, with each URL in it as `shown` gives it."""
     text = re.sub(r"(?<=://)[^/?\s]*@", "", text)
-    return re.sub(r"""(://[^?\s]*)\?\S*?(?=['")]*[:,]?(\s|$))""", r"\1", text)
+    query = r"""\?\S(?:(?:(?!: )[^'"\n])*&)?\S*?(?=['")]*[:,]?(?:\s|$))"""
+    return re.sub(rf"(://(?:[^?\n]|\?(?!\S))*){query}", r"\1", text)
 
 
 def bare_name(path: str) -> str:
@@ -77,8 +92,8 @@ def bare_name(path: str) -> str:
         return os.path.basename(path)
     from urllib.parse import unquote
 
-    name = without_secrets(path).partition("?")[0].rpartition("/")[2]
-    return unquote(name) if path.startswith(("http://", "https://")) else name
+    name = shown(path).rpartition("/")[2]
+    return unquote(name) if _is_web(path) else name
 
 
 def as_bytes(data: Any) -> memoryview:
@@ -129,7 +144,7 @@ def original_name(archive: Place, suffix: str = SUFFIX) -> str:
 
 def promises_compression(output: Place, archive: Place) -> bool:
     """Whether an output's name is like x.gz, and is not just that of the file that was stored."""
-    name, stored = (os.path.basename(without_secrets(path_of(p) or "")) for p in (output, archive))
+    name, stored = (os.path.basename(shown(path_of(p) or "")) for p in (output, archive))
     return has_wrapper_suffix(name) and not stored.startswith(name)
 
 
@@ -153,11 +168,43 @@ def regular_status(place: Place) -> os.stat_result | None:
     return status if stat.S_ISREG(status.st_mode) else None
 
 
+def folded(name: str) -> str:
+    """What two names have in common that some file systems do not tell apart."""
+    import unicodedata
+
+    return unicodedata.normalize("NFD", name).casefold()
+
+
+def are_one_entry(first: str, second: str) -> bool:
+    """Whether two paths are spellings of one name that exists, as on macOS or SMB.
+
+    Each spelling may have an inode number of its own there, but the folder lists only one.
+    """
+    if folded(first) != folded(second) or not all(map(os.path.lexists, (first, second))):
+        return False
+    while first != second:
+        (first, one), (second, other) = os.path.split(first), os.path.split(second)
+        if one != other and {one, other} <= set(os.listdir(first or ".")):
+            return False
+    return True
+
+
 def is_same_file(first: Place, second: Place) -> bool:
-    """A file in a collection counts as the collection."""
-    first, second = split_inside(first)[0], split_inside(second)[0]
+    """A file in a collection counts as the collection, and a chain of URLs as its last."""
+    first, second = _holder(first), _holder(second)
     one, other = regular_status(first), regular_status(second)
-    if one and other:
-        return os.path.samestat(one, other)
-    path = path_of(first)
-    return path is not None and is_url(path) and path == path_of(second)
+    if one and other and os.path.samestat(one, other):
+        return True
+    if not (isinstance(first, str) and isinstance(second, str)):
+        return False
+    if is_url(first):
+        return first == second
+    return bool(one and other) and are_one_entry(*map(os.path.realpath, (first, second)))
+
+
+def _holder(place: Place) -> Place:
+    path = path_of(place)
+    if path is None:
+        return place
+    last = re.split(r"::(?=[\w+.-]+://)", path)[-1] if is_url(path) else path
+    return path_of(split_inside(last)[0])

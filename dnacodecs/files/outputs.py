@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -26,9 +25,6 @@ def open_output(
     path = path_of(place)
     if path is None:
         return Output(place)  # type: ignore[arg-type]
-    scheme, _, local = path.partition("://")
-    if replace_link and scheme in ("file", "local") and os.path.islink(local):
-        path = local
     if is_url(path):
         from dnacodecs.files import remote
 

@@ -6,7 +6,6 @@ import contextlib
 import errno
 import os
 import stat
-import time
 from collections.abc import Iterator
 from typing import IO
 
@@ -63,43 +62,53 @@ def replace(source: str, target: str) -> None:
             os.replace(source, target)
 
 
+def sync_to_disk(path: str) -> None:
+    """Put a file and its name on the disk, and drop it from memory so that the disk is read."""
+    path = os.path.realpath(path)
+    with (
+        contextlib.nullcontext() if os.name == "posix" else writable(path),
+        open(path, "rb" if os.name == "posix" else "rb+") as file,
+    ):
+        sync(file.fileno())
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    if os.name == "posix":
+        folder = os.open(os.path.dirname(path), os.O_RDONLY)
+        try:
+            sync(folder)
+        finally:
+            os.close(folder)
+
+
 @contextlib.contextmanager
-def turn_at(file: IO[bytes], path: str) -> Iterator[None]:
-    """Wait until no other is at an open file. The turn may last until the file is closed."""
+def locked(path: str) -> Iterator[IO[bytes]]:
+    """The file, open for appending, once no other process has it so.
+
+    The lock is a file beside it, since on clusters `flock` often binds only one node. It is opened
+    after that, which makes NFS show what the last holder wrote.
+    """
+    import filelock
+
+    folder, name = os.path.split(os.path.realpath(path))
+    name = os.path.join(folder, f".{os.fsdecode(os.fsencode(name)[:200])}.lock")
+    lock, size = filelock.SoftFileLock(name, timeout=_PATIENCE), _size(path)
+    while not lock.is_locked:
+        try:
+            lock.acquire()
+        except filelock.Timeout:
+            if size == (size := _size(path)):
+                problem = f"another append holds it; if none is running, delete {name}"
+                raise OSError(errno.EBUSY, problem, path) from None
     try:
-        import fcntl
+        with open(path, "ab+", buffering=0) as file:
+            with contextlib.suppress(ImportError, OSError):  # A hard link has another lock file.
+                import fcntl
 
-        fcntl.flock(file, fcntl.LOCK_EX)
-        is_locked = True
-    except (ImportError, AttributeError, OSError):  # Windows; Lustre or NFS without locking.
-        is_locked = False
-    with contextlib.nullcontext() if is_locked else _lock_file(os.path.realpath(path)):
-        yield
-
-
-@contextlib.contextmanager
-def _lock_file(path: str) -> Iterator[None]:
-    """One that was left behind is never broken, since its holder may only be slow."""
-    folder, name = os.path.split(path)
-    lock = os.path.join(folder, f".{os.fsdecode(os.fsencode(name)[:200])}.lock")
-    size, deadline = -1, 0.0
-    while not _create(lock):
-        if size != (size := os.path.getsize(path)):
-            deadline = time.monotonic() + _PATIENCE
-        if time.monotonic() > deadline:
-            problem = f"another append holds it; if none is running, delete {lock}"
-            raise OSError(errno.EBUSY, problem, path)
-        time.sleep(0.02)
-    try:
-        yield
+                fcntl.flock(file, fcntl.LOCK_EX)
+            yield file
     finally:
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(lock)
+        lock.release()
 
 
-def _create(path: str) -> bool:
-    try:
-        os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666))
-    except FileExistsError:
-        return False
-    return True
+def _size(path: str) -> int:
+    return os.path.getsize(path) if os.path.exists(path) else 0

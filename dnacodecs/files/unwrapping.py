@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -13,21 +15,26 @@ from dnacodecs.errors import DnzError
 from dnacodecs.files.ahead import Ahead
 from dnacodecs.files.bgzf import Batch, Pending, Submit
 from dnacodecs.files.lookahead import Lookahead
-from dnacodecs.files.members import Members, wrapper_ahead, wrapper_of
-from dnacodecs.files.naming import without_secrets
-from dnacodecs.files.remarks import remark
+from dnacodecs.files.members import Members, wrapper_ahead
+from dnacodecs.files.naming import Place, has_wrapper_suffix, path_of, shown, without_suffix
+from dnacodecs.files.remarks import listening, remark
 
-__all__ = ["unwrapped", "wrapper_of"]
-
+#: What htslib and its kin keep beside a BGZF file, with offsets into its very bytes.
+_INDEX_SUFFIXES = (".tbi", ".csi", ".gzi", ".bai", ".gbi", ".px2")
+#: BAM, BCF and two of those indexes are BGZF whatever their names, and of no use inflated.
+_BINARY_MAGIC = (b"BAM\1", b"BCF\2", b"TBI\1", b"CSI\1")
+#: It takes this much of bzip2 to see the first byte.
+_LARGEST_BLOCK = 1 << 20
 # Pieces of about 1 MiB that are held ahead of the reader: this many, and two for each thread.
 _LEAST_AHEAD, _MOST_AHEAD = 6, 96
 
 
 class _Unwrapped(io.RawIOBase):
-    def __init__(self, source: Lookahead, kind: str, submit: Submit | None, threads: int) -> None:
-        name = getattr(source.file, "name", None)
-        self._name = without_secrets(name) if isinstance(name, str) else None
-        self._members, self._text = Members(source, kind), np.empty(0, np.uint8)
+    def __init__(
+        self, source: Lookahead, members: Members, submit: Submit | None, threads: int
+    ) -> None:
+        self._name = shown(source.name) if isinstance(source.name, str) else None
+        self._members, self._text = members, np.empty(0, np.uint8)
         self._failure: BaseException | None = None
         self._pieces: Iterator[bytes | Pending]
         # No thread can be started while the interpreter exits.
@@ -71,12 +78,36 @@ class _Unwrapped(io.RawIOBase):
         return True
 
 
-def unwrapped(file: IO[bytes], submit: Submit | None = None, threads: int = 1) -> IO[bytes]:
+def unwrapped(
+    file: IO[bytes], submit: Submit | None = None, threads: int = 1, is_padded: bool = False
+) -> IO[bytes]:
     """The file's content, decompressed if it is compressed. It does not own the file.
 
     With `submit` and several threads the work goes on ahead of the reader, BGZF in those threads,
     and the result must be closed before they stop. Remarks are made when the end is read.
+    `is_padded` says that zeros may follow the last member, since the content marks its own end.
     """
     source = Lookahead(file)
     kind = wrapper_ahead(source)
-    return _Unwrapped(source, kind, submit, threads) if kind else source  # type: ignore[return-value]
+    return _Unwrapped(source, Members(source, kind, is_padded), submit, threads) if kind else source  # type: ignore[return-value]
+
+
+def has_index(place: Place, exists: Callable[[str], bool] = os.path.isfile) -> bool:
+    """Whether this is a compressed file with an index that serves only these very bytes."""
+    path = path_of(place) or ""
+    return has_wrapper_suffix(path) and any(exists(path + end) for end in _INDEX_SUFFIXES)
+
+
+def keeps_bytes(file: Lookahead, source: Place, archive: Place) -> bool:
+    """Whether something depends on a compressed input's bytes, so that its content will not do."""
+    if not wrapper_ahead(file):
+        return False
+    name, stored = (os.path.basename(shown(path_of(place) or "")) for place in (source, archive))
+    keeps_name = bool(name) and without_suffix(stored) == name
+    if has_wrapper_suffix(name):
+        return keeps_name and has_index(source)
+    front = b""
+    with contextlib.suppress(DnzError), listening(lambda *said: None):
+        size = _LARGEST_BLOCK if keeps_name else 1 << 16
+        front = unwrapped(io.BytesIO(file.peek(size))).read(4)
+    return front in _BINARY_MAGIC or (keeps_name and not front.startswith((b">", b"@")))

@@ -16,6 +16,7 @@ from dnacodecs.text.block import MAX_BLOCK, SLACK
 from dnacodecs.text.read_bounds import INVALID, find_read, next_line
 
 _FIRST_NAME = re.compile(rb"@(\S+?)(?:[/._:][1-3])?\s")
+_SLASH, _ZERO, _ONE, _NINE = b"/019"
 # Why interleaving stopped: one of the two needs more text, has no read, or their names differ.
 _HUNGRY, _NO_READ, _NOT_MATES = 0, 2, 4
 
@@ -56,6 +57,11 @@ class _Side(Struct):
     has_ended: bool = False
 
 
+class _Count(Struct):
+    pairs: int = 0
+    has_equal_names: bool = False
+
+
 @step
 def _word_size(side: _Side) -> int:
     at = side.at
@@ -65,16 +71,22 @@ def _word_size(side: _Side) -> int:
 
 
 @step
-def _are_mates(left: _Side, right: _Side) -> bool:
-    """Whether two names are the same, but for a last 1 against a 2 or 3."""
+def _are_mates(left: _Side, right: _Side, count: _Count) -> bool:
+    """Whether two names are the same, but for a mate's number: a last 1 against a 2 or 3."""
     size = _word_size(left)
     if size != _word_size(right):
         return False
-    for at in range(size):
-        one, other = left.text[left.at + at], right.text[right.at + at]
-        if one != other and not (at == size - 1 and one == 49 and 50 <= other <= 51):
+    for at in range(size - 1):
+        if left.text[left.at + at] != right.text[right.at + at]:
             return False
-    return True
+    one, other = left.text[left.at + size - 1], right.text[right.at + size - 1]
+    if one == other:
+        count.has_equal_names = True
+        return True
+    before = left.text[left.at + max(size - 2, 0)]
+    # SRR9.11 and SRR9.12 are two spots. So are SRR9.1 and SRR9.2, where mates have one name.
+    is_numbered = before == _SLASH or not (_ZERO <= before <= _NINE or count.has_equal_names)
+    return is_numbered and one == _ONE and _ONE < other <= _ONE + 2
 
 
 @routine
@@ -103,10 +115,6 @@ def _take(side: _Side, end: int, out: ByteStream) -> None:
     side.at = end
 
 
-class _Count(Struct):
-    pairs: int = 0
-
-
 @kernel
 def _interleave(left: _Side, right: _Side, out: ByteStream, count: _Count) -> int:
     while True:
@@ -115,7 +123,7 @@ def _interleave(left: _Side, right: _Side, out: ByteStream, count: _Count) -> in
             return _NO_READ + (left_end != INVALID)
         if not left_end or not right_end:
             return _HUNGRY + (left_end > 0 or (left.has_ended and not right_end))
-        if not _are_mates(left, right):
+        if not _are_mates(left, right, count):
             return _NOT_MATES
         _take(left, left_end, out)
         _take(right, right_end, out)

@@ -22,6 +22,11 @@ _READ = rb"%b@%b(?:(?>(?:%b[\r\n]++)+)\+|[A-Za-z\r\n]{1000,}+\Z)" % (INDENT, _LI
 _FASTA_RECORD = rb"%b>%b(?:[ACGTUNacgtun]{4}|[A-Za-z*\-]{20})" % (INDENT, _LINE)
 #: What is left of a read that has lost some of its lines.
 _BROKEN_READ = rb"\+(?! +\S|\+)|%b@%b(?:[ACGTUNacgtun]++[\r\n]|\+)" % (INDENT, _LINE)
+#: A line that is no title: of bases, or of so many residues that it is no word or rule.
+_SEQUENCE_LINE = (
+    rb"(?:\A|[\r\n])[ \t]*([ACGTUNacgtun]+|(?=(?:[-*]*[A-Za-z]){10})[A-Za-z*\-]{20,})[ \t]*[\r\n]"
+)
+LOST_HEADER = "sequence stands above the first header line, so a record has lost its name"
 
 
 class Opening(NamedTuple):
@@ -49,6 +54,19 @@ def sniff(sample: bytes) -> Opening:
         return Opening(OTHER) if b"\0" in near[:header] else Opening(FASTA, start + header)
     # Bare sequence may go on from a record of the archive that it is appended to.
     return Opening(OTHER if near.translate(None, _BARE_SEQUENCE) else FASTA)
+
+
+def sequence_in_title(front: bytes) -> int | None:
+    """Where a line of sequence starts above the first header of a text that starts so."""
+    end = _find_line(INDENT + b"[>@]", front)
+    found = (re.match if end is None else re.search)(_SEQUENCE_LINE, front[:end])
+    return found and found.start(1)
+
+
+def follows_on(front: bytes, mark: bytes, is_strict: bool) -> bool:
+    """Whether a text that starts so would add nothing to a record before it."""
+    start = re.match(rb"(?:[ \t]*[\r\n])*" if is_strict else _PREAMBLE, front).end()  # type: ignore[union-attr]
+    return front[start : start + 1] in (mark, b"")
 
 
 def _find_line(pattern: bytes, text: bytes) -> int | None:

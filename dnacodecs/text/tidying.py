@@ -10,6 +10,7 @@ from dnacodecs.text import layout as op
 from dnacodecs.text.block import FASTQ, IN_SEQUENCE, OTHER, SLACK, Piece
 from dnacodecs.text.layout import Instruction, copy_loosely, ends_line, read_instruction
 from dnacodecs.text.records import name_size
+from dnacodecs.text.sniffing import sequence_in_title
 from dnacodecs.text.splitting import parse, written
 
 
@@ -39,7 +40,11 @@ class Tidier:
         parser = parse(piece)
         was_in_title = self._is_in_title and piece.title_size > 0
         self._is_in_title = was_in_title and not parser.records
-        if parser.problem or not (parser.is_untidy or was_in_title):
+        has_lost_header = (
+            was_in_title
+            and sequence_in_title(piece.buffer[: piece.title_size].tobytes()) is not None
+        )
+        if parser.problem or has_lost_header or not (parser.is_untidy or was_in_title):
             self._is_line_open = piece.exit == IN_SEQUENCE
             return piece.buffer[: piece.size]
         rewriter = _Rewriter(

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import IO, Any
 
+from dnacodecs.api.guard import Guard
 from dnacodecs.api.whole import decompress_file
 from dnacodecs.container import foreign
 from dnacodecs.container.chunks import MAGIC
 from dnacodecs.engine.workers import Progress
-from dnacodecs.errors import LimitError, OptionError
+from dnacodecs.errors import LimitError
 from dnacodecs.files import naming
 from dnacodecs.files.inputs import open_input
 from dnacodecs.files.local import Output
@@ -29,8 +30,7 @@ def decompress_or_pass(
     **settings: Any,
 ) -> None:
     """The other settings are those of `decompress_file`."""
-    if naming.is_same_file(src, dst):
-        raise OptionError("the output is the same file as the input")
+    Guard([src], settings["reference"], storage_options).check_outputs([dst])
     settings |= {"max_size": max_size, "storage_options": storage_options}
     if naming.split_inside(src)[1] is not None:
         decompress_file(src, dst, progress=progress, **settings)
@@ -55,6 +55,6 @@ def _is_meant_as_archive(front: bytes, name: str) -> bool:
     """One whose first bytes are lost or damaged must fail, and not be passed on as text."""
     if front and MAGIC.startswith(front[: len(MAGIC)]):
         return True
-    is_named = naming.without_suffix(naming.without_secrets(name)) is not None
+    is_named = naming.without_suffix(naming.shown(name)) is not None
     is_near = len(front) >= len(MAGIC) and sum(map(int.__ne__, front, MAGIC)) == 1
     return (is_named or is_near) and foreign.kind_of(front) is None

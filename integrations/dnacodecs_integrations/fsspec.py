@@ -29,7 +29,7 @@ def register() -> None:
 
 def adapt(name: str) -> None:
     open_file = sys.modules[name].OpenFile
-    enter = open_file.__enter__
+    enter, leave = open_file.__enter__, open_file.__exit__
     if getattr(enter, "_reads_collections", False):
         return
 
@@ -48,8 +48,16 @@ def adapt(name: str) -> None:
         self.fobjects = inside.fobjects
         return file
 
+    @functools.wraps(leave)
+    def __exit__(self: Any, *error: Any) -> Any:
+        """fsspec closes its files alike after an error, which would complete half an archive."""
+        for file in self.fobjects if error[0] else ():
+            if isinstance(file, _Writing):
+                file.__exit__(*error)
+        return leave(self, *error)
+
     __enter__._reads_collections = True  # type: ignore[attr-defined]
-    open_file.__enter__ = __enter__
+    open_file.__enter__, open_file.__exit__ = __enter__, __exit__
 
 
 class _Inside:
@@ -116,9 +124,8 @@ class _Writing(io.BufferedIOBase):
     def write(self, data: Any) -> int:
         return self._archive.write(data)
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        if kind is not None:  # What was written must not pass for the whole.
-            self._archive.abort()
+    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        self._archive.__exit__(kind, *rest)
         self.close()
 
     def close(self) -> None:

@@ -86,6 +86,14 @@ def folder_beside(path: str) -> str | None:
     return os.path.realpath(os.path.dirname(inside) or ".")
 
 
+def check_joined(path: str) -> None:
+    """Before a parser is given the text: the files of a collection must not run together."""
+    if is_archive(path) and (is_url(path) or os.path.isfile(path)):
+        # Damage is found by reading, after what is sound.
+        with contextlib.suppress(dnacodecs.CorruptError), dnacodecs.Archive(path) as archive:
+            archive.check_joined()
+
+
 @contextlib.contextmanager
 def naming(archive: str) -> Iterator[None]:
     try:
@@ -93,4 +101,4 @@ def naming(archive: str) -> Iterator[None]:
     except dnacodecs.DnzError as error:
         if isinstance(error, OSError):
             raise
-        raise type(error)(f"{archive}: {error}") from error
+        raise type(error)(f"{shown(archive)}: {error}") from error

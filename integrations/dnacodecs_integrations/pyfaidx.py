@@ -21,6 +21,7 @@ class _Text(io.RawIOBase):
     def __init__(self, path: Any) -> None:
         self._position = 0
         self.archive = dnacodecs.Archive(path)
+        self.archive.check_joined()
         #: Stands for the .fai file, which is neither read nor written.
         self.index: str | None = None
 

@@ -98,7 +98,7 @@ def test_nothing_is_overwritten_without_force(dnz, packed):
     assert (dnz("unpack", "all.dnz", "-fC", "back")[0], read("back")) == (0, FILES)
     assert "already exists" in refusal(dnz("pack", "-o", "all.dnz", "back/d.fa"))
     assert dnz("pack", "-fo", "all.dnz", "back/d.fa")[0] == 0
-    assert "both an input" in refusal(dnz("pack", "-fo", "all.dnz", "all.dnz"))
+    assert "same file as the input" in refusal(dnz("pack", "-fo", "all.dnz", "all.dnz"))
     assert contents() == {"d.fa": FILES["d.fa"]}
 
 
@@ -253,7 +253,7 @@ def test_a_hard_link_in_a_tar_is_named_with_its_target(dnz):
     with tarfile.open("x.tar", "w") as bundle:
         bundle.add("in")
     last = dnz("pack", "--rm", "-o", "all.dnz", "x.tar")[2].splitlines()[-1]
-    assert last.endswith("kept, since x.tar: in/b was left out, since it is a hard link to in/a")
+    assert "in/b is a hard link to in/a" in last and not os.path.exists("all.dnz")
 
 
 def test_names_that_clash_come_with_advice(dnz):
@@ -290,7 +290,7 @@ def test_references(dnz):
     words = "pack", "--rm", "-o", "all.dnz"
     assert "is the reference too" in refusal(dnz(*words, "--ref", "ref.fa", "ref.fa", *paths))
     assert "keep ref.fa" in dnz(*words, "--ref", "ref.fa", *paths)[2]
-    assert "may be the reference" in refusal(dnz(*words, "--append", "ref.fa"))
+    assert "is the reference too" in refusal(dnz(*words, "--append", "ref.fa"))
     assert b"ref.fa (280,000 bases)" in dnz("info", "all.dnz")[1]
     os.rename("ref.fa", "moved.fa")
     for command in (["unpack", "-C", "back"], ["unpack", "-c"], ["-t"], ["recover"]):
@@ -320,7 +320,7 @@ def test_unpacking_never_replaces_the_reference(dnz, words):
     paths = write(files := {"ref.fa": strain(0), "s.fa": strain(1)})
     dnacodecs.pack(paths, "all.dnz", reference="ref.fa")
     before = read(".")
-    assert "is the collection's reference" in refusal(dnz("unpack", "-f", "all.dnz", *words))
+    assert "same file as the reference" in refusal(dnz("unpack", "-f", "all.dnz", *words))
     assert read(".") == before
     os.rename("ref.fa", "moved.fa")
     Path("ref.fa").write_bytes(b">another\nACGT\n")
@@ -333,7 +333,7 @@ def test_rm_keeps_the_reference_of_earlier_files(dnz):
         Path(name).write_bytes(fasta([ANCESTOR]))
     dnacodecs.pack(write(strains(1)), "all.dnz", reference="ref.fa")
     words = "pack", "--rm", "-ao", "all.dnz", "--ref", "copy.fa", "ref.fa"
-    assert "ref.fa may be the reference" in refusal(dnz(*words))
+    assert "ref.fa is the reference too" in refusal(dnz(*words))
     assert dnz("-t", "all.dnz")[0] == 0
 
 

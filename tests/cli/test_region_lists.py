@@ -72,16 +72,9 @@ def test_a_repeated_name_draws_one_warning(dnz):
     Path("x.dnz").write_bytes(dnacodecs.compress(b">a\nAC\n>b\nG\n" * 2, 1))
     status, _, errors = dnz("faidx", "x.dnz")
     assert (status, errors.count("\n")) == (0, 1) and "'a'" in errors and "1 more" in errors
-    assert Path("x.dnz.fai").read_bytes() == b"a\t2\t3\t2\t3\nb\t1\t9\t1\t2\n"
+    assert Path("x.fai").read_bytes() == b"a\t2\t3\t2\t3\nb\t1\t9\t1\t2\n"
     status, printed, errors = dnz("faidx", "x.dnz", "b", "b")
     assert (status, printed, errors.count("named 'b'")) == (0, b">b\nG\n" * 2, 1)
-
-
-def test_a_comment_that_samtools_takes_for_sequence(dnz):
-    Path("x.dnz").write_bytes(dnacodecs.compress(b">a\nACGT\n;x\n>b\nGG\n", 1))
-    status, printed, errors = dnz("faidx", "x.dnz", "a", "b")
-    assert (status, printed) == (0, b">a\nACGT\n;x\n>b\nGG\n") and "comment line in 'a'" in errors
-    assert dnacodecs.Archive("x.dnz").fetch("a") == "ACGT"
 
 
 def test_the_index_outlives_the_last_reference_to_its_archive(tmp_path):

@@ -147,12 +147,12 @@ def test_the_next_append_cuts_off_a_killed_one(dnz):
     for words in (["-dc", "all.dnz/s1.fa"], ["unpack", "-c", "all.dnz", "s1.fa"]):
         status, text, warning = dnz(*words)
         assert (status, text, "did not finish" in warning) == (0, files["s1.fa"], True)
-    assert (dnz("unpack", "all.dnz", "-C", "back")[0], read("back")) == (0, strains(2))
+    assert (dnz("unpack", "all.dnz", "-C", "back")[0], read("back")) == (1, strains(2))
     assert dnz("-t", "all.dnz")[0] == dnz("-dc", "all.dnz")[0] == 1
     assert dnz("pack", "--append", "-o", "all.dnz", "absent.fa")[0] == 1
     assert Path("all.dnz").read_bytes() == whole[:-300]
     status, _, notice = dnz("pack", "--append", "-o", "all.dnz", paths[2])
-    assert (status, "cut off" in notice, Path("all.dnz").read_bytes()) == (0, True, whole)
+    assert (status, "was moved" in notice, Path("all.dnz").read_bytes()) == (0, True, whole)
 
 
 def test_an_append_never_cuts_off_damage(dnz, two_members):
@@ -203,7 +203,10 @@ def test_links_in_the_way_are_not_followed(dnz):
 
 
 def test_a_file_does_not_replace_its_collection_or_stand_for_a_folder(dnz):
-    for names, problem in [((b"a", b"all.dnz"), "collection itself"), ((b"a", b"a/b"), "folder")]:
+    for names, problem in [
+        ((b"a", b"all.dnz"), "same file as the input"),
+        ((b"a", b"a/b"), "folder"),
+    ]:
         named(*names)
         assert problem in dnz("unpack", "-f", "all.dnz")[2]
         assert list(read(".")) == ["all.dnz"]

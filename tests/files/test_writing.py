@@ -145,7 +145,9 @@ def test_a_signal_in_the_middle(name, decodes, output):
         wait_until(lambda: any(p.stat().st_size > 999 for p in Path().glob(".*.part")), process)
         process.send_signal(number)
         process.stdin.close()  # In case the signal came just before a blocking read.
-        assert process.wait(PATIENCE) == (-number if name == "SIGKILL" else 128 + number)
+        assert process.wait(PATIENCE) == (
+            -number if name in ("SIGKILL", "SIGINT") else 128 + number
+        )
         assert process.stderr.read() == b""
     if name == "SIGKILL":
         [left] = Path().glob(".*.part")
@@ -177,8 +179,9 @@ def test_an_append_that_is_killed_while_it_copies(dnz):
     assert after.startswith(before) and after != before
     with pytest.raises(CorruptError):
         content("old.dnz")
-    with changing_nothing(), pytest.raises(CorruptError):
+    with pytest.raises(CorruptError):  # The dead process's lock does not hold it up.
         append("old.dnz", EARLIER)
+    assert Path("old.dnz").read_bytes() == after
     assert dnz("recover", "old.dnz")[0] == 1
     assert Path("old.recovered/intact").read_bytes() == EARLIER
 
@@ -336,10 +339,9 @@ def test_two_inputs_with_one_output_name(dnz):
 
 
 def test_rm_keeps_a_file_that_would_come_back_with_other_bytes(dnz):
-    packed = gzip.compress(b"BAM\1" + TEXT)
-    Path("x.bam").write_bytes(packed)
+    Path("y.fa").write_bytes(packed := gzip.compress(TEXT))
     with changing_nothing():
-        status, _, err = dnz("--rm", "x.bam")
+        status, _, err = dnz("--rm", "y.fa")
     assert status == 1 and "--raw" in err
-    assert dnz("--rm", "--raw", "x.bam")[0] == 0
-    assert content("x.bam.dnz") == packed and not os.path.exists("x.bam")
+    assert dnz("--rm", "--raw", "y.fa")[0] == 0
+    assert content("y.fa.dnz") == packed and not os.path.exists("y.fa")

@@ -48,9 +48,10 @@ def test_closing_the_file_of_a_file_system_uploads_it(bucket):
         assert file.read(9) == TEXT[7:16]
 
 
-def test_an_interrupted_write_does_not_pass_for_an_archive(tmp_path):
-    local, path = fsspec.filesystem("file"), tmp_path / "x.dnz"
-    with pytest.raises(KeyError), local.open(str(path), "wb", compression="dnz") as file:
+@pytest.mark.parametrize("opener", [fsspec.filesystem("file").open, fsspec.open])
+def test_an_interrupted_write_does_not_pass_for_an_archive(tmp_path, opener):
+    path = tmp_path / "x.dnz"
+    with pytest.raises(KeyError), opener(str(path), "wb", compression="dnz") as file:
         file.write(TEXT)
         raise KeyError
     with pytest.raises(dnacodecs.CorruptError, match="cut short"):

@@ -1,6 +1,7 @@
 """Texts stored both plainly and as archives, so that the real library can judge the adapter."""
 
 import random
+import re
 import runpy
 import warnings
 from pathlib import Path
@@ -108,3 +109,9 @@ UNPRINTABLE_QUALITIES = [
 on_all_texts = pytest.mark.parametrize(
     "texts", [lambda: generated_texts(180), sample_texts], ids=["generated", "samples"]
 )
+
+
+def counts_comments(archive):
+    """Whether a comment stands among a record's lines, where htslib may take it for letters."""
+    with dnacodecs.Archive(archive) as ours:
+        return ours.format == "fasta" and re.search(rb"(?s)>.*\n\W*[;#]", ours.read()) is not None

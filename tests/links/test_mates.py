@@ -114,7 +114,8 @@ def test_mates_are_found_among_other_files_and_on_a_reference(tmp_path):
         followers = [b for w in windows for n, b in enumerate(w.blocks) if w.partner(n)]
         assert sum(block.records for block in followers) == 2 * len(RIGHT)
     (tmp_path / "more.fq.gz").write_bytes(gzip.compress(TWO, 1))
-    dnacodecs.pack(["more.fq.gz", "genome.fa"], "run.dnz", append=True)
+    (tmp_path / "copy.fa").write_bytes(fasta)
+    dnacodecs.pack(["more.fq.gz", "copy.fa"], "run.dnz", append=True)
     dnacodecs.decompress_file("run.dnz", "all")
     assert (tmp_path / "all").read_bytes() == b"".join(texts) + TWO + fasta
 

@@ -74,8 +74,7 @@ def test_nothing_is_overwritten_unasked(fasta, tmp_path):
     assert dnz(fasta, "-o", tmp_path / "out") == 1
     assert (tmp_path / "out").read_text() == "kept"
     assert dnz(fasta, "-f", "-o", tmp_path / "out") == 0
-    with pytest.raises(SystemExit, match="2"):
-        dnz(fasta, "-f", "-o", fasta)
+    assert dnz(fasta, "-f", "-o", fasta) == 1
     assert fasta.read_bytes() == FASTA
 
 

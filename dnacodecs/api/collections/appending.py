@@ -13,7 +13,6 @@ from dnacodecs.container.window import Window
 from dnacodecs.engine.workers import Run
 from dnacodecs.errors import DnzError
 from dnacodecs.files.inputs import SourceFile
-from dnacodecs.files.remarks import Remark, remark
 from dnacodecs.links.feeding import feeds_space, first_in_scope, pool_bytes
 from dnacodecs.links.history import History
 from dnacodecs.links.reading import LEAST_MEMORY
@@ -44,10 +43,6 @@ class Earlier:
         if not is_same or (self._end < self._size and _is_whole(source)):
             raise DnzError("the collection was changed meanwhile, so nothing was added: try again")
         return self._end
-
-    def report_cut(self) -> None:
-        if self._end < self._size:
-            remark(Remark.NOTICE, f"those {self._size - self._end:,} bytes are now cut off")
 
     def space(self, has_reference: bool) -> Space | None:
         """The loaded space that new files may copy from, unless they are to start their own."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import io
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.access.contents import Contents, whole_members
 from dnacodecs.access.searching import ReferenceSearch
@@ -14,16 +15,21 @@ from dnacodecs.api.collections.inputs import Entry, Input, blaming, is_archive, 
 from dnacodecs.api.wiring import decode_file
 from dnacodecs.container.links import ReferenceId
 from dnacodecs.engine.workers import Run
-from dnacodecs.errors import CorruptError, DnzError, NoReferenceError
+from dnacodecs.errors import CorruptError, DnzError, NoReferenceError, OptionError
 from dnacodecs.files import naming
 from dnacodecs.files.inputs import SourceFile, open_input, open_source
-from dnacodecs.files.remarks import Remark, remark
-from dnacodecs.files.unwrapping import unwrapped
+from dnacodecs.files.lookahead import Lookahead
+from dnacodecs.files.members import wrapper_ahead
+from dnacodecs.files.remarks import Remark, listening, remark
+from dnacodecs.files.unwrapping import has_index, unwrapped
 from dnacodecs.links.reference import Reference
+
+if TYPE_CHECKING:
+    from tarfile import TarInfo
 
 #: A file of up to this size is taken out whole, so that any thread can go on with it.
 _MOST_HELD = 1 << 23
-_TAR_END = 1024
+_TAR_RECORD, _LARGEST_TAR_BLOCK = 512, 1 << 15
 
 
 def entries_of(
@@ -34,7 +40,7 @@ def entries_of(
     reference: naming.Place | None = None,
 ) -> Generator[Entry]:
     for given in inputs:
-        label = naming.without_secrets(given.path)
+        label = naming.shown(given.path)
         if given.name is not None and not is_archive(given, raw):
             yield plain_entry(given, raw, storage_options)
             continue
@@ -74,60 +80,101 @@ def _as_damage() -> Iterator[None]:
         raise CorruptError(f"it cannot be read ({error or 'it is cut short'})") from None
 
 
-def _entry(path: str, bundle: str, size: int, file: IO[bytes]) -> Entry:
+def _entry(
+    path: str, bundle: str, size: int, mode: int, file: IO[bytes], has: Callable[[str], bool]
+) -> Entry:
+    """`has` tells whether the bundle holds a path."""
     stored = "/".join(part for part in path.split("/") if part not in ("", "."))
-    name, label = naming.archive_name(stored, suffix=""), f"{bundle}: {path}"
-    reader: Any = _Reader(file.read)
-    if size <= _MOST_HELD:
-        with blaming(label), _as_damage():
-            reader = io.BytesIO(file.read())
-    return Entry(name, label, _given(reader), name != stored, size, size > _MOST_HELD)
+    label, ahead = f"{bundle}: {path}", Lookahead(_Reader(file.read))  # type: ignore[arg-type]
+    reader: Any = ahead
+    with blaming(label):
+        is_indexed = wrapper_ahead(ahead) == "BGZF" and has_index(path, has)
+        if size <= _MOST_HELD:
+            reader = io.BytesIO(ahead.take(size + 1))
+    name = stored if is_indexed else naming.archive_name(stored, suffix="")
+    return Entry(name, label, _given(reader), name != stored, size, size > _MOST_HELD, mode)
 
 
 def _given(file: Any) -> Callable[[], Any]:
     return lambda: file
 
 
-def _leave_out(path: str, bundle: str, kind: str = "not a regular file") -> None:
-    remark(Remark.WARNING, f"{bundle}: {path} was left out, since it is {kind}")
+def _leave_out(path: str, bundle: str) -> None:
+    remark(Remark.WARNING, f"{bundle}: {path} was left out, since it is not a regular file")
 
 
 def _in_zip(path: str, label: str, storage_options: Any) -> Iterator[Entry]:
     import zipfile
 
+    from dnacodecs.files import zips
+
     with contextlib.closing(open_source(path, storage_options)) as source, _as_damage():
         bundle = zipfile.ZipFile(io.BufferedReader(SourceFile(source), 1 << 20))
-        for listed in bundle.infolist():
-            if stat.S_ISLNK(listed.external_attr >> 16):
-                _leave_out(listed.filename, label)
-            elif not listed.is_dir():
-                with bundle.open(listed) as file:
-                    yield _entry(listed.filename, label, listed.file_size, file)
+        zips.check_all_listed(bundle, SourceFile(source).read_at, source.size)
+        members = [(zips.name_of(listed), listed) for listed in bundle.infolist()]
+        names = {name for name, _ in members}
+        for name, listed in members:
+            mode = listed.external_attr >> 16
+            if stat.S_ISLNK(mode):
+                _leave_out(name, label)
+            elif listed.file_size or not listed.is_dir():
+                with zips.open_member(bundle, listed) as file:
+                    size = listed.file_size
+                    yield _entry(name, label, size, mode or 0o644, file, names.__contains__)
 
 
 def _in_tar(path: str, label: str, run: Run, storage_options: Any) -> Iterator[Entry]:
+    @functools.cache
+    def names() -> set[str]:
+        with listening(lambda *said: None):
+            return {name for name, *_ in _tar_members(path, run, storage_options)}
+
+    def has(name: str) -> bool:
+        """What a pipe has yet to bring is not known, so it may hold anything."""
+        return not (naming.is_url(path) or naming.regular_status(path)) or name in names()
+
+    for name, listed, file in _tar_members(path, run, storage_options):
+        if listed.islnk():
+            problem = f"{name} is a hard link to {listed.linkname}"
+            raise OptionError(f"{problem}: pack the files, or a tar made with --hard-dereference")
+        if file is not None:
+            yield _entry(name, label, listed.size, listed.mode, file, has)
+        elif not listed.isdir():
+            _leave_out(name, label)
+
+
+def _tar_members(
+    path: str, run: Run, storage_options: Any
+) -> Iterator[tuple[str, TarInfo, IO[bytes] | None]]:
     import tarfile
 
     with (
         open_input(path, storage_options) as file,
-        unwrapped(file, run.submit, run.threads) as content,
+        unwrapped(file, run.submit, run.threads, is_padded=True) as content,
         _as_damage(),
     ):
         stream = _Forward(io.BufferedReader(content, 1 << 16))  # type: ignore[arg-type, type-var]
         with tarfile.TarFile(fileobj=stream, encoding="utf-8") as bundle:  # type: ignore[arg-type]
             while listed := bundle.next():
-                if listed.isfile():
-                    yield _entry(listed.name, label, listed.size, bundle.extractfile(listed))  # type: ignore[arg-type]
-                elif listed.islnk():
-                    _leave_out(listed.name, label, f"a hard link to {listed.linkname}")
-                elif not listed.isdir():
-                    _leave_out(listed.name, label)
-        # tarfile takes a damaged header, or a cut between two files, for the end.
-        is_end = not stream.last.strip(b"\0")
-        while is_end and stream.read(1 << 20):
-            is_end = not stream.last.strip(b"\0")
-        if not is_end or stream.tell() < bundle.offset + _TAR_END:
-            raise CorruptError(f"the tar is cut short or damaged at byte {bundle.offset}")
+                name = listed.pax_headers.get("GNU.sparse.name", listed.name)
+                yield name, listed, bundle.extractfile(listed) if listed.isfile() else None
+        _check_tar_end(stream, bundle.offset)
+
+
+def _check_tar_end(stream: _Forward, offset: int) -> None:
+    """tarfile takes a damaged header, or a cut between two files, for the end."""
+    if stream.last + stream.read(_TAR_RECORD) != bytes(2 * _TAR_RECORD):
+        raise CorruptError(f"the tar is cut short or damaged at byte {offset}")
+    rest = stream.read(_LARGEST_TAR_BLOCK)
+    is_padding = not rest.strip(b"\0")
+    # POSIX leaves the rest of the last block undefined, but a header there starts another tar.
+    is_undefined = not len(rest) % _TAR_RECORD and b"ustar" not in rest
+    while (is_padding or is_undefined) and stream.read(1 << 20):
+        is_padding, is_undefined = is_padding and not stream.last.strip(b"\0"), False
+    if not (is_padding or is_undefined):
+        raise CorruptError(f"other data follows the end of the tar at byte {offset}")
+    if not is_padding:
+        remark(Remark.UNUSED, f"the bytes after the end of the tar at byte {offset} went unused")
 
 
 class _Forward:
@@ -180,6 +227,8 @@ def _in_archive(
             yield Entry(naming.original_name(given.name), label, text, is_fleeting=True)
             return
         contents = Contents(source, run.threads, lookup=lookup, found=found)
+        if inside is None:
+            contents.check_whole()
         folder = given.name[: given.name.rfind("/") + 1] if inside is None else ""
         for name in contents.numbers if inside is None else [inside]:
             text = _given(TextReader(contents.texts(*contents.span(name), run)))

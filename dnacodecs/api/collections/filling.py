@@ -17,8 +17,9 @@ from dnacodecs.engine.pool import Task
 from dnacodecs.engine.workers import Run
 from dnacodecs.engine.writer import Writer
 from dnacodecs.files.lookahead import Lookahead
+from dnacodecs.files.members import wrapper_of
 from dnacodecs.files.remarks import Remark, listening, remark
-from dnacodecs.files.unwrapping import unwrapped, wrapper_of
+from dnacodecs.files.unwrapping import unwrapped
 from dnacodecs.text.block import Piece
 from dnacodecs.text.cutting import Cutter
 from dnacodecs.text.pairing import pair_name

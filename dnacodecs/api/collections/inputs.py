@@ -16,8 +16,11 @@ from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import naming
 from dnacodecs.files.inputs import open_input
 from dnacodecs.files.remarks import Remark, remark
+from dnacodecs.files.unwrapping import has_index
 
 _BUNDLE = r"(?i)\.(zip|tar|t(gz|bz2?|xz|zst)|tar\.(gz|bgz|bz2|xz|zst|zstd))$"
+#: What `<(tar -c ...)` gives. It has no name of its own, so it can only be a tar.
+_DESCRIPTOR = r"/dev/stdin|/(dev|proc/\w+)/fd/\d+"
 
 
 class Entry(NamedTuple):
@@ -33,6 +36,8 @@ class Entry(NamedTuple):
     size: int | None = None
     #: Whether it must be read before the next entry is asked for.
     is_fleeting: bool = False
+    #: The mode that a zip or a tar gives it.
+    mode: int = 0o644
 
 
 class Input(NamedTuple):
@@ -43,6 +48,8 @@ class Input(NamedTuple):
     status: os.stat_result | None
     #: The folder that was given, if it was found in one.
     folder: str | None = None
+    #: The mode bits that the folders from there down leave to it.
+    access: int = 0o777
 
 
 @contextlib.contextmanager
@@ -64,16 +71,17 @@ def list_inputs(files: Iterable[str], output: naming.Place, raw: bool) -> list[I
     """Made before any work starts, so that a file that cannot be read is found at once."""
     inputs, ours = list[Input](), naming.regular_status(output)
     for path in files:
+        path = naming.path_of(path) or path
         holder, inside = naming.split_inside(path)
         status = None if naming.is_url(path) else _readable(holder)
         if status and stat.S_ISDIR(status.st_mode):
-            inputs += (found._replace(folder=path) for found in _files_below(path, "", ours))
-        elif naming.is_same_file(path, output):
-            raise OptionError(f"{naming.without_secrets(path)} is both an input and the output")
+            inputs += (found._replace(folder=path) for found in _files_below(path, "", ours, 0o777))
+        elif re.fullmatch(_DESCRIPTOR, path) and raw:
+            raise OptionError(f"{path} has no name to be packed under")
         else:
             name = inside or naming.bare_name(path)
-            is_bundle = not (raw or inside) and re.search(_BUNDLE, name)
-            inputs.append(Input(path, None if is_bundle else name, status))
+            is_bundle = re.search(_BUNDLE, name) or re.fullmatch(_DESCRIPTOR, path)
+            inputs.append(Input(path, None if is_bundle and not (raw or inside) else name, status))
     return inputs
 
 
@@ -84,7 +92,11 @@ def _readable(path: str) -> os.stat_result:
     return status
 
 
-def _files_below(folder: str, prefix: str, output: os.stat_result | None) -> Iterator[Input]:
+def _files_below(
+    folder: str, prefix: str, output: os.stat_result | None, access: int
+) -> Iterator[Input]:
+    entered = os.stat(folder).st_mode
+    access &= 0o700 | (entered & 0o011) * 7
     for name in sorted(os.listdir(folder), key=os.fsencode):
         path = os.path.join(folder, name)
         if naming.is_temporary(name):
@@ -92,9 +104,9 @@ def _files_below(folder: str, prefix: str, output: os.stat_result | None) -> Ite
         status = _readable(path)
         if stat.S_ISREG(status.st_mode):
             if not (output and os.path.samestat(status, output)):
-                yield Input(path, prefix + name, status)
+                yield Input(path, prefix + name, status, access=access)
         elif stat.S_ISDIR(status.st_mode) and not os.path.islink(path):
-            yield from _files_below(path, f"{prefix}{name}/", output)
+            yield from _files_below(path, f"{prefix}{name}/", output, access)
         else:
             kind = "a link to a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file"
             remark(Remark.WARNING, f"{path} was left out, since it is {kind}")
@@ -109,10 +121,10 @@ def is_archive(given: Input, raw: bool) -> bool:
 
 def plain_entry(given: Input, raw: bool, storage_options: Mapping[str, Any] | None) -> Entry:
     assert given.name is not None
-    name = given.name if raw else naming.archive_name(given.name, suffix="")
+    name = (
+        given.name if raw or has_index(given.path) else naming.archive_name(given.name, suffix="")
+    )
     size = given.status.st_size if given.status and stat.S_ISREG(given.status.st_mode) else None
     opener = functools.partial(open_input, given.path, storage_options)
     is_pipe = given.status is not None and size is None  # Only the main thread can be interrupted.
-    return Entry(
-        name, naming.without_secrets(given.path), opener, name != given.name, size, is_pipe
-    )
+    return Entry(name, naming.shown(given.path), opener, name != given.name, size, is_pipe)

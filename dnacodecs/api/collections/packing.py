@@ -7,9 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from dnacodecs.access.needs import spare_reference
 from dnacodecs.access.searching import ReferenceSearch
-from dnacodecs.api.collections import replacing
 from dnacodecs.api.collections.appending import Earlier
 from dnacodecs.api.collections.bundles import entries_of
 from dnacodecs.api.collections.filling import Filler
@@ -22,6 +20,7 @@ from dnacodecs.api.collections.inputs import (
     plain_entry,
 )
 from dnacodecs.api.collections.names import Claims
+from dnacodecs.api.guard import Guard, check_names_kept
 from dnacodecs.api.wiring import open_writer
 from dnacodecs.codecs.levels import Method, choose_method
 from dnacodecs.container.file_table import TableWriter
@@ -31,7 +30,6 @@ from dnacodecs.errors import OptionError
 from dnacodecs.files import naming
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.naming import Place
-from dnacodecs.files.outputs import open_output
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -87,8 +85,6 @@ class Packing:
         self._options, self._reference = storage_options, reference
         #: How many files are done.
         self.count = 0
-        if reference is not None and naming.is_same_file(reference, dst):
-            raise OptionError("the output is the same file as the reference")
         path = naming.path_of(dst)
         self._path = path or ""
         if append and (path is None or naming.is_url(path)):
@@ -96,41 +92,36 @@ class Packing:
 
     def write(self, inputs: list[Input], method: Method, run: Run, is_moving: bool = False) -> None:
         """`is_moving` says that the inputs are then to be removed."""
-        at_stake = self._names_at_stake(inputs, is_moving)
+        guard = Guard([given.path for given in inputs], self._reference, self._options)
+        folders = {given.folder for given in inputs if given.folder}
+        at_stake = [] if self._append else guard.names_at_stake(self._path, folders, is_moving)
+        guard.check_outputs([self._dst])
+        guard.check_stored(self._dst if self._append else "")
         with contextlib.ExitStack() as stack:
             earlier = self._earlier(stack, run)
             taken = earlier.contents.numbers if earlier.contents else {}
             self._check_names(inputs, Claims(taken), at_stake)
             check = earlier.check if self._append else None
             output = stack.enter_context(
-                open_output(
-                    self._dst, self._overwrite, self._options, append=check, replace_link=not check
-                )
+                guard.open(self._dst, self._overwrite, append=check, replace_link=not check)
             )
+            for given in inputs:
+                if given.folder and given.status:
+                    output.keep_from(given.status.st_mode & given.access, given.status.st_gid)
+
+            def admit(entry: Entry) -> Entry:
+                output.keep_from(entry.mode, None)
+                return entry
+
             method, space = linking(method), None
             if method.links or self._reference is not None:
-                with blaming(naming.without_secrets(self._path)):
+                with blaming(naming.shown(self._path)):
                     space = earlier.space(self._reference is not None)
             writer = open_writer(output, method, run, self._reference, self._options, space)
             entries = entries_of(inputs, run, self._raw, self._options, self._reference)
             stack.enter_context(contextlib.closing(entries))
-            write_files(entries, writer, run, claims := Claims(taken), self._count)
-            replacing.refuse_loss(self._path, at_stake, claims)
-        earlier.report_cut()
-
-    def _names_at_stake(self, inputs: list[Input], is_moving: bool) -> list[str]:
-        """The files of a collection that is replaced, if their originals are likely to be gone."""
-        if self._append or not os.path.isfile(self._path):
-            return []
-        replacing.refuse_other_file(self._path)
-        for given in inputs:
-            if is_archive(given, raw=False):
-                with blaming(naming.without_secrets(given.path)):
-                    spare_reference(given.path, self._path, self._reference, self._options)
-        folders = {given.folder for given in inputs if given.folder}
-        if is_moving or replacing.lies_in(self._path, folders):
-            return replacing.names_in(self._path)
-        return []
+            write_files(map(admit, entries), writer, run, claims := Claims(taken), self._count)
+            check_names_kept(self._path, at_stake, claims)
 
     def _count(self, entry: Entry) -> None:
         self.count += 1
@@ -150,7 +141,7 @@ class Packing:
         for given in plain:
             claims.claim(*plain_entry(given, self._raw, None)[:2])
         if plain and len(plain) == len(inputs):
-            replacing.refuse_loss(self._path, at_stake, claims)
+            check_names_kept(self._path, at_stake, claims)
 
 
 def linking(method: Method) -> Method:

@@ -8,16 +8,15 @@ import io
 import os
 import stat
 import threading
-import unicodedata
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 from dnacodecs.access.contents import Contents
-from dnacodecs.access.needs import references_of
 from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.collections.names import fault_of, folders_of
+from dnacodecs.api.guard import Guard
 from dnacodecs.api.wiring import decode_file
 from dnacodecs.engine.reader import Placer
 from dnacodecs.engine.workers import Run
@@ -35,7 +34,7 @@ class Folder:
     """Makes files under names that came from an archive, and none outside itself."""
 
     def __init__(self, path: str, overwrite: bool = False, archive: Place | None = None) -> None:
-        """The files take the mode and time of `archive`, and none may replace it."""
+        """The files take the mode and time of `archive`."""
         self._path, self._overwrite, self._archive = path, overwrite, archive
         self._made: set[str] = set()
         #: Names that some file systems would not tell apart, and those of them that were opened.
@@ -53,12 +52,11 @@ class Folder:
             self._check_folder(folder)
         for name in names:
             self._check_file(name)
-        counts = Counter(map(_folded, names))
+        counts = Counter(map(naming.folded, names))
         self._alike = {folded: [] for folded, count in counts.items() if count > 1}
 
-    def replaced_by(self, names: Sequence[str]) -> list[str]:
-        paths = (os.path.join(self._path, name) for name in names)
-        return list(filter(os.path.isfile, paths))
+    def path_of(self, name: str) -> str:
+        return os.path.join(self._path, name)
 
     def open(self, name: str) -> Output:
         for folder in ["", *folders_of(name)]:
@@ -70,10 +68,10 @@ class Folder:
         return open_local(path, self._overwrite, self._archive, replace_link=True)
 
     def commit(self, name: str, output: Output) -> None:
-        path, others = os.path.join(self._path, name), self._alike.get(_folded(name), [])
+        others = self._alike.get(naming.folded(name), [])
         with output:
-            for other in others if os.path.lexists(path) else ():
-                if os.path.samestat(os.lstat(path), os.lstat(os.path.join(self._path, other))):
+            for other in others:
+                if naming.are_one_entry(self.path_of(name), self.path_of(other)):
                     raise OptionError(
                         f"this file system takes {name!r} for {other!r}: unpack it elsewhere"
                     )
@@ -95,12 +93,6 @@ class Folder:
             raise OptionError(f"{path} is in the way, and is not a regular file")
         if not self._overwrite:
             raise exists_error(path)
-        if self._archive is not None and naming.is_same_file(self._archive, path):
-            raise OptionError(f"{path} is the collection itself")
-
-
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFD", name).casefold()
 
 
 class Unpacking:
@@ -114,8 +106,9 @@ class Unpacking:
         reference: Place | None = None,
     ) -> None:
         self._run, self._source = run, open_source(archive, storage_options)
-        self._places = ReferenceSearch(archive, reference, storage_options, run.threads)
-        self._search = functools.lru_cache(1)(self._places)
+        self.guard = Guard([archive], reference, storage_options)
+        search = ReferenceSearch(archive, reference, storage_options, run.threads)
+        self._search = functools.lru_cache(1)(search)
         #: How many files are done.
         self.count = 0
         try:
@@ -156,11 +149,7 @@ class Unpacking:
         """Each file appears whole or not at all."""
         names = sorted(set(names), key=lambda name: (self.contents.span(name), name))
         folder.check(names)
-        for wanted in references_of(self.contents.store):
-            if path := self._places.found_among(wanted, folder.replaced_by(names)):
-                raise OptionError(
-                    f"{path} is the collection's reference: unpack elsewhere, with -C"
-                )
+        self.guard.check_outputs(map(folder.path_of, names))
         self._find_references(names)
         if len(names) == len(self.contents.numbers):
             self._write_all(folder)

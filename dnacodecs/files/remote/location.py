@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from urllib.parse import unquote
 
 from dnacodecs.errors import DnzError, OptionError, UnsupportedError
-from dnacodecs.files.naming import without_secrets
+from dnacodecs.files.naming import shown, without_secrets
 from dnacodecs.files.remote.web import session_options
 
 Result = TypeVar("Result")
@@ -57,7 +57,7 @@ def finish(work: Coroutine[Any, Any, Result]) -> Result:
 
 class Location:
     def __init__(self, url: str, options: Mapping[str, Any] | None) -> None:
-        self.url, self.shown = url, without_secrets(url)
+        self.url, self.shown = url, shown(url)
         self._options = dict(options or {})
         self._protocol = url.partition("://")[0]
         self.is_chain = "::" in self._protocol or bool(re.search(r"::[\w+.-]+://", url))
@@ -141,6 +141,7 @@ class Location:
 
     def _cause(self, error: Exception) -> str:
         text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        text = text.replace(self.url, self.shown)
         in_url = [part for found in _URL_SECRETS.findall(self.url) for part in found]
         secrets = [*_private_values(self._options), *in_url, *map(unquote, in_url)]
         for secret in sorted(secrets, key=len, reverse=True):

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dnacodecs.errors import OptionError
-from dnacodecs.files.local import AppendCheck, Output, exists_error, open_local
+from dnacodecs.files.local import AppendCheck, Output, exists_error
 from dnacodecs.files.remote.location import Location, finish, s3_error_code
 from dnacodecs.files.remote.staging import Staged
 
@@ -24,11 +24,11 @@ def open_output(
     if location.kind == "http" or location.is_chain:
         kind = "a chained" if location.is_chain else "an HTTP"
         raise OptionError(f"{kind} URL cannot be written to: give another output")
-    if url.startswith(("file://", "local://")):
-        return open_local(location.path, overwrite, append=append)
     if append:
         raise OptionError("a remote archive cannot be appended to: write a new one")
-    return (_Multipart if location.kind == "s3" else Staged)(location, overwrite)
+    output = (_Multipart if location.kind == "s3" else Staged)(location, overwrite)
+    output.replaces = overwrite
+    return output
 
 
 class _Multipart(Output):

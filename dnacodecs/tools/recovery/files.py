@@ -7,10 +7,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from dnacodecs.access.contents import other_names
 from dnacodecs.api.collections.names import Claims, fault_of
 from dnacodecs.api.collections.unpacking import Folder
-from dnacodecs.container.file_table import Listed
+from dnacodecs.container.file_table import Listed, other_names
 from dnacodecs.container.salvage import Damage, Finding, MemberEnd
 from dnacodecs.container.window import Window
 from dnacodecs.engine.workers import Progress

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import IO, Any, Self
 
 import dnacodecs
-from dnacodecs_integrations.paths import holds_text, plain_path
+from dnacodecs_integrations.paths import check_joined, holds_text, plain_path
 
 #: How text is decoded when no format is named: as `Archive` does, so that any header will do.
 TOLERANT: dict[str, Any] = {"encoding": "utf-8-sig", "errors": "surrogateescape"}
@@ -27,6 +27,8 @@ class Request(str):
 
     def open(self, mode: str) -> Any:
         path = str(self)
+        if not self.is_detected:
+            check_joined(path)
         if "b" in mode:
             return _BinaryInput(path)
         file: IO[str]
@@ -65,6 +67,8 @@ def open_path(file: Any, mode: str = "r", *args: Any, **kwargs: Any) -> Any:
         return file.open(mode)
     if not holds_text(file):
         return builtins.open(file, mode, *args, **kwargs)
+    if "r" in mode:
+        check_joined(os.fsdecode(file))
     kwargs |= dict(zip(("buffering", "encoding", "errors", "newline"), args, strict=False))
     kwargs.pop("buffering", None)
     if "b" in mode:

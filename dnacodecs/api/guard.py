@@ -1,0 +1,174 @@
+"""The one guard that every writer and remover asks, so that no only copy is lost or shown."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from dnacodecs.access.searching import ReferenceSearch
+from dnacodecs.container.chunks import MAGIC
+from dnacodecs.errors import DnzError, OptionError
+from dnacodecs.files import naming
+from dnacodecs.files.inputs import open_source
+from dnacodecs.files.local import AppendCheck, Output
+from dnacodecs.files.naming import Place
+from dnacodecs.files.outputs import open_output
+from dnacodecs.files.remarks import listening
+
+if TYPE_CHECKING:
+    from dnacodecs.container.links import ReferenceId
+
+
+class Guard:
+    """Knows what a job reads: its inputs, its reference, and the references that they need."""
+
+    def __init__(
+        self,
+        inputs: Iterable[Place] = (),
+        reference: Place | None = None,
+        storage_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._inputs, self._reference, self._options = list(inputs), reference, storage_options
+
+    def open(
+        self,
+        place: Place,
+        overwrite: bool = True,
+        *,
+        like: Place | None = None,
+        append: AppendCheck | None = None,
+        replace_link: bool = False,
+    ) -> Output:
+        """An output that replaces nothing that the job reads, and is as private as its inputs."""
+        self.check_outputs([place])
+        output = open_output(
+            place, overwrite, self._options, like=like, append=append, replace_link=replace_link
+        )
+        for given in self._inputs:
+            if status := naming.regular_status(naming.split_inside(given)[0]):
+                output.keep_from(status.st_mode, status.st_gid)
+        return output
+
+    def check_outputs(self, outputs: Iterable[Place]) -> None:
+        """Raise if writing one of these, even with -f, would destroy what the job reads."""
+        taken = [o for o in outputs if naming.regular_status(o) or _is_url(o)]
+        for output in taken:
+            if self._reference is not None and naming.is_same_file(self._reference, output):
+                raise _same_file(output, "reference")
+            if any(naming.is_same_file(given, output) for given in self._inputs):
+                raise _same_file(output, "input")
+        for given in self._inputs if taken else ():
+            if found := self.reference_among(given, taken):
+                raise _same_file(found, "reference")
+
+    def reference_among(self, archive: Place, files: Sequence[Place]) -> Place | None:
+        """Which of these files an archive cannot be read without. Any other input needs none."""
+        holder = naming.split_inside(archive)[0]
+        search = ReferenceSearch(holder, self._reference, self._options)
+        found = (search.found_among(wanted, files) for wanted in self.needed_by(holder))
+        return next(filter(None, found), None)
+
+    def needed_by(self, archive: Place) -> set[ReferenceId]:
+        from dnacodecs.access.contents import whole_members
+
+        path = naming.path_of(archive) or ""
+        is_named = naming.without_suffix(naming.shown(path)) is not None
+        if not (is_named if naming.is_url(path) else _is_archive(path)):
+            return set()
+        with (
+            contextlib.suppress(DnzError),  # Whoever reads it will say what is wrong.
+            listening(lambda *said: None),
+            contextlib.closing(open_source(path, self._options)) as source,
+        ):
+            scopes = (w.links.scope for w in whole_members(source)[0].windows if w.links)
+            return {scope.reference for scope in scopes if scope.reference}
+        return set()
+
+    def stands_for_reference(self, output: Place) -> bool:
+        """Whether the archive of the one input is what would be kept in the reference's place.
+
+        It must then not need that reference: an input is deleted once it has an archive.
+        """
+        reference = naming.path_of(self._reference) if self._reference is not None else None
+        if reference is None or naming.split_inside(reference)[1] is not None:
+            return False
+        path = naming.path_of(output)
+        is_beside = path is not None and _stem(path) == _stem(reference)
+        return is_beside or naming.is_same_file(self._inputs[0], reference)
+
+    def check_stored(self, archive: Place) -> None:
+        """Raise if an input is the reference of the archive that it is put in."""
+        reference = None if self._reference is None else naming.path_of(self._reference)
+        # A server may be showing the very file.
+        served = naming.bare_name(reference) if reference and naming.is_url(reference) else None
+        found = self.reference_among(archive, self._inputs)
+        for given in self._inputs if reference else ():
+            if naming.is_same_file(given, reference) or served == _bare_name(given):
+                found = given
+        if found is not None:
+            raise OptionError(f"{_label(found)} is the reference too, which the archive would need")
+
+    def names_at_stake(self, collection: str, folders: Iterable[str], removes: bool) -> list[str]:
+        """The files of a collection that is replaced, if their originals are likely to be gone.
+
+        That is so where inputs are removed, or it lies in one of the folders that are packed.
+        """
+        from dnacodecs.access.contents import Contents
+
+        status = naming.regular_status(collection)
+        if not (status and status.st_size):
+            return []
+        # With the archive's name forgotten, `-o *.fa` makes the first genome the output.
+        if naming.without_suffix(collection) is None and not _is_archive(collection):
+            problem = "it is not an archive, so it is not replaced: name a new output"
+            raise OptionError(f"{collection}: {problem}")
+        tops = tuple(os.path.join(os.path.realpath(top), "") for top in folders)
+        if removes or os.path.realpath(collection).startswith(tops):
+            with (
+                contextlib.closing(open_source(collection)) as source,
+                listening(lambda *said: None),
+                contextlib.suppress(DnzError),
+            ):
+                return list(Contents(source, 1).numbers)
+        return []
+
+
+def check_names_kept(collection: str, old: Iterable[str], new: Container[str]) -> None:
+    if lost := [name for name in old if name not in new]:
+        more = f" and {len(lost) - 1:,} more" if lost[1:] else ""
+        raise OptionError(
+            f"{collection}: replacing it would lose {lost[0]!r}{more}: "
+            "add to it with --append, or remove it first"
+        )
+
+
+def _is_archive(path: str) -> bool:
+    if naming.regular_status(path) is None:
+        return False
+    with open(path, "rb", buffering=0) as file:
+        return file.read(len(MAGIC)) == MAGIC
+
+
+def _is_url(place: Place) -> bool:
+    return naming.is_url(naming.path_of(place) or "")
+
+
+def _stem(path: str) -> str:
+    """What x.fa, x.fa.gz and x.fa.dnz in one folder have in common."""
+    path = naming.shown(naming.absolute(path))
+    return naming.without_suffix(path) or naming.archive_name(path, suffix="")
+
+
+def _bare_name(place: Place) -> str:
+    return naming.bare_name(naming.path_of(place) or "")
+
+
+def _label(place: Place) -> str:
+    return naming.shown(naming.path_of(place) or "")
+
+
+def _same_file(output: Place, role: str) -> OptionError:
+    named = f": {label}" if (label := _label(output)) else ""
+    return OptionError(f"the output is the same file as the {role}{named}")
