@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from dnacodecs.api.guard import Guard
     from dnacodecs_integrations.run.command import Settings, run_command
 
     command = arguments.command[1:] if arguments.command[:1] == ["--"] else arguments.command
@@ -55,5 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
         overwrite=arguments.force,
         reading=reading,
         method=options.method(arguments) | reading,
+        check_output=lambda output, given: Guard(given, arguments.reference).check_outputs(
+            [output]
+        ),
     )
     return run_command(command, settings, messages.say)

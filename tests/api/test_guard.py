@@ -304,3 +304,10 @@ def test_a_url_loses_its_secrets(url):
 def test_a_password_with_a_slash_is_not_shown():
     assert naming.shown("ftp://me:SE/CRET@host/x") == "ftp://host/x"
     assert naming.shown("http://host:80/a@b") == "http://host:80/a@b"
+
+
+def test_run_does_not_replace_the_reference_of_an_input(dnz):
+    Path("s.fa").write_bytes(TEXT + OTHER)
+    assert dnz("--rm", "x.fa")[0] == dnz("--ref", "x.fa.dnz", "s.fa")[0] == 0
+    status, _, said = dnz("run", "-f", "-o", "x.fa.dnz", "--", "cat", "s.fa.dnz")
+    assert status == 1 and "same file as the reference" in said and content("x.fa.dnz") == TEXT

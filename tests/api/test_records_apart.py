@@ -106,3 +106,8 @@ def test_a_copy_of_a_reader_does_not_go_on_in_another_archive():
 def test_two_spots_do_not_pass_for_mates(dnz, firsts, seconds, status):
     texts = ("".join(f"@{n}\nA\n+\nI\n" for n in names.split()) for names in (firsts, seconds))
     assert dnz("unpack", "--interleave", packed(*map(str.encode, texts)))[0] == status
+
+
+def test_a_command_is_not_given_files_that_run_together(dnz):
+    status, _, said = dnz("run", "--", "cat", packed(b">a\nAC", b">b\nGT\n"))
+    assert status == 1 and "run into" in said

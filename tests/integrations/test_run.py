@@ -350,7 +350,9 @@ def test_standard_output_never_replaces_an_input(output, given, capfd):
     dnacodecs.pack(["x.fa"], "all.dnz")
     before = Path(output).read_bytes()
     assert script(["-fo", output], "echo short", given) != 0
-    assert "-o would replace" in capfd.readouterr().err and Path(output).read_bytes() == before
+    assert (
+        "same file as the input" in capfd.readouterr().err and Path(output).read_bytes() == before
+    )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only /proc names the file")

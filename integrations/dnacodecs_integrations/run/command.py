@@ -6,7 +6,7 @@ import contextlib
 import errno
 import os
 import signal
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
@@ -14,7 +14,7 @@ from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.server import reap_children
 from dnacodecs_integrations.mount.storage import Storage
 from dnacodecs_integrations.mount.tree import INDEX_SUFFIX, Tree
-from dnacodecs_integrations.paths import SUFFIX, is_url, naming, split_member
+from dnacodecs_integrations.paths import SUFFIX, check_joined, is_url, naming
 from dnacodecs_integrations.run import arguments, copies
 from dnacodecs_integrations.run.arguments import Named, Word
 from dnacodecs_integrations.run.link_folder import PlainFile, Say
@@ -41,6 +41,8 @@ class Settings(NamedTuple):
     overwrite: bool
     reading: Mapping[str, Any]
     method: Mapping[str, Any]
+    #: Raises if an output would replace one of these files, or a reference that one needs.
+    check_output: Callable[[str, list[str]], None]
 
 
 def run_command(command: list[str], settings: Settings, say: Say) -> int:
@@ -114,11 +116,9 @@ class _Run:
         return self._compress_outputs(outputs)
 
     def _may_replace(self, output: str) -> bool:
-        """The one place that decides whether an archive is written over a file that exists."""
-        for part in (part for word in self._words[1:] for part in word):
-            given = part if isinstance(part, str) else split_member(part.archive)[0]
-            if os.path.exists(given) and os.path.exists(output) and os.path.samefile(given, output):
-                raise dnacodecs.OptionError(f"-o would replace {given}, which the command is given")
+        parts = (part for word in self._words[1:] for part in word)
+        given = [part if isinstance(part, str) else part.archive for part in parts]
+        self._settings.check_output(output, given)
         return self._settings.overwrite
 
     def _replaced(self, part: str | Named) -> str | PlainFile:
@@ -132,6 +132,9 @@ class _Run:
         elif self._settings.streams:
             key = len(files)
         if key not in files:
+            if part.is_input:
+                with naming(part.archive):
+                    check_joined(part.archive)
             file = files[key] = self._workspace.plain_file(part.archive, part.is_input)
             if not part.is_input:
                 file.folder.unfinished.add(file.path)
