@@ -275,7 +275,7 @@ def test_an_output_that_cannot_be_compressed_is_kept(capfd):
 def test_a_reference_serves_inputs_and_outputs(mode, capfd):
     Path("far").mkdir()
     Path("far/ref.fa").write_bytes(fasta([dna(50_000)]))
-    dnacodecs.compress_file("far/ref.fa", "s.fa.dnz", reference="far/ref.fa")
+    Path("s.fa.dnz").write_bytes(dnacodecs.compress(fasta([dna(50_000)]), reference="far/ref.fa"))
     assert script(mode, 'cat "$1"', "s.fa.dnz") == 1
     assert "needs the reference 'ref.fa'" in capfd.readouterr().err
     assert script([*mode, "--ref", "far/ref.fa"], 'cat "$1" > "$2"', "s.fa.dnz", "t.dnz") == 0
