@@ -115,7 +115,7 @@ def main() -> None:
         columns = ["bytes", "compress, s", "decompress, s", "compress, MB", "decompress, MB"]
         print_table([path.name, *columns], rows(path))
     if arguments.plot:
-        from dnacodecs.tools.plotting import size_against_time
+        from dnacodecs.api.plots import size_against_time
 
         arguments.plot.write_bytes(size_against_time(points, arguments.plot.suffix[1:]))
 

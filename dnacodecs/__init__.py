@@ -10,13 +10,13 @@ from dnacodecs.jit import forks as _forks
 
 TYPE_CHECKING = False  # Importing `typing` would take longer than all the rest.
 if TYPE_CHECKING:
-    from dnacodecs.access.archive import Archive
+    from dnacodecs.api.archive import Archive
+    from dnacodecs.api.archive_file import open
     from dnacodecs.api.collections.collection import Collection
-    from dnacodecs.api.collections.packing import pack
+    from dnacodecs.api.collections.pack import pack
     from dnacodecs.api.fasta_file import FastaFile
     from dnacodecs.api.fastx_file import FastxFile
-    from dnacodecs.api.streaming import open
-    from dnacodecs.api.tidying import tidy
+    from dnacodecs.api.tidy import tidy
     from dnacodecs.api.whole import compress, compress_file, decompress, decompress_file
     from dnacodecs.codecs.contract import Codec, Job, Option, Payload, RangeDecoder, window_option
     from dnacodecs.codecs.registry import get_codec
@@ -75,9 +75,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "dnacodecs.access.archive": ("Archive",),
+    "dnacodecs.api.archive": ("Archive",),
     "dnacodecs.api.collections.collection": ("Collection",),
-    "dnacodecs.api.collections.packing": ("pack",),
+    "dnacodecs.api.collections.pack": ("pack",),
     "dnacodecs.api.whole": ("compress", "compress_file", "decompress", "decompress_file"),
     "dnacodecs.codecs.contract": (
         "Codec",
@@ -89,8 +89,8 @@ _HOMES = {
     ),
     "dnacodecs.codecs.registry": ("get_codec",),
     "dnacodecs.errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
-    "dnacodecs.api.streaming": ("open",),
-    "dnacodecs.api.tidying": ("tidy",),
+    "dnacodecs.api.archive_file": ("open",),
+    "dnacodecs.api.tidy": ("tidy",),
     "dnacodecs.hookspecs": ("hookimpl",),
     "dnacodecs.api.fasta_file": ("FastaFile",),
     "dnacodecs.api.fastx_file": ("FastxFile",),

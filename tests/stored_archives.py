@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import dnacodecs
-from dnacodecs.access.contents import is_collection
+from dnacodecs.decode.contents import is_collection
 
 FOLDER = Path(__file__).with_name("stored")
 #: For each archive, what `describe` gave when it was stored.

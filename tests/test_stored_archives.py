@@ -12,18 +12,18 @@ import pytest
 import dnacodecs
 import reference_decoder
 from dnacodecs.codecs import registry
+from dnacodecs.container import block as kinds
 from dnacodecs.container import chunks
 from dnacodecs.container.links import read_links
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import _HAVE_MODELS, LINKS
 from dnacodecs.errors import DnzError
+from dnacodecs.formats import names, qualities
+from dnacodecs.formats.names.fields import MAX_COLUMNS
+from dnacodecs.formats.streams import MODELLED
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.streams import names, qualities
-from dnacodecs.streams.names.fields import MAX_COLUMNS
-from dnacodecs.streams.placements.decoding import Placements
-from dnacodecs.streams.storing import MODELLED
-from dnacodecs.text import block as kinds
-from links.populations import Pipe
+from dnacodecs.reads.decoder import Placements
+from rlz.populations import Pipe
 from samples import fasta_records
 from stored_archives import FOLDER, MANIFEST, describe, sequences_of, sha256
 

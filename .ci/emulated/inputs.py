@@ -9,7 +9,7 @@ import numpy as np
 
 import read_samples
 import samples
-from links.populations import descendant, joined, population
+from rlz.populations import descendant, joined, population
 
 LETTERS = np.frombuffer(b"ACGT", np.uint8)
 

@@ -7,12 +7,12 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
-from dnacodecs.access.archive import Archive
-from dnacodecs.access.htslib import HtslibArchive
-from dnacodecs.access.searching import reference_path
+from dnacodecs.api.archive import Archive
+from dnacodecs.api.faidx.htslib import HtslibArchive
 from dnacodecs.api.lookalike import Lookalike
+from dnacodecs.decode.reference_search import reference_path
 from dnacodecs.errors import CorruptError, DnzError, NoRecordsError
-from dnacodecs.files.naming import absolute, is_url, shown
+from dnacodecs.files.paths import absolute, is_url, shown
 
 #: pysam holds positions in 32 bits.
 _LIMIT = 2**31 - 1

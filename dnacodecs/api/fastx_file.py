@@ -7,12 +7,12 @@ import threading
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
-from dnacodecs.access.searching import reference_path
+from dnacodecs.api.archive_file import ArchiveReader
 from dnacodecs.api.lookalike import Lookalike
-from dnacodecs.api.streaming import ArchiveReader
+from dnacodecs.decode.reference_search import reference_path
 from dnacodecs.errors import DnzError, NoRecordsError, UnsupportedError
-from dnacodecs.files.naming import absolute, shown
-from dnacodecs.text.sniffing import LOST_HEADER, sequence_in_title
+from dnacodecs.files.paths import absolute, shown
+from dnacodecs.formats.sniff import LOST_HEADER, sequence_in_title
 
 _CHUNK_SIZE = 1 << 18
 
@@ -116,7 +116,7 @@ class FastxFile(Lookalike):
         self._process, self._rest, self._is_read = os.getpid(), b"", False
 
     def _read_batch(self) -> None:
-        from dnacodecs.api import fastx_parsing
+        from dnacodecs.formats import kseq
 
         if self._file is not None and self._process != os.getpid():
             self._go_on(self._file)
@@ -131,8 +131,8 @@ class FastxFile(Lookalike):
                 raise NoRecordsError(f"{shown(self._path)}: {LOST_HEADER}")
             self._rest, self._is_read = self._rest + more, not more
         try:
-            fields, size = fastx_parsing.parse(self._rest, self._is_read)
-        except fastx_parsing.BadQualityError as name:
+            fields, size = kseq.parse(self._rest, self._is_read)
+        except kseq.BadQualityError as name:
             path = shown(self._path)
             raise ValueError(f"truncated quality string in {path}, at {name.args[0]!r}") from None
         if self._is_read and not size:

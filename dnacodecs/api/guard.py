@@ -7,15 +7,15 @@ import os
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.container.chunks import MAGIC
+from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.errors import DnzError, OptionError
-from dnacodecs.files import naming
+from dnacodecs.files import paths
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.local import AppendCheck, Output
-from dnacodecs.files.naming import Place
+from dnacodecs.files.notices import listening
 from dnacodecs.files.outputs import open_output
-from dnacodecs.files.remarks import listening
+from dnacodecs.files.paths import Place
 
 if TYPE_CHECKING:
     from dnacodecs.container.links import ReferenceId
@@ -47,17 +47,17 @@ class Guard:
             place, overwrite, self._options, like=like, append=append, replace_link=replace_link
         )
         for given in self._inputs:
-            if status := naming.regular_status(naming.split_inside(given)[0]):
+            if status := paths.regular_status(paths.split_inside(given)[0]):
                 output.keep_from(status.st_mode, status.st_gid)
         return output
 
     def check_outputs(self, outputs: Iterable[Place]) -> None:
         """Raise if writing one of these, even with -f, would destroy what the job reads."""
-        taken = [o for o in outputs if naming.regular_status(o) or _is_url(o)]
+        taken = [o for o in outputs if paths.regular_status(o) or _is_url(o)]
         for output in taken:
-            if self._reference is not None and naming.is_same_file(self._reference, output):
+            if self._reference is not None and paths.is_same_file(self._reference, output):
                 raise _same_file(output, "reference")
-            if any(naming.is_same_file(given, output) for given in self._inputs):
+            if any(paths.is_same_file(given, output) for given in self._inputs):
                 raise _same_file(output, "input")
         for given in self._inputs if taken else ():
             if found := self.reference_among(given, taken):
@@ -65,17 +65,17 @@ class Guard:
 
     def reference_among(self, archive: Place, files: Sequence[Place]) -> Place | None:
         """Which of these files an archive cannot be read without. Any other input needs none."""
-        holder = naming.split_inside(archive)[0]
+        holder = paths.split_inside(archive)[0]
         search = ReferenceSearch(holder, self._reference, self._options)
         found = (search.found_among(wanted, files) for wanted in self.needed_by(holder))
         return next(filter(None, found), None)
 
     def needed_by(self, archive: Place) -> set[ReferenceId]:
-        from dnacodecs.access.contents import whole_members
+        from dnacodecs.decode.contents import whole_members
 
-        path = naming.path_of(archive) or ""
-        is_named = naming.without_suffix(naming.shown(path)) is not None
-        if not (is_named if naming.is_url(path) else _is_archive(path)):
+        path = paths.path_of(archive) or ""
+        is_named = paths.without_suffix(paths.shown(path)) is not None
+        if not (is_named if paths.is_url(path) else _is_archive(path)):
             return set()
         with (
             contextlib.suppress(DnzError),  # Whoever reads it will say what is wrong.
@@ -91,21 +91,21 @@ class Guard:
 
         It must then not need that reference: an input is deleted once it has an archive.
         """
-        reference = naming.path_of(self._reference) if self._reference is not None else None
-        if reference is None or naming.split_inside(reference)[1] is not None:
+        reference = paths.path_of(self._reference) if self._reference is not None else None
+        if reference is None or paths.split_inside(reference)[1] is not None:
             return False
-        path = naming.path_of(output)
+        path = paths.path_of(output)
         is_beside = path is not None and _stem(path) == _stem(reference)
-        return is_beside or naming.is_same_file(self._inputs[0], reference)
+        return is_beside or paths.is_same_file(self._inputs[0], reference)
 
     def check_stored(self, archive: Place) -> None:
         """Raise if an input is the reference of the archive that it is put in."""
-        reference = None if self._reference is None else naming.path_of(self._reference)
+        reference = None if self._reference is None else paths.path_of(self._reference)
         # A server may be showing the very file.
-        served = naming.bare_name(reference) if reference and naming.is_url(reference) else None
+        served = paths.bare_name(reference) if reference and paths.is_url(reference) else None
         found = self.reference_among(archive, self._inputs)
         for given in self._inputs if reference else ():
-            if naming.is_same_file(given, reference) or served == _bare_name(given):
+            if paths.is_same_file(given, reference) or served == _bare_name(given):
                 found = given
         if found is not None:
             raise OptionError(f"{_label(found)} is the reference too, which the archive would need")
@@ -115,13 +115,13 @@ class Guard:
 
         That is so where inputs are removed, or it lies in one of the folders that are packed.
         """
-        from dnacodecs.access.contents import Contents
+        from dnacodecs.decode.contents import Contents
 
-        status = naming.regular_status(collection)
+        status = paths.regular_status(collection)
         if not (status and status.st_size):
             return []
         # With the archive's name forgotten, `-o *.fa` makes the first genome the output.
-        if naming.without_suffix(collection) is None and not _is_archive(collection):
+        if paths.without_suffix(collection) is None and not _is_archive(collection):
             problem = "it is not an archive, so it is not replaced: name a new output"
             raise OptionError(f"{collection}: {problem}")
         tops = tuple(os.path.join(os.path.realpath(top), "") for top in folders)
@@ -145,28 +145,28 @@ def check_names_kept(collection: str, old: Iterable[str], new: Container[str]) -
 
 
 def _is_archive(path: str) -> bool:
-    if naming.regular_status(path) is None:
+    if paths.regular_status(path) is None:
         return False
     with open(path, "rb", buffering=0) as file:
         return file.read(len(MAGIC)) == MAGIC
 
 
 def _is_url(place: Place) -> bool:
-    return naming.is_url(naming.path_of(place) or "")
+    return paths.is_url(paths.path_of(place) or "")
 
 
 def _stem(path: str) -> str:
     """What x.fa, x.fa.gz and x.fa.dnz in one folder have in common."""
-    path = naming.shown(naming.absolute(path))
-    return naming.without_suffix(path) or naming.archive_name(path, suffix="")
+    path = paths.shown(paths.absolute(path))
+    return paths.without_suffix(path) or paths.archive_name(path, suffix="")
 
 
 def _bare_name(place: Place) -> str:
-    return naming.bare_name(naming.path_of(place) or "")
+    return paths.bare_name(paths.path_of(place) or "")
 
 
 def _label(place: Place) -> str:
-    return naming.shown(naming.path_of(place) or "")
+    return paths.shown(paths.path_of(place) or "")
 
 
 def _same_file(output: Place, role: str) -> OptionError:

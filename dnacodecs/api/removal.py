@@ -9,22 +9,22 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import IO, Any
 
-from dnacodecs.access.contents import is_collection
-from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.collections.bundles import TextReader, entries_of
-from dnacodecs.api.collections.filling import content_of
 from dnacodecs.api.collections.inputs import Input
-from dnacodecs.api.collections.unpacking import Unpacking
+from dnacodecs.api.collections.intake import content_of
+from dnacodecs.api.collections.unpack import Unpacking
 from dnacodecs.api.guard import Guard
 from dnacodecs.api.whole import writes_bgzf
 from dnacodecs.api.wiring import decode_file
-from dnacodecs.engine.workers import Run
+from dnacodecs.decode.contents import is_collection
+from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.errors import DnzError, OptionError
-from dnacodecs.files import naming, system
+from dnacodecs.files import paths, system
+from dnacodecs.files.compressed import has_index, keeps_bytes, unwrapped
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import wrapper_ahead
-from dnacodecs.files.remarks import Remark, listening, overhearing, remark
-from dnacodecs.files.unwrapping import has_index, keeps_bytes, unwrapped
+from dnacodecs.files.notices import Remark, listening, overhearing, remark
+from dnacodecs.threads.run import Run
 
 _STEP = 1 << 22
 
@@ -33,22 +33,22 @@ class Removal:
     """Each `of_` method gives a context manager, to go around the job that writes the output."""
 
     def __init__(
-        self, paths: list[str], output: str, threads: int | None, reference: str | None
+        self, inputs: list[str], output: str, threads: int | None, reference: str | None
     ) -> None:
-        self._paths = [naming.path_of(path) or path for path in paths]
-        self._output, self._threads = naming.path_of(output) or output, threads
-        self._reference = reference and naming.path_of(reference)
-        self._kept = "it was kept" if len(paths) == 1 else "the inputs were kept"
+        self._paths = [paths.path_of(path) or path for path in inputs]
+        self._output, self._threads = paths.path_of(output) or output, threads
+        self._reference = reference and paths.path_of(reference)
+        self._kept = "it was kept" if len(inputs) == 1 else "the inputs were kept"
 
     def of_file(self, raw: bool) -> AbstractContextManager[None]:
         """One file is compressed."""
         [path] = self._paths
-        if naming.regular_status(path):
+        if paths.regular_status(path):
             with open(path, "rb") as file:
                 ahead = Lookahead(file)
                 raw = raw or keeps_bytes(ahead, path, self._output)
                 kind = None if raw else wrapper_ahead(ahead)
-            if kind and (has_index(path) or not naming.has_wrapper_suffix(path)):
+            if kind and (has_index(path) or not paths.has_wrapper_suffix(path)):
                 raise OptionError(
                     f"it is compressed with {kind}, so only the content inside would come back: "
                     "use --raw to store the file itself, or leave out --rm"
@@ -101,7 +101,7 @@ class Removal:
         with overhearing() as remarks:
             yield
         self._refuse_doubtful(remarks)
-        if naming.regular_status(self._output) is None:
+        if paths.regular_status(self._output) is None:
             raise DnzError(f"{self._kept}, since the output is not a regular file")
         system.sync_to_disk(self._output)
         with listening(lambda *said: remarks.append(said)), Run(self._threads) as run:
@@ -117,22 +117,22 @@ class Removal:
             with contextlib.suppress(FileNotFoundError):  # It was named twice, through a link.
                 system.remove(path)
         if needed := {wanted.name for wanted in guard.needed_by(self._output)}:
-            kept = naming.shown(self._reference or " and ".join(sorted(needed)))
+            kept = paths.shown(self._reference or " and ".join(sorted(needed)))
             problem = f"keep {kept}, without which {self._output} cannot be read"
             remark(Remark.NOTICE, f"{self._kept.replace('kept', 'removed')}: {problem}")
 
     def _check_removable(self, guard: Guard) -> list[tuple[int, ...] | None]:
-        if naming.is_url(self._output):
+        if paths.is_url(self._output):
             raise OptionError("inputs are removed only for a local output")
         reference = self._reference
-        is_there = reference and not naming.is_url(reference) and os.path.exists(reference)
-        if is_there and not naming.regular_status(reference):  # The comparison reads it again.
+        is_there = reference and not paths.is_url(reference) and os.path.exists(reference)
+        if is_there and not paths.regular_status(reference):  # The comparison reads it again.
             raise OptionError("--rm needs a reference that is a file, and not a pipe")
         guard.check_stored("")
         for path in self._paths:
-            if naming.is_url(path) or (os.stat(path) and not naming.regular_status(path)):
+            if paths.is_url(path) or (os.stat(path) and not paths.regular_status(path)):
                 raise OptionError(
-                    f"only a local, regular file can be removed, not {naming.shown(path)}"
+                    f"only a local, regular file can be removed, not {paths.shown(path)}"
                 )
         return list(map(_identity_of, self._paths))
 
@@ -155,7 +155,7 @@ class Removal:
 
 
 def _identity_of(path: str) -> tuple[int, ...] | None:
-    status = naming.regular_status(path)
+    status = paths.regular_status(path)
     return status and (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
 
 

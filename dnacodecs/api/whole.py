@@ -7,24 +7,24 @@ import io
 from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
 
-from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.guard import Guard
 from dnacodecs.api.wiring import decode_file, decode_inside, open_writer, text_reader
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container import foreign
-from dnacodecs.engine.resources import whole_number
-from dnacodecs.engine.workers import Progress, Run
-from dnacodecs.files import naming
+from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.files import paths
 from dnacodecs.files.inputs import open_input
 from dnacodecs.files.local import Output
 from dnacodecs.files.lookahead import Lookahead
-from dnacodecs.files.naming import Place
-from dnacodecs.files.remarks import Remark, remark
+from dnacodecs.files.notices import Remark, remark
+from dnacodecs.files.paths import Place
+from dnacodecs.threads.resources import whole_number
+from dnacodecs.threads.run import Progress, Run
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from dnacodecs.engine.writer import Writer
+    from dnacodecs.encode.writer import Writer
 
 
 def compress(
@@ -54,7 +54,7 @@ def compress(
     method, archive = choose_method(level, codec, options, verify), io.BytesIO()
     with Run(threads, memory) as run:
         writer = open_writer(Output(archive), method, run, reference)
-        writer.write(naming.as_bytes(data))
+        writer.write(paths.as_bytes(data))
         writer.finish()
     return archive.getvalue()
 
@@ -69,7 +69,7 @@ def decompress(
 ) -> bytes:
     """The bytes that an archive holds. Past `max_size` of them it raises `LimitError`."""
     text = io.BytesIO()
-    archive = io.BytesIO(blob if isinstance(blob, bytes) else naming.as_bytes(blob))
+    archive = io.BytesIO(blob if isinstance(blob, bytes) else paths.as_bytes(blob))
     decompress_file(archive, text, threads, max_size=max_size, memory=memory, reference=reference)
     return text.getvalue()
 
@@ -104,11 +104,11 @@ def compress_file(
         progress: Called, from any thread, with each further number of bytes of text done.
         storage_options: For fsspec, where `src` or `dst` is a URL.
     """
+    from dnacodecs.files.compressed import has_index, keeps_bytes
     from dnacodecs.files.members import wrapper_ahead
-    from dnacodecs.files.unwrapping import has_index, keeps_bytes
 
     method = choose_method(level, codec, options, verify)
-    dst = naming.archive_name(src, raw or has_index(src)) if dst is None else dst
+    dst = paths.archive_name(src, raw or has_index(src)) if dst is None else dst
     guard = Guard([src], reference, storage_options)
     if guard.stands_for_reference(dst):
         reference = None
@@ -122,7 +122,7 @@ def compress_file(
         file: Any = Lookahead(opened)
         raw, is_shipped = raw or keeps_bytes(file, src, dst), False
         if executor is not None and reference is not None:
-            from dnacodecs.api.shipping import LOCAL_TURN, compress_on_worker
+            from dnacodecs.api.cluster import LOCAL_TURN, compress_on_worker
 
             settings = output, method, run, storage_options
             is_shipped = not raw and compress_on_worker(src, reference, *settings)
@@ -132,7 +132,7 @@ def compress_file(
             text = None if not raw and wrapper_ahead(file) else text
             writer = open_writer(output, method, run, reference, storage_options, text=text)
             _write_all(file, writer, raw, run)
-    if naming.has_wrapper_suffix(name := naming.shown(naming.path_of(dst) or "")):
+    if paths.has_wrapper_suffix(name := paths.shown(paths.path_of(dst) or "")):
         remark(Remark.NOTICE, f"{name} is a .dnz archive, which its name does not suggest")
     return dst
 
@@ -156,8 +156,8 @@ def decompress_file(
     none is given, it is looked for beside `src`, and then in the folders of DNACODECS_REFERENCES.
     """
     cap = None if max_size is None else whole_number("max_size", max_size)
-    dst = naming.original_name(src) if dst is None else dst
-    archive, inside = naming.split_inside(src)
+    dst = paths.original_name(src) if dst is None else dst
+    archive, inside = paths.split_inside(src)
     with (
         open_input(archive, storage_options) as file,
         Guard([src], reference, storage_options).open(
@@ -181,19 +181,19 @@ def decompress_file(
             return dst
         for text in texts:
             output.write(text.data)
-    if naming.promises_compression(dst, src):
+    if paths.promises_compression(dst, src):
         problem = "was not compressed: of such names, only those like x.gz are"
-        remark(Remark.NOTICE, f"{naming.path_of(dst)} {problem}")
+        remark(Remark.NOTICE, f"{paths.path_of(dst)} {problem}")
     return dst
 
 
 def writes_bgzf(archive: Place, output: Place) -> bool:
-    name = naming.shown(naming.path_of(output) or "")
-    return naming.has_gzip_suffix(name) and naming.promises_compression(output, archive)
+    name = paths.shown(paths.path_of(output) or "")
+    return paths.has_gzip_suffix(name) and paths.promises_compression(output, archive)
 
 
 def _write_all(file: IO[bytes], writer: Writer, raw: bool, run: Run) -> None:
-    from dnacodecs.files.unwrapping import unwrapped
+    from dnacodecs.files.compressed import unwrapped
 
     if raw:
         writer.copy_from(file)

@@ -7,23 +7,23 @@ import os
 from collections.abc import Generator, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
-from dnacodecs.access.searching import ReferenceSearch, reference_path
 from dnacodecs.codecs.levels import Method
-from dnacodecs.container.sources import FileSource, regular_file
-from dnacodecs.engine.workers import Run
+from dnacodecs.decode.reference_search import ReferenceSearch, reference_path
 from dnacodecs.errors import LimitError
 from dnacodecs.files.inputs import is_seekable
 from dnacodecs.files.local import Output
-from dnacodecs.files.naming import Place
+from dnacodecs.files.paths import Place
+from dnacodecs.files.sources import FileSource, regular_file
 from dnacodecs.kernels import U8
+from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
-    from dnacodecs.engine.reader import Placer
-    from dnacodecs.engine.writer import Writer
-    from dnacodecs.links.history import Rereader
-    from dnacodecs.links.reference import Lookup
-    from dnacodecs.links.replaying import TextReader
-    from dnacodecs.links.space import Space
+    from dnacodecs.decode.history import Rereader
+    from dnacodecs.decode.pipeline import Placer
+    from dnacodecs.encode.replay import TextReader
+    from dnacodecs.encode.writer import Writer
+    from dnacodecs.rlz.dictionary import Space
+    from dnacodecs.rlz.reference import Lookup
 
 
 def open_writer(
@@ -39,20 +39,20 @@ def open_writer(
 
     `text` reads again all that the writer will be given, which spares a pipe a temporary file.
     """
-    from dnacodecs.engine.member import Member
-    from dnacodecs.engine.windows import PlainWindows
-    from dnacodecs.engine.writer import Writer
+    from dnacodecs.encode.member import Member
+    from dnacodecs.encode.windows import PlainWindows
+    from dnacodecs.encode.writer import Writer
 
     path, member = reference_path(reference), Member(output.write, run)
     if not (method.links or path or earlier):
         return Writer(member, PlainWindows(member, method, run), method, run)
-    from dnacodecs.links.history import History
-    from dnacodecs.links.replaying import Replay
-    from dnacodecs.links.writing import LinkingWindows
+    from dnacodecs.decode.history import History
+    from dnacodecs.encode.replay import Replay
+    from dnacodecs.encode.strategy import LinkingWindows
 
     load = None
     if path:
-        from dnacodecs.access.references import load_reference
+        from dnacodecs.decode.references import load_reference
 
         load = functools.partial(load_reference, path, storage_options, run.threads)
     reread = output.rereader()
@@ -79,7 +79,7 @@ def decode_file(
     cap: int | None = None,
 ) -> Generator[U8]:
     """The text of each block of the archive that starts at the file's position."""
-    from dnacodecs.links.reading import decode_archive
+    from dnacodecs.decode.sequential import decode_archive
 
     return decode_archive(file, run, search, _rereader(file), place, cap)
 
@@ -88,7 +88,7 @@ def decode_inside(
     file: Any, name: str, run: Run, search: ReferenceSearch, cap: int | None = None
 ) -> Generator[U8]:
     """The text of one file of a collection, which `open_input` has opened."""
-    from dnacodecs.access.contents import Contents
+    from dnacodecs.decode.contents import Contents
 
     source = getattr(file, "source", None) or FileSource(file, 0, owned=False)
     contents = Contents(source, run.threads, lookup=search)

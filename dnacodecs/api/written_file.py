@@ -14,17 +14,17 @@ from collections.abc import Callable
 from types import FrameType
 from typing import TYPE_CHECKING, Any
 
-from dnacodecs.engine.workers import Run
 from dnacodecs.errors import DnzError
 from dnacodecs.files.local import Output
-from dnacodecs.files.naming import (
+from dnacodecs.files.paths import (
     as_bytes,
     path_of,
     shown,
 )
+from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
-    from dnacodecs.engine.writer import Writer
+    from dnacodecs.encode.writer import Writer
 
 _RETURNS = {code for name, code in opcode.opmap.items() if name.startswith("RETURN_")}
 

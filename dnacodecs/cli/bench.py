@@ -14,7 +14,7 @@ from dnacodecs.cli import messages, options
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from dnacodecs.tools.comparison import Contender, Result
+    from dnacodecs.api.bench import Contender, Result
 
 _ROW = "  {:<14}{:>16}{:>11}{:>16}{:>18}"
 
@@ -40,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _contenders(arguments: argparse.Namespace) -> list[Contender]:
     from dnacodecs import OptionError
+    from dnacodecs.api.bench import general_purpose, ours
     from dnacodecs.codecs import registry
-    from dnacodecs.tools.comparison import general_purpose, ours
 
     installed, threads = registry.installed(), arguments.threads
     codecs = installed.names() if "all" in arguments.codec else arguments.codec
@@ -66,11 +66,11 @@ def _row(result: Result) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from dnacodecs.api import plots
+    from dnacodecs.api.bench import compare
     from dnacodecs.api.guard import Guard
-    from dnacodecs.tools import plotting
-    from dnacodecs.tools.comparison import compare
 
-    kind = arguments.plot and plotting.picture_format(arguments.plot)
+    kind = arguments.plot and plots.picture_format(arguments.plot)
     messages.announce_compiling()
     contenders, results = _contenders(arguments), []
 
@@ -91,5 +91,5 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot and results:
         points = [(r.file, r.method, r.compress_seconds, r.compressed_bytes) for r in results]
         with Guard(arguments.files, arguments.reference).open(arguments.plot) as output:
-            output.write(plotting.size_against_time(points, kind))
+            output.write(plots.size_against_time(points, kind))
     return status

@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
         messages.announce_compiling(arguments.verbose)
     status = 0
     if arguments.recursive:
-        from dnacodecs.cli.walking import files_in
+        from dnacodecs.cli.folders import files_in
 
         reads_archives = arguments.decompress or arguments.test or arguments.list
         files, status = files_in(files, lambda f: _has_suffix(f, arguments) == reads_archives)
@@ -105,7 +105,7 @@ def _run_on_cluster(
 ) -> int:
     from concurrent.futures import ThreadPoolExecutor
 
-    from dnacodecs.engine.resources import memory_budget
+    from dnacodecs.threads.resources import memory_budget
 
     # The cluster is let go first, which stops the files that the pool then waits for.
     with contextlib.ExitStack() as pools, contextlib.ExitStack() as connection:
@@ -145,14 +145,14 @@ def _check_usage(arguments: argparse.Namespace, files: list[str]) -> None:
 
 
 def _has_suffix(file: str, arguments: argparse.Namespace) -> bool:
-    from dnacodecs.files.naming import without_suffix
+    from dnacodecs.files.paths import without_suffix
 
     return without_suffix(file, arguments.suffix) is not None
 
 
 def _destination(file: str, arguments: argparse.Namespace) -> Any:
-    from dnacodecs.files import naming
-    from dnacodecs.files.unwrapping import has_index
+    from dnacodecs.files import paths
+    from dnacodecs.files.compressed import has_index
 
     if arguments.test:
         return os.devnull
@@ -161,12 +161,12 @@ def _destination(file: str, arguments: argparse.Namespace) -> Any:
     if arguments.stdout or file == "-":
         return sys.stdout.buffer
     if arguments.decompress:
-        if not _has_suffix(file, arguments) and naming.split_inside(file)[1] is None:
+        if not _has_suffix(file, arguments) and paths.split_inside(file)[1] is None:
             _refuse_other_file(file)
-        return _claim(naming.original_name(file, arguments.suffix), file, arguments.claimed)
+        return _claim(paths.original_name(file, arguments.suffix), file, arguments.claimed)
     if _has_suffix(file, arguments) and not arguments.force:
         raise dnacodecs.OptionError("it is already an archive (-d decompresses it)")
-    output = naming.archive_name(file, arguments.raw or has_index(file), arguments.suffix)
+    output = paths.archive_name(file, arguments.raw or has_index(file), arguments.suffix)
     return _claim(output, file, arguments.claimed)
 
 
@@ -182,7 +182,7 @@ def _refuse_other_file(file: str) -> None:
 def _claim(output: str, file: str, claimed: dict[str, dict[str, str]]) -> str:
     """x.fa and x.fa.gz both give x.fa.dnz, and even with -f one must not replace the other."""
     from dnacodecs.files.local import entry_of
-    from dnacodecs.files.naming import are_one_entry, folded
+    from dnacodecs.files.paths import are_one_entry, folded
 
     entry = entry_of(output)
     alike = claimed.setdefault(folded(entry), {})
@@ -203,7 +203,7 @@ def _convert(
     destination = _destination(file, arguments)
     convert: Any = dnacodecs.decompress_file if decodes else dnacodecs.compress_file
     if arguments.decompress and arguments.force and destination is sys.stdout.buffer:
-        from dnacodecs.tools.passing import decompress_or_pass as convert
+        from dnacodecs.api.passthrough import decompress_or_pass as convert
     start, done = time.monotonic(), 0
     with contextlib.ExitStack() as stack:
         stack.enter_context(messages.remarks_on(file, arguments.quiet))
@@ -237,7 +237,7 @@ def _convert(
 
 
 def _look_at_names(file: str, arguments: argparse.Namespace) -> None:
-    from dnacodecs.access.contents import is_collection
+    from dnacodecs.decode.contents import is_collection
 
     if is_collection(file):
         with dnacodecs.Collection(file) as files:  # This checks that they fit the text.

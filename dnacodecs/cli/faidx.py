@@ -18,9 +18,9 @@ from dnacodecs.cli import messages, options
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from dnacodecs.access.excerpts import Excerpts
-    from dnacodecs.access.htslib import HtslibArchive
-    from dnacodecs.access.lists import Interval, Line
+    from dnacodecs.api.faidx.excerpts import Excerpts
+    from dnacodecs.api.faidx.htslib import HtslibArchive
+    from dnacodecs.api.faidx.lists import Interval, Line
 
 _STEP = 1 << 22
 _STRAND_MARKS = {"rc": ("", "/rc"), "no": ("", ""), "sign": ("(+)", "(-)")}
@@ -67,7 +67,7 @@ def _strand_marks(text: str) -> tuple[str, str]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs.access.htslib import HtslibArchive
+    from dnacodecs.api.faidx.htslib import HtslibArchive
 
     messages.announce_compiling()
     has_regions = arguments.regions or arguments.region_file or arguments.bed
@@ -84,8 +84,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _write_index(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
-    from dnacodecs.access import fai
-    from dnacodecs.files.naming import SUFFIX, is_url, split_inside, without_suffix
+    from dnacodecs.api.faidx import fai
+    from dnacodecs.files.paths import SUFFIX, is_url, split_inside, without_suffix
 
     path, plain = arguments.fai_idx or arguments.output, without_suffix(arguments.archive)
     if path is None:
@@ -112,7 +112,7 @@ def _has_text(path: str, archive: HtslibArchive) -> bool:
 
 
 def _print_regions(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
-    from dnacodecs.access.excerpts import Excerpts
+    from dnacodecs.api.faidx.excerpts import Excerpts
 
     if arguments.fastq and archive.format != "fastq":
         raise dnacodecs.OptionError("it holds FASTA, which has no qualities for -f to print")
@@ -123,7 +123,7 @@ def _print_regions(archive: HtslibArchive, arguments: argparse.Namespace) -> Non
 
 
 def _wanted(arguments: argparse.Namespace, excerpts: Excerpts) -> Iterator[Line | Interval]:
-    from dnacodecs.access.lists import Line, read_bed, unquoted
+    from dnacodecs.api.faidx.lists import Line, read_bed, unquoted
 
     for line in _lines(arguments.region_file) if arguments.region_file else ():
         # A name may start with # or be in quotes, and then the line means that record.
@@ -141,7 +141,7 @@ def _names_record(region: str, excerpts: Excerpts) -> bool:
 
 
 def _lines(path: str) -> Iterator[Line]:
-    from dnacodecs.access.lists import read_lines
+    from dnacodecs.api.faidx.lists import read_lines
 
     with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
         yield from read_lines(file, "standard input" if path == "-" else path)
@@ -150,8 +150,8 @@ def _lines(path: str) -> Iterator[Line]:
 def _print_region(
     excerpts: Excerpts, wanted: Line | Interval, arguments: argparse.Namespace
 ) -> None:
-    from dnacodecs.access.lists import Line
-    from dnacodecs.access.regions import END, Region, parse_region, record_named
+    from dnacodecs.api.faidx.lists import Line
+    from dnacodecs.api.faidx.regions import END, Region, parse_region, record_named
 
     is_reverse = arguments.reverse_complement
     if isinstance(wanted, Line):

@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs.access.summary import summarise
-    from dnacodecs.files.naming import shown
+    from dnacodecs.api.summary import summarise
+    from dnacodecs.files.paths import shown
 
     storage_options = options.storage(arguments)
 

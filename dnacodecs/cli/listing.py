@@ -48,13 +48,13 @@ def run(files: list[str], arguments: argparse.Namespace) -> int:
 def _summary(
     file: str, arguments: argparse.Namespace, storage_options: dict[str, Any]
 ) -> tuple[dict[str, Any], str]:
-    from dnacodecs.access.summary import summarise
-    from dnacodecs.files import naming
+    from dnacodecs.api.summary import summarise
+    from dnacodecs.files import paths
     from dnacodecs.files.inputs import seekable_copy
 
     settings = storage_options, arguments.reference, True
     if file != "-":
-        name = naming.without_suffix(naming.shown(file), arguments.suffix) or file
+        name = paths.without_suffix(paths.shown(file), arguments.suffix) or file
         return summarise(file, *settings), name
     with seekable_copy(sys.stdin.buffer) as archive:  # The index is at the end.
         return summarise(archive, *settings), "stdout"

@@ -35,7 +35,7 @@ def printable(text: str) -> str:
     URLs lose their passwords and signatures, since what is printed ends up in logs.
     """
     if "://" in text:
-        from dnacodecs.files.naming import shown, without_secrets
+        from dnacodecs.files.paths import shown, without_secrets
 
         for word in sorted(sys.argv, key=len, reverse=True):  # These may hold spaces and quotes.
             text = text.replace(word, shown(word))
@@ -68,8 +68,8 @@ def report(error: Exception, subject: str | None = None) -> None:
 
 def _misuse_of_collection(path: str) -> str | None:
     """Why a path that leads through a collection did not serve."""
-    from dnacodecs.access.contents import is_collection
-    from dnacodecs.files.naming import without_suffix
+    from dnacodecs.decode.contents import is_collection
+    from dnacodecs.files.paths import without_suffix
 
     holder = path
     while holder != os.path.dirname(holder) and not os.path.exists(holder):
@@ -98,7 +98,7 @@ def for_each(files: list[str], action: Callable[[str], object]) -> int:
 
 def remarks_on(file: str | None, quiet: bool = False) -> contextlib.AbstractContextManager[None]:
     """Print the warnings and notices that this thread's work draws."""
-    from dnacodecs.files.remarks import Remark, listening
+    from dnacodecs.files.notices import Remark, listening
 
     subject = "" if file is None else "stdin: " if file == "-" else f"{file}: "
 

@@ -45,9 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.api.collections.inputs import list_inputs
-    from dnacodecs.api.collections.packing import Packing
+    from dnacodecs.api.collections.pack import Packing
     from dnacodecs.codecs.levels import choose_method
-    from dnacodecs.engine.workers import Run
+    from dnacodecs.threads.run import Run
 
     _check_usage(arguments)
     method, storage = choose_method(**options.method(arguments)), options.storage(arguments)
@@ -116,7 +116,7 @@ def _listed(path: str | None) -> list[str]:
 
 def _text_size(inputs: list[Input]) -> int | None:
     """How much text there is to do, where that is cheap to tell."""
-    from dnacodecs.files.naming import has_wrapper_suffix, without_suffix
+    from dnacodecs.files.paths import has_wrapper_suffix, without_suffix
 
     size = 0
     for path, name, status, *_ in inputs:

@@ -29,9 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs.files.naming import is_same_file
-    from dnacodecs.tools.plotting import picture_format
-    from dnacodecs.tools.profile.bins import LARGEST_BIN
+    from dnacodecs.api.plots import picture_format
+    from dnacodecs.api.profile.bins import LARGEST_BIN
+    from dnacodecs.files.paths import is_same_file
 
     if not 1 <= arguments.bin <= LARGEST_BIN:
         raise messages.UsageError(f"a bin must be from 1 to {LARGEST_BIN} bases")
@@ -47,10 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _profile(file: str, kind: str | None, arguments: argparse.Namespace) -> None:
     from dnacodecs.api.guard import Guard
+    from dnacodecs.api.profile.bins import bedgraph, profile, records_of
+    from dnacodecs.api.profile.plot import Plot
     from dnacodecs.files.local import Output
-    from dnacodecs.files.naming import Place
-    from dnacodecs.tools.profile.bins import bedgraph, profile, records_of
-    from dnacodecs.tools.profile.plot import Plot
+    from dnacodecs.files.paths import Place
 
     storage = options.storage(arguments)
     source = sys.stdin.buffer if file == "-" else file

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from dnacodecs.tools.recovery import recover
+    from dnacodecs.api.recovery import recover
 
     file, storage_options = arguments.file, options.storage(arguments)
     messages.announce_compiling()

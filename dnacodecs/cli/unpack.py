@@ -51,10 +51,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _unpack(file: str, arguments: argparse.Namespace) -> None:
-    from dnacodecs.api.collections.unpacking import Folder, Unpacking
-    from dnacodecs.engine.workers import Run
+    from dnacodecs.api.collections.unpack import Folder, Unpacking
     from dnacodecs.files.inputs import seekable_copy
-    from dnacodecs.files.naming import is_url, split_inside
+    from dnacodecs.files.paths import is_url, split_inside
+    from dnacodecs.threads.run import Run
 
     start, bar = time.monotonic(), None
     holder, inside = split_inside(file)

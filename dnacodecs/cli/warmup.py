@@ -22,13 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from dnacodecs.api import warmup
     from dnacodecs.codecs import registry
-    from dnacodecs.engine.resources import thread_count
     from dnacodecs.jit import targets
-    from dnacodecs.tools import warming
+    from dnacodecs.threads.resources import thread_count
 
-    kernels = warming.find_kernels(arguments.codecs or registry.installed().names())
-    fill = warming.install if arguments.install else warming.warm_up
+    kernels = warmup.find_kernels(arguments.codecs or registry.installed().names())
+    fill = warmup.install if arguments.install else warmup.warm_up
     folder = fill(kernels, min(thread_count(arguments.threads), 8))
     levels = f", for {', '.join(targets.levels())}" if arguments.install else ""
     print(messages.printable(f"{len(kernels)} kernels are ready in {folder}{levels}"))

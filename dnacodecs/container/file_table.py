@@ -16,8 +16,8 @@ import numpy as np
 from dnacodecs.container.chunks import FILES, Chunk, make_prefix
 from dnacodecs.container.indexed import Directory
 from dnacodecs.errors import CorruptError
+from dnacodecs.kernels import zstd
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.streams import zstd
 
 #: A smaller file may share its blocks. Any other has its own.
 SMALL_FILE = 1 << 18

@@ -9,9 +9,9 @@ import numpy as np
 
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import Chunk
-from dnacodecs.container.sources import FileSource, Source
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError
+from dnacodecs.files.sources import FileSource, Source
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor
 

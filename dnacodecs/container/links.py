@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from dnacodecs.container.block import FASTQ, Block
 from dnacodecs.container.chunks import CHECK_SIZE, checksum
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.text.block import FASTQ, Block
 
 DIGEST_SIZE = 16
 FINGERPRINT_SIZE = 8

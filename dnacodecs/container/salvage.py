@@ -10,9 +10,9 @@ from typing import NamedTuple
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import CHECK_SIZE, FOOTER_SIZE, HEADER, HEADERS, Chunk
 from dnacodecs.container.file_table import Listed, read_table
-from dnacodecs.container.sources import Request, Source
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, DnzError
+from dnacodecs.files.sources import Request, Source
 from dnacodecs.kernels.varint import Cursor
 
 _SEARCH_SIZE = 1 << 20

@@ -9,9 +9,9 @@ import numpy as np
 
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import Chunk
-from dnacodecs.container.sources import read_some
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError
+from dnacodecs.files.sources import read_some
 from dnacodecs.kernels import U8
 
 # A declared size is trusted only this far ahead of the bytes that really arrive.

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dnacodecs.container import chunks
-from dnacodecs.container.sources import Source
 from dnacodecs.errors import DnzError
+from dnacodecs.files.sources import Source
 
 _READ_SIZE = 1 << 14
 

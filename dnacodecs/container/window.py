@@ -8,6 +8,8 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from dnacodecs.codecs.contract import MAX_WINDOW, NAME_PATTERN
+from dnacodecs.container import block as kinds
+from dnacodecs.container.block import MAX_BLOCK, STREAM_NAMES, Block, Stream
 from dnacodecs.container.chunks import LINKED, WINDOW, Chunk, make_prefix
 from dnacodecs.container.links import (
     NO_PARTNERS,
@@ -18,12 +20,10 @@ from dnacodecs.container.links import (
     links_entry,
     read_links,
 )
+from dnacodecs.formats.streams import MODELLED, PLAIN
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.buffers import concatenated
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.streams.storing import MODELLED, PLAIN
-from dnacodecs.text import block as kinds
-from dnacodecs.text.block import MAX_BLOCK, STREAM_NAMES, Block, Stream
 
 MAX_BLOCKS = 1 << 10
 _DIGEST_SIZE = 8

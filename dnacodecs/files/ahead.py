@@ -8,9 +8,9 @@ from collections import deque
 from collections.abc import Iterator
 from typing import IO, Any, Generic, TypeVar
 
-from dnacodecs.container.sources import read_some
 from dnacodecs.files.lookahead import Lookahead
-from dnacodecs.files.naming import regular_status
+from dnacodecs.files.paths import regular_status
+from dnacodecs.files.sources import read_some
 
 Item = TypeVar("Item")
 

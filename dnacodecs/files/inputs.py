@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import IO, Any
 
-from dnacodecs.container.sources import FileSource, Source
 from dnacodecs.errors import OptionError
-from dnacodecs.files.naming import Place, is_url, path_of, regular_status
+from dnacodecs.files.paths import Place, is_url, path_of, regular_status
+from dnacodecs.files.sources import FileSource, Source
 
 
 def open_input(

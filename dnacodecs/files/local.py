@@ -16,8 +16,8 @@ from typing import IO, Any, Self
 
 from dnacodecs.errors import OptionError, OutputExistsError
 from dnacodecs.files import system
-from dnacodecs.files.naming import Place, path_of, regular_status, temporary_beside
-from dnacodecs.files.remarks import Remark, remark
+from dnacodecs.files.notices import Remark, remark
+from dnacodecs.files.paths import Place, path_of, regular_status, temporary_beside
 
 #: Given a file that is about to be added to, it raises or says how many of its bytes stay.
 AppendCheck = Callable[[IO[bytes]], int]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from typing import IO, Any
 
-from dnacodecs.container.sources import read_some
+from dnacodecs.files.sources import read_some
 
 _READ_SIZE = 1 << 18
 

@@ -16,7 +16,7 @@ from typing import Any
 from dnacodecs.errors import CorruptError
 from dnacodecs.files import bgzf
 from dnacodecs.files.lookahead import Lookahead
-from dnacodecs.files.remarks import Remark
+from dnacodecs.files.notices import Remark
 
 SIGNATURE_SIZE = 16
 _MAGIC = {
@@ -107,7 +107,7 @@ def _decompressor(kind: str) -> Any:
 
         return lzma.LZMADecompressor(lzma.FORMAT_XZ)
     if kind == "zstd":
-        from dnacodecs.streams.zstd import library
+        from dnacodecs.kernels.zstd import library
 
         options = {library().DecompressionParameter.window_log_max: _LARGEST_ZSTD_WINDOW_BITS}
         return library().ZstdDecompressor(options=options)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dnacodecs.files.local import AppendCheck, Output, open_local
-from dnacodecs.files.naming import Place, is_url, path_of
+from dnacodecs.files.paths import Place, is_url, path_of
 
 
 def open_output(

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import dnacodecs
 from collection_samples import ANCESTOR, mixed, strain, strains, write
-from dnacodecs.access.store import Store
-from dnacodecs.access.views import BlockRange
+from dnacodecs.decode.store import Store
+from dnacodecs.decode.views import BlockRange
 from samples import dna, fasta
 
 FILES = mixed()

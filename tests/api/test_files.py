@@ -11,7 +11,7 @@ import sys
 import pytest
 
 import dnacodecs
-from dnacodecs.streams import zstd
+from dnacodecs.kernels import zstd
 from samples import TINY, dna, fasta
 
 TEXT = fasta([dna(3000), dna(500)])

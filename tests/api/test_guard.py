@@ -20,7 +20,7 @@ from pathlib import Path
 import pytest
 
 import dnacodecs
-from dnacodecs.files import bgzf, local, naming, zips
+from dnacodecs.files import bgzf, local, paths, zips
 from faults.processes import DNZ, PATIENCE
 from samples import dna, fasta
 
@@ -57,9 +57,9 @@ def zipped(name, text, method=zipfile.ZIP_DEFLATED):
     return file.getvalue()
 
 
-def tarred(*paths, **options):
+def tarred(*files, **options):
     with tarfile.open(fileobj=(file := io.BytesIO()), mode="w", **options) as bundle:
-        for path in paths:
+        for path in files:
             bundle.add(path)
     return file.getvalue()
 
@@ -135,9 +135,9 @@ def test_a_call_that_took_effect_and_then_failed(monkeypatch, call, mode, number
 
 def test_two_spellings_are_one_entry_unless_both_are_listed(monkeypatch):
     Path("X.fa").touch()
-    assert not naming.is_same_file("x.fa", "X.fa")
+    assert not paths.is_same_file("x.fa", "X.fa")
     monkeypatch.setattr(os, "listdir", lambda folder: ["x.fa"])
-    assert naming.is_same_file("x.fa", "X.fa")
+    assert paths.is_same_file("x.fa", "X.fa")
 
 
 @pytest.mark.parametrize(
@@ -296,14 +296,14 @@ def test_what_is_made_from_a_private_file_is_private(dnz):
     ],
 )
 def test_a_url_loses_its_secrets(url):
-    assert "SECRET" not in naming.shown(url) and naming.shown(url).endswith("x.dnz")
+    assert "SECRET" not in paths.shown(url) and paths.shown(url).endswith("x.dnz")
     said = "500, url='{}': is it there? see a=b"
-    assert naming.without_secrets(said.format(url)) == said.format(naming.shown(url))
+    assert paths.without_secrets(said.format(url)) == said.format(paths.shown(url))
 
 
 def test_a_password_with_a_slash_is_not_shown():
-    assert naming.shown("ftp://me:SE/CRET@host/x") == "ftp://host/x"
-    assert naming.shown("http://host:80/a@b") == "http://host:80/a@b"
+    assert paths.shown("ftp://me:SE/CRET@host/x") == "ftp://host/x"
+    assert paths.shown("http://host:80/a@b") == "http://host:80/a@b"
 
 
 def test_run_does_not_replace_the_reference_of_an_input(dnz):

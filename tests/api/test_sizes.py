@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import dnacodecs
-from dnacodecs.access.summary import summarise
-from dnacodecs.streams import zstd
+from dnacodecs.api.summary import summarise
+from dnacodecs.kernels import zstd
 from samples import LAMBDA, ROOT, dna, fasta, fastq, mutated, reverse_complement
 
 SEQUENCE = dna(200_000)

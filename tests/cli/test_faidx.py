@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import dnacodecs
-from dnacodecs.access import excerpts
+from dnacodecs.api.faidx import excerpts
 from dnacodecs.cli import main
 from integrations.twins import (
     UNPRINTABLE_QUALITIES,

@@ -13,7 +13,7 @@ import pytest
 
 import dnacodecs
 from collection_samples import ANCESTOR, mixed, read, strain, strains, write
-from dnacodecs.api.collections.packing import Packing
+from dnacodecs.api.collections.pack import Packing
 from samples import fasta
 
 FILES = mixed()
@@ -388,8 +388,8 @@ def test_decompressing_a_collection_does_not_lose_its_names(dnz, packed):
 
 
 def test_bench_packs_a_folder_or_a_collection(dnz, monkeypatch):
-    monkeypatch.setattr("dnacodecs.tools.comparison.general_purpose", list)
-    monkeypatch.setattr("dnacodecs.tools.comparison._SHORTEST_TIMING", 1e-9)
+    monkeypatch.setattr("dnacodecs.api.bench.general_purpose", list)
+    monkeypatch.setattr("dnacodecs.api.bench._SHORTEST_TIMING", 1e-9)
     Path("ref.fa").write_bytes(fasta([ANCESTOR]))
     write(strains(2))
     for reference in ([], ["--ref", "ref.fa"]):

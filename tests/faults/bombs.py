@@ -13,14 +13,14 @@ import numpy as np
 import dnacodecs
 from dnacodecs import Archive, DnzError
 from dnacodecs.codecs import registry
+from dnacodecs.container import block as kinds
+from dnacodecs.container.block import MAX_BLOCK
 from dnacodecs.container.chunks import HEADER, INDEX, WINDOW, checksum, footer
+from dnacodecs.formats.streams import MODELLED, ZSTD
 from dnacodecs.jit import native
+from dnacodecs.kernels import zstd
 from dnacodecs.kernels.framed.numbers import encode_numbers
 from dnacodecs.kernels.varint import varint
-from dnacodecs.streams import zstd
-from dnacodecs.streams.storing import MODELLED, ZSTD
-from dnacodecs.text import block as kinds
-from dnacodecs.text.block import MAX_BLOCK
 from faults import inputs
 from faults.forging import Parts, block_of, chunk_of, member_of, parts_of, windows_of
 from faults.processes import PATIENCE

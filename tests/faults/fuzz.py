@@ -18,13 +18,13 @@ import numpy as np
 import dnacodecs
 from dnacodecs import CorruptError, DnzError, NoRecordsError
 from dnacodecs.codecs import registry
+from dnacodecs.codecs.calls import decode_bases
 from dnacodecs.container.chunks import INDEX, WINDOW
-from dnacodecs.engine.coding import decode_bases
+from dnacodecs.formats import utf16
+from dnacodecs.formats.streams import PLAIN
 from dnacodecs.kernels.framed.numbers import decode_numbers, encode_numbers
 from dnacodecs.kernels.packing import unpack
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.streams.storing import PLAIN
-from dnacodecs.text import utf16
 from faults import inputs
 from faults.forging import chunk_of, mangled, member_of, parts_of, windows_of
 from faults.fuzz_collections import fuzz_collections

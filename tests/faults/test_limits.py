@@ -9,14 +9,14 @@ import pytest
 
 import dnacodecs
 from dnacodecs import Archive, CorruptError, LimitError, NoRecordsError
-from dnacodecs.access.catalog import Catalog
-from dnacodecs.engine import resources
+from dnacodecs.container import block as kinds
+from dnacodecs.container.block import digest
+from dnacodecs.decode.catalog import Catalog
+from dnacodecs.formats import cutter
+from dnacodecs.formats.streams import ZSTD
+from dnacodecs.kernels import zstd
 from dnacodecs.kernels.varint import varint
-from dnacodecs.streams import zstd
-from dnacodecs.streams.storing import ZSTD
-from dnacodecs.text import block as kinds
-from dnacodecs.text import cutting
-from dnacodecs.text.block import digest
+from dnacodecs.threads import resources
 from faults import inputs
 from faults.bombs import with_streams
 from faults.forging import block_of, flipped, member_of, parts_of, windows_of
@@ -100,9 +100,9 @@ def test_reading_by_index_refuses_a_block_that_the_machine_cannot_hold(monkeypat
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
 def test_a_read_that_is_too_long_is_told_from_a_malformed_one(encoding, monkeypatch):
-    for module in (cutting, kinds):
+    for module in (cutter, kinds):
         monkeypatch.setattr(module, "MAX_BLOCK", 1 << 21)
-    monkeypatch.setattr(cutting, "reads_block_size", lambda level: 1 << 18)
+    monkeypatch.setattr(cutter, "reads_block_size", lambda level: 1 << 18)
     short = "@a\nACGT\n+\nFFFF\n" * 9
     long = f"@r\n{'ACGT' * 300_000}\n+\n{'F' * 1_200_000}\n"
     for text, reason in (short + long, "line 37 .* longer than"), (short + long[:999], "malformed"):

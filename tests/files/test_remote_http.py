@@ -13,7 +13,7 @@ from Bio import SeqIO
 import dnacodecs
 from dnacodecs.cli import main
 from dnacodecs.files.inputs import open_source
-from dnacodecs.files.naming import without_secrets
+from dnacodecs.files.paths import without_secrets
 from integrations.remote_servers import fasta, sequence_of, web  # noqa: F401
 
 TEXT = fasta(1, 4, 1_000_000)

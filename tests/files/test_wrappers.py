@@ -20,8 +20,8 @@ import pytest
 import dnacodecs
 from dnacodecs import CorruptError, InputWarning
 from dnacodecs.files import bgzf, members
-from dnacodecs.files.unwrapping import unwrapped
-from dnacodecs.streams import zstd
+from dnacodecs.files.compressed import unwrapped
+from dnacodecs.kernels import zstd
 from faults.forging import flipped
 from faults.processes import PATIENCE
 from samples import dna, fasta

@@ -19,9 +19,9 @@ import pytest
 import dnacodecs
 from dnacodecs import CorruptError, OutputExistsError
 from dnacodecs.container.indexed import check_appendable
-from dnacodecs.engine import reader, windows
+from dnacodecs.encode import windows
 from dnacodecs.files import local
-from dnacodecs.text.sniffing import SAMPLE
+from dnacodecs.formats.sniff import SAMPLE
 from faults import inputs
 from faults.forging import flipped
 from faults.processes import DNZ, PATIENCE, environment, wait_until
@@ -260,7 +260,12 @@ def test_output_redirected_onto_the_input():
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize(
     ("module", "task"),
-    [(windows, "split"), (windows, "encode_bases"), (reader, "decode_bases"), (reader, "_join")],
+    [
+        (windows, "split"),
+        (windows, "encode_bases"),
+        (pipeline, "decode_bases"),
+        (pipeline, "_join"),
+    ],
 )
 def test_a_failing_worker(module, task, threads, monkeypatch):
     real, calls, running = getattr(module, task), count(), set(threading.enumerate())

@@ -40,14 +40,18 @@ print(os.waitpid(child, 0)[1])
 OPENED = "archive = dnacodecs.Archive(path)"
 FETCH = "archive.fetch('s', 0, 99).encode()"
 STEPS = {
-    "a public name": ("", "dnacodecs.open(path).read()", ("dnacodecs.api.streaming", "<module>")),
+    "a public name": (
+        "",
+        "dnacodecs.open(path).read()",
+        ("dnacodecs.api.archive_file", "<module>"),
+    ),
     "another's module": ("", "dnacodecs.open(path).read()", ("numpy", "<module>")),
-    "a reader's module": (OPENED, FETCH, ("dnacodecs.access.direct.routes", "<module>")),
+    "a reader's module": (OPENED, FETCH, ("dnacodecs.decode.direct.routes", "<module>")),
     "a kernel": (OPENED, FETCH, ("dnacodecs.jit.objects", "link")),
     "a remembered attribute": (
         OPENED,
         "archive.fetch('s').encode()",
-        ("dnacodecs.access.direct.routes", "_atlas_key"),
+        ("dnacodecs.decode.direct.routes", "_atlas_key"),
     ),
 }
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import dnacodecs
-from dnacodecs.engine.workers import Run
 from dnacodecs.jit import calls, interrupts
 from dnacodecs.jit.interrupts import Stopped, interruptible
+from dnacodecs.kernels import zstd
 from dnacodecs.kernels.buffers import _clear
-from dnacodecs.streams import zstd
+from dnacodecs.threads.run import Run
 from faults.processes import PATIENCE
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from dnacodecs import CorruptError, Job
-from dnacodecs.engine.workers import Run, WindowJob
 from dnacodecs.jit.interrupts import Stopped
 from dnacodecs.kernels.packing import PADDING, pack
+from dnacodecs.threads.run import Run, WindowJob
 from dnacodecs_plugins.repeat import Repeat, _decoding, _waves
 
 COUNT = 9_000_001

@@ -9,20 +9,20 @@ import stat
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
-from dnacodecs.access.contents import Contents, whole_members
-from dnacodecs.access.searching import ReferenceSearch
 from dnacodecs.api.collections.inputs import Entry, Input, blaming, is_archive, plain_entry
 from dnacodecs.api.wiring import decode_file
 from dnacodecs.container.links import ReferenceId
-from dnacodecs.engine.workers import Run
+from dnacodecs.decode.contents import Contents, whole_members
+from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.errors import CorruptError, DnzError, NoReferenceError, OptionError
-from dnacodecs.files import naming
+from dnacodecs.files import paths
+from dnacodecs.files.compressed import has_index, unwrapped
 from dnacodecs.files.inputs import SourceFile, open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import wrapper_ahead
-from dnacodecs.files.remarks import Remark, listening, remark
-from dnacodecs.files.unwrapping import has_index, unwrapped
-from dnacodecs.links.reference import Reference
+from dnacodecs.files.notices import Remark, listening, remark
+from dnacodecs.rlz.reference import Reference
+from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
     from tarfile import TarInfo
@@ -37,17 +37,17 @@ def entries_of(
     run: Run,
     raw: bool,
     storage_options: Mapping[str, Any] | None,
-    reference: naming.Place | None = None,
+    reference: paths.Place | None = None,
 ) -> Generator[Entry]:
     for given in inputs:
-        label = naming.shown(given.path)
+        label = paths.shown(given.path)
         if given.name is not None and not is_archive(given, raw):
             yield plain_entry(given, raw, storage_options)
             continue
         with blaming(label):
             if given.name is not None:
                 yield from _in_archive(given, label, run, storage_options, reference)
-            elif naming.bare_name(given.path).lower().endswith(".zip"):
+            elif paths.bare_name(given.path).lower().endswith(".zip"):
                 yield from _in_zip(given.path, label, storage_options)
             else:
                 yield from _in_tar(given.path, label, run, storage_options)
@@ -91,7 +91,7 @@ def _entry(
         is_indexed = wrapper_ahead(ahead) == "BGZF" and has_index(path, has)
         if size <= _MOST_HELD:
             reader = io.BytesIO(ahead.take(size + 1))
-    name = stored if is_indexed else naming.archive_name(stored, suffix="")
+    name = stored if is_indexed else paths.archive_name(stored, suffix="")
     return Entry(name, label, _given(reader), name != stored, size, size > _MOST_HELD, mode)
 
 
@@ -131,7 +131,7 @@ def _in_tar(path: str, label: str, run: Run, storage_options: Any) -> Iterator[E
 
     def has(name: str) -> bool:
         """What a pipe has yet to bring is not known, so it may hold anything."""
-        return not (naming.is_url(path) or naming.regular_status(path)) or name in names()
+        return not (paths.is_url(path) or paths.regular_status(path)) or name in names()
 
     for name, listed, file in _tar_members(path, run, storage_options):
         if listed.islnk():
@@ -202,11 +202,11 @@ class _Forward:
 
 
 def _in_archive(
-    given: Input, label: str, run: Run, storage_options: Any, reference: naming.Place | None
+    given: Input, label: str, run: Run, storage_options: Any, reference: paths.Place | None
 ) -> Iterator[Entry]:
     """Each file of a collection, or the text of any other archive."""
     assert given.name is not None
-    holder, inside = naming.split_inside(given.path)
+    holder, inside = paths.split_inside(given.path)
 
     def lookup(wanted: ReferenceId) -> Reference:
         """The output's reference may be this archive's too, but need not be."""
@@ -224,7 +224,7 @@ def _in_archive(
         if inside is None and not found[0].file_tables:
             file = io.BufferedReader(SourceFile(source), 1 << 18)
             text = _given(TextReader(decode_file(file, run, lookup)))
-            yield Entry(naming.original_name(given.name), label, text, is_fleeting=True)
+            yield Entry(paths.original_name(given.name), label, text, is_fleeting=True)
             return
         contents = Contents(source, run.threads, lookup=lookup, found=found)
         if inside is None:

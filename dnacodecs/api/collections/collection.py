@@ -9,15 +9,15 @@ from itertools import pairwise
 from types import MappingProxyType
 from typing import Any, Self
 
-from dnacodecs.access.archive import Archive
-from dnacodecs.access.contents import Contents
-from dnacodecs.access.searching import ReferenceSearch
-from dnacodecs.access.store import DEFAULT_CACHE_SIZE, Store
-from dnacodecs.access.views import BlockRange
+from dnacodecs.api.archive import Archive
 from dnacodecs.container.chunks import checksum
-from dnacodecs.container.sources import Source
+from dnacodecs.decode.contents import Contents
+from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.decode.store import DEFAULT_CACHE_SIZE, Store
+from dnacodecs.decode.views import BlockRange
 from dnacodecs.errors import OptionError
-from dnacodecs.files.naming import Place
+from dnacodecs.files.paths import Place
+from dnacodecs.files.sources import Source
 
 #: The latest files stay open, so that `collection[name].fetch(...)` is quick in a loop.
 _MOST_KEPT = 2048

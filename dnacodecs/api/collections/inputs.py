@@ -13,10 +13,10 @@ from contextlib import AbstractContextManager
 from typing import IO, Any, NamedTuple
 
 from dnacodecs.errors import DnzError, OptionError
-from dnacodecs.files import naming
+from dnacodecs.files import paths
+from dnacodecs.files.compressed import has_index
 from dnacodecs.files.inputs import open_input
-from dnacodecs.files.remarks import Remark, remark
-from dnacodecs.files.unwrapping import has_index
+from dnacodecs.files.notices import Remark, remark
 
 _BUNDLE = r"(?i)\.(zip|tar|t(gz|bz2?|xz|zst)|tar\.(gz|bgz|bz2|xz|zst|zstd))$"
 #: What `<(tar -c ...)` gives. It has no name of its own, so it can only be a tar.
@@ -67,19 +67,19 @@ def blaming(label: str) -> Iterator[None]:
         raise type(error)(f"{label}: {error}") from error
 
 
-def list_inputs(files: Iterable[str], output: naming.Place, raw: bool) -> list[Input]:
+def list_inputs(files: Iterable[str], output: paths.Place, raw: bool) -> list[Input]:
     """Made before any work starts, so that a file that cannot be read is found at once."""
-    inputs, ours = list[Input](), naming.regular_status(output)
+    inputs, ours = list[Input](), paths.regular_status(output)
     for path in files:
-        path = naming.path_of(path) or path
-        holder, inside = naming.split_inside(path)
-        status = None if naming.is_url(path) else _readable(holder)
+        path = paths.path_of(path) or path
+        holder, inside = paths.split_inside(path)
+        status = None if paths.is_url(path) else _readable(holder)
         if status and stat.S_ISDIR(status.st_mode):
             inputs += (found._replace(folder=path) for found in _files_below(path, "", ours, 0o777))
         elif re.fullmatch(_DESCRIPTOR, path) and raw:
             raise OptionError(f"{path} has no name to be packed under")
         else:
-            name = inside or naming.bare_name(path)
+            name = inside or paths.bare_name(path)
             is_bundle = re.search(_BUNDLE, name) or re.fullmatch(_DESCRIPTOR, path)
             inputs.append(Input(path, None if is_bundle and not (raw or inside) else name, status))
     return inputs
@@ -99,7 +99,7 @@ def _files_below(
     access &= 0o700 | (entered & 0o011) * 7
     for name in sorted(os.listdir(folder), key=os.fsencode):
         path = os.path.join(folder, name)
-        if naming.is_temporary(name):
+        if paths.is_temporary(name):
             continue
         status = _readable(path)
         if stat.S_ISREG(status.st_mode):
@@ -114,17 +114,15 @@ def _files_below(
 
 def is_archive(given: Input, raw: bool) -> bool:
     """Whether it is the text in a .dnz file that is wanted."""
-    if naming.split_inside(given.path)[1] is not None:
+    if paths.split_inside(given.path)[1] is not None:
         return True
-    return not raw and naming.without_suffix(given.name or "") is not None
+    return not raw and paths.without_suffix(given.name or "") is not None
 
 
 def plain_entry(given: Input, raw: bool, storage_options: Mapping[str, Any] | None) -> Entry:
     assert given.name is not None
-    name = (
-        given.name if raw or has_index(given.path) else naming.archive_name(given.name, suffix="")
-    )
+    name = given.name if raw or has_index(given.path) else paths.archive_name(given.name, suffix="")
     size = given.status.st_size if given.status and stat.S_ISREG(given.status.st_mode) else None
     opener = functools.partial(open_input, given.path, storage_options)
     is_pipe = given.status is not None and size is None  # Only the main thread can be interrupted.
-    return Entry(name, naming.shown(given.path), opener, name != given.name, size, is_pipe)
+    return Entry(name, paths.shown(given.path), opener, name != given.name, size, is_pipe)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dnacodecs.engine.writer import Writer
-from dnacodecs.text.block import FASTQ, FIRST_MATES, SECOND_MATES, Piece
-from dnacodecs.text.cutting import Cutter
-from dnacodecs.text.pairing import count_lines
+from dnacodecs.container.block import FASTQ, FIRST_MATES, SECOND_MATES, Piece
+from dnacodecs.encode.writer import Writer
+from dnacodecs.formats.cutter import Cutter
+from dnacodecs.formats.pairs import count_lines
 
 
 class Mates:

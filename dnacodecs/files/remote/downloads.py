@@ -12,8 +12,8 @@ import zlib
 from collections.abc import Iterator
 from typing import IO
 
-from dnacodecs.container.sources import FileSource
 from dnacodecs.files.remote.replies import BadReply, Reply
+from dnacodecs.files.sources import FileSource
 
 _COPY_SIZE = 1 << 20
 _GZIP_MAGIC = b"\x1f\x8b"

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from urllib.parse import unquote
 
 from dnacodecs.errors import DnzError, OptionError, UnsupportedError
-from dnacodecs.files.naming import shown, without_secrets
+from dnacodecs.files.paths import shown, without_secrets
 from dnacodecs.files.remote.web import session_options
 
 Result = TypeVar("Result")

@@ -8,10 +8,10 @@ import functools
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
-from dnacodecs.container.sources import FileSource, Request, Source
 from dnacodecs.files.remote.downloads import download, is_encoded
 from dnacodecs.files.remote.location import MOST_CONNECTIONS, Location, finish
 from dnacodecs.files.remote.replies import BadReply, RangeRefused, Reply, Span, Version, get
+from dnacodecs.files.sources import FileSource, Request, Source
 
 Result = TypeVar("Result")
 

@@ -1,0 +1,163 @@
+"""Reads files, several at once, and hands a writer their blocks in order."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from itertools import chain, islice
+from typing import IO, Any, NamedTuple
+
+from dnacodecs.api.collections.inputs import Entry, blaming
+from dnacodecs.api.collections.mates import Mates
+from dnacodecs.container import foreign
+from dnacodecs.container.block import Piece
+from dnacodecs.container.file_table import SMALL_FILE, TableWriter
+from dnacodecs.encode.writer import Writer
+from dnacodecs.files.compressed import unwrapped
+from dnacodecs.files.lookahead import Lookahead
+from dnacodecs.files.members import wrapper_of
+from dnacodecs.files.notices import Remark, listening, remark
+from dnacodecs.files.sources import read_some
+from dnacodecs.formats.cutter import Cutter
+from dnacodecs.formats.pairs import pair_name
+from dnacodecs.threads.pool import Task
+from dnacodecs.threads.run import Run
+
+#: A file that takes more than this is read by all threads, and a smaller one by one of them.
+_MOST_STORED = 1 << 23
+_STEPS_AHEAD = 6
+#: So small a file is read sooner than a thread is woken.
+_TINY = 1 << 14
+
+
+class _End(NamedTuple):
+    """A file's size, which comes before its last block."""
+
+    size: int
+
+
+class _Reads(NamedTuple):
+    """A FASTQ file starts. It is not read ahead, since an earlier file may decide its cuts."""
+
+    name: bytes
+    cutter: Cutter
+
+
+#: A small file is its text, and nothing else.
+_Step = bytes | Piece | _End | _Reads
+_Remarks = list[tuple[Remark, str]]
+
+
+@contextlib.contextmanager
+def content_of(entry: Entry, run: Run | None = None) -> Iterator[IO[bytes]]:
+    with blaming(entry.label), entry.open() as file:
+        if not entry.unwraps:
+            yield file
+        else:
+            with unwrapped(file, run.submit, run.threads) if run else unwrapped(file) as content:
+                yield content
+
+
+class Filler:
+    def __init__(
+        self, writer: Writer, table: TableWriter, run: Run, on_file: Callable[[Entry], object]
+    ) -> None:
+        self._writer, self._table, self._run, self._on_file = writer, table, run, on_file
+        self._waiting: deque[tuple[Entry, Task[tuple[Iterable[_Step], _Remarks]]]] = deque()
+        #: Cuts the small files so far, which all start with this mark or with neither.
+        self._shared: Cutter | None = None
+        self._mark = b""
+        self._mates = Mates(writer)
+
+    def add(self, entry: Entry) -> None:
+        is_tiny = entry.size is not None and entry.size <= _TINY and not entry.unwraps
+        is_large = entry.is_fleeting or (entry.size or 0) > _MOST_STORED
+        if is_large or self._run.threads == 1 or (is_tiny and not self._waiting):
+            self._drain(0)
+            with contextlib.closing(self._steps(entry, self._run)) as steps:
+                self._write(entry, steps)
+        else:
+            self._waiting.append((entry, self._run.submit(self._begin, entry)))
+            self._drain(self._run.threads)
+
+    def finish(self) -> None:
+        self._drain(0)
+        self._end_shared()
+
+    def _drain(self, most: int) -> None:
+        while self._waiting and (len(self._waiting) > most or self._waiting[0][1].done()):
+            entry, begun = self._waiting.popleft()
+            self._write(entry, *begun.result())
+
+    def _begin(self, entry: Entry) -> tuple[Iterable[_Step], _Remarks]:
+        steps, remarks = self._steps(entry, None), _Remarks()
+        with listening(lambda *said: remarks.append(said)):
+            begun = list(islice(steps, 1))
+            if not isinstance(begun[0], _Reads):
+                begun += islice(steps, _STEPS_AHEAD - 1)
+            return chain(begun, steps), remarks
+
+    def _steps(self, entry: Entry, run: Run | None) -> Generator[_Step]:
+        with content_of(entry, run) as content:
+            ahead: Any = Lookahead(content)
+            front = _front_of(ahead, entry)
+            if kind := wrapper_of(bytes(front[:16])) or foreign.packed_kind(bytes(front[:512])):
+                problem = "it is stored as it is, so it will hardly shrink, and offers no records"
+                remark(Remark.NOTICE, f"the content is {kind}: {problem}")
+            if len(front) < SMALL_FILE:
+                yield bytes(front)
+                return
+            cutter, size, held = self._writer.new_cutter(), 0, list[Piece]()
+            if name := pair_name(bytes(front[:1024])):
+                yield _Reads(name, cutter)
+            while count := read_some(ahead, cutter.space()):
+                size += count
+                held += cutter.fill(count)
+                while len(held) > 1:
+                    yield held.pop(0)
+        yield _End(size)
+        yield from held
+        yield from cutter.finish()
+
+    def _write(self, entry: Entry, steps: Iterable[_Step], remarks: Iterable[Any] = ()) -> None:
+        heard = list(remarks)
+        with listening(lambda *said: heard.append(said)):
+            for step in steps:
+                if isinstance(step, bytes):
+                    self._table.add(entry.name, len(step))
+                    self._share(step)
+                elif isinstance(step, _End):
+                    self._table.add(entry.name, step.size)
+                elif isinstance(step, _Reads):
+                    self._mates.begin(*step)
+                else:
+                    self._end_shared()
+                    self._writer.add_pieces([self._mates.marked(step)])
+        self._mates.end()
+        for kind, message in heard:
+            remark(kind, f"{entry.label}: {message}")
+        self._on_file(entry)
+
+    def _share(self, text: bytes) -> None:
+        if not text:
+            return
+        mark = text[:1] if text[:1] in b">@" else b""
+        if self._shared is None or mark != self._mark:
+            self._end_shared()
+            self._shared, self._mark = self._writer.new_cutter(), mark
+        self._writer.write(memoryview(text), self._shared)
+
+    def _end_shared(self) -> None:
+        if self._shared is not None:
+            self._writer.add_pieces(self._shared.finish())
+            self._shared = None
+
+
+def _front_of(ahead: Lookahead, entry: Entry) -> memoryview:
+    """All of a small file, or else as much as shows that it is not."""
+    if entry.size is not None and not entry.unwraps and entry.size < SMALL_FILE:
+        front = ahead.peek(entry.size + 1)  # Spares tiny files a large buffer.
+        if len(front) <= entry.size:
+            return front
+    return ahead.peek(SMALL_FILE)

@@ -1,0 +1,84 @@
+"""What an archive holds, and where its bytes went."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any
+
+from dnacodecs.api.counts import count_files
+from dnacodecs.container.block import FASTQ, STREAM_NAMES
+from dnacodecs.decode.contents import Contents, whole_members
+from dnacodecs.decode.diagnosis import check_records
+from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.decode.store import Store
+from dnacodecs.errors import NoRecordsError, NoReferenceError
+from dnacodecs.files.inputs import open_source
+from dnacodecs.files.paths import Place, split_inside
+from dnacodecs.rlz.scopes import space_bytes
+from dnacodecs.threads.resources import thread_count
+
+
+def summarise(
+    place: Place,
+    storage_options: Mapping[str, Any] | None = None,
+    reference: Place | None = None,
+    lists_files: bool = False,
+) -> dict[str, Any]:
+    """`bases` counts every residue, N included; `coded_bases` those that the codec saw.
+
+    Of a file in a collection, all but its content and its size are the collection's. With
+    `lists_files`, a collection gives only a row for each file.
+    """
+    archive, inside = split_inside(place)
+    with contextlib.closing(open_source(archive, storage_options)) as source:
+        found, threads = whole_members(source), thread_count(None)
+        search = ReferenceSearch(archive, reference, storage_options, threads)
+        contents = None
+        if found[0].file_tables or inside is not None:
+            contents = Contents(source, threads, lookup=search, found=found)
+            if lists_files and inside is None:
+                return {"listing": count_files(contents)}
+        store = (
+            contents.store
+            if contents
+            else Store(source, threads, lookup=search, directory=found[0])
+        )
+        part = contents.store_of(inside) if contents and inside is not None else store
+        try:
+            content, problem = "fastq" if check_records(part) == FASTQ else "fasta", None
+        except (NoRecordsError, NoReferenceError) as error:
+            content, problem = None, str(error)
+    streams = {"bases": sum(window.payload_size for window in store.windows)}
+    streams["links"] = sum(window.links_size for window in store.windows)
+    streams |= dict.fromkeys(STREAM_NAMES, 0)
+    for block in store.blocks:
+        for kind, stream in block.streams.items():
+            streams[STREAM_NAMES[kind]] += stream.stored_size
+    if contents:
+        streams["file names"] = sum(chunk.prefix_size for chunk in found[0].file_tables)
+    streams["container"] = source.size - sum(streams.values())
+    codecs = dict.fromkeys((w.codec_name, w.codec_version) for w in store.windows if w.bases)
+    named = (w.links.scope.reference for w in store.windows if w.links)
+    references = {needed.digest: needed for needed in named if needed}
+    summary = {
+        "format": content,
+        "problem": problem,
+        "records": sum(block.records for block in part.blocks) if content else 0,
+        "bases": part.residue_starts[-1],
+        "coded_bases": sum(window.bases for window in store.windows),
+        "original_bytes": part.size,
+        "archive_bytes": source.size,
+        "members": store.members,
+        "windows": len(store.windows),
+        "codecs": [{"name": name, "version": version} for name, version in codecs],
+        "references": [
+            {"name": needed.name, "bases": needed.size, "digest": digest.hex()}
+            for digest, needed in references.items()
+        ],
+        "space_bytes": space_bytes(store.windows),
+        "streams": streams,
+    }
+    if contents:
+        summary |= {"files": len(contents.numbers), "inside": inside}
+    return summary

@@ -1,0 +1,107 @@
+"""What describes a block of text, and the streams that it is stored as."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import xxhash
+
+from dnacodecs.formats.streams import MODELLED
+from dnacodecs.kernels import U8
+
+#: The most text that a block may hold. Most are 4 MiB; a long FASTQ record may need more.
+MAX_BLOCK = 1 << 26
+#: Kernels read and write whole vectors, so their buffers have this much room at the end.
+SLACK = 128
+
+# A block's syntax.
+OTHER, FASTA, FASTQ = range(3)
+# Where in a line a block starts or ends.
+LINE_START, IN_SEQUENCE, IN_HEADER, IN_COMMENT = range(4)
+# How its text is encoded.
+BYTES, UTF16_LE, UTF16_BE = range(3)
+# Why a block's records cannot be offered, unless it is 0.
+STRAY_MARK, NUL_BYTE, BAD_READ, MIXED_ENCODINGS = range(1, 5)
+
+# Which file of a pair a block is from.
+NO_MATES, FIRST_MATES, SECOND_MATES = range(3)
+
+# The kinds of stream. Those before RESIDUES are small, and stored ahead of the bases.
+LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
+STREAM_NAMES = (
+    *("layout", "names", "case", "uracil", "symbols", "symbols", "symbols"),
+    *("residues", "qualities", "text"),
+)
+
+
+class Piece(NamedTuple):
+    """A block's text, followed in `buffer` by at least `SLACK` bytes of anything."""
+
+    buffer: U8
+    size: int
+    syntax: int
+    entry: int = LINE_START
+    exit: int = LINE_START
+    #: How much of it may be a title.
+    title_size: int = 0
+    #: That of the original. Unless it is `BYTES`, the buffer holds the same text in UTF-8.
+    encoding: int = BYTES
+    mates: int = NO_MATES
+    #: If it has mates, a number that only it and the block that holds them have.
+    pair: int = 0
+
+
+class Stream(NamedTuple):
+    method: int
+    stored_size: int
+    size: int
+
+
+class Block(NamedTuple):
+    """A block as the container lists it. Residues are the characters of its sequences."""
+
+    syntax: int
+    entry: int
+    exit: int
+    size: int
+    residues: int
+    bases: int
+    records: int
+    problem: int
+    problem_at: int
+    digest: bytes
+    streams: dict[int, Stream]
+    #: Whether comments, filler or indents were told from its residues.
+    has_asides: bool = False
+    encoding: int = BYTES
+    #: The size in UTF-8 of a text that is UTF-16.
+    narrow_size: int = 0
+
+    @property
+    def parsed_size(self) -> int:
+        """The size of the text that its streams describe."""
+        return self.narrow_size if self.encoding else self.size
+
+    def needed_for(self, wanted: Iterable[int]) -> set[int]:
+        """The kinds of stream that it takes to decode these."""
+        needed = {*wanted, TEXT} & self.streams.keys()
+        if any(self.streams[kind].method == MODELLED for kind in needed & {NAMES, GAPS}):
+            needed |= {LAYOUT} & self.streams.keys()
+        return needed
+
+    @property
+    def has_bases(self) -> bool:
+        """Whether its residues are bases and marks, and not a stream of their own."""
+        return TEXT not in self.streams and RESIDUES not in self.streams
+
+
+def largest_block(encoding: int) -> int:
+    """The most text that a writer parses as one block. UTF-16 may be twice as large."""
+    return MAX_BLOCK // 2 if encoding else MAX_BLOCK
+
+
+def digest(text: U8) -> bytes:
+    hasher = xxhash.xxh3_64()
+    hasher.update(text.data)  # Unlike the one-call form, this always lets go of the GIL.
+    return hasher.digest()

@@ -1,0 +1,1 @@
+"""Archive to text: from front to back, by record and by region."""

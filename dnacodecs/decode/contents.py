@@ -1,0 +1,138 @@
+"""A collection's files: their names, and where their text is."""
+
+from __future__ import annotations
+
+import contextlib
+from bisect import bisect_left
+from collections.abc import Generator, Iterable
+
+from dnacodecs.container.file_table import SMALL_FILE, read_tables
+from dnacodecs.container.indexed import Directory, read_directory
+from dnacodecs.decode.budget import BlockQueue, block_memory
+from dnacodecs.decode.store import DEFAULT_CACHE_SIZE, Store
+from dnacodecs.decode.views import BlockRange, store_in_memory
+from dnacodecs.errors import CorruptError, DnzError, OptionError, UnknownFileError
+from dnacodecs.files.inputs import open_source
+from dnacodecs.files.notices import Remark, remark
+from dnacodecs.files.paths import archive_name, regular_status
+from dnacodecs.files.sources import Source
+from dnacodecs.kernels import U8
+from dnacodecs.rlz.reference import Lookup
+from dnacodecs.threads.run import Run
+
+_MOST_SUGGESTED = 3
+_MOST_COMPARED = 500
+
+
+def whole_members(source: Source) -> tuple[Directory, int]:
+    """An archive's directory and its end. Of a collection, a killed append is left out."""
+    try:
+        return read_directory(source), source.size
+    except CorruptError:
+        from dnacodecs.container.torn import torn_start
+
+        end = torn_start(source)
+        if end is None or not (directory := read_directory(source, end)).file_tables:
+            raise
+    remark(
+        Remark.WARNING,
+        f"the last {source.size - end:,} bytes were left out: they are an append that did not "
+        "finish, or else the collection is cut short",
+    )
+    return directory, end
+
+
+def is_collection(path: str) -> bool:
+    """Whether a local file is a sound archive with a table of files."""
+    if regular_status(path) is None:
+        return False
+    with contextlib.suppress(DnzError, OSError), contextlib.closing(open_source(path)) as source:
+        return bool(read_directory(source).file_tables)
+    return False
+
+
+class Contents:
+    """For one thread at a time, as its store is."""
+
+    def __init__(
+        self,
+        source: Source,
+        threads: int,
+        cache_size: int = DEFAULT_CACHE_SIZE,
+        lookup: Lookup | None = None,
+        found: tuple[Directory, int] | None = None,
+    ) -> None:
+        """`found` is what `whole_members` gave, if it has been called."""
+        self.directory, self.end = found or whole_members(source)
+        if not self.directory.file_tables:
+            raise OptionError("the archive is not a collection: dnz pack makes those")
+        self.store = Store(source, threads, cache_size, lookup, self.directory)
+        #: Each file's number, in order; and where each starts in the text, then the end.
+        self.numbers, self.bounds = read_tables(
+            self.directory, lambda said: remark(Remark.WARNING, said)
+        )
+
+    def span(self, name: str) -> tuple[int, int]:
+        number = self.numbers.get(name)
+        if number is None:
+            near = near_misses(name, self.numbers) if isinstance(name, str) else []
+            advice = f"did you mean {' or '.join(map(repr, near))}?" if near else "see dnz -l"
+            raise UnknownFileError(f"the collection has no file named {name!r}: {advice}")
+        return self.bounds[number], self.bounds[number + 1]
+
+    def check_whole(self) -> None:
+        """For a job that is meant to take every file."""
+        if self.end < self.store.source.size:
+            raise CorruptError(
+                f"the collection is cut short after byte {self.end}, so files may be missing: "
+                "dnz recover saves all that are whole"
+            )
+
+    def own_blocks(self, start: int, stop: int) -> range | None:
+        """The blocks of the file with this span, unless it may share them."""
+        starts = self.store.text_starts
+        first, end = bisect_left(starts, start), bisect_left(starts, stop)
+        has_own = stop - start >= SMALL_FILE and (starts[first], starts[end]) == (start, stop)
+        return range(first, end) if has_own else None
+
+    def store_of(self, name: str) -> Store:
+        span = self.span(name)
+        if blocks := self.own_blocks(*span):
+            return BlockRange(self.store, blocks.start, blocks.stop)
+        return store_in_memory(self.store.text(*span))
+
+    def texts(self, start: int, stop: int, run: Run) -> Generator[U8]:
+        """A span of the text, by the index. It is checked, and decoded ahead on the threads."""
+        store = self.store
+        store.memory = run.memory
+        blocks = self.own_blocks(start, stop)
+        if blocks is None:  # Its neighbours may be next, so its blocks are kept.
+            while start < stop:
+                first, text = store.text_at(start)
+                yield text[start - first : stop - first]
+                start = first + len(text)
+        elif len(blocks) == 1:
+            yield store.text_task(blocks[0])()
+        else:
+            queue = BlockQueue(run)
+            for block in blocks:
+                at, number, _ = store.locate(block)
+                memory = block_memory(store.windows[at], number)
+                yield from queue.add(store.text_task(block), memory)
+            yield from queue.finish()
+
+
+def near_misses(name: str, names: Iterable[str]) -> list[str]:
+    import difflib
+    import heapq
+
+    def core(text: str) -> str:
+        return text.rpartition("/")[2].casefold()
+
+    wanted = core(archive_name(name, suffix=""))
+    if same := [other for other in names if wanted in (c := core(other), c.rpartition(".")[0])]:
+        return same[:_MOST_SUGGESTED]
+    # Comparing properly with 100,000 names would take seconds.
+    parts = {wanted[at : at + 3] for at in range(min(len(wanted), 40))}
+    likely = heapq.nlargest(_MOST_COMPARED, names, lambda n: sum(map(n.lower().count, parts)))
+    return difflib.get_close_matches(name, likely, _MOST_SUGGESTED)

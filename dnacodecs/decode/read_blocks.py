@@ -1,0 +1,122 @@
+"""The bases and names of a FASTQ block in a linked window."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dnacodecs.container import block as kinds
+from dnacodecs.container.window import LINKS, Window
+from dnacodecs.decode.parts import Coded, Parts
+from dnacodecs.decode.pipeline import blaming
+from dnacodecs.errors import CorruptError
+from dnacodecs.formats.join import StoredBlock
+from dnacodecs.formats.marks import MARK_STREAMS
+from dnacodecs.jit.interrupts import interruptible
+from dnacodecs.kernels import I64, U8
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.reads.decoder import Placements, needs_mate
+from dnacodecs.reads.shapes import MOST_SOURCE
+from dnacodecs.rlz.table import PAGE_BITS
+
+if TYPE_CHECKING:
+    from dnacodecs.rlz.dictionary import Space
+
+#: What a parsed block takes in memory, for each byte of its stream and for each read.
+_BYTES_PER_BYTE, _BYTES_PER_READ = 12, 96
+
+
+def find_partner(windows: Sequence[Window], at: int, number: int) -> tuple[int, int] | None:
+    """The window and the number of the block that holds the mates of a block's reads."""
+    window = windows[at]
+    partner = window.partner(number)
+    if partner is None:
+        return None
+    found = number - partner.back
+    while found < 0 < at:
+        at -= 1
+        found += len(windows[at].blocks)
+    if found < 0 or not windows[at].may_be(found, partner):
+        raise CorruptError(f"the mates of block {number} of {window.place} are not before it")
+    return at, found
+
+
+class ReadBlock:
+    """It reads its parts when they are first needed."""
+
+    def __init__(self, parts: Parts, number: int, partner: ReadBlock | None = None) -> None:
+        self._parts, self._number, self.partner = parts, number, partner
+        self._window = parts.window
+        self._built: U8 | None = None
+        self._placements: Placements | None = None
+
+    def names(self) -> U8:
+        with blaming(self._window, self._number):
+            return self._stored([kinds.NAMES]).stream(kinds.NAMES)
+
+    def size(self) -> int:
+        """About how much memory it takes once it has been read."""
+        block, (start, stop) = self._window.blocks[self._number], self._extent()
+        return _BYTES_PER_BYTE * (stop - start) + _BYTES_PER_READ * block.records + block.bases // 4
+
+    def bases(self, space: Space, size: int, coded: Coded, start: int, stop: int) -> tuple[U8, int]:
+        """Packed bases that include a range of the block's, and where its base 0 would be.
+
+        The reads lie on the first `size` bases of the space's pool.
+        """
+        if self._built is not None:
+            return self._built, 0
+        placements = self._placements = self._placements or self._parse(size)
+        first, end = 0, len(placements.bounds) - 1
+        if not placements.is_modelled:
+            first = placements.bounds.searchsorted(start, "right").item() - 1
+            end = max(placements.bounds.searchsorted(stop).item(), first)
+        pool = _loaded(space, size, functools.partial(placements.needs, first, end))
+        origin, (low, high) = (
+            self._window.origins[self._number],
+            placements.leftover_range(first, end),
+        )
+        leftover = coded.read(origin + low, origin + high) if low < high else (empty_packed(0), 0)
+        with blaming(self._window, self._number):
+            build = functools.partial(placements.bases, pool, *leftover, first, end)
+            if placements.is_modelled:
+                self._placements = None  # An abandoned thread may still be using them.
+                packed = self._built = interruptible(build)
+            else:
+                packed = build()
+        return packed, -placements.bounds.item(first)
+
+    def _extent(self) -> tuple[int, int]:
+        return self._window.extents[self._number, LINKS]
+
+    def _stored(self, wanted: Sequence[int]) -> StoredBlock:
+        block = self._window.blocks[self._number]
+        present = sorted(block.needed_for(wanted))
+        parts = self._parts.parts([(self._number, kind) for kind in present])
+        return StoredBlock(block, dict(zip(present, parts, strict=True)).__getitem__)
+
+    def _parse(self, source_size: int) -> Placements:
+        window, number, mates = self._window, self._number, None
+        assert window.links
+        [stream] = self._parts.parts([(number, LINKS)])
+        stored = self._stored([kinds.LAYOUT, *MARK_STREAMS])
+        if self.partner is not None and needs_mate(stream):
+            mates = self.partner._anchors()
+        with blaming(window, number):
+            placements = Placements(stream, stored.base_counts(), source_size, mates)
+            if placements.leftover_range(0, stored.block.records)[1] != window.links.coded[number]:
+                raise CorruptError("its placements leave over another number of bases than it has")
+        return placements
+
+    def _anchors(self) -> I64 | None:
+        return self._parse(MOST_SOURCE).anchors if self._window.is_linked(self._number) else None
+
+
+def _loaded(space: Space, size: int, needs: functools.partial[tuple[I64, I64]]) -> U8:
+    table = space.shelves.table
+    if table.pages[: -(-size >> PAGE_BITS)].all():
+        return table.pool
+    return space.pool(np.stack(needs(), 1))

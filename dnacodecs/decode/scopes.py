@@ -1,0 +1,94 @@
+"""Finds the space of each linked window, and checks that it is the one that its writer had."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from dnacodecs.container.links import ReferenceId
+from dnacodecs.container.window import Window
+from dnacodecs.decode.parts import Coded
+from dnacodecs.errors import CorruptError
+from dnacodecs.rlz.dictionary import Space
+from dnacodecs.rlz.reference import Lookup
+from dnacodecs.rlz.scopes import feeds_space, first_in_scope
+
+_MOST_OPEN = 4
+
+
+class Placement(NamedTuple):
+    """Where a linked window is in its space."""
+
+    space: Space
+    #: The unit of each block that has one.
+    units: dict[int, int]
+    #: The bases in the pool before the window's own.
+    pool_before: int
+
+
+class OpenScope:
+    """A space, with the windows from `first` on added as far as they have been asked for."""
+
+    def __init__(self, first: int, reference: ReferenceId | None, lookup: Lookup) -> None:
+        self.first, self._reference = first, reference
+        self.space = Space(lookup(reference) if reference else None)
+        self._placements: dict[int, Placement] = {}
+
+    def serves(self, windows: Sequence[Window], at: int) -> bool:
+        links = windows[at].links
+        assert links
+        return first_in_scope(windows, at) == self.first and _same(
+            links.scope.reference, self._reference
+        )
+
+    def place(self, windows: Sequence[Window], at: int, coded: Callable[[int], Coded]) -> Placement:
+        while self.first + self.space.windows <= at:
+            self.add_next(windows, coded)
+        return self._placements[at]
+
+    def add_next(self, windows: Sequence[Window], coded: Callable[[int], Coded]) -> None:
+        space = self.space
+        at, pool_before = self.first + space.windows, space.shelves.pool_size
+        window, units = windows[at], {}
+        if window.links and not (
+            self.serves(windows, at) and window.links.scope.check == space.check
+        ):
+            raise CorruptError(f"{window.place} was written after other windows than these")
+        if feeds_space(window):
+            units = space.add(coded(at))
+        else:
+            space.count(window.blocks, window.bases)
+        if window.links:
+            self._placements[at] = Placement(space, units, pool_before)
+
+
+def open_scope(windows: Sequence[Window], at: int, lookup: Lookup) -> OpenScope:
+    links = windows[at].links
+    assert links
+    return OpenScope(first_in_scope(windows, at), links.scope.reference, lookup)
+
+
+class Scopes:
+    """For reading by region: the spaces of an archive, which load only what is asked for."""
+
+    def __init__(
+        self, windows: Sequence[Window], coded: Callable[[int], Coded], lookup: Lookup, memory: int
+    ) -> None:
+        self._windows, self._coded, self._lookup, self._memory = windows, coded, lookup, memory
+        self._open: list[OpenScope] = []
+
+    def place(self, at: int) -> Placement:
+        """Also the moment to drop what is over the limit, since no read is under way."""
+        scopes = self._open
+        if not (scopes and scopes[-1].serves(self._windows, at)):
+            scope = next((scope for scope in scopes if scope.serves(self._windows, at)), None)
+            scope = scope or open_scope(self._windows, at, self._lookup)
+            scopes[:] = [*(other for other in scopes if other is not scope), scope][-_MOST_OPEN:]
+        if sum(scope.space.memory for scope in scopes) > self._memory:
+            del scopes[:-1]
+            scopes[0].space.forget()
+        return scopes[-1].place(self._windows, at, self._coded)
+
+
+def _same(one: ReferenceId | None, other: ReferenceId | None) -> bool:
+    return (one and (one.size, one.digest)) == (other and (other.size, other.digest))

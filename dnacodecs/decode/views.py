@@ -1,0 +1,120 @@
+"""One file of a collection as a store of its own."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dnacodecs.decode.cache import Key
+from dnacodecs.decode.store import Store, _Location
+from dnacodecs.files.sources import FileSource
+from dnacodecs.formats.join import StoredBlock
+from dnacodecs.kernels import U8
+
+if TYPE_CHECKING:
+    from dnacodecs.decode.scopes import Placement
+
+#: The kinds of key whose numbers mean the same in every view.
+_SHARED_KINDS = frozenset(["window", "tables", "marks"])
+_NUMBER_BITS = 64
+_COPY_CACHE_SIZE = 1 << 20
+
+
+class _SharedCache:
+    """The collection's cache, in which one view's block 0 is not taken for another's."""
+
+    def __init__(self, whole: Store, first_block: int) -> None:
+        self._whole, self._mark = whole, first_block + 1 << _NUMBER_BITS
+        self.limit = whole.cache.limit
+
+    @property
+    def indexes(self) -> dict[Hashable, Any]:
+        return self._whole.cache.indexes
+
+    def get(self, key: Key) -> Any:
+        return self._whole.cache.get(self._own(key))
+
+    def peek(self, key: Key) -> Any:
+        return self._whole.cache.peek(self._own(key))
+
+    def put(self, key: Key, value: Any, size: int) -> Any:
+        return self._whole.cache.put(self._own(key), value, size)
+
+    def _own(self, key: Key) -> Key:
+        return key if key[0] in _SHARED_KINDS else (key[0], key[1] + self._mark)
+
+
+class BlockRange(Store):
+    """Blocks, residues and text count from the range's start. Windows are the collection's."""
+
+    def __init__(self, whole: Store, first: int, end: int) -> None:
+        self._whole, self._first = whole, first
+        self._text, self._residue = whole.text_starts[first], whole.residue_starts[first]
+        self.source, self.threads = whole.source, whole.threads
+        self.windows, self.members = whole.windows, 1
+        self.cache = _SharedCache(whole, first)  # type: ignore[assignment]
+        self.blocks = whole.blocks[first:end]
+        self.text_starts = [at - self._text for at in whole.text_starts[first : end + 1]]
+        self.residue_starts = [at - self._residue for at in whole.residue_starts[first : end + 1]]
+        self.size = self.text_starts[-1]
+
+    def forget(self) -> None:
+        self._whole.forget()
+
+    def files(self) -> list[tuple[int, str]]:
+        return []
+
+    def residues(self, start: int, stop: int) -> bytes:
+        return self._whole.residues(self._residue + start, self._residue + stop)
+
+    def qualities(self, start: int, stop: int) -> bytes:
+        return self._whole.qualities(self._residue + start, self._residue + stop)
+
+    def text(
+        self, start: int, stop: int, residues: Callable[[int, int], bytes] | None = None
+    ) -> bytes:
+        origin = self._residue
+        shifted = residues and (lambda first, end: residues(first - origin, end - origin))
+        return self._whole.text(self._text + start, self._text + min(stop, self.size), shifted)
+
+    def text_at(self, position: int) -> tuple[int, U8]:
+        if position >= self.size:
+            return position, np.empty(0, np.uint8)
+        start, text = self._whole.text_at(self._text + position)
+        return start - self._text, text
+
+    def text_task(self, block: int) -> Callable[[], U8]:
+        return self._whole.text_task(self._first + block)
+
+    def stored(self, blocks: Iterable[int], wanted: Iterable[int]) -> list[StoredBlock]:
+        return self._whole.stored([self._first + block for block in blocks], wanted)
+
+    def locate(self, block: int) -> _Location:
+        return self._whole.locate(self._first + block)
+
+    def blaming(self, block: int) -> AbstractContextManager[None]:
+        return self._whole.blaming(self._first + block)
+
+    def placement(self, at: int) -> Placement:
+        return self._whole.placement(at)
+
+
+def store_in_memory(text: bytes) -> Store:
+    """For a file that shares its blocks, and so was not parsed from its own start."""
+    from dnacodecs.codecs.levels import choose_method
+    from dnacodecs.encode.member import Member
+    from dnacodecs.encode.windows import PlainWindows
+    from dnacodecs.encode.writer import Writer
+    from dnacodecs.threads.run import Run
+
+    method, archive = choose_method(level=1), io.BytesIO()
+    with Run(threads=1, memory=len(text)) as run:
+        member = Member(archive.write, run)
+        writer = Writer(member, PlainWindows(member, method, run), method, run)
+        writer.write(memoryview(text))
+        writer.finish()
+    return Store(FileSource(archive, 0, owned=False), 1, _COPY_CACHE_SIZE)

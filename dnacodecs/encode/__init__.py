@@ -1,0 +1,1 @@
+"""Text to archive: blocks to windows, and windows to chunks."""

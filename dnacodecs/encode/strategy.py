@@ -1,0 +1,239 @@
+"""Writes plain windows until the input turns out to repeat itself, and linked ones from then on."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from dnacodecs.codecs.levels import MIXING_LEVEL, Method
+from dnacodecs.container.block import FASTQ, Piece
+from dnacodecs.container.chunks import read_prefix
+from dnacodecs.container.links import is_unit
+from dnacodecs.container.window import Window
+from dnacodecs.decode.history import History
+from dnacodecs.decode.sequential import LEAST_MEMORY
+from dnacodecs.encode.decision import Decider, samples_of
+from dnacodecs.encode.member import MadeChunk, Member
+from dnacodecs.encode.windows import Draft, PlainWindows
+from dnacodecs.errors import LimitError
+from dnacodecs.formats.split import Split
+from dnacodecs.kernels import I64
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.kernels.varint import Cursor
+from dnacodecs.kernels.words import copy_bases
+from dnacodecs.rlz.reference import Reference
+from dnacodecs.rlz.scopes import feeds_space, pool_bytes
+from dnacodecs.threads.pool import Task
+from dnacodecs.threads.run import Run
+
+if TYPE_CHECKING:
+    from dnacodecs.encode.reads.runs import Gatherer, PreparedReads
+    from dnacodecs.encode.reads.windows import Closed
+    from dnacodecs.encode.rlz_windows import LinkedWindows
+    from dnacodecs.rlz.dictionary import Space
+    from dnacodecs.rlz.target import Target
+
+#: The mixer prices close repeats better than links do, so this much input is coded both ways.
+_MOST_TRIED_PLAIN = 1 << 26
+
+
+class _Prepared(NamedTuple):
+    part: Split
+    samples: I64 | None = None
+    target: Target | None = None
+
+
+class LinkingWindows:
+    def __init__(
+        self,
+        member: Member,
+        method: Method,
+        run: Run,
+        history: History,
+        reference: Callable[[], Reference] | None = None,
+        earlier: Space | None = None,
+    ) -> None:
+        """With a reference, or the space of the archive that is added to, all is linked."""
+        self._member, self._method, self._run = member, method, run
+        self._history, self._reference = history, reference
+        self._memory = max(run.memory, LEAST_MEMORY)
+        self._plain = PlainWindows(member, method, run)
+        self._linked: LinkedWindows | None = None
+        self._decider = Decider()
+        self._space = earlier or (self._fresh_space() if reference else None)
+        member.on_window = self._note
+        self._reads: Gatherer | None = None
+        self._lock = threading.Lock()
+        #: Whether reads have had a scope of their own since the space was made.
+        self._is_cut_off = False
+
+    def prepare(self, piece: Piece) -> _Prepared | PreparedReads:
+        if piece.syntax == FASTQ:
+            return self._gatherer().prepare(piece)
+        part = self._plain.prepare(piece)
+        if not is_unit(part.block):
+            return _Prepared(part)
+        if self._space is not None:
+            from dnacodecs.encode.rlz_windows import target_of
+
+            return _Prepared(part, target=target_of(part))
+        return _Prepared(part, samples=samples_of(part))
+
+    def add(self, prepared: _Prepared | PreparedReads) -> None:
+        if not isinstance(prepared, _Prepared):
+            self._end_plain(is_last=False)
+            if self._linked:
+                self._linked.flush()
+            self._gatherer().add(prepared)
+            return
+        if self._reads:
+            self._reads.pass_over()
+        if self._is_cut_off and self._space is not None:
+            self._linked, self._space = None, self._fresh_space()
+        part, self._is_cut_off = prepared.part, False
+        if not self._plain.draft.has_room(part.block):
+            self._end_plain(is_last=False)
+        if self._space is None:
+            self._plain.draft.add(part)
+            self._decider.see(part.block.bases, prepared.samples)
+        else:
+            self._end_plain(is_last=False)
+            self._link(part, prepared.target)
+
+    def finish(self) -> None:
+        if self._reads:
+            self._reads.flush()
+        self._end_plain(is_last=True)
+        if self._linked:
+            self._linked.flush()
+        self._member.drain()
+        self._history.close()
+
+    def _gatherer(self) -> Gatherer:
+        from dnacodecs.encode.reads.runs import Gatherer
+
+        with self._lock:
+            if self._reads is None:
+                space, reference = self._space, None
+                if space and space.reference:
+                    reference = space.reference.identity, space.shelves.table.pool
+                settings = self._method, self._run, self._memory
+                self._reads = Gatherer(*settings, self._add_reads_window, reference)
+            return self._reads
+
+    def _add_reads_window(self, window: Closed) -> None:
+        if window.is_linked:
+            self._is_cut_off = True
+        elif self._space is not None:
+            self._space.count(window.blocks, window.bases)
+        codec = self._method.codec()
+        memory = window.bases if self._run.executor else codec.memory(window.bases)
+        self._member.add_window(window.encode, memory + window.stream_bytes, codec.parallel)
+
+    def _note(self, chunk: MadeChunk, offset: int) -> None:
+        if self._space is None:
+            window = Window(read_prefix(Cursor(chunk.prefix, "a new window").take, offset))
+            self._history.note(window, chunk.body, chunk.packed)
+
+    def _end_plain(self, is_last: bool) -> None:
+        draft, is_first = self._plain.draft, not self._decider.bases_before
+        if not draft.blocks:
+            return
+        if self._space is not None:
+            self._space.count(draft.blocks, draft.bases)
+        elif (fresh := self._decider.end_window(is_last)) is not None:
+            is_small = is_first and is_last and draft.bases <= _MOST_TRIED_PLAIN
+            if is_small and self._method.level >= MIXING_LEVEL:
+                self._write_smaller(self._plain.take_draft())
+            else:
+                self._start_linking(self._plain.take_draft(), fresh)
+        self._plain.flush()
+
+    def _write_smaller(self, draft: Draft) -> None:
+        from dnacodecs.encode.rlz_windows import LinkedWindows, target_of
+
+        def code_linked() -> list[MadeChunk]:
+            chunks: list[MadeChunk] = []
+            settings = self._method, self._run, self._fresh_space(), self._memory
+            linked = LinkedWindows(lambda task, *_: chunks.append(task()), *settings, reports=False)
+            for part in _parts_of(draft):
+                linked.add(part, target_of(part))
+            linked.flush()
+            return chunks
+
+        ways = self._run.map(lambda way: way(), [lambda: [self._plain.encode(draft)], code_linked])
+        for chunk in min(ways, key=lambda way: sum(len(c.prefix) + len(c.body) for c in way)):
+            self._member.add_window(functools.partial(MadeChunk, *chunk), 0, True)
+
+    def _start_linking(self, draft: Draft, fresh: int) -> None:
+        from dnacodecs.encode.rlz_windows import target_of
+
+        parts = _parts_of(draft)
+        for _ in range(fresh):
+            self._plain.add(next(parts))
+        self._plain.flush()
+        self._member.drain()
+        self._space = self._space_of_history()
+        waiting: deque[tuple[Split, Task[Target | None]]] = deque()
+        for part in parts:
+            waiting.append((part, self._run.submit(target_of, part)))
+            if len(waiting) > self._run.threads:
+                self._link(waiting[0][0], waiting.popleft()[1].result())
+        for part, target in waiting:
+            self._link(part, target.result())
+
+    def _space_of_history(self) -> Space:
+        """The latest windows, as many as there is memory for."""
+        space, history = self._fresh_space(), self._history
+        first, taken = len(history.windows), 0
+        while first and history.failure is None and not history.windows[first - 1].links:
+            taken += pool_bytes(history.windows[first - 1])
+            if 3 * taken > self._memory:
+                break
+            first -= 1
+        for at, window in enumerate(history.windows[first:], first):
+            if feeds_space(window):
+                space.add(history.coded(at))
+                space.load_all()
+            else:
+                space.count(window.blocks, window.bases)
+        history.close()
+        return space
+
+    def _fresh_space(self) -> Space:
+        from dnacodecs.rlz.dictionary import Space
+
+        space = Space(self._reference() if self._reference else None)
+        if space.shelves.pool_size // 4 > self._memory:
+            raise LimitError(
+                f"the reference needs {space.shelves.pool_size >> 22} MiB, "
+                f"and the limit on memory is {self._memory >> 20} MiB"
+            )
+        space.load_all()
+        return space
+
+    def _link(self, part: Split, target: Target | None) -> None:
+        from dnacodecs.encode.rlz_windows import LinkedWindows, target_of
+
+        if self._linked and self._linked.is_full(part.block):
+            self._linked.flush()
+            self._member.drain()
+            self._linked = None
+            self._space = self._fresh_space()
+        if self._linked is None:
+            assert self._space is not None
+            settings = self._member.add_window, self._method, self._run
+            self._linked = LinkedWindows(*settings, self._space, self._memory)
+        self._linked.add(part, target or target_of(part))
+
+
+def _parts_of(draft: Draft) -> Iterator[Split]:
+    origin = 0
+    for block, stored in zip(draft.blocks, draft.streams, strict=True):
+        packed = empty_packed(block.bases)
+        copy_bases(packed, 0, block.bases, draft.packed(), origin)
+        origin += block.bases
+        yield Split(block, stored, packed)

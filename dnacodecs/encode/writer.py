@@ -1,0 +1,102 @@
+"""Writes one member of an archive: text to blocks, blocks to windows, windows to chunks."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections import deque
+from collections.abc import Iterable
+from typing import IO, Any, Protocol
+
+from dnacodecs.codecs.levels import Method
+from dnacodecs.container.block import FASTQ, SLACK, Piece
+from dnacodecs.decode import parallel_reads
+from dnacodecs.encode.member import Member
+from dnacodecs.files.sources import read_some, regular_file
+from dnacodecs.formats.cutter import Cutter
+from dnacodecs.threads.pool import Task
+from dnacodecs.threads.run import Run
+
+_LEAST_READ_AHEAD = 1 << 16
+
+
+class Windows(Protocol):
+    """Turns blocks into a member's windows."""
+
+    def prepare(self, piece: Piece) -> Any:
+        """Do what needs no other block. Any thread may call this."""
+
+    def add(self, prepared: Any, /) -> None:
+        """Take the next block."""
+
+    def finish(self) -> None:
+        """Hand the member the last window."""
+
+
+def cutter_for(method: Method) -> Cutter:
+    return Cutter(method.codec().window, method.level)
+
+
+class Writer:
+    """Nothing that it writes passes for an archive until `finish` has returned."""
+
+    def __init__(self, member: Member, windows: Windows, method: Method, run: Run) -> None:
+        self.member, self._windows, self._run = member, windows, run
+        self.new_cutter = functools.partial(cutter_for, method)
+        self._cutter = self.new_cutter()
+        self._prepared: deque[Task[Any]] = deque()
+
+    def write(self, data: memoryview, cutter: Cutter | None = None) -> None:
+        cutter = cutter or self._cutter
+        while len(data):
+            space = cutter.space()
+            size = min(len(space), len(data))
+            space[:size], data = data[:size], data[size:]
+            self.add_pieces(cutter.fill(size))
+
+    def copy_from(self, file: IO[bytes]) -> None:
+        while size := read_some(file, self._cutter.space()):
+            self.add_pieces(self._cutter.fill(size))
+            block = (
+                self._cutter.settled_size()
+                if self._run.threads >= parallel_reads.LEAST_THREADS
+                else 0
+            )
+            if block >= _LEAST_READ_AHEAD and (plain := regular_file(file)):
+                self._copy_ahead(plain, block)
+
+    def _copy_ahead(self, file: IO[bytes], size: int) -> None:
+        margin = size // 8  # For what the last block left over.
+        with contextlib.closing(
+            parallel_reads.read_ahead(file, self._run, size, margin)
+        ) as buffers:
+            for buffer in buffers:
+                if self._cutter.can_adopt(margin):
+                    self.add_pieces(self._cutter.adopt(buffer, margin))
+                else:
+                    self.write(buffer[margin:-SLACK].data)
+
+    def finish(self) -> None:
+        self.add_pieces(self._cutter.finish())
+        self.drain()
+        self._windows.finish()
+        self.member.finish()
+
+    def drain(self) -> None:
+        """Wait until every block that has been cut is with its windows."""
+        while self._prepared:
+            self._windows.add(self._prepared.popleft().result())
+
+    def add_pieces(self, pieces: Iterable[Piece]) -> None:
+        waiting = self._prepared
+        for piece in pieces:
+            run = self._run
+            # A lane that waits for the executor takes no CPU here, so there can be many.
+            is_remote = run.executor is not None and piece.syntax == FASTQ
+            submit, most = (
+                (run.submit_window, run.lanes) if is_remote else (run.submit, run.threads)
+            )
+            most = run.blocks_at_once(piece.size, most)
+            waiting.append(submit(self._windows.prepare, piece))
+            while waiting and (len(waiting) > most or waiting[0].done()):
+                self._windows.add(waiting.popleft().result())

@@ -1,1 +1,0 @@
-"""The two pipelines, their threads, and the resources of the machine."""

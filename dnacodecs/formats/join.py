@@ -1,0 +1,221 @@
+"""Turns a block's stored streams, and its bases, back into text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dnacodecs.container import block as kinds
+from dnacodecs.container.block import FASTQ, SLACK, Block, Piece, digest
+from dnacodecs.errors import CorruptError
+from dnacodecs.formats import layout, utf16
+from dnacodecs.formats.assembly import BAD_LAYOUT, BAD_MARKS, PROVEN, Parts, assemble
+from dnacodecs.formats.marks import (
+    MARK_STREAMS,
+    MARKS_MISFIT,
+    Marks,
+    keep_bases,
+    read_marks,
+    room_for_lists,
+)
+from dnacodecs.formats.records import read_lengths, record_bounds
+from dnacodecs.formats.renderer import Renderer, render
+from dnacodecs.formats.scratch import scratch
+from dnacodecs.formats.streams import MODELLED, PLAIN, ZSTD
+from dnacodecs.jit.interrupts import interruptible
+from dnacodecs.kernels import I64, U8, zstd
+from dnacodecs.kernels.buffers import spare
+
+_EMPTY = np.empty(0, np.uint8)
+_NO_MARKS = [_EMPTY] * len(MARK_STREAMS)
+_NO_LISTS = room_for_lists(_EMPTY, _EMPTY, _EMPTY)
+_PROBLEMS = {BAD_MARKS: MARKS_MISFIT, BAD_LAYOUT: "its layout does not fit its other streams"}
+
+
+def quick_size(block: Block) -> int | None:
+    """The size of its streams, unless any has a model or a byte for each residue."""
+    size = 0
+    for kind, stream in block.streams.items():
+        if kind >= kinds.RESIDUES or stream.method == MODELLED:
+            return None
+        size += stream.size
+    return size
+
+
+class StoredBlock:
+    """A block whose streams are decoded on demand. `stored(kind)` gives a stream's bytes."""
+
+    def __init__(
+        self,
+        block: Block,
+        stored: Callable[[int], U8],
+        residues: Callable[[int, int], U8] | None = None,
+        counts_holes: bool = False,
+        like: Callable[[], U8] | None = None,
+    ) -> None:
+        """`residues` gives a range of the block's residues, which models of qualities look at.
+
+        With `counts_holes`, its packed codes have a place for every residue, base or not.
+        `like` gives the names of its partner, if it has one.
+        """
+        self._counts_holes, self._like = counts_holes, like
+        self.block = block
+        self._residues = residues
+        self._stored = stored
+        self._layout: U8 | None = None
+        self._parsed: dict[int, U8] | None = None
+        self._prepared: Parts | None = None
+
+    def stream(self, kind: int) -> U8:
+        if kind != kinds.LAYOUT:
+            return self._decode(kind)
+        if self._layout is None:  # The models of other streams ask for it too.
+            self._layout = self._decode(kind)
+        return self._layout
+
+    def _decode(self, kind: int) -> U8:
+        if kinds.TEXT in self.block.streams and kind != kinds.TEXT:
+            return self._parse_text()[kind]
+        listed = self.block.streams.get(kind)
+        if listed is None:
+            return _EMPTY
+        data = self._stored(kind)
+        if listed.method == PLAIN:
+            return data
+        if listed.method == ZSTD:
+            return zstd.decompress(data, listed.size)
+        if kind == kinds.NAMES:
+            from dnacodecs.formats import names
+
+            return names.decode(data, listed.size, self._like, lambda: np.diff(self.bounds()[1:]))
+        if kind == kinds.LAYOUT:
+            from dnacodecs.formats import layout_forms
+
+            return layout_forms.decode(data, listed.size)
+        if kind == kinds.RESIDUES:
+            from dnacodecs.formats import alignment
+
+            return interruptible(alignment.decode, data, listed.size)
+        from dnacodecs.formats import qualities
+
+        return qualities.decode(data, self._read_lengths(), self._residues)
+
+    def quality_part(self, at: int) -> tuple[int, U8]:
+        """The size of the parts that its qualities decode in, and the part that holds this one."""
+        listed = self.block.streams.get(kinds.QUALITIES)
+        if listed and listed.method == MODELLED:
+            from dnacodecs.formats import qualities
+
+            data = self._stored(kinds.QUALITIES)
+            return qualities.decode_part(data, self._read_lengths(), self._residues, at)
+        values = self.stream(kinds.QUALITIES)
+        if len(values) != self.block.residues:
+            raise CorruptError("its qualities do not fit its residues")
+        return len(values), values
+
+    def _read_lengths(self) -> I64:
+        if self.block.streams[kinds.QUALITIES].size != self.block.residues:
+            raise CorruptError("its qualities do not fit its residues")
+        return read_lengths(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
+
+    def base_counts(self) -> I64:
+        """How many bases each read of a FASTQ block has."""
+        block = self.block
+        lengths = read_lengths(self.stream(kinds.LAYOUT), block.records, block.residues)
+        if block.bases != block.residues:
+            keep_bases(self.marks(), lengths)
+        return lengths
+
+    def bounds(self) -> I64:
+        """Among its residues: 0, where each record starts, and their number."""
+        return record_bounds(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
+
+    def _mark_streams(self) -> list[U8]:
+        listed = self.block.streams.get(kinds.GAPS)
+        if listed is None or listed.method != MODELLED:
+            present = self.block.streams
+            return [self._decode(kind) if kind in present else _EMPTY for kind in MARK_STREAMS]
+        from dnacodecs.formats import symbol_model
+
+        symbols = self.stream(kinds.SYMBOLS)
+        gaps, runs = symbol_model.decode(self._stored(kinds.GAPS), symbols, self.bounds())
+        if len(gaps) != listed.size or kinds.RUNS in self.block.streams:
+            raise CorruptError(MARKS_MISFIT)
+        return [self.stream(kinds.CASE), self.stream(kinds.URACIL), gaps, runs, symbols]
+
+    def marks(self) -> Marks:
+        marks = read_marks(self._mark_streams(), self.block.residues, self.block.bases)
+        if self._counts_holes:
+            marks.skipped[:] = 0
+        return marks
+
+    def text(self, packed: U8, origin: int, is_fleeting: bool = False) -> U8:
+        """The original bytes, checked against their hash. Its bases start at `packed[origin]`.
+
+        Fleeting text lasts only until this thread asks for more.
+        """
+        block = self.block
+        if kinds.TEXT in block.streams:
+            return self._checked(self.stream(kinds.TEXT))
+        # Forged names take the most memory, so they are refused before the text takes its own.
+        parts, size = self._prepared or self._parts(packed, origin), block.parsed_size
+        text = scratch("text", size) if is_fleeting else spare(size + SLACK)
+        status = assemble(parts, packed, origin, text)
+        if status in _PROBLEMS:
+            raise CorruptError(_PROBLEMS[status])
+        text = text[:size]
+        return text if status == PROVEN and not block.encoding else self._checked(text)
+
+    def prepare(self) -> None:
+        """Do now what `text` does in Python, for a block that has a `quick_size`."""
+        self._prepared = self._parts(_EMPTY, 0)
+
+    def _checked(self, text: U8) -> U8:
+        text = utf16.widened(text, self.block.encoding)
+        if len(text) != self.block.size or digest(text) != self.block.digest:
+            raise CorruptError("its decoded text does not match the hash of the original")
+        return text
+
+    def _parts(self, packed: U8, origin: int) -> Parts:
+        block, stream = self.block, self.stream
+        # Only qualities need to see all the residues at once.
+        if block.has_bases and kinds.QUALITIES not in block.streams:
+            residues, marks = _EMPTY, self._mark_streams()
+            lists = room_for_lists(marks[0], marks[1], marks[-1])
+        else:
+            residues, marks, lists = self._all_residues(packed, origin), _NO_MARKS, _NO_LISTS
+        streams = stream(kinds.LAYOUT), stream(kinds.NAMES), stream(kinds.QUALITIES), residues
+        listed = block.residues, block.bases, self._counts_holes
+        mark = layout.FASTQ_MARK if block.syntax == FASTQ else layout.FASTA_MARK
+        hashed = int.from_bytes(block.digest, signed=True)
+        return Parts(*streams, *marks, lists, *listed, mark, hashed)  # type: ignore[call-arg, arg-type]
+
+    def _all_residues(self, packed: U8, origin: int) -> U8:
+        count = self.block.residues
+        residues = scratch("residues", count)
+        if self.block.has_bases:
+            render(Renderer(self.marks(), packed, residues), origin, 0, count)
+        else:
+            residues[:count] = self.stream(kinds.RESIDUES)
+        self._residues = lambda start, stop: residues[:count][start:stop]
+        return residues
+
+    def _parse_text(self) -> dict[int, U8]:
+        """The streams of a block that was stored whole, for reading its records."""
+        from dnacodecs.formats.split import parse, written
+
+        if self._parsed is None:
+            block = self.block
+            text = utf16.parsed_form(self.text(_EMPTY, 0), block.encoding)
+            padded = np.concatenate([text, np.zeros(SLACK, np.uint8)])
+            parser = parse(Piece(padded, len(text), block.syntax, block.entry), block.has_asides)
+            if (parser.records, parser.residues.position) != (block.records, block.residues):
+                raise CorruptError("its text does not hold the records that it lists")
+            self._parsed = {
+                kinds.LAYOUT: written(parser.layout).copy(),
+                kinds.NAMES: written(parser.names).copy(),
+                kinds.RESIDUES: written(parser.residues).copy(),
+                kinds.QUALITIES: written(parser.qualities).copy(),
+            }
+        return self._parsed

@@ -1,0 +1,261 @@
+"""The residues that a scope's windows may copy from, loaded as they are needed."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from dnacodecs.container.block import Block
+from dnacodecs.container.links import NO_WINDOWS, is_unit, scope_check
+from dnacodecs.container.window import LINKS, TOKEN_TABLES
+from dnacodecs.decode.parts import Coded
+from dnacodecs.decode.pipeline import blaming
+from dnacodecs.errors import CorruptError
+from dnacodecs.formats.join import StoredBlock
+from dnacodecs.formats.marks import MARK_STREAMS
+from dnacodecs.kernels import I64, U8
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.kernels.words import copy_bases
+from dnacodecs.rlz import extraction
+from dnacodecs.rlz.holes import with_holes
+from dnacodecs.rlz.phrase_table import Shelves, whole_pages
+from dnacodecs.rlz.reference import Reference
+from dnacodecs.rlz.scopes import feeds_space
+from dnacodecs.rlz.table import MAX_DEPTH, MAX_SPACE, PAGE_BITS, UNREAD
+from dnacodecs.rlz.token_reader import TokenTables, declared_sizes, read_tables, read_unit
+
+#: A run of pages costs about as much to load by itself as this many bases do in bulk.
+_RUN_COST = 1 << 18
+_MOST_LOADED = 1 << 26
+_FIRST_ROWS = 256
+_TABLES_BYTES = 300_000
+
+
+class _Segment(NamedTuple):
+    """A part of the pool, from the start of a page."""
+
+    start: int
+    size: int
+    #: As `Coded.read`, counting from the segment's start.
+    read: Callable[[int, int], tuple[U8, int]]
+
+
+class _Linked:
+    """A linked window whose units may yet have to be read."""
+
+    def __init__(self, coded: Coded, pool_start: int) -> None:
+        self.coded, self.pool_start = coded, pool_start
+        self.tables: TokenTables | None = None
+
+
+class Space:
+    """One thread adds windows, and any thread may read."""
+
+    def __init__(self, reference: Reference | None) -> None:
+        self.reference = reference
+        self.shelves = Shelves(reference.pool if reference else None)
+        #: How many windows it has in scope, and their check.
+        self.windows, self.check = 0, NO_WINDOWS
+        self._segments: list[_Segment] = []
+        #: For a unit that is a range of the pool its start there, or else its window and block.
+        self._origins: dict[int, int | tuple[_Linked, int]] = {}
+        self._loaded_bytes = 0
+        self._lock = threading.RLock()
+        if reference:
+            size = reference.identity.size
+            self._add_flat(size, lambda start, stop: (reference.read(start, stop), 0))
+            if reference.pool is not None:
+                self.shelves.mark_loaded(0, size)
+
+    @property
+    def memory(self) -> int:
+        """About how many bytes `forget` would free."""
+        return self.shelves.pieces_bytes() + self._loaded_bytes
+
+    def count(self, blocks: Iterable[Block], bases: int) -> None:
+        """Take in a window that adds nothing, or whose units have been made in place."""
+        self.windows += 1
+        self.check = scope_check(self.check, blocks, bases)
+
+    def add(self, coded: Coded) -> dict[int, int]:
+        """Take in the next window, and give the unit of each of its blocks that has one."""
+        window, units = coded.window, {}
+        with self._lock:
+            if self.shelves.size + sum(block.residues for block in window.blocks) > MAX_SPACE:
+                raise CorruptError(f"{window.place} has more in its scope than any may")
+            if feeds_space(window):
+                units = self._add_linked(coded) if window.links else self._add_plain(coded)
+            self.count(window.blocks, window.bases)
+        return units
+
+    def load_all(self, with_reference: bool = True) -> None:
+        """Load all that has been added, and let go of the windows."""
+        with self._lock:
+            kept = self._segments[: bool(self.reference) and not with_reference]
+            for segment in self._segments[len(kept) :]:
+                self._fill(segment, segment.start, segment.start + segment.size)
+            self._read_units(self._origins)
+            self._segments, self._origins = kept, {}
+
+    def forget(self) -> None:
+        """Drop what can be loaded again. It does not go with `load_all`."""
+        with self._lock:
+            self.shelves.forget(keep_pool=bool(self.reference and self.reference.pool is not None))
+            self._loaded_bytes = 0
+            for origin in self._origins.values():
+                if isinstance(origin, tuple):
+                    origin[0].tables = None
+
+    def pool(self, ranges: I64) -> U8:
+        """The pool, with these rows of a start and a stop loaded."""
+        with self._lock:
+            self._load_pages(ranges[:, 0], ranges[:, 1])
+            return self.shelves.table.pool
+
+    def read(self, unit: int, start: int, stop: int) -> U8:
+        """A range of a unit's residues, packed. Those that are not bases may be anything."""
+        origin, rows = self.shelves.bounds(unit)[0], _FIRST_ROWS + ((stop - start) >> 8)
+        while True:
+            walk = extraction.new_walk(empty_packed(stop - start), rows)
+            waiting = extraction.read_range(walk, self.shelves.table, origin + start, origin + stop)
+            while 0 < waiting <= len(walk.put_off):
+                put_off = walk.put_off[:waiting].copy()
+                self._load(put_off.reshape(-1, extraction.ROW))
+                waiting = extraction.resume(walk, self.shelves.table, put_off)
+            if walk.too_deep != extraction.NOWHERE:
+                raise CorruptError(f"it has a chain of more than {MAX_DEPTH} copies")
+            if not waiting:
+                return walk.out
+            rows = 4 * waiting // extraction.ROW
+
+    def _add_flat(self, size: int, read: Callable[[int, int], tuple[U8, int]]) -> int:
+        start, [unit] = self.shelves.reserve(size), self.shelves.add_units([size])
+        self._segments.append(_Segment(start, size, read))
+        self._origins[unit] = start
+        return unit
+
+    def _add_plain(self, coded: Coded) -> dict[int, int]:
+        return {
+            number: self._add_flat(block.residues, _plain_reader(coded, number))
+            for number, block in enumerate(coded.window.blocks)
+            if is_unit(block)
+        }
+
+    def _add_linked(self, coded: Coded) -> dict[int, int]:
+        window = coded.window
+        linked = _Linked(coded, self.shelves.reserve(window.bases))
+        if window.bases:
+            self._segments.append(_Segment(linked.pool_start, window.bases, coded.read))
+        sizes = {n: block.residues for n, block in enumerate(window.blocks) if is_unit(block)}
+        units = dict(zip(sizes, self.shelves.add_units([*sizes.values()]), strict=True))
+        self._origins |= {unit: (linked, number) for number, unit in units.items()}
+        return units
+
+    def _load(self, rows: I64) -> None:
+        in_pool = rows[:, extraction.DEPTH] == extraction.IN_POOL
+        with self._lock:
+            table = self.shelves.table
+            starts = table.unit_starts[: table.units]
+            units = np.searchsorted(starts, rows[~in_pool, extraction.LOW], "right") - 1
+            self._read_units(sorted(set(units.tolist())))
+            if not len(units):  # Pages wait until all are known, to be loaded in the fewest runs.
+                self._load_pages(rows[:, extraction.LOW], rows[:, extraction.HIGH])
+
+    def _read_units(self, units: Iterable[int]) -> None:
+        first_pieces, waiting = self.shelves.table.first_pieces, []
+        for unit in [unit for unit in units if first_pieces[unit] == UNREAD]:
+            origin = self._origins[unit]
+            if isinstance(origin, tuple):
+                waiting.append((*origin, unit))
+            else:
+                self.shelves.make_novel(unit, origin)
+        for linked, group in groupby(waiting, lambda entry: entry[0]):
+            self._read_links(linked, {number: unit for _, number, unit in group})
+
+    def _read_links(self, linked: _Linked, units: dict[int, int]) -> None:
+        window = linked.coded.window
+        assert window.links
+        tables, *streams = linked.coded.parts([TOKEN_TABLES, *((n, LINKS) for n in units)])
+        if linked.tables is None:
+            with blaming(window):
+                linked.tables = read_tables(tables)
+            self._loaded_bytes += _TABLES_BYTES
+        declared = []
+        for number, stream in zip(units, streams, strict=True):
+            with blaming(window, number):
+                declared.append(declared_sizes(stream))
+        self.shelves.make_room(sum(d[0] + 1 for d in declared), sum(d[1] for d in declared))
+        for (number, unit), (pieces, changes, data) in zip(units.items(), declared, strict=True):
+            start = linked.pool_start + window.origins[number]
+            sizes = pieces, changes, start, start + window.links.coded[number]
+            if not read_unit(self.shelves.table, unit, linked.tables, data, *sizes):
+                with blaming(window, number):
+                    raise CorruptError("its links do not fit it, or copy what is not before it")
+
+    def _load_pages(self, starts: I64, stops: I64) -> None:
+        runs: list[list[int]] = []
+        firsts, ends = starts >> PAGE_BITS << PAGE_BITS, -(-stops >> PAGE_BITS) << PAGE_BITS
+        order = np.argsort(firsts)
+        firsts, ends = firsts[order], np.maximum.accumulate(ends[order])
+        is_apart = firsts[1:] > ends[:-1]
+        if len(firsts):
+            runs = np.stack(
+                [firsts[np.r_[True, is_apart]], ends[np.r_[is_apart, True]]], 1
+            ).tolist()
+        wanted: dict[_Segment, list[tuple[int, int]]] = {}
+        for start, stop in runs:
+            at = max(bisect_right(self._segments, start, key=lambda segment: segment.start) - 1, 0)
+            while at < len(self._segments) and self._segments[at].start < stop:
+                wanted.setdefault(self._segments[at], []).append((start, stop))
+                at += 1
+        for segment, ranges in wanted.items():
+            end = segment.start + segment.size
+            if (len(ranges) - 1) * _RUN_COST > segment.size:
+                with contextlib.suppress(CorruptError):  # The damage may lie in other pages.
+                    self._fill(segment, segment.start, end)
+                    continue
+            for start, stop in ranges:
+                self._fill(segment, max(start, segment.start), min(stop, end))
+
+    def _fill(self, segment: _Segment, start: int, stop: int) -> None:
+        """Other threads may be reading the pages that are there, so those are left alone."""
+        table, end = self.shelves.table, segment.start + segment.size
+        is_there = table.pages[start >> PAGE_BITS : whole_pages(stop) >> PAGE_BITS]
+        edges = np.flatnonzero(np.diff(is_there, prepend=1, append=1)) << PAGE_BITS
+        for first, last in (start + edges).reshape(-1, 2).tolist():
+            for low in range(first, last, _MOST_LOADED):
+                high = min(low + _MOST_LOADED, last, end)
+                packed, at = segment.read(low - segment.start, high - segment.start)
+                table.pool[low // 4 : -(-high // 4)] = 0  # An interrupted fill may have left some.
+                copy_bases(table.pool, low, high, packed, at)
+                self.shelves.mark_loaded(low, high)
+                self._loaded_bytes += (high - low) // 4
+
+
+def _plain_reader(coded: Coded, number: int) -> Callable[[int, int], tuple[U8, int]]:
+    """Reads a block of a plain window, with an A for each residue that is not a base."""
+    window = coded.window
+    block, origin = window.blocks[number], window.origins[number]
+
+    def read(start: int, stop: int) -> tuple[U8, int]:
+        if block.bases == block.residues:
+            return coded.read(origin + start, origin + stop)
+        kinds = sorted(block.needed_for(MARK_STREAMS))
+        parts = dict(zip(kinds, coded.parts([(number, kind) for kind in kinds]), strict=True))
+        with blaming(window, number):
+            marks = StoredBlock(block, parts.__getitem__).marks()
+        hole_starts = np.clip(marks.run_starts[:-1], start, stop)
+        hole_stops = np.clip(marks.run_stops[:-1], start, stop)
+        skipped = np.minimum(marks.run_stops[:-1], start) - np.minimum(marks.run_starts[:-1], start)
+        first = origin + start - int(skipped.sum())
+        count = stop - start - int((hole_stops - hole_starts).sum())
+        bases, at = coded.read(first, first + count) if count else (empty_packed(0), 0)
+        return with_holes(bases, at, stop - start, hole_starts - start, hole_stops - start), 0
+
+    return read

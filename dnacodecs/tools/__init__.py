@@ -1,1 +1,0 @@
-"""What the subcommands do beyond the library: recovery, profiles, comparisons, removal."""

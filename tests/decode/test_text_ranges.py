@@ -1,0 +1,71 @@
+"""A short range of FASTA text is made from its own residues."""
+
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import dnacodecs
+from dnacodecs.container import block as kinds
+from dnacodecs.decode import store
+from dnacodecs.decode.bases import WindowBases
+from dnacodecs.formats.join import StoredBlock
+from dnacodecs.formats.text_map import TextMap
+from samples import dna, fasta, fasta_texts
+
+
+def opened(text, **options):
+    return dnacodecs.Archive(io.BytesIO(dnacodecs.compress(text, 1, options=options, threads=1)))
+
+
+@settings(max_examples=60)
+@given(fasta_texts)
+def test_any_range_of_any_layout(text):
+    text = b"a title\r\n\xef\xbb\xbf" * (len(text) % 2) + text + fasta([dna(3000)], 7, b"\r\n")
+    with pytest.MonkeyPatch.context() as patch, opened(text, window=1500) as archive:
+        patch.setattr(store, "_GLANCE_SHARE", 0)
+        for size in (1, 37, 1000):
+            for start in range(0, len(text), max(size // 2, 11)):
+                assert archive.read(start, start + size) == text[start : start + size]
+
+
+def test_only_reading_on_decodes_a_block(monkeypatch):
+    text, decoded, whole = fasta([dna(100_000), dna(900_000)]), [], StoredBlock.text
+    monkeypatch.setattr(StoredBlock, "text", lambda *given: decoded.append(1) or whole(*given))
+    with opened(text) as archive:
+        for start in range(1_000_000, 0, -50_000):
+            assert archive.read(start, start + 4096) == text[start : start + 4096]
+        assert not decoded
+        assert b"".join(archive.read(at, at + 4096) for at in range(0, len(text), 4096)) == text
+        assert decoded == [1]
+
+
+def test_a_forged_layout_is_refused_or_stays_in_bounds():
+    with opened(fasta([dna(2000), dna(70), dna(900)])) as archive:
+        [stored] = archive._store.stored([0], [kinds.LAYOUT, kinds.NAMES])
+        streams = {kind: stored.stream(kind).copy() for kind in (kinds.LAYOUT, kinds.NAMES)}
+    stored.stream, refused, size = streams.get, 0, stored.block.size
+    for stream in streams.values():
+        for at, change in np.ndindex(len(stream), 8):
+            stream[at] ^= 1 << change
+            try:
+                assert len(TextMap(stored).text(0, size, lambda a, b: bytes(b - a), 0)) == size
+            except dnacodecs.CorruptError:
+                refused += 1
+            stream[at] ^= 1 << change
+    assert refused > 50
+
+
+def test_readers_far_apart_do_not_have_windows_decoded_again_and_again(monkeypatch):
+    decoded, whole = [], WindowBases._decode_all
+    monkeypatch.setattr(WindowBases, "_decode_all", lambda self: decoded.append(1) or whole(self))
+    text, window = fasta([dna(8 << 20)]), 1 << 20
+    blob = dnacodecs.compress(text, 1, options={"window": window}, threads=1)
+    with dnacodecs.Archive(io.BytesIO(blob), cache_size=3 * window // 2) as archive:
+        for step, reader in np.ndindex(6, 8):
+            start = reader * window + 40_000 * step
+            archive._store.residues(start, start + 40_000)
+        assert len(decoded) == 8
+        archive._store.residues(0, window // 2)
+        assert len(decoded) == 9
