@@ -14,13 +14,13 @@ import reference_decoder
 from dnacodecs.codecs import registry
 from dnacodecs.container import block as kinds
 from dnacodecs.container import chunks
+from dnacodecs.container.block import MODELLED
 from dnacodecs.container.links import read_links
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import _HAVE_MODELS, LINKS
 from dnacodecs.errors import DnzError
 from dnacodecs.formats import names, qualities
 from dnacodecs.formats.names.fields import MAX_COLUMNS
-from dnacodecs.formats.streams import MODELLED
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.reads.decoder import Placements
 from rlz.populations import Pipe

@@ -174,7 +174,7 @@ def decompress_file(
         if is_bgzf:
             from dnacodecs.files.bgzf import GzipEnsurer
 
-            blocks = GzipEnsurer(output.write, run.submit, run.threads)
+            blocks = GzipEnsurer(output.write, run)
             for text in texts:
                 blocks.write(text.data)
             blocks.finish()

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
 import numpy as np
 
 from dnacodecs.codecs import registry
@@ -11,8 +14,35 @@ from dnacodecs.errors import CorruptError, KernelError, PluginError, Unsupported
 from dnacodecs.jit.interrupts import Stopped, interruptible
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING
+from dnacodecs.threads.run import Run
 
 _FEW_BASES = 1 << 14
+
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class WindowJob(Job):
+    """A codec's view of a run. Its progress in bases is reported as bytes of the window's text."""
+
+    def __init__(self, run: Run, bases: int, size: int) -> None:
+        self.threads = run.threads
+        self._run, self._bases, self._size = run, max(bases, 1), size
+        self._done = self._reported = 0
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        other_lanes = max(len(self._run.busy_lanes) - 1, 0)
+        return self._run.map(function, items, max(self.threads - other_lanes, 1))
+
+    def advance(self, bases: int) -> None:
+        self._run.check()
+        self._done = min(self._done + bases, self._bases)
+        before, self._reported = self._reported, self._size * self._done // self._bases
+        self._run.report(self._reported - before)
+
+    def finish(self) -> None:
+        self.advance(self._bases)
 
 
 class _Silent(Job):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import xxhash
 
-from dnacodecs.formats.streams import MODELLED
 from dnacodecs.kernels import U8
 
 #: The most text that a block may hold. Most are 4 MiB; a long FASTQ record may need more.
@@ -23,6 +22,9 @@ LINE_START, IN_SEQUENCE, IN_HEADER, IN_COMMENT = range(4)
 BYTES, UTF16_LE, UTF16_BE = range(3)
 # Why a block's records cannot be offered, unless it is 0.
 STRAY_MARK, NUL_BYTE, BAD_READ, MIXED_ENCODINGS = range(1, 5)
+
+# How a stream is stored.
+PLAIN, ZSTD, MODELLED = range(3)
 
 # Which file of a pair a block is from.
 NO_MATES, FIRST_MATES, SECOND_MATES = range(3)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from dnacodecs.codecs.contract import MAX_WINDOW, NAME_PATTERN
 from dnacodecs.container import block as kinds
-from dnacodecs.container.block import MAX_BLOCK, STREAM_NAMES, Block, Stream
+from dnacodecs.container.block import MAX_BLOCK, MODELLED, PLAIN, STREAM_NAMES, Block, Stream
 from dnacodecs.container.chunks import LINKED, WINDOW, Chunk, make_prefix
 from dnacodecs.container.links import (
     NO_PARTNERS,
@@ -20,7 +21,7 @@ from dnacodecs.container.links import (
     links_entry,
     read_links,
 )
-from dnacodecs.formats.streams import MODELLED, PLAIN
+from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.buffers import concatenated
 from dnacodecs.kernels.varint import Cursor, varint
@@ -226,3 +227,26 @@ class Window:
     def part(self, body: U8, part: tuple[int, int]) -> U8:
         start, stop = self.extents[part]
         return body[start:stop]
+
+
+@contextlib.contextmanager
+def blaming(window: Window, block: int | None = None) -> Iterator[None]:
+    """Add the place to an error from a decoder, which knows only the cause."""
+    try:
+        yield
+    except CorruptError as error:
+        place = window.place if block is None else f"block {block} of {window.place}"
+        raise CorruptError(f"{place} is damaged: {error}") from error
+
+
+class Parts(Protocol):
+    @property
+    def window(self) -> Window: ...
+
+    def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
+        """Parts of the body, checked. They are read in one go."""
+
+
+class Coded(Parts, Protocol):
+    def read(self, start: int, stop: int) -> tuple[U8, int]:
+        """Packed bases that include a range of the codec's, and where `start` is among them."""

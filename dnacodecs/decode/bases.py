@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from dnacodecs.codecs.calls import decoder_for
 from dnacodecs.codecs.contract import RangeDecoder
 from dnacodecs.container.indexed import Body
-from dnacodecs.container.window import PAYLOAD, Window
-from dnacodecs.decode.pipeline import blaming, decode_window
+from dnacodecs.container.window import PAYLOAD, Window, blaming
+from dnacodecs.decode.pipeline import decode_window
 from dnacodecs.errors import CorruptError, PluginError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING

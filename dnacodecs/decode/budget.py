@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Callable, Iterator
-
 from dnacodecs.container import block as kinds
+from dnacodecs.container.block import MODELLED
 from dnacodecs.container.window import LINKS, Window
 from dnacodecs.errors import LimitError
-from dnacodecs.formats.streams import MODELLED
 from dnacodecs.kernels import U8
-from dnacodecs.threads.pool import Task
 from dnacodecs.threads.resources import memory_budget
-from dnacodecs.threads.run import Run
 
 #: A block may take this much, however small the budget. The usual ones of every level take less.
 LEAST_MEMORY = 192 << 20
@@ -25,7 +20,7 @@ _PER_RECORD, _PER_PLACED_READ = 24, 40
 #: The copies made on the way from UTF-8 to UTF-16.
 _PER_WIDE_BYTE = 4
 #: Blocks decoded beyond one a thread, so that no thread waits while one is being written.
-_SPARE_BLOCKS = 2
+SPARE_BLOCKS = 2
 
 
 def block_memory(window: Window, number: int, body: U8 | None = None) -> int:
@@ -57,30 +52,3 @@ def check_block_memory(
             f"block {number} of {window.place} takes {-(-memory >> 20)} MiB to decode, and the "
             f"budget is {most >> 20} MiB: allow more with --memory, or use a larger machine"
         )
-
-
-class BlockQueue:
-    """Blocks being decoded, oldest first: as many as the threads and the budget allow."""
-
-    def __init__(self, run: Run) -> None:
-        self._run, self._memory = run, 0
-        self._running: deque[tuple[Task[U8], int]] = deque()
-
-    def add(self, task: Callable[[], U8], memory: int) -> Iterator[U8]:
-        """Start on a block, and give the text of those that are done or had to be."""
-        run, running = self._run, self._running
-        while running and self._memory + memory > run.memory:
-            yield self._next()
-        running.append((run.submit(task), memory))
-        self._memory += memory
-        while running and (len(running) > run.threads + _SPARE_BLOCKS or running[0][0].done()):
-            yield self._next()
-
-    def finish(self) -> Iterator[U8]:
-        while self._running:
-            yield self._next()
-
-    def _next(self) -> U8:
-        task, memory = self._running.popleft()
-        self._memory -= memory
-        return task.result()

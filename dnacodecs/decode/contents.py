@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterable
 
 from dnacodecs.container.file_table import SMALL_FILE, read_tables
 from dnacodecs.container.indexed import Directory, read_directory
-from dnacodecs.decode.budget import BlockQueue, block_memory
+from dnacodecs.decode.budget import SPARE_BLOCKS, block_memory
 from dnacodecs.decode.store import DEFAULT_CACHE_SIZE, Store
 from dnacodecs.decode.views import BlockRange, store_in_memory
 from dnacodecs.errors import CorruptError, DnzError, OptionError, UnknownFileError
@@ -114,12 +114,12 @@ class Contents:
         elif len(blocks) == 1:
             yield store.text_task(blocks[0])()
         else:
-            queue = BlockQueue(run)
+            queue = run.queue(SPARE_BLOCKS)
             for block in blocks:
                 at, number, _ = store.locate(block)
                 memory = block_memory(store.windows[at], number)
-                yield from queue.add(store.text_task(block), memory)
-            yield from queue.finish()
+                yield from queue.add(store.text_task(block), memory=memory)
+            yield from queue.drain()
 
 
 def near_misses(name: str, names: Iterable[str]) -> list[str]:

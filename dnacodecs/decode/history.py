@@ -19,7 +19,7 @@ from dnacodecs.threads.pool import Task
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
-    from dnacodecs.decode.parts import Coded
+    from dnacodecs.container.window import Coded
     from dnacodecs.encode.replay import Replay
 
 #: Gives so many bytes from an offset of the archive.

@@ -3,24 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
 
-from dnacodecs.container.window import Window
 from dnacodecs.decode.bases import WindowBases
 from dnacodecs.kernels import U8
-
-
-class Parts(Protocol):
-    @property
-    def window(self) -> Window: ...
-
-    def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
-        """Parts of the body, checked. They are read in one go."""
-
-
-class Coded(Parts, Protocol):
-    def read(self, start: int, stop: int) -> tuple[U8, int]:
-        """Packed bases that include a range of the codec's, and where `start` is among them."""
 
 
 class OnDemand:

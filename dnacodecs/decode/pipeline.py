@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple
 
-from dnacodecs.codecs.calls import decode_bases, decoder_for
-from dnacodecs.container.window import PAYLOAD, Window
-from dnacodecs.decode.budget import BlockQueue, block_memory, check_block_memory
+from dnacodecs.codecs.calls import WindowJob, decode_bases, decoder_for
+from dnacodecs.container.window import PAYLOAD, Window, blaming
+from dnacodecs.decode.budget import SPARE_BLOCKS, block_memory, check_block_memory
 from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.formats.join import StoredBlock, quick_size
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.threads.run import Run, WindowJob, WindowQueue
+from dnacodecs.threads.run import Run
 
 # The most bytes of streams that are decoded ahead, for a block and for a window.
 _LARGEST_PREPARED, _MOST_PREPARED = 1 << 18, 1 << 22
@@ -49,16 +48,6 @@ class Decoded(NamedTuple):
 
     def read(self, start: int, stop: int) -> tuple[U8, int]:
         return self.packed, start
-
-
-@contextlib.contextmanager
-def blaming(window: Window, block: int | None = None) -> Iterator[None]:
-    """Add the place to an error from a decoder, which knows only the cause."""
-    try:
-        yield
-    except CorruptError as error:
-        place = window.place if block is None else f"block {block} of {window.place}"
-        raise CorruptError(f"{place} is damaged: {error}") from error
 
 
 def decode_window(window: Window, payload: U8, run: Run, reports: bool = True) -> U8:
@@ -103,7 +92,7 @@ def _decode(window: Window, body: U8, run: Run) -> Decoded:
 
 
 def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[Decoded]:
-    queue: WindowQueue[Decoded] = WindowQueue(run)
+    queue = run.window_queue()
     for window, body in windows:
         for number in range(len(window.blocks)):
             check_block_memory(window, number, run.memory, body)
@@ -113,9 +102,9 @@ def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator
             with blaming(window):
                 memory = len(body) + codec.decode_memory(window.part(body, PAYLOAD), window.bases)
             is_parallel = codec.parallel
-        yield from queue.add(functools.partial(_decode, window, body, run), memory, is_parallel)
-    while queue:
-        yield queue.next()
+        queue.depth = run.windows_at_once(memory, is_parallel)
+        yield from queue.add(_decode, window, body, run, memory=memory)
+    yield from queue.drain()
 
 
 def _join(
@@ -151,16 +140,16 @@ def decode_text(
     With `place`, each thread hands its blocks to that, while they are in its own core's cache,
     and what is yielded is empty.
     """
-    texts = BlockQueue(run)
+    texts = run.queue(SPARE_BLOCKS)
     offset = 0
     for decoded in _decoded_windows(windows, run):
         linked = admit(decoded)
         for number, block in enumerate(decoded.window.blocks):
             task = functools.partial(_join, decoded, linked, number, place, offset)
-            yield from texts.add(task, block_memory(decoded.window, number, decoded.body))
+            yield from texts.add(task, memory=block_memory(decoded.window, number, decoded.body))
             run.report(block.size if linked else 0)
             offset += block.size
-    yield from texts.finish()
+    yield from texts.drain()
 
 
 def capping(cap: int | None) -> Callable[[Window], None]:

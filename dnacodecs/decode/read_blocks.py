@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dnacodecs.container import block as kinds
-from dnacodecs.container.window import LINKS, Window
-from dnacodecs.decode.parts import Coded, Parts
-from dnacodecs.decode.pipeline import blaming
+from dnacodecs.container.window import LINKS, Coded, Parts, Window, blaming
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.join import StoredBlock
 from dnacodecs.formats.marks import MARK_STREAMS

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import weakref
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -29,7 +30,6 @@ from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import append_packed, empty_packed
 from dnacodecs.rlz.phrase_table import empty_pool
 from dnacodecs.rlz.reference import Reference
-from dnacodecs.threads.pool import Task
 from dnacodecs.threads.run import Run
 
 _NO_FINGERPRINT = bytes(FINGERPRINT_SIZE)
@@ -163,17 +163,11 @@ def _loaded(path: str, pool: U8, size: int, fingerprint: bytes) -> _Loaded:
 
 
 def _load_text(path: str, content: IO[bytes], run: Run) -> _Loaded:
-    blocks: deque[Task[tuple[U8, int]]] = deque()
-    for piece in _pieces(content):
-        if piece.syntax != FASTA:
-            raise _unusable(path, "it does not hold FASTA")
-        blocks.append(run.submit(_pack_block, piece))
-        if len(blocks) > run.threads:
-            blocks[-run.threads - 1].result()
-    size = sum(block.result()[1] for block in blocks)
+    blocks = deque(run.queue().map(functools.partial(_pack_block, path), _pieces(content)))
+    size = sum(count for _, count in blocks)
     pool, filled = _pool_for(path, size), 0
     while blocks:  # Each is freed once it is copied, so the bases are never held twice.
-        packed, count = blocks.popleft().result()
+        packed, count = blocks.popleft()
         append_packed(pool, filled, packed, count)
         filled += count
     return _loaded(path, pool, size, _NO_FINGERPRINT)
@@ -186,7 +180,9 @@ def _pieces(content: IO[bytes]) -> Iterator[Piece]:
     yield from cutter.finish()
 
 
-def _pack_block(piece: Piece) -> tuple[U8, int]:
+def _pack_block(path: str, piece: Piece) -> tuple[U8, int]:
+    if piece.syntax != FASTA:
+        raise _unusable(path, "it does not hold FASTA")
     letters = written(parse(piece).residues)
     packed = empty_pool(len(letters))
     pack_letters(letters, packed)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dnacodecs.decode.parts import Coded
-from dnacodecs.decode.pipeline import blaming
+from dnacodecs.container.window import Coded, blaming
 from dnacodecs.decode.scopes import Placement
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import U8

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dnacodecs.container.links import ReferenceId
-from dnacodecs.container.window import Window
-from dnacodecs.decode.parts import Coded
+from dnacodecs.container.window import Coded, Window
 from dnacodecs.errors import CorruptError
 from dnacodecs.rlz.dictionary import Space
 from dnacodecs.rlz.reference import Lookup

@@ -15,12 +15,11 @@ import numpy as np
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import SLACK
 from dnacodecs.container.indexed import Body, Directory, read_directory
-from dnacodecs.container.window import LINKS
+from dnacodecs.container.window import LINKS, blaming
 from dnacodecs.decode.bases import WindowBases
 from dnacodecs.decode.budget import check_block_memory
 from dnacodecs.decode.cache import Cache
 from dnacodecs.decode.parts import OnDemand
-from dnacodecs.decode.pipeline import blaming
 from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.files.sources import Source
 from dnacodecs.formats.join import StoredBlock

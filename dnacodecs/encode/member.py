@@ -11,7 +11,7 @@ from dnacodecs.container import chunks
 from dnacodecs.container.window import Window
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor
-from dnacodecs.threads.run import Run, WindowQueue
+from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
     from dnacodecs.container.file_table import TableWriter
@@ -29,7 +29,7 @@ class Member:
 
     def __init__(self, write: Callable[[Any], object], run: Run) -> None:
         self._write, self._index = write, chunks.Index()
-        self._windows: WindowQueue[MadeChunk] = WindowQueue(run)
+        self._run, self._windows = run, run.window_queue()
         self._size = len(chunks.HEADER)
         #: Told of each window once it is written, and of its offset in the member.
         self.on_window: Callable[[MadeChunk, int], None] = lambda chunk, offset: None
@@ -41,13 +41,14 @@ class Member:
     def add_window(
         self, task: Callable[[], MadeChunk], memory: int, is_parallel: bool, is_search: bool = False
     ) -> None:
-        for chunk in self._windows.add(task, memory, is_parallel, is_search):
+        self._windows.depth = self._run.windows_at_once(memory, is_parallel, is_search)
+        for chunk in self._windows.add(task, memory=memory):
             self._write_window(chunk)
 
     def drain(self) -> None:
         """Wait for every window, and write it."""
-        while self._windows:
-            self._write_window(self._windows.next())
+        for chunk in self._windows.drain():
+            self._write_window(chunk)
 
     def finish(self) -> None:
         self.drain()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -26,7 +25,6 @@ from dnacodecs.kernels.varint import Cursor
 from dnacodecs.kernels.words import copy_bases
 from dnacodecs.rlz.reference import Reference
 from dnacodecs.rlz.scopes import feeds_space, pool_bytes
-from dnacodecs.threads.pool import Task
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
@@ -177,13 +175,8 @@ class LinkingWindows:
         self._plain.flush()
         self._member.drain()
         self._space = self._space_of_history()
-        waiting: deque[tuple[Split, Task[Target | None]]] = deque()
-        for part in parts:
-            waiting.append((part, self._run.submit(target_of, part)))
-            if len(waiting) > self._run.threads:
-                self._link(waiting[0][0], waiting.popleft()[1].result())
-        for part, target in waiting:
-            self._link(part, target.result())
+        for part, target in self._run.queue().map(lambda part: (part, target_of(part)), parts):
+            self._link(part, target)
 
     def _space_of_history(self) -> Space:
         """The latest windows, as many as there is memory for."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 
-from dnacodecs.codecs.calls import encode_bases
+from dnacodecs.codecs.calls import WindowJob, encode_bases
 from dnacodecs.codecs.levels import Method
 from dnacodecs.container.block import FASTQ, SLACK, Block, Piece
 from dnacodecs.container.window import MAX_BLOCKS, make_window
@@ -13,7 +13,7 @@ from dnacodecs.formats.split import Split, split
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.packing import PADDING, append_packed, empty_packed
-from dnacodecs.threads.run import Run, WindowJob
+from dnacodecs.threads.run import Run
 
 #: A window also ends when its other streams take this much, which bounds memory on any input.
 _MOST_STREAM_BYTES = 32 << 20

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import IO, Any, Protocol
 
 from dnacodecs.codecs.levels import Method
@@ -15,6 +14,7 @@ from dnacodecs.encode.member import Member
 from dnacodecs.files.sources import read_some, regular_file
 from dnacodecs.formats.cutter import Cutter
 from dnacodecs.threads.pool import Task
+from dnacodecs.threads.queue import OrderedQueue
 from dnacodecs.threads.run import Run
 
 _LEAST_READ_AHEAD = 1 << 16
@@ -44,7 +44,7 @@ class Writer:
         self.member, self._windows, self._run = member, windows, run
         self.new_cutter = functools.partial(cutter_for, method)
         self._cutter = self.new_cutter()
-        self._prepared: deque[Task[Any]] = deque()
+        self._prepared = OrderedQueue[Any](self._start, run.threads)
 
     def write(self, data: memoryview, cutter: Cutter | None = None) -> None:
         cutter = cutter or self._cutter
@@ -84,19 +84,21 @@ class Writer:
 
     def drain(self) -> None:
         """Wait until every block that has been cut is with its windows."""
-        while self._prepared:
-            self._windows.add(self._prepared.popleft().result())
+        for prepared in self._prepared.drain():
+            self._windows.add(prepared)
 
     def add_pieces(self, pieces: Iterable[Piece]) -> None:
-        waiting = self._prepared
+        run, queue = self._run, self._prepared
         for piece in pieces:
-            run = self._run
-            # A lane that waits for the executor takes no CPU here, so there can be many.
-            is_remote = run.executor is not None and piece.syntax == FASTQ
-            submit, most = (
-                (run.submit_window, run.lanes) if is_remote else (run.submit, run.threads)
-            )
-            most = run.blocks_at_once(piece.size, most)
-            waiting.append(submit(self._windows.prepare, piece))
-            while waiting and (len(waiting) > most or waiting[0].done()):
-                self._windows.add(waiting.popleft().result())
+            most = run.lanes if self._is_remote(piece) else run.threads
+            queue.depth = run.blocks_at_once(piece.size, most) + 1
+            for prepared in queue.add(self._windows.prepare, piece):
+                self._windows.add(prepared)
+
+    def _is_remote(self, piece: Piece) -> bool:
+        return self._run.executor is not None and piece.syntax == FASTQ
+
+    def _start(self, prepare: Callable[[Piece], Any], piece: Piece) -> Task[Any]:
+        """A lane that waits for the executor takes no CPU here, so there can be many."""
+        run = self._run
+        return (run.submit_window if self._is_remote(piece) else run.submit)(prepare, piece)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import io
 import struct
 import zlib
-from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from dnacodecs.errors import CorruptError
+from dnacodecs.threads.run import Run
 
 
 class Pending(Protocol):
@@ -96,12 +96,9 @@ def _block(text: bytearray) -> bytes:
 
 
 class BgzfWriter:
-    def __init__(
-        self, write: Callable[[bytes], object], submit: Submit | None = None, threads: int = 1
-    ) -> None:
+    def __init__(self, write: Callable[[bytes], object], run: Run | None = None) -> None:
         self._write, self._pending = write, bytearray()
-        self._submit, self._most_running = submit, 4 * threads
-        self._running: deque[Pending] = deque()
+        self._queue = run.queue(spare=3 * run.threads) if run else None
 
     def write(self, data: bytes | memoryview) -> None:
         self._pending += data
@@ -112,18 +109,14 @@ class BgzfWriter:
         if self._pending:
             self._start_block()
         self._start_block()  # An empty block marks the end.
-        while self._running:
-            self._write(self._running.popleft().result())
+        for block in self._queue.drain() if self._queue else ():
+            self._write(block)
 
     def _start_block(self) -> None:
         text = self._pending[:_BLOCK_SIZE]
         del self._pending[:_BLOCK_SIZE]
-        if self._submit is None:
-            self._write(_block(text))
-            return
-        self._running.append(self._submit(_block, text))
-        if len(self._running) > self._most_running:
-            self._write(self._running.popleft().result())
+        for block in [_block(text)] if self._queue is None else self._queue.add(_block, text):
+            self._write(block)
 
 
 class GzipEnsurer(BgzfWriter):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dnacodecs.container import block as kinds
-from dnacodecs.container.block import FASTQ, SLACK, Block, Piece, digest
+from dnacodecs.container.block import FASTQ, MODELLED, PLAIN, SLACK, ZSTD, Block, Piece, digest
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats import layout, utf16
 from dnacodecs.formats.assembly import BAD_LAYOUT, BAD_MARKS, PROVEN, Parts, assemble
@@ -22,7 +22,6 @@ from dnacodecs.formats.marks import (
 from dnacodecs.formats.records import read_lengths, record_bounds
 from dnacodecs.formats.renderer import Renderer, render
 from dnacodecs.formats.scratch import scratch
-from dnacodecs.formats.streams import MODELLED, PLAIN, ZSTD
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8, zstd
 from dnacodecs.kernels.buffers import spare

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dnacodecs.container.block import GAPS, RUNS, SYMBOLS
+from dnacodecs.container.block import GAPS, MODELLED, RUNS, SYMBOLS
 from dnacodecs.formats.layout import ALL_QUALITIES
-from dnacodecs.formats.streams import MODELLED, Stored, store_side
+from dnacodecs.formats.streams import Stored, store_side
 from dnacodecs.kernels import I64, U8
 
 _FIRST_MIXED_LEVEL = 6

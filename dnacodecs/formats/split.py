@@ -10,6 +10,7 @@ from dnacodecs.container import block as kinds
 from dnacodecs.container.block import (
     FASTA,
     FASTQ,
+    MODELLED,
     OTHER,
     Block,
     Piece,
@@ -29,13 +30,7 @@ from dnacodecs.formats.records import (
 )
 from dnacodecs.formats.scratch import scratch_stream
 from dnacodecs.formats.side_streams import store_layout, store_marks
-from dnacodecs.formats.streams import (
-    MODELLED,
-    Stored,
-    store_names,
-    store_qualities,
-    store_text,
-)
+from dnacodecs.formats.streams import Stored, store_names, store_qualities, store_text
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I32, I64, U8
 from dnacodecs.kernels.packing import empty_packed

@@ -5,10 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+from dnacodecs.container.block import MODELLED, PLAIN, ZSTD
 from dnacodecs.kernels import I64, U8, zstd
-
-# How a stream is stored.
-PLAIN, ZSTD, MODELLED = range(3)
 
 _WORTH_COMPRESSING = 24
 _WORTH_TOKENS = 256

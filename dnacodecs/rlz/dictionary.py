@@ -13,9 +13,7 @@ import numpy as np
 
 from dnacodecs.container.block import Block
 from dnacodecs.container.links import NO_WINDOWS, is_unit, scope_check
-from dnacodecs.container.window import LINKS, TOKEN_TABLES
-from dnacodecs.decode.parts import Coded
-from dnacodecs.decode.pipeline import blaming
+from dnacodecs.container.window import LINKS, TOKEN_TABLES, Coded, blaming
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.join import StoredBlock
 from dnacodecs.formats.marks import MARK_STREAMS

@@ -5,12 +5,12 @@ from __future__ import annotations
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from dnacodecs.codecs.contract import Job
 from dnacodecs.jit.interrupts import Stopped
 from dnacodecs.kernels.buffers import recycling
 from dnacodecs.threads.pool import Pool, Task
+from dnacodecs.threads.queue import OrderedQueue
 from dnacodecs.threads.resources import available_cpus, memory_budget, thread_count
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Run:
         self.executor = executor
         self._progress, self._progress_lock = progress, threading.Lock()
         self._pool, self._lanes = Pool(self.threads, "dnz"), Pool(self.lanes, "dnz-window")
-        self.submit, self.submit_window = self._pool.submit, self._lanes.submit
+        self.submit = self._pool.submit
         #: An item for each window that a lane is coding: a count that any thread may change.
         self.busy_lanes: list[None] = []
         self._stopped = False
@@ -93,6 +93,26 @@ class Run:
         if size <= _SMALL_BLOCK:
             return most
         return min(most, self.memory // (_MEMORY_PER_BLOCK_BYTE * size))
+
+    def queue(self, spare: int = 1) -> OrderedQueue[Any]:
+        """For short tasks. The spare ones keep the threads busy while a result is being used."""
+        return OrderedQueue(self.submit, self.threads + spare, self.memory)
+
+    def window_queue(self) -> OrderedQueue[Any]:
+        """For tasks that wait on short ones. Its depth may follow `windows_at_once`."""
+        return OrderedQueue(self.submit_window, self.lanes, self.memory)
+
+    def submit_window(self, task: Callable[..., Result], *arguments: Any) -> Task[Result]:
+        return self._lanes.submit(_in_lane, self.busy_lanes, task, arguments)
+
+    def windows_at_once(self, memory: int, is_parallel: bool, is_search: bool = False) -> int:
+        """How many windows that each take this much memory keep the threads busy."""
+        if not is_parallel or self.executor is not None:
+            return self.lanes
+        lanes = 1 + self.threads * _MEMORY_PER_THREAD // max(memory, _SMALL_WINDOW)
+        if is_search and memory > _SMALL_WINDOW:  # One more fills the gaps in the others' work.
+            return min(max(lanes, 2 + (self.threads - 1) // _THREADS_PER_SEARCH), self.threads)
+        return lanes
 
     def call_executor(self, task: Callable[..., Result], *arguments: Any) -> Result:
         assert self.executor is not None
@@ -142,69 +162,9 @@ class Run:
         return results
 
 
-class WindowJob(Job):
-    """A codec's view of a run. Its progress in bases is reported as bytes of the window's text."""
-
-    def __init__(self, run: Run, bases: int, size: int) -> None:
-        self.threads = run.threads
-        self._run, self._bases, self._size = run, max(bases, 1), size
-        self._done = self._reported = 0
-
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        other_lanes = max(len(self._run.busy_lanes) - 1, 0)
-        return self._run.map(function, items, max(self.threads - other_lanes, 1))
-
-    def advance(self, bases: int) -> None:
-        self._run.check()
-        self._done = min(self._done + bases, self._bases)
-        before, self._reported = self._reported, self._size * self._done // self._bases
-        self._run.report(self._reported - before)
-
-    def finish(self) -> None:
-        self.advance(self._bases)
-
-
-def _lanes_for(threads: int, memory: int, is_search: bool) -> int:
-    """How many windows of a parallel codec it takes to keep the threads busy."""
-    lanes = 1 + threads * _MEMORY_PER_THREAD // max(memory, _SMALL_WINDOW)
-    if is_search and memory > _SMALL_WINDOW:  # One more fills the gaps between the others' steps.
-        return min(max(lanes, 2 + (threads - 1) // _THREADS_PER_SEARCH), threads)
-    return lanes
-
-
-def _in_lane(busy_lanes: list[None], task: Callable[[], Result]) -> Result:
+def _in_lane(busy_lanes: list[None], task: Callable[..., Result], arguments: Any) -> Result:
     busy_lanes.append(None)
     try:
-        return task()
+        return task(*arguments)
     finally:
         busy_lanes.pop()
-
-
-class WindowQueue(Generic[Result]):
-    """Windows being coded, oldest first: as many as the lanes and the memory budget allow."""
-
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self._running: deque[tuple[Task[Result], int]] = deque()
-
-    def add(
-        self, task: Callable[[], Result], memory: int, is_parallel: bool, is_search: bool = False
-    ) -> list[Result]:
-        """Start a window, and give the results of those that had to finish first."""
-        run, finished = self._run, []
-        lanes = run.lanes
-        if is_parallel and run.executor is None:
-            lanes = _lanes_for(run.threads, memory, is_search)
-        while self._running and (
-            len(self._running) >= lanes
-            or memory + sum(taken for _, taken in self._running) > run.memory
-        ):
-            finished.append(self.next())
-        self._running.append((run.submit_window(_in_lane, run.busy_lanes, task), memory))
-        return finished
-
-    def __bool__(self) -> bool:
-        return bool(self._running)
-
-    def next(self) -> Result:
-        return self._running.popleft()[0].result()

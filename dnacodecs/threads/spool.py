@@ -9,7 +9,7 @@ import tempfile
 import threading
 from typing import IO, Any, Generic, TypeVar
 
-from dnacodecs.container.chunks import CHECK_SIZE, checksum
+import xxhash
 
 Item = TypeVar("Item")
 
@@ -61,12 +61,12 @@ class Spool:
                 size -= len(part)
         data = b"".join(parts)
         # Nothing later would notice a wrong byte, since the text has been hashed already.
-        if size or checksum(memoryview(data)[:-CHECK_SIZE]) != data[-CHECK_SIZE:]:
+        if size or xxhash.xxh3_64_digest(memoryview(data)[:-8]) != data[-8:]:
             raise OSError(errno.EIO, "a temporary file gave back other bytes than it was given")
         return pickle.loads(data)
 
     def _write(self, data: bytes) -> Kept[Any]:
-        data += checksum(data)
+        data += xxhash.xxh3_64_digest(data)
         with self._lock:
             # Unbuffered, so that a failed write leaves nothing pending to spoil later reads.
             self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115

@@ -8,10 +8,9 @@ import pytest
 import dnacodecs
 import reference_decoder
 from dnacodecs.codecs import levels
-from dnacodecs.container.block import GAPS
-from dnacodecs.decode import history
-from dnacodecs.encode import decision
-from dnacodecs.formats.streams import MODELLED
+from dnacodecs.container.block import GAPS, MODELLED
+from dnacodecs.decode import history, sequential
+from dnacodecs.encode import decision, strategy
 from dnacodecs.rlz import sequence_cache
 from rlz.populations import Pipe, descendant, joined, population, windows_in
 from samples import dna, fasta, fasta_records, fastq, genome, mutated, reverse_complement

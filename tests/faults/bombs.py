@@ -14,9 +14,8 @@ import dnacodecs
 from dnacodecs import Archive, DnzError
 from dnacodecs.codecs import registry
 from dnacodecs.container import block as kinds
-from dnacodecs.container.block import MAX_BLOCK
+from dnacodecs.container.block import MAX_BLOCK, MODELLED, ZSTD
 from dnacodecs.container.chunks import HEADER, INDEX, WINDOW, checksum, footer
-from dnacodecs.formats.streams import MODELLED, ZSTD
 from dnacodecs.jit import native
 from dnacodecs.kernels import zstd
 from dnacodecs.kernels.framed.numbers import encode_numbers

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnacodecs.container import chunks
-from dnacodecs.container.block import FASTA, LINE_START, QUALITIES, Block, Stream
+from dnacodecs.container.block import FASTA, LINE_START, PLAIN, QUALITIES, Block, Stream
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import LINKS, PAYLOAD, TOKEN_TABLES, Linking, make_window
 from dnacodecs.formats.join import StoredBlock
 from dnacodecs.formats.marks import MARK_STREAMS
-from dnacodecs.formats.streams import PLAIN
 
 
 @dataclass

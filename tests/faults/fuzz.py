@@ -19,9 +19,9 @@ import dnacodecs
 from dnacodecs import CorruptError, DnzError, NoRecordsError
 from dnacodecs.codecs import registry
 from dnacodecs.codecs.calls import decode_bases
+from dnacodecs.container.block import PLAIN
 from dnacodecs.container.chunks import INDEX, WINDOW
 from dnacodecs.formats import utf16
-from dnacodecs.formats.streams import PLAIN
 from dnacodecs.kernels.framed.numbers import decode_numbers, encode_numbers
 from dnacodecs.kernels.packing import unpack
 from dnacodecs.kernels.varint import Cursor, varint

@@ -10,10 +10,9 @@ import pytest
 import dnacodecs
 from dnacodecs import Archive, CorruptError, LimitError, NoRecordsError
 from dnacodecs.container import block as kinds
-from dnacodecs.container.block import digest
+from dnacodecs.container.block import ZSTD, digest
 from dnacodecs.decode.catalog import Catalog
 from dnacodecs.formats import cutter
-from dnacodecs.formats.streams import ZSTD
 from dnacodecs.kernels import zstd
 from dnacodecs.kernels.varint import varint
 from dnacodecs.threads import resources

@@ -19,6 +19,7 @@ import pytest
 import dnacodecs
 from dnacodecs import CorruptError, OutputExistsError
 from dnacodecs.container.indexed import check_appendable
+from dnacodecs.decode import pipeline
 from dnacodecs.encode import windows
 from dnacodecs.files import local
 from dnacodecs.formats.sniff import SAMPLE

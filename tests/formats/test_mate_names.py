@@ -5,9 +5,10 @@ import random
 import numpy as np
 import pytest
 
+from dnacodecs.container.block import MODELLED
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats import names
-from dnacodecs.formats.streams import MODELLED, store_names
+from dnacodecs.formats.streams import store_names
 from reference_decoder import names as plain
 
 STYLES = {

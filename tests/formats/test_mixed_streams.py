@@ -9,11 +9,11 @@ import pytest
 import dnacodecs
 import reference_decoder
 from dnacodecs.container import block as kinds
+from dnacodecs.container.block import MODELLED
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats import layout_model, names, symbol_model
 from dnacodecs.formats.names import spelled, stepping
-from dnacodecs.formats.streams import MODELLED
 from dnacodecs.kernels.varint import Cursor, varint
 from reference_decoder import Rejected, mixing, spelling
 from reference_decoder import names as plain_names

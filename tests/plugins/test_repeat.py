@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from dnacodecs import CorruptError, Job
+from dnacodecs.codecs.calls import WindowJob
 from dnacodecs.jit.interrupts import Stopped
 from dnacodecs.kernels.packing import PADDING, pack
-from dnacodecs.threads.run import Run, WindowJob
+from dnacodecs.threads.run import Run
 from dnacodecs_plugins.repeat import Repeat, _decoding, _waves
 
 COUNT = 9_000_001

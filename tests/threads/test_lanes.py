@@ -4,7 +4,8 @@ import threading
 
 import pytest
 
-from dnacodecs.threads.run import Run, WindowJob, WindowQueue
+from dnacodecs.codecs.calls import WindowJob
+from dnacodecs.threads.run import Run
 
 LARGE = 300 << 20
 
@@ -14,9 +15,11 @@ LARGE = 300 << 20
 )
 def test_large_windows_are_searched_side_by_side_within_the_budget(threads, budget, at_once):
     with Run(threads, memory=budget * LARGE) as run:
-        queue = WindowQueue(run)
-        finished = [queue.add(int, LARGE, True, is_search=True) for _ in range(at_once + 1)]
-    assert finished == [[]] * at_once + [[0]]
+        queue, go = run.window_queue(), threading.Event()
+        queue.depth = run.windows_at_once(LARGE, True, is_search=True)
+        assert not [done for _ in range(at_once) for done in queue.add(go.wait, memory=LARGE)]
+        go.set()
+        assert next(queue.add(int, memory=LARGE)) is True and len(queue) == at_once - 1
 
 
 def test_windows_side_by_side_share_the_threads(monkeypatch):
@@ -31,10 +34,8 @@ def test_windows_side_by_side_share_the_threads(monkeypatch):
         both.wait()
 
     with Run(2, memory=99 * LARGE) as run:
-        queue, submit = WindowQueue(run), run.submit
+        submit = run.submit
         monkeypatch.setattr(run, "submit", lambda work: helpers.append(work) or submit(work))
-        for _ in range(2):
-            queue.add(code_together, LARGE, True, is_search=True)
-        assert [queue.next(), queue.next(), len(helpers)] == [None, None, 0]
-        queue.add(code, LARGE, True, is_search=True)
-        assert (queue.next(), len(helpers)) == (list(range(9)), 1)
+        tasks = [run.submit_window(code_together) for _ in range(2)]
+        assert [*(task.result() for task in tasks), len(helpers)] == [None, None, 0]
+        assert (run.submit_window(code).result(), len(helpers)) == (list(range(9)), 1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
@@ -21,7 +20,6 @@ from dnacodecs.files.notices import Remark, listening, remark
 from dnacodecs.files.sources import read_some
 from dnacodecs.formats.cutter import Cutter
 from dnacodecs.formats.pairs import pair_name
-from dnacodecs.threads.pool import Task
 from dnacodecs.threads.run import Run
 
 #: A file that takes more than this is read by all threads, and a smaller one by one of them.
@@ -64,7 +62,7 @@ class Filler:
         self, writer: Writer, table: TableWriter, run: Run, on_file: Callable[[Entry], object]
     ) -> None:
         self._writer, self._table, self._run, self._on_file = writer, table, run, on_file
-        self._waiting: deque[tuple[Entry, Task[tuple[Iterable[_Step], _Remarks]]]] = deque()
+        self._waiting = run.queue()
         #: Cuts the small files so far, which all start with this mark or with neither.
         self._shared: Cutter | None = None
         self._mark = b""
@@ -74,29 +72,28 @@ class Filler:
         is_tiny = entry.size is not None and entry.size <= _TINY and not entry.unwraps
         is_large = entry.is_fleeting or (entry.size or 0) > _MOST_STORED
         if is_large or self._run.threads == 1 or (is_tiny and not self._waiting):
-            self._drain(0)
+            self._drain()
             with contextlib.closing(self._steps(entry, self._run)) as steps:
                 self._write(entry, steps)
         else:
-            self._waiting.append((entry, self._run.submit(self._begin, entry)))
-            self._drain(self._run.threads)
+            for begun in self._waiting.add(self._begin, entry):
+                self._write(*begun)
 
     def finish(self) -> None:
-        self._drain(0)
+        self._drain()
         self._end_shared()
 
-    def _drain(self, most: int) -> None:
-        while self._waiting and (len(self._waiting) > most or self._waiting[0][1].done()):
-            entry, begun = self._waiting.popleft()
-            self._write(entry, *begun.result())
+    def _drain(self) -> None:
+        for begun in self._waiting.drain():
+            self._write(*begun)
 
-    def _begin(self, entry: Entry) -> tuple[Iterable[_Step], _Remarks]:
+    def _begin(self, entry: Entry) -> tuple[Entry, Iterable[_Step], _Remarks]:
         steps, remarks = self._steps(entry, None), _Remarks()
         with listening(lambda *said: remarks.append(said)):
             begun = list(islice(steps, 1))
             if not isinstance(begun[0], _Reads):
                 begun += islice(steps, _STEPS_AHEAD - 1)
-            return chain(begun, steps), remarks
+            return entry, chain(begun, steps), remarks
 
     def _steps(self, entry: Entry, run: Run | None) -> Generator[_Step]:
         with content_of(entry, run) as content:

@@ -13,6 +13,7 @@ import numpy as np
 
 from dnacodecs.api.archive import Archive
 from dnacodecs.api.whole import compress_file
+from dnacodecs.codecs.calls import WindowJob
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container.chunks import MAGIC
 from dnacodecs.errors import OptionError
@@ -21,7 +22,7 @@ from dnacodecs.files.inputs import open_input
 from dnacodecs.files.paths import Place, split_inside
 from dnacodecs.kernels import F64, I64, U8
 from dnacodecs.kernels.packing import pack
-from dnacodecs.threads.run import Progress, Run, WindowJob
+from dnacodecs.threads.run import Progress, Run
 
 LARGEST_BIN = 1 << 24
 _PIECE_SIZE = 1 << 20

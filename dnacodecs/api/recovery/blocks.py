@@ -12,10 +12,10 @@ import numpy as np
 from dnacodecs.api.recovery.reads import ReadFinder
 from dnacodecs.container import block as kinds
 from dnacodecs.container.indexed import Body
-from dnacodecs.container.window import PAYLOAD, Window
+from dnacodecs.container.window import PAYLOAD, Window, blaming
 from dnacodecs.decode.bases import WindowBases
 from dnacodecs.decode.parts import OnDemand
-from dnacodecs.decode.pipeline import blaming, decode_window
+from dnacodecs.decode.pipeline import decode_window
 from dnacodecs.decode.rlz_blocks import linked_bases
 from dnacodecs.decode.scopes import Scopes
 from dnacodecs.errors import DnzError, NoReferenceError

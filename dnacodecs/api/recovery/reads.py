@@ -7,8 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from dnacodecs.container.window import Window
-from dnacodecs.decode.parts import Coded
+from dnacodecs.container.window import Coded, Window
 from dnacodecs.decode.read_blocks import ReadBlock, find_partner
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import U8

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dnacodecs.codecs.calls import WindowJob
 from dnacodecs.codecs.levels import Method
 from dnacodecs.encode.reads.mapper_tasks import Held, Placing
 from dnacodecs.encode.reads.windows import Closed, ReadWindows
@@ -15,7 +16,7 @@ from dnacodecs.kernels import I64, U8
 from dnacodecs.reads.draft import Draft
 from dnacodecs.reads.encoder import QUICK_BASES, Placed, Placer, assemble
 from dnacodecs.reads.strands import Reads
-from dnacodecs.threads.run import Run, WindowJob
+from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
     from dnacodecs.encode.member import MadeChunk

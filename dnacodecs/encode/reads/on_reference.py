@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from dnacodecs.codecs.calls import WindowJob
 from dnacodecs.codecs.levels import Method
 from dnacodecs.container.links import ReferenceId
 from dnacodecs.encode.reads.mapper_tasks import Held, Placing
@@ -12,7 +13,7 @@ from dnacodecs.kernels import U8
 from dnacodecs.reads.encoder import Placed, Placer
 from dnacodecs.reads.mapper import are_long
 from dnacodecs.reads.strands import Reads
-from dnacodecs.threads.run import Run, WindowJob
+from dnacodecs.threads.run import Run
 
 
 class Referring:
