@@ -22,7 +22,7 @@ from dnacodecs.errors import DnzError
 from dnacodecs.formats import names, qualities
 from dnacodecs.formats.names.fields import MAX_COLUMNS
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.reads.decoder import Placements
+from dnacodecs.reads.decoder import ReadAlignments
 from rlz.populations import Pipe
 from samples import fasta_records
 from stored_archives import FOLDER, MANIFEST, describe, sequences_of, sha256
@@ -143,7 +143,9 @@ def features_of(window, body):
     if window.bases:
         yield "codec", (window.codec_name, window.codec_version)
     if links := window.links:
-        flags = bool(links.scope.reference) | bool(links.partners) << 1 | links.is_awaited << 2
+        flags = (
+            bool(links.scope.reference) | bool(links.mate_blocks) << 1 | links.has_first_mates << 2
+        )
         yield from (("link flag", bit) for bit in bits_of(flags))
     for number, block in enumerate(window.blocks):
         yield from [("encoding", block.encoding), ("asides", block.has_asides)]
@@ -233,7 +235,7 @@ def test_every_model_is_stored():
     assert stored()[kinds.NAMES] == forms
     models = known(range(256), lambda n: qualities.decode(array(n), none), "does not exist")
     assert stored()[kinds.QUALITIES] == models
-    versions = known(range(256), lambda n: Placements(array(n, 0, 0), none, 0), "later version")
+    versions = known(range(256), lambda n: ReadAlignments(array(n, 0, 0), none, 0), "later version")
     assert stored()["placements version"] == versions
-    flags = known(bits_of(255), lambda n: Placements(array(1, n, 0), none, 0), "later version")
+    flags = known(bits_of(255), lambda n: ReadAlignments(array(1, n, 0), none, 0), "later version")
     assert stored()["placements flag"] == flags

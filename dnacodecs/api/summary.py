@@ -15,7 +15,7 @@ from dnacodecs.decode.store import Store
 from dnacodecs.errors import NoRecordsError, NoReferenceError
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.paths import Place, split_inside
-from dnacodecs.rlz.scopes import space_bytes
+from dnacodecs.rlz.scopes import dictionary_bytes
 from dnacodecs.threads.resources import thread_count
 
 
@@ -76,7 +76,7 @@ def summarise(
             {"name": needed.name, "bases": needed.size, "digest": digest.hex()}
             for digest, needed in references.items()
         ],
-        "space_bytes": space_bytes(store.windows),
+        "space_bytes": dictionary_bytes(store.windows),
         "streams": streams,
     }
     if contents:

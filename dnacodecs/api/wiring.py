@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from dnacodecs.decode.pipeline import Placer
     from dnacodecs.encode.replay import TextReader
     from dnacodecs.encode.writer import Writer
-    from dnacodecs.rlz.dictionary import Space
-    from dnacodecs.rlz.reference import Lookup
+    from dnacodecs.rlz.dictionary import Dictionary
+    from dnacodecs.rlz.scopes import Lookup
 
 
 def open_writer(
@@ -32,7 +32,7 @@ def open_writer(
     run: Run,
     reference: Place | None = None,
     storage_options: Mapping[str, Any] | None = None,
-    earlier: Space | None = None,
+    earlier: Dictionary | None = None,
     text: TextReader | None = None,
 ) -> Writer:
     """`earlier` is the loaded space of the archive that is being added to.

@@ -14,8 +14,8 @@ DIGEST_SIZE = 16
 FINGERPRINT_SIZE = 8
 #: The check of a scope that has no windows yet.
 NO_WINDOWS = bytes(CHECK_SIZE)
-PARTNER_CHECK_SIZE = 4
-_HAS_REFERENCE, _HAS_PARTNERS, _IS_AWAITED = 1, 2, 4
+MATE_CHECK_SIZE = 4
+_HAS_REFERENCE, _HAS_MATE_BLOCKS, _HAS_FIRST_MATES = 1, 2, 4
 _LONGEST_NAME = 1024
 
 
@@ -39,7 +39,7 @@ class Scope(NamedTuple):
     reference: ReferenceId | None
 
 
-class Partner(NamedTuple):
+class MateBlock(NamedTuple):
     """The block that holds the mates of a block's reads."""
 
     #: How many blocks earlier it is, and the start of its digest.
@@ -47,7 +47,7 @@ class Partner(NamedTuple):
     check: bytes
 
 
-NO_PARTNERS: Mapping[int, Partner] = MappingProxyType({})
+NO_MATE_BLOCKS: Mapping[int, MateBlock] = MappingProxyType({})
 
 
 class Links(NamedTuple):
@@ -58,13 +58,13 @@ class Links(NamedTuple):
     tables_size: int
     #: The codec's bases after the last block's.
     spare_bases: int = 0
-    partners: Mapping[int, Partner] = NO_PARTNERS
-    #: Whether its blocks may be the partners of later ones.
-    is_awaited: bool = False
+    mate_blocks: Mapping[int, MateBlock] = NO_MATE_BLOCKS
+    #: Whether its blocks may be the mate blocks of later ones.
+    has_first_mates: bool = False
 
 
-def is_unit(block: Block) -> bool:
-    """Whether a block's residues join the space, for later blocks to copy from."""
+def is_target(block: Block) -> bool:
+    """Whether a block's residues join the dictionary, for later blocks to copy from."""
     return block.has_bases and block.syntax != FASTQ and block.residues > 0
 
 
@@ -75,8 +75,10 @@ def scope_check(before: bytes, blocks: Iterable[Block], bases: int) -> bytes:
 
 def links_entry(links: Links) -> bytes:
     scope, reference = links.scope, links.scope.reference
-    flags = _HAS_REFERENCE * bool(reference) | _HAS_PARTNERS * bool(links.partners)
-    entry = varint(flags | _IS_AWAITED * links.is_awaited) + varint(scope.back) + scope.check
+    flags = _HAS_REFERENCE * bool(reference) | _HAS_MATE_BLOCKS * bool(links.mate_blocks)
+    entry = (
+        varint(flags | _HAS_FIRST_MATES * links.has_first_mates) + varint(scope.back) + scope.check
+    )
     if reference:
         name = reference.name.encode("utf-8", "surrogateescape")[:_LONGEST_NAME]
         entry += varint(reference.size) + reference.digest + reference.fingerprint
@@ -84,15 +86,15 @@ def links_entry(links: Links) -> bytes:
     pairs = zip(links.coded, links.sizes, strict=True)
     numbers = [links.tables_size, links.spare_bases, *(n for pair in pairs for n in pair)]
     entry += b"".join(map(varint, numbers))
-    for number in range(len(links.coded) if links.partners else 0):
-        partner = links.partners.get(number, Partner(0, b""))
-        entry += varint(partner.back) + partner.check
+    for number in range(len(links.coded) if links.mate_blocks else 0):
+        mate_block = links.mate_blocks.get(number, MateBlock(0, b""))
+        entry += varint(mate_block.back) + mate_block.check
     return entry
 
 
 def read_links(head: Cursor, blocks: list[Block]) -> Links:
     flags, back, check = head.varint(), head.varint(), bytes(head.take(CHECK_SIZE))
-    if flags & ~(_HAS_REFERENCE | _HAS_PARTNERS | _IS_AWAITED):
+    if flags & ~(_HAS_REFERENCE | _HAS_MATE_BLOCKS | _HAS_FIRST_MATES):
         raise head.error("has flags that are not known")
     reference = _read_reference(head) if flags & _HAS_REFERENCE else None
     links = Links(Scope(back, check, reference), [], [], head.varint(), head.varint())
@@ -101,19 +103,19 @@ def read_links(head: Cursor, blocks: list[Block]) -> Links:
         may_link = block.has_bases and block.residues > 0
         if not (may_link and coded <= block.residues if size else coded == block.bases):
             raise head.error("has a block whose links do not fit it")
-        if is_unit(block) and not size:
+        if is_target(block) and not size:
             raise head.error("has a block without its links")
         links.coded.append(coded)
         links.sizes.append(size)
-    if any(map(is_unit, blocks)) and any(block.syntax == FASTQ for block in blocks):
+    if any(map(is_target, blocks)) and any(block.syntax == FASTQ for block in blocks):
         raise head.error("has reads and other sequence together")
-    partners = {}
-    for number, block in enumerate(blocks if flags & _HAS_PARTNERS else ()):
+    mate_blocks = {}
+    for number, block in enumerate(blocks if flags & _HAS_MATE_BLOCKS else ()):
         if distance := head.varint():
             if block.syntax != FASTQ:
                 raise head.error("has a block with mates that is not FASTQ")
-            partners[number] = Partner(distance, bytes(head.take(PARTNER_CHECK_SIZE)))
-    return links._replace(partners=partners, is_awaited=bool(flags & _IS_AWAITED))
+            mate_blocks[number] = MateBlock(distance, bytes(head.take(MATE_CHECK_SIZE)))
+    return links._replace(mate_blocks=mate_blocks, has_first_mates=bool(flags & _HAS_FIRST_MATES))
 
 
 def _read_reference(head: Cursor) -> ReferenceId:

@@ -13,11 +13,11 @@ from dnacodecs.container import block as kinds
 from dnacodecs.container.block import MAX_BLOCK, MODELLED, PLAIN, STREAM_NAMES, Block, Stream
 from dnacodecs.container.chunks import LINKED, WINDOW, Chunk, make_prefix
 from dnacodecs.container.links import (
-    NO_PARTNERS,
+    NO_MATE_BLOCKS,
     Links,
-    Partner,
+    MateBlock,
     Scope,
-    is_unit,
+    is_target,
     links_entry,
     read_links,
 )
@@ -49,8 +49,8 @@ class Linking(NamedTuple):
     streams: dict[int, bytes]
     tables: bytes = b""
     spare_bases: int = 0
-    partners: Mapping[int, Partner] = NO_PARTNERS
-    is_awaited: bool = False
+    mate_blocks: Mapping[int, MateBlock] = NO_MATE_BLOCKS
+    has_first_mates: bool = False
 
 
 def _parts_in_order(blocks: list[Block], links: Links | None) -> Iterator[tuple[int, int]]:
@@ -81,7 +81,7 @@ def make_window(
         sizes = [len(linking.streams.get(number, b"")) for number in range(len(blocks))]
         links = Links(linking.scope, linking.coded, sizes, len(linking.tables), linking.spare_bases)
         head += links_entry(
-            links._replace(partners=linking.partners, is_awaited=linking.is_awaited)
+            links._replace(mate_blocks=linking.mate_blocks, has_first_mates=linking.has_first_mates)
         )
         parts[TOKEN_TABLES] = linking.tables
         parts |= {(number, LINKS): stream for number, stream in linking.streams.items()}
@@ -194,21 +194,23 @@ class Window:
         return self.links is not None and self.links.sizes[number] > 0
 
     @property
-    def is_awaited(self) -> bool:
-        return self.links is not None and self.links.is_awaited
+    def has_first_mates(self) -> bool:
+        return self.links is not None and self.links.has_first_mates
 
-    def partner(self, number: int) -> Partner | None:
-        return self.links.partners.get(number) if self.links else None
+    def mate_block(self, number: int) -> MateBlock | None:
+        return self.links.mate_blocks.get(number) if self.links else None
 
-    def may_be(self, number: int, partner: Partner) -> bool:
-        """Whether one of its blocks can be the partner that a later block names."""
+    def may_be(self, number: int, mate_block: MateBlock) -> bool:
+        """Whether one of its blocks can be the mate block that a later block names."""
         block = self.blocks[number]
-        is_first = self.is_awaited and block.syntax == kinds.FASTQ and not self.partner(number)
-        return is_first and block.digest.startswith(partner.check)
+        is_first = (
+            self.has_first_mates and block.syntax == kinds.FASTQ and not self.mate_block(number)
+        )
+        return is_first and block.digest.startswith(mate_block.check)
 
     def counts_holes(self, number: int) -> bool:
         """Whether a block has a code for every residue, and not only for its bases."""
-        return self.links is not None and is_unit(self.blocks[number])
+        return self.links is not None and is_target(self.blocks[number])
 
     def _locate_parts(self) -> dict[tuple[int, int], tuple[int, int]]:
         """The (start, stop) in the body of the payload and of each (block, stream kind)."""

@@ -17,7 +17,7 @@ from dnacodecs.files.notices import Remark, remark
 from dnacodecs.files.paths import archive_name, regular_status
 from dnacodecs.files.sources import Source
 from dnacodecs.kernels import U8
-from dnacodecs.rlz.reference import Lookup
+from dnacodecs.rlz.scopes import Lookup
 from dnacodecs.threads.run import Run
 
 _MOST_SUGGESTED = 3

@@ -14,7 +14,7 @@ from dnacodecs.container.window import PAYLOAD, Window
 from dnacodecs.decode.pipeline import Decoded, decode_window
 from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.kernels import U8
-from dnacodecs.rlz.scopes import feeds_space
+from dnacodecs.rlz.scopes import feeds_dictionary
 from dnacodecs.threads.pool import Task
 from dnacodecs.threads.run import Run
 
@@ -60,7 +60,7 @@ class History:
     def note(self, window: Window, body: U8, packed: U8 | None) -> None:
         at = len(self.windows)
         self.windows.append(window)
-        if self._replay or window.links or not feeds_space(window):
+        if self._replay or window.links or not feeds_dictionary(window):
             return
         if self._reread is None:
             self._keep(at, body)

@@ -11,7 +11,7 @@ from dnacodecs.container.window import PAYLOAD, Window
 from dnacodecs.decode.history import Rereader
 from dnacodecs.decode.pipeline import Decoded, Linked
 from dnacodecs.decode.read_blocks import ReadBlock, find_partner
-from dnacodecs.decode.scopes import Placement
+from dnacodecs.decode.scopes import ScopeEntry
 from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.kernels import U8
 from dnacodecs.threads.spool import Kept, Spool
@@ -34,11 +34,11 @@ class Partners:
         self._reread, self._spool = reread, Spool()
         self._kept: dict[int, Kept[U8]] = {}
 
-    def admit(self, windows: Sequence[Window], decoded: Decoded, placement: Placement) -> Linked:
+    def admit(self, windows: Sequence[Window], decoded: Decoded, placement: ScopeEntry) -> Linked:
         """Take in the last of the windows. Any thread may use what is given."""
         at, window, partners = len(windows) - 1, decoded.window, {}
         fronts = {at: _Front(window, decoded.body)}
-        if self._reread is None and window.is_awaited and self._spool.failure is None:
+        if self._reread is None and window.has_first_mates and self._spool.failure is None:
             front = decoded.body[: window.extents[PAYLOAD][0]].copy()
             self._kept[at] = self._spool.keep(front, len(front))
         for number in range(len(window.blocks)):
@@ -49,7 +49,7 @@ class Partners:
 
         def bases(number: int, start: int, stop: int) -> tuple[U8, int]:
             block = ReadBlock(decoded, number, partners.get(number))
-            return block.bases(placement.space, placement.pool_before, decoded, start, stop)
+            return block.bases(placement.space, placement.literals_before, decoded, start, stop)
 
         return Linked(bases, {number: partner.names for number, partner in partners.items()})
 

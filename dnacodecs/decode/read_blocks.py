@@ -16,12 +16,12 @@ from dnacodecs.formats.marks import MARK_STREAMS
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.reads.decoder import Placements, needs_mate
-from dnacodecs.reads.shapes import MOST_SOURCE
-from dnacodecs.rlz.table import PAGE_BITS
+from dnacodecs.reads.cigar import MOST_SOURCE
+from dnacodecs.reads.decoder import ReadAlignments, needs_mate
+from dnacodecs.rlz.phrase_table import PAGE_BITS
 
 if TYPE_CHECKING:
-    from dnacodecs.rlz.dictionary import Space
+    from dnacodecs.rlz.dictionary import Dictionary
 
 #: What a parsed block takes in memory, for each byte of its stream and for each read.
 _BYTES_PER_BYTE, _BYTES_PER_READ = 12, 96
@@ -30,7 +30,7 @@ _BYTES_PER_BYTE, _BYTES_PER_READ = 12, 96
 def find_partner(windows: Sequence[Window], at: int, number: int) -> tuple[int, int] | None:
     """The window and the number of the block that holds the mates of a block's reads."""
     window = windows[at]
-    partner = window.partner(number)
+    partner = window.mate_block(number)
     if partner is None:
         return None
     found = number - partner.back
@@ -49,7 +49,7 @@ class ReadBlock:
         self._parts, self._number, self.partner = parts, number, partner
         self._window = parts.window
         self._built: U8 | None = None
-        self._placements: Placements | None = None
+        self._placements: ReadAlignments | None = None
 
     def names(self) -> U8:
         with blaming(self._window, self._number):
@@ -60,7 +60,9 @@ class ReadBlock:
         block, (start, stop) = self._window.blocks[self._number], self._extent()
         return _BYTES_PER_BYTE * (stop - start) + _BYTES_PER_READ * block.records + block.bases // 4
 
-    def bases(self, space: Space, size: int, coded: Coded, start: int, stop: int) -> tuple[U8, int]:
+    def bases(
+        self, space: Dictionary, size: int, coded: Coded, start: int, stop: int
+    ) -> tuple[U8, int]:
         """Packed bases that include a range of the block's, and where its base 0 would be.
 
         The reads lie on the first `size` bases of the space's pool.
@@ -75,7 +77,7 @@ class ReadBlock:
         pool = _loaded(space, size, functools.partial(placements.needs, first, end))
         origin, (low, high) = (
             self._window.origins[self._number],
-            placements.leftover_range(first, end),
+            placements.unaligned_range(first, end),
         )
         leftover = coded.read(origin + low, origin + high) if low < high else (empty_packed(0), 0)
         with blaming(self._window, self._number):
@@ -96,7 +98,7 @@ class ReadBlock:
         parts = self._parts.parts([(self._number, kind) for kind in present])
         return StoredBlock(block, dict(zip(present, parts, strict=True)).__getitem__)
 
-    def _parse(self, source_size: int) -> Placements:
+    def _parse(self, source_size: int) -> ReadAlignments:
         window, number, mates = self._window, self._number, None
         assert window.links
         [stream] = self._parts.parts([(number, LINKS)])
@@ -104,17 +106,17 @@ class ReadBlock:
         if self.partner is not None and needs_mate(stream):
             mates = self.partner._anchors()
         with blaming(window, number):
-            placements = Placements(stream, stored.base_counts(), source_size, mates)
-            if placements.leftover_range(0, stored.block.records)[1] != window.links.coded[number]:
+            placements = ReadAlignments(stream, stored.base_counts(), source_size, mates)
+            if placements.unaligned_range(0, stored.block.records)[1] != window.links.coded[number]:
                 raise CorruptError("its placements leave over another number of bases than it has")
         return placements
 
     def _anchors(self) -> I64 | None:
-        return self._parse(MOST_SOURCE).anchors if self._window.is_linked(self._number) else None
+        return self._parse(MOST_SOURCE).loci if self._window.is_linked(self._number) else None
 
 
-def _loaded(space: Space, size: int, needs: functools.partial[tuple[I64, I64]]) -> U8:
-    table = space.shelves.table
+def _loaded(space: Dictionary, size: int, needs: functools.partial[tuple[I64, I64]]) -> U8:
+    table = space.builder.table
     if table.pages[: -(-size >> PAGE_BITS)].all():
-        return table.pool
-    return space.pool(np.stack(needs(), 1))
+        return table.literals
+    return space.literals(np.stack(needs(), 1))

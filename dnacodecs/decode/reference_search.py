@@ -20,7 +20,7 @@ from dnacodecs.files.paths import (
     path_of,
     without_suffix,
 )
-from dnacodecs.rlz.reference import Reference
+from dnacodecs.rlz.scopes import Reference
 
 FOLDERS_VARIABLE = "DNACODECS_REFERENCES"
 #: The same genome may since have been stored in another way.

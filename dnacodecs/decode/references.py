@@ -28,31 +28,31 @@ from dnacodecs.formats.residues import pack_letters
 from dnacodecs.formats.split import parse, written
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import append_packed, empty_packed
-from dnacodecs.rlz.phrase_table import empty_pool
-from dnacodecs.rlz.reference import Reference
+from dnacodecs.rlz.phrase_table import empty_literals
+from dnacodecs.rlz.scopes import Reference
 from dnacodecs.threads.run import Run
 
 _NO_FINGERPRINT = bytes(FINGERPRINT_SIZE)
 _STEP = 1 << 22
 #: Enough for one window, stored and decoded.
 _CACHE_SIZE = 160 << 20
-#: Room in a loaded pool for the bases that are not in the reference, so that it need not move.
+#: Room after a loaded reference for the literals that follow it, so that it need not move.
 _SPARE_BASES = 1 << 29
 
 
 class _Loaded:
-    def __init__(self, identity: ReferenceId, pool: U8) -> None:
+    def __init__(self, identity: ReferenceId, literals: U8) -> None:
         self.identity = identity
-        self.pool: U8 | None = pool
+        self.literals: U8 | None = literals
 
     def read(self, start: int, stop: int) -> U8:
-        raise AssertionError("every page is in the pool")
+        raise AssertionError("every page is loaded")
 
 
 class _Archived:
     """A .dnz reference, read by region."""
 
-    pool: U8 | None = None
+    literals: U8 | None = None
     identity: ReferenceId
 
     def __init__(self, path: str, storage_options: Any, threads: int) -> None:
@@ -95,10 +95,10 @@ def load_reference(path: str, storage_options: Mapping[str, Any] | None, threads
     found = _open(path, storage_options, threads)
     if isinstance(found, _Loaded):
         return found
-    pool = _pool_for(path, found.size)
+    literals = _literals_for(path, found.size)
     for at, packed in found.steps():
-        pool[at : at + len(packed)] = packed
-    return _loaded(path, pool, found.size, found.fingerprint)
+        literals[at : at + len(packed)] = packed
+    return _loaded(path, literals, found.size, found.fingerprint)
 
 
 def open_reference(
@@ -151,26 +151,26 @@ def _open(path: str, storage_options: Any, threads: int) -> _Loaded | _Archived:
             raise _unusable(path, error.strerror or without_secrets(str(error))) from error
 
 
-def _pool_for(path: str, size: int) -> U8:
+def _literals_for(path: str, size: int) -> U8:
     if not size:
         raise _unusable(path, "it holds no sequence")
-    return empty_pool(size + min(size, _SPARE_BASES))
+    return empty_literals(size + min(size, _SPARE_BASES))
 
 
-def _loaded(path: str, pool: U8, size: int, fingerprint: bytes) -> _Loaded:
-    digest = xxhash.xxh3_128_digest(pool[: -(-size // 4)].data)
-    return _Loaded(ReferenceId(size, digest, fingerprint, bare_name(path)), pool)
+def _loaded(path: str, literals: U8, size: int, fingerprint: bytes) -> _Loaded:
+    digest = xxhash.xxh3_128_digest(literals[: -(-size // 4)].data)
+    return _Loaded(ReferenceId(size, digest, fingerprint, bare_name(path)), literals)
 
 
 def _load_text(path: str, content: IO[bytes], run: Run) -> _Loaded:
     blocks = deque(run.queue().map(functools.partial(_pack_block, path), _pieces(content)))
     size = sum(count for _, count in blocks)
-    pool, filled = _pool_for(path, size), 0
+    literals, filled = _literals_for(path, size), 0
     while blocks:  # Each is freed once it is copied, so the bases are never held twice.
         packed, count = blocks.popleft()
-        append_packed(pool, filled, packed, count)
+        append_packed(literals, filled, packed, count)
         filled += count
-    return _loaded(path, pool, size, _NO_FINGERPRINT)
+    return _loaded(path, literals, size, _NO_FINGERPRINT)
 
 
 def _pieces(content: IO[bytes]) -> Iterator[Piece]:
@@ -184,6 +184,6 @@ def _pack_block(path: str, piece: Piece) -> tuple[U8, int]:
     if piece.syntax != FASTA:
         raise _unusable(path, "it does not hold FASTA")
     letters = written(parse(piece).residues)
-    packed = empty_pool(len(letters))
+    packed = empty_literals(len(letters))
     pack_letters(letters, packed)
     return packed, len(letters)

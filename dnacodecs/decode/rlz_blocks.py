@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dnacodecs.container.window import Coded, blaming
-from dnacodecs.decode.scopes import Placement
+from dnacodecs.decode.scopes import ScopeEntry
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import U8
 
 
 def linked_bases(
-    placement: Placement, coded: Coded, number: int, start: int, stop: int
+    placement: ScopeEntry, coded: Coded, number: int, start: int, stop: int
 ) -> tuple[U8, int]:
     """Packed codes that include a range of a block's, and where its code 0 would be.
 

@@ -8,21 +8,20 @@ from typing import NamedTuple
 from dnacodecs.container.links import ReferenceId
 from dnacodecs.container.window import Coded, Window
 from dnacodecs.errors import CorruptError
-from dnacodecs.rlz.dictionary import Space
-from dnacodecs.rlz.reference import Lookup
-from dnacodecs.rlz.scopes import feeds_space, first_in_scope
+from dnacodecs.rlz.dictionary import Dictionary
+from dnacodecs.rlz.scopes import Lookup, feeds_dictionary, first_in_scope
 
 _MOST_OPEN = 4
 
 
-class Placement(NamedTuple):
+class ScopeEntry(NamedTuple):
     """Where a linked window is in its space."""
 
-    space: Space
+    space: Dictionary
     #: The unit of each block that has one.
     units: dict[int, int]
     #: The bases in the pool before the window's own.
-    pool_before: int
+    literals_before: int
 
 
 class OpenScope:
@@ -30,8 +29,8 @@ class OpenScope:
 
     def __init__(self, first: int, reference: ReferenceId | None, lookup: Lookup) -> None:
         self.first, self._reference = first, reference
-        self.space = Space(lookup(reference) if reference else None)
-        self._placements: dict[int, Placement] = {}
+        self.space = Dictionary(lookup(reference) if reference else None)
+        self._placements: dict[int, ScopeEntry] = {}
 
     def serves(self, windows: Sequence[Window], at: int) -> bool:
         links = windows[at].links
@@ -40,25 +39,27 @@ class OpenScope:
             links.scope.reference, self._reference
         )
 
-    def place(self, windows: Sequence[Window], at: int, coded: Callable[[int], Coded]) -> Placement:
+    def place(
+        self, windows: Sequence[Window], at: int, coded: Callable[[int], Coded]
+    ) -> ScopeEntry:
         while self.first + self.space.windows <= at:
             self.add_next(windows, coded)
         return self._placements[at]
 
     def add_next(self, windows: Sequence[Window], coded: Callable[[int], Coded]) -> None:
         space = self.space
-        at, pool_before = self.first + space.windows, space.shelves.pool_size
+        at, literals_before = self.first + space.windows, space.builder.literals_size
         window, units = windows[at], {}
         if window.links and not (
             self.serves(windows, at) and window.links.scope.check == space.check
         ):
             raise CorruptError(f"{window.place} was written after other windows than these")
-        if feeds_space(window):
+        if feeds_dictionary(window):
             units = space.add(coded(at))
         else:
             space.count(window.blocks, window.bases)
         if window.links:
-            self._placements[at] = Placement(space, units, pool_before)
+            self._placements[at] = ScopeEntry(space, units, literals_before)
 
 
 def open_scope(windows: Sequence[Window], at: int, lookup: Lookup) -> OpenScope:
@@ -76,7 +77,7 @@ class Scopes:
         self._windows, self._coded, self._lookup, self._memory = windows, coded, lookup, memory
         self._open: list[OpenScope] = []
 
-    def place(self, at: int) -> Placement:
+    def place(self, at: int) -> ScopeEntry:
         """Also the moment to drop what is over the limit, since no read is under way."""
         scopes = self._open
         if not (scopes and scopes[-1].serves(self._windows, at)):

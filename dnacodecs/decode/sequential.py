@@ -13,8 +13,7 @@ from dnacodecs.decode.parallel_reads import read_body
 from dnacodecs.decode.pipeline import Decoded, Linked, Placer, capping, decode_text
 from dnacodecs.errors import LimitError
 from dnacodecs.kernels import U8
-from dnacodecs.rlz.reference import Lookup
-from dnacodecs.rlz.scopes import feeds_space, first_in_scope, pool_bytes
+from dnacodecs.rlz.scopes import Lookup, feeds_dictionary, first_in_scope, literals_bytes
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
@@ -71,7 +70,7 @@ class _Follower:
             scope.add_next(windows, coded)
             scope.space.load_all(with_reference=is_large)
         placement = scope.place(windows, at, coded)
-        if feeds_space(decoded.window):
+        if feeds_dictionary(decoded.window):
             return Linked(functools.partial(linked_bases, placement, decoded), {})
         from dnacodecs.decode.mate_blocks import Partners
 
@@ -88,7 +87,7 @@ class _Follower:
         else:
             self._scope, added = None, first_in_scope(windows, at)
             self._needed = links.scope.reference.size // 4 if links.scope.reference else 0
-        self._needed += sum(map(pool_bytes, windows[added:]))
+        self._needed += sum(map(literals_bytes, windows[added:]))
         if self._needed > self._memory:
             raise LimitError(
                 f"decoding {windows[at].place} needs {self._needed >> 20} MiB for the sequence "

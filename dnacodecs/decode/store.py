@@ -30,10 +30,10 @@ from dnacodecs.formats.text_map import TextMap
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.calls import borrow, bound
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.rlz.reference import Lookup, no_reference
+from dnacodecs.rlz.scopes import Lookup, no_reference
 
 if TYPE_CHECKING:
-    from dnacodecs.decode.scopes import Placement, Scopes
+    from dnacodecs.decode.scopes import ScopeEntry, Scopes
 
 DEFAULT_CACHE_SIZE = 256 << 20
 _ENTRY_SIZE = 2048
@@ -219,7 +219,7 @@ class Store:
             return lambda *ends: np.frombuffer(self._block_residues(block, *ends), np.uint8)
 
         def like(place: _Location) -> Callable[[], U8] | None:
-            if kinds.NAMES not in wanted or not self.windows[place.window].partner(place.number):
+            if kinds.NAMES not in wanted or not self.windows[place.window].mate_block(place.number):
                 return None
             from dnacodecs.decode.read_blocks import find_partner
 
@@ -303,9 +303,9 @@ class Store:
             found = find_partner(self.windows, at, number)
             reads = ReadBlock(coded(at), number, found and ReadBlock(coded(found[0]), found[1]))
             self.cache.put(("reads", block), reads, reads.size() + _ENTRY_SIZE)
-        return reads.bases(placement.space, placement.pool_before, coded(at), start, stop)
+        return reads.bases(placement.space, placement.literals_before, coded(at), start, stop)
 
-    def placement(self, at: int) -> Placement:
+    def placement(self, at: int) -> ScopeEntry:
         """Where a linked window is in its space. This finds the reference, if there is one."""
         if self._scopes is None:
             from dnacodecs.decode.scopes import Scopes

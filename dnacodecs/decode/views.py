@@ -16,7 +16,7 @@ from dnacodecs.formats.join import StoredBlock
 from dnacodecs.kernels import U8
 
 if TYPE_CHECKING:
-    from dnacodecs.decode.scopes import Placement
+    from dnacodecs.decode.scopes import ScopeEntry
 
 #: The kinds of key whose numbers mean the same in every view.
 _SHARED_KINDS = frozenset(["window", "tables", "marks"])
@@ -99,7 +99,7 @@ class BlockRange(Store):
     def blaming(self, block: int) -> AbstractContextManager[None]:
         return self._whole.blaming(self._first + block)
 
-    def placement(self, at: int) -> Placement:
+    def placement(self, at: int) -> ScopeEntry:
         return self._whole.placement(at)
 
 

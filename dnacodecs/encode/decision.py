@@ -1,10 +1,10 @@
-"""Decides, from a survey of the blocks that go by, when to start linking."""
+"""Decides, from a sketch of the blocks that go by, when to start linking."""
 
 from __future__ import annotations
 
 from dnacodecs.formats.split import Split
 from dnacodecs.kernels import I64
-from dnacodecs.rlz.sketch import Survey, take_samples
+from dnacodecs.rlz.sketch import RepeatSketch, take_samples
 
 # A window is linked if this much of it repeats earlier records, or this much of its last block.
 _WINDOW_SHARE, _LAST_BLOCK_SHARE = 1 / 4, 3 / 5
@@ -26,7 +26,7 @@ def samples_of(part: Split) -> I64 | None:
 
 class Decider:
     def __init__(self) -> None:
-        self._survey: Survey | None = None
+        self._sketch: RepeatSketch | None = None
         #: For each block of the window: its bases, and the share of them that are repeats.
         self._blocks: list[tuple[int, float]] = []
         self.bases_before = 0
@@ -34,8 +34,8 @@ class Decider:
     def see(self, bases: int, samples: I64 | None) -> None:
         share = 0.0
         if samples is not None:
-            self._survey = self._survey or Survey()
-            share = self._survey.repeated_share(samples)
+            self._sketch = self._sketch or RepeatSketch()
+            share = self._sketch.repeated_share(samples)
         self._blocks.append((bases, share))
 
     def end_window(self, is_last: bool) -> int | None:

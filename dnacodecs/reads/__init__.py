@@ -1,5 +1,5 @@
-"""Reads as placements on a source: a reference, or a consensus made from the reads themselves.
+"""Reads as alignments to a source: a reference, or a consensus made from the reads themselves.
 
-`Draft` and `assemble` make the consensus, `Placer` codes a block of reads, and `Placements`
-decodes one. Bases that have no place are left over, for a codec to store.
+`consensus` drafts one, `contigs` merges it and `pileup` polishes it. `mapper` gives each read its
+position and `cigar`, which `encoder` and `decoder` store. Unaligned bases are left to a codec.
 """

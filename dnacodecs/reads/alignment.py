@@ -13,15 +13,7 @@ from dnacodecs.kernels import I64, Struct, routine, step
 from dnacodecs.kernels.packing import LOW_BITS
 from dnacodecs.kernels.primitives import choose, shift_right, trailing_zeros
 from dnacodecs.kernels.words import first_bases, word_at
-from dnacodecs.reads.strands import (
-    DELETION,
-    INSERTION,
-    SUBSTITUTION,
-    Bases,
-    Layout,
-    base_on,
-    word_on,
-)
+from dnacodecs.reads.cigar import DELETION, INSERTION, SUBSTITUTION, Bases, Cigars, base_on, word_on
 
 # Scores are roughly the bits saved.
 MATCH = 2
@@ -38,7 +30,7 @@ _MARGIN = 24
 class Aligner(Struct):
     reads: Bases
     source: Bases
-    layout: Layout
+    cigars: Cigars
     penalty: int
     #: An alignment ends when its score has fallen this far.
     drop: int
@@ -62,9 +54,9 @@ class Match(Struct):
     score: int = 0
 
 
-def new_aligner(reads: Bases, source: Bases, layout: Layout, is_long: bool) -> Aligner:
+def new_aligner(reads: Bases, source: Bases, cigars: Cigars, is_long: bool) -> Aligner:
     columns = np.empty(_CHUNK, np.int64), np.empty(_CHUNK, np.int64)
-    return Aligner(reads, source, layout, 3 if is_long else 5, 48, is_long, *columns)
+    return Aligner(reads, source, cigars, 3 if is_long else 5, 48, is_long, *columns)
 
 
 @step
@@ -76,9 +68,9 @@ def differences(left: int, right: int, count: int) -> int:
 
 @step
 def _add_edit(aligner: Aligner, at: int, kind: int) -> None:
-    layout = aligner.layout
-    layout.edits[layout.edit_count] = at << 4 | kind << 2 | base_on(aligner.reads.packed, at)
-    layout.edit_count += 1
+    cigars = aligner.cigars
+    cigars.edits[cigars.edit_count] = at << 4 | kind << 2 | base_on(aligner.reads.packed, at)
+    cigars.edit_count += 1
 
 
 @routine
@@ -167,8 +159,8 @@ def _kind_at(aligner: Aligner, column: int, drift: int) -> int:
 @routine
 def _extend(aligner: Aligner, match: Match, stop: int, high: int) -> None:
     """Align from the match's start and place for as long as it pays, and list the edits."""
-    layout, at, place = aligner.layout, match.start, match.place
-    score, chunk, kept = 0, _FIRST_CHUNK, layout.edit_count
+    cigars, at, place = aligner.cigars, match.start, match.place
+    score, chunk, kept = 0, _FIRST_CHUNK, cigars.edit_count
     match.stop, match.span, match.score = at, 0, 0
     origin = trusted = at
     diagonal = 0
@@ -178,7 +170,7 @@ def _extend(aligner: Aligner, match: Match, stop: int, high: int) -> None:
         at, place, score = at + run, place + run, score + MATCH * run
         if score + (END_BONUS if at == stop else 0) > match.score:
             match.stop, match.span, match.score = at, place - match.place, score
-            kept = layout.edit_count
+            kept = cigars.edit_count
         if at == stop or place == high:
             break
         if run == 32:
@@ -193,16 +185,16 @@ def _extend(aligner: Aligner, match: Match, stop: int, high: int) -> None:
         _add_edit(aligner, at, kind)
         at, place = at + (kind != DELETION), place + (kind != INSERTION)
         score -= aligner.penalty
-    layout.edit_count = kept
+    cigars.edit_count = kept
 
 
 @routine
 def align_gapped(aligner: Aligner, seed: int, diagonal: int, match: Match) -> None:
     """Align both ways from a read position, and list the edits."""
-    first_edit = aligner.layout.edit_count
+    first_edit = aligner.cigars.edit_count
     match.start, match.place = -seed, -seed - diagonal
     _extend(aligner, match, -aligner.start, -aligner.low)
-    aligner.layout.edit_count = first_edit
+    aligner.cigars.edit_count = first_edit
     match.start, match.place = -match.stop, seed + diagonal - match.span
     _extend(aligner, match, aligner.stop, aligner.high)
     match.score += END_BONUS * ((match.start == aligner.start) + (match.stop == aligner.stop))

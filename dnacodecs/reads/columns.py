@@ -1,4 +1,4 @@
-"""Columns of byte symbols and a run of plain bits, which is what a layout is stored as."""
+"""Columns of byte symbols and a run of plain bits, which is what CIGARs are stored as."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from dnacodecs.kernels.adaptive import (
 )
 from dnacodecs.kernels.primitives import bit_length, read_as, write_as
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs.reads.strands import bounds_of
+from dnacodecs.reads.cigar import bounds_of
 
 # The columns. Those for the first segment of a read are followed by their like for the later ones.
 SHAPES, _, OFFSETS, _, RANKS, _, LEADS, _, LENGTHS, _, PLACES, EXCESS, EDITS, GAPS = range(14)

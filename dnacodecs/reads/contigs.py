@@ -11,17 +11,9 @@ from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.primitives import popcount, prefetch, trailing_zeros
 from dnacodecs.reads.alignment import differences
+from dnacodecs.reads.cigar import Bases, append_range, word_on
 from dnacodecs.reads.mapper import DIRECTORY_BITS, Contigs, contig_at
-from dnacodecs.reads.seeds import (
-    Index,
-    Seeds,
-    bucket_of,
-    find_seeds,
-    hits_of,
-    new_seeds,
-    place_of,
-)
-from dnacodecs.reads.strands import Bases, append_range, word_on
+from dnacodecs.reads.seeds import Index, Seeds, bucket_of, find_seeds, hits_of, new_seeds, place_of
 
 #: How many k-mers at each end are looked up.
 _TIP = 80

@@ -1,4 +1,4 @@
-"""Codes a layout's edits base by base, mixing what several contexts predict.
+"""Codes the CIGARs' edits base by base, mixing what several contexts predict.
 
 It learns what listed edits cannot: the variants at each place, and the errors that an instrument
 makes after certain bases. One routine serves both directions.
@@ -11,8 +11,7 @@ import numpy as np
 from dnacodecs.kernels import I32, I64, Struct, kernel, routine, step
 from dnacodecs.kernels.adaptive import Channel, code_bit
 from dnacodecs.kernels.primitives import as_buffer, popcount, shift_right, stack_buffer
-from dnacodecs.reads.cigar_reader import Building, Parsed, take_leftover
-from dnacodecs.reads.strands import (
+from dnacodecs.reads.cigar import (
     DELETION,
     FIRST_EDIT,
     INSERTION,
@@ -24,10 +23,11 @@ from dnacodecs.reads.strands import (
     STOP,
     SUBSTITUTION,
     Bases,
-    Layout,
+    Cigars,
     append_base,
     word_on,
 )
+from dnacodecs.reads.cigar_reader import Building, Parsed, take_unaligned
 
 _INPUTS = 6
 _TABLE_BITS = 18
@@ -119,8 +119,8 @@ def _ask(model: Modeller, node: int, bit: int) -> int:
         seen, belief = model.counters[at] & 1023, model.counters[at] >> 10
         if not seen:
             belief = (one << 5) - (1 << 20)
-        target = (1 << 20) - 1 if bit else -(1 << 20)
-        belief += (target - belief) * as_buffer(_RATES)[min(seen + 1, _MOST_SEEN)] >> 16
+        out = (1 << 20) - 1 if bit else -(1 << 20)
+        belief += (out - belief) * as_buffer(_RATES)[min(seen + 1, _MOST_SEEN)] >> 16
         model.counters[at] = belief << 10 | min(seen + 1, _MOST_SEEN)
     return bit
 
@@ -145,15 +145,15 @@ def _code_edit(model: Modeller, kind: int, change: int) -> tuple[int, int]:
 
 
 @routine
-def _code_segment(model: Modeller, layout: Layout, row: int, first: int, target: Bases) -> bool:
-    """Code a segment of the read that starts at `first`. A decoder adds its bases to `target`."""
-    at, stop, place = layout.rows[row + START], layout.rows[row + STOP], layout.rows[row + PLACE]
-    end, edit = place + layout.rows[row + SPAN], layout.rows[row + FIRST_EDIT]
+def _code_segment(model: Modeller, cigars: Cigars, row: int, first: int, out: Bases) -> bool:
+    """Code a segment of the read that starts at `first`. A decoder adds its bases to `out`."""
+    at, stop, place = cigars.rows[row + START], cigars.rows[row + STOP], cigars.rows[row + PLACE]
+    end, edit = place + cigars.rows[row + SPAN], cigars.rows[row + FIRST_EDIT]
     model.bases = model.steps = model.last_edit = model.edits = 0
     while at < stop and place < end:
         ahead = word_on(model.source, place) & (1 << 2 * min(end - place, 4)) - 1
         _choose_slots(model, place, ahead, at - first)
-        listed = layout.edits[edit] if edit < layout.rows[row + LAST_EDIT] else -1
+        listed = cigars.edits[edit] if edit < cigars.rows[row + LAST_EDIT] else -1
         base, kind = ahead & 3, -1
         if _ask(model, _EDITED, int(listed >> 4 == at)):
             kind, change = _code_edit(model, listed >> 2 & 3, listed & 3 ^ base)
@@ -165,17 +165,17 @@ def _code_segment(model: Modeller, layout: Layout, row: int, first: int, target:
         if kind != DELETION:
             model.bases, at = model.bases << 2 | base, at + 1
             if model.channel.decoding:
-                append_base(target, base)
+                append_base(out, base)
     return at == stop and place == end
 
 
 @kernel
-def encode_edits(model: Modeller, layout: Layout, bounds: I64) -> None:
+def encode_edits(model: Modeller, cigars: Cigars, bounds: I64) -> None:
     read = 0
-    for row in range(0, ROW * layout.segments, ROW):
-        while bounds[read + 1] <= layout.rows[row + START]:
+    for row in range(0, ROW * cigars.segments, ROW):
+        while bounds[read + 1] <= cigars.rows[row + START]:
             read += 1
-        _code_segment(model, layout, row, bounds[read], model.source)
+        _code_segment(model, cigars, row, bounds[read], model.source)
 
 
 @kernel
@@ -183,13 +183,11 @@ def decode_reads(
     model: Modeller, parsed: Parsed, building: Building, first: int, stop: int
 ) -> bool:
     """Build the next reads. All before them have been built by the same model."""
-    layout = parsed.layout
+    cigars = parsed.cigars
     for read in range(first, stop):
         for segment in range(parsed.first_segments[read], parsed.first_segments[read + 1]):
-            take_leftover(building, layout.rows[ROW * segment + START] - building.target.size)
-            if not _code_segment(
-                model, layout, ROW * segment, parsed.bounds[read], building.target
-            ):
+            take_unaligned(building, cigars.rows[ROW * segment + START] - building.out.size)
+            if not _code_segment(model, cigars, ROW * segment, parsed.bounds[read], building.out):
                 return False
-        take_leftover(building, parsed.bounds[read + 1] - building.target.size)
+        take_unaligned(building, parsed.bounds[read + 1] - building.out.size)
     return True

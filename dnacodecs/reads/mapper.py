@@ -16,17 +16,7 @@ from dnacodecs.reads.alignment import (
     new_aligner,
     score_gapless,
 )
-from dnacodecs.reads.seeds import (
-    STRETCH,
-    Index,
-    Seeds,
-    bucket_of,
-    find_seeds,
-    hits_of,
-    new_seeds,
-    place_of,
-)
-from dnacodecs.reads.strands import (
+from dnacodecs.reads.cigar import (
     FIRST_EDIT,
     LAST_EDIT,
     NOWHERE,
@@ -36,9 +26,19 @@ from dnacodecs.reads.strands import (
     START,
     STOP,
     Bases,
-    Layout,
+    Cigars,
     Reads,
     bounds_of,
+)
+from dnacodecs.reads.seeds import (
+    STRETCH,
+    Index,
+    Seeds,
+    bucket_of,
+    find_seeds,
+    hits_of,
+    new_seeds,
+    place_of,
 )
 
 #: Reads that are longer than this, on average, are taken to be noisy.
@@ -57,7 +57,7 @@ _LONG_TRIES = (1, 1, 1, 2, 2, 2, 3, 4, 4)
 
 
 class Contigs(Struct):
-    """A source that is in pieces, which no alignment may leave. With no pieces it is whole."""
+    """A source that is in contigs, which no alignment may leave. With none it is whole."""
 
     bases: Bases
     bounds: I64
@@ -87,7 +87,7 @@ class Mapper(Struct):
     #: Whether to look for gaps in a short read that fits well enough without.
     is_keen: bool
     #: The diagonal is expected near this, or on the other strand near its negative.
-    anchor: int = NOWHERE
+    locus: int = NOWHERE
     read_start: int = 0
 
 
@@ -103,13 +103,13 @@ def new_mapper(reads: Reads, contigs: Contigs, index: Index, level: int) -> Mapp
     bounds, is_long = bounds_of(reads.counts), are_long(reads)
     size, longest = bounds.item(-1), int(reads.counts.max(initial=0))
     # Most of this room is never touched. An edit costs more than a match gains, which bounds them.
-    layout = Layout(
+    cigars = Cigars(
         np.empty(ROW * (size // _SHORTEST_SEGMENT + 2), np.int64),
         np.empty(size + 2 * longest + 1024, np.int64),
         np.full(len(reads.counts), NOWHERE, np.int64),
     )
     return Mapper(
-        new_aligner(Bases(reads.packed, size), contigs.bases, layout, is_long),
+        new_aligner(Bases(reads.packed, size), contigs.bases, cigars, is_long),
         index,
         contigs,
         new_seeds(),
@@ -144,7 +144,7 @@ def limits_at(contigs: Contigs, place: int) -> tuple[int, int]:
 @step
 def _is_near(mapper: Mapper, diagonal: int) -> bool:
     place = mapper.read_start + diagonal
-    return min(abs(place - mapper.anchor), abs(place + mapper.anchor)) < NEAR
+    return min(abs(place - mapper.locus), abs(place + mapper.locus)) < NEAR
 
 
 @step
@@ -201,14 +201,14 @@ def _adopt(best: Match, match: Match) -> None:
 @routine
 def _try_gapped(mapper: Mapper, seed: int, diagonal: int, best: Match, first_edit: int) -> None:
     """Replace the best match, and its edits, if this one is better."""
-    layout, match = mapper.aligner.layout, Match()
-    before = layout.edit_count
+    cigars, match = mapper.aligner.cigars, Match()
+    before = cigars.edit_count
     align_gapped(mapper.aligner, seed, diagonal, match)
     if match.score > best.score:
         _adopt(best, match)
-        copy(layout.edits, first_edit, layout.edits, before, layout.edit_count - before)
-        before = first_edit + layout.edit_count - before
-    layout.edit_count = before
+        copy(cigars.edits, first_edit, cigars.edits, before, cigars.edit_count - before)
+        before = first_edit + cigars.edit_count - before
+    cigars.edit_count = before
 
 
 @routine
@@ -226,7 +226,7 @@ def _best_short(mapper: Mapper, best: Match) -> None:
         if best_worth >= perfect:
             break
     if best.score:
-        first_edit, diagonal = aligner.layout.edit_count, best.place - best.start
+        first_edit, diagonal = aligner.cigars.edit_count, best.place - best.start
         list_substitutions(aligner, best)
         aligner.low, aligner.high = limits_at(mapper.contigs, best_seed + diagonal)
         start = max(aligner.start, aligner.low - diagonal)
@@ -240,7 +240,7 @@ def _best_short(mapper: Mapper, best: Match) -> None:
 
 @routine
 def _best_long(mapper: Mapper, best: Match) -> None:
-    first_edit, found = mapper.aligner.layout.edit_count, 0
+    first_edit, found = mapper.aligner.cigars.edit_count, 0
     for _ in range(min(mapper.tries + 3, mapper.candidates.count)):
         seed, diagonal = _take_candidate(mapper)
         _try_gapped(mapper, seed, diagonal, best, first_edit)
@@ -250,15 +250,15 @@ def _best_long(mapper: Mapper, best: Match) -> None:
 
 
 @step
-def _add_segment(layout: Layout, first_segment: int, match: Match, first_edit: int) -> None:
-    row = ROW * layout.segments
-    while row > ROW * first_segment and layout.rows[row - ROW + START] > match.start:
-        copy(layout.rows, row, layout.rows, row - ROW, ROW)
+def _add_segment(cigars: Cigars, first_segment: int, match: Match, first_edit: int) -> None:
+    row = ROW * cigars.segments
+    while row > ROW * first_segment and cigars.rows[row - ROW + START] > match.start:
+        copy(cigars.rows, row, cigars.rows, row - ROW, ROW)
         row -= ROW
-    layout.rows[row + START], layout.rows[row + STOP] = match.start, match.stop
-    layout.rows[row + PLACE], layout.rows[row + SPAN] = match.place, match.span
-    layout.rows[row + FIRST_EDIT], layout.rows[row + LAST_EDIT] = first_edit, layout.edit_count
-    layout.segments += 1
+    cigars.rows[row + START], cigars.rows[row + STOP] = match.start, match.stop
+    cigars.rows[row + PLACE], cigars.rows[row + SPAN] = match.place, match.span
+    cigars.rows[row + FIRST_EDIT], cigars.rows[row + LAST_EDIT] = first_edit, cigars.edit_count
+    cigars.segments += 1
 
 
 @step
@@ -271,15 +271,15 @@ def _push(mapper: Mapper, depth: int, start: int, seek: int, stop: int) -> int:
 
 @routine
 def map_read(mapper: Mapper, read: int) -> None:
-    """Add a read's segments to the layout."""
-    aligner, layout, pending = mapper.aligner, mapper.aligner.layout, mapper.pending
-    first_segment, best = layout.segments, Match()
+    """Add a read's segments to the CIGARs."""
+    aligner, cigars, pending = mapper.aligner, mapper.aligner.cigars, mapper.pending
+    first_segment, best = cigars.segments, Match()
     mapper.read_start = mapper.bounds[read]
     depth = _push(mapper, 0, mapper.read_start, mapper.read_start, mapper.bounds[read + 1])
     while depth:
         depth -= 3
         start, seek, stop = pending[depth], pending[depth + 1], pending[depth + 2]
-        aligner.start, aligner.stop, best.score, first_edit = start, stop, 0, layout.edit_count
+        aligner.start, aligner.stop, best.score, first_edit = start, stop, 0, cigars.edit_count
         sought = min(seek + STRETCH, stop - mapper.index.k + 1)
         gather_candidates(mapper, seek, sought)
         if mapper.is_long:
@@ -287,16 +287,16 @@ def map_read(mapper: Mapper, read: int) -> None:
         else:
             _best_short(mapper, best)
         if best.score < _LEAST_SCORE or best.stop - best.start < _SHORTEST_SEGMENT:
-            layout.edit_count = first_edit
+            cigars.edit_count = first_edit
             depth = _push(mapper, depth, start, sought, stop)
         else:
-            _add_segment(layout, first_segment, best, first_edit)
+            _add_segment(cigars, first_segment, best, first_edit)
             depth = _push(mapper, depth, best.stop, max(best.stop, seek), stop)
             depth = _push(mapper, depth, start, seek, best.start)
-    if layout.segments > first_segment:
+    if cigars.segments > first_segment:
         row = ROW * first_segment
-        lead = layout.rows[row + START] - mapper.read_start
-        layout.anchors[read] = layout.rows[row + PLACE] - lead
+        lead = cigars.rows[row + START] - mapper.read_start
+        cigars.loci[read] = cigars.rows[row + PLACE] - lead
 
 
 @step
@@ -310,10 +310,10 @@ def look_ahead(mapper: Mapper, read: int) -> None:
 
 @kernel
 def map_reads(mapper: Mapper, mates: I64, first: int, stride: int) -> None:
-    """Lay out every `stride`th read. `mates` has the anchors of their partners, or is empty."""
-    anchors, previous = mapper.aligner.layout.anchors, NOWHERE
-    for read in range(first, len(anchors), stride):
+    """Align every `stride`th read. `mates` has the loci of their mates, or is empty."""
+    loci, previous = mapper.aligner.cigars.loci, NOWHERE
+    for read in range(first, len(loci), stride):
         look_ahead(mapper, read + stride)
-        mapper.anchor = mates[read] if read < len(mates) else previous
+        mapper.locus = mates[read] if read < len(mates) else previous
         map_read(mapper, read)
-        previous = anchors[read]
+        previous = loci[read]

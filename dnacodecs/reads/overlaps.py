@@ -5,16 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.kernels import I64, U8, kernel
-from dnacodecs.reads.seeds import (
-    RAREST,
-    STRETCH,
-    WAYS,
-    Index,
-    Seeds,
-    find_seeds,
-    new_seeds,
-)
-from dnacodecs.reads.strands import Reads
+from dnacodecs.kernels.buckets import empty_buckets
+from dnacodecs.reads.cigar import Reads
+from dnacodecs.reads.seeds import RAREST, STRETCH, Index, Seeds, find_seeds, new_seeds
 
 #: So long that none comes twice by chance.
 _K = 24
@@ -42,12 +35,12 @@ def _sample(index: Index, seeds: Seeds, packed: U8, counts: I64, mask: int, keys
     return found
 
 
-class Sketch:
+class OverlapSketch:
     """The k-mers whose hashes have some bits clear: ever more bits, so that memory is bounded."""
 
     def __init__(self, is_long: bool) -> None:
         self._one_in = _ONE_IN_LONG if is_long else _ONE_IN_SHORT
-        self._index = Index(np.zeros(WAYS, np.int64), _K, RAREST, 0)
+        self._index = Index(empty_buckets(1), _K, RAREST, 0)
         self._parts: list[I64] = []
         self._mask = self._count = self._next_look = 0
         self._shows_overlaps = False

@@ -13,7 +13,7 @@ import numpy as np
 from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.packing import base_at, empty_packed
 from dnacodecs.kernels.primitives import stack_buffer
-from dnacodecs.reads.strands import (
+from dnacodecs.reads.cigar import (
     DELETION,
     FIRST_EDIT,
     INSERTION,
@@ -24,7 +24,7 @@ from dnacodecs.reads.strands import (
     START,
     SUBSTITUTION,
     Bases,
-    Layout,
+    Cigars,
     append_base,
     append_range,
     bounds_of,
@@ -36,7 +36,7 @@ _LONGEST_RUN = 32
 _PLACE_COST = 14
 
 
-class Ballots(NamedTuple):
+class Pileup(NamedTuple):
     """The votes of some reads, and the ranges of the draft that they cover."""
 
     votes: I64
@@ -73,23 +73,23 @@ def _vote_for(draft: U8, place: int, edit: int) -> int:
 
 
 @kernel
-def _list_votes(layout: Layout, draft: U8, votes: I64) -> int:
+def _list_votes(cigars: Cigars, draft: U8, votes: I64) -> int:
     count = 0
-    for row in range(0, ROW * layout.segments, ROW):
-        diagonal, last = layout.rows[row + PLACE] - layout.rows[row + START], -1
-        for at in range(layout.rows[row + FIRST_EDIT], layout.rows[row + LAST_EDIT]):
-            edit = layout.edits[at]
+    for row in range(0, ROW * cigars.segments, ROW):
+        diagonal, last = cigars.rows[row + PLACE] - cigars.rows[row + START], -1
+        for at in range(cigars.rows[row + FIRST_EDIT], cigars.rows[row + LAST_EDIT]):
+            edit = cigars.edits[at]
             votes[count] = vote = _vote_for(draft, (edit >> 4) + diagonal, edit)
             count, last = count + (vote != last), vote
             diagonal += (edit >> 2 & 3 == DELETION) - (edit >> 2 & 3 == INSERTION)
     return count
 
 
-def ballots_of(layout: Layout, draft: Bases) -> Ballots:
-    votes, rows = np.empty(layout.edit_count, np.int64), rows_of(layout)
+def pileup_of(cigars: Cigars, draft: Bases) -> Pileup:
+    votes, rows = np.empty(cigars.edit_count, np.int64), rows_of(cigars)
     places, spans = rows[:, PLACE], rows[:, SPAN]
     starts = np.where(places < 0, -places - spans, places)
-    return Ballots(votes[: _list_votes(layout, draft.packed, votes)], starts, starts + spans)
+    return Pileup(votes[: _list_votes(cigars, draft.packed, votes)], starts, starts + spans)
 
 
 @step
@@ -147,10 +147,10 @@ def _apply(count: _Count, bounds: I64) -> None:
 
 
 @kernel
-def _gather(source: Bases, bounds: I64, chosen: I64, target: Bases) -> None:
+def _gather(source: Bases, bounds: I64, chosen: I64, out: Bases) -> None:
     for at in range(len(chosen)):
         start = bounds[chosen[at]]
-        append_range(target, source, start, bounds[chosen[at] + 1] - start)
+        append_range(out, source, start, bounds[chosen[at] + 1] - start)
 
 
 def _covered_before(edges: I64, bounds: I64) -> I64:
@@ -160,11 +160,11 @@ def _covered_before(edges: I64, bounds: I64) -> I64:
 
 
 def polish(
-    draft: Bases, bounds: I64, ballots: list[Ballots], is_long: bool, least_depth: int
+    draft: Bases, bounds: I64, pileups: list[Pileup], is_long: bool, least_depth: int
 ) -> tuple[Bases, I64]:
     """The contigs that have a mean depth of `least_depth` sixteenths, the most used first."""
-    votes, starts, stops = (np.concatenate(column) for column in zip(*ballots, strict=True))
-    ballots.clear()
+    votes, starts, stops = (np.concatenate(column) for column in zip(*pileups, strict=True))
+    pileups.clear()
     for column in votes, starts, stops:
         column.sort()
     use = np.diff(_covered_before(starts, bounds) - _covered_before(stops, bounds))

@@ -9,10 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
+from dnacodecs.kernels.buckets import WAYS, add_entry, empty_buckets, ways_with
 from dnacodecs.kernels.packing import LOW_BITS, reverse_complement
 from dnacodecs.kernels.primitives import (
-    lane_bits,
-    load,
     popcount,
     prefetch,
     shift_right,
@@ -21,8 +20,6 @@ from dnacodecs.kernels.primitives import (
 )
 from dnacodecs.kernels.words import first_bases, word_at
 
-#: The entries of a bucket, which is one cache line.
-WAYS = 8
 #: The most k-mers to look through in one call of `find_seeds`.
 STRETCH = 256
 #: One k-mer in 2**rarity is a seed.
@@ -63,12 +60,8 @@ def new_index(capacity: int, is_long: bool, level: int, memory: int) -> Index:
         rarity = DENSEST + (capacity >= 1 << 21 or level < 4) + (capacity >= 1 << 23 and level < 5)
     while rarity < RAREST and index_memory(capacity, rarity) > memory:
         rarity += 1
-    entries = max(min(index_memory(capacity, rarity), memory) // (8 * WAYS), 64) * WAYS
-    room = np.zeros(entries + WAYS, np.int64)
-    skipped = -room.ctypes.data % (8 * WAYS) // 8
-    return Index(
-        room[skipped : skipped + entries], k, rarity, 2 if level < 4 and capacity < 1 << 21 else 4
-    )
+    buckets = max(min(index_memory(capacity, rarity), memory) // (8 * WAYS), 64)
+    return Index(empty_buckets(buckets), k, rarity, 2 if level < 4 and capacity < 1 << 21 else 4)
 
 
 def new_seeds() -> Seeds:
@@ -119,7 +112,7 @@ def find_seeds(index: Index, packed: U8, start: int, stop: int, seeds: Seeds) ->
 @step
 def hits_of(index: Index, bucket: int, key: int) -> int:
     """A bit for each entry of the bucket that seems to be this seed's."""
-    return lane_bits(load(index.table, bucket, WAYS) >> _CHECK_SHIFT == _check(key))
+    return ways_with(index.table, bucket, _CHECK_SHIFT, _check(key))
 
 
 @step
@@ -143,10 +136,9 @@ def add_range(index: Index, packed: U8, start: int, stop: int) -> None:
         for seed in range(seeds.count):
             key = seeds.keys[seed]
             bucket = bucket_of(index, key)
-            free = lane_bits(load(index.table, bucket, WAYS) == 0)
-            if free and popcount(hits_of(index, bucket, key)) < index.copies:
+            if popcount(hits_of(index, bucket, key)) < index.copies:
                 entry = _check(key) << _CHECK_SHIFT | seeds.positions[seed] + 1 << 1 | key & 1
-                index.table[bucket + trailing_zeros(free)] = entry
+                add_entry(index.table, bucket, entry)
 
 
 @kernel

@@ -1,7 +1,7 @@
-"""Sequence kept as pieces of earlier sequence (docs/format-links.md).
+"""Relative Lempel-Ziv: sequence as phrases copied from earlier sequence (docs/format-links.md).
 
-The *space* is all residues so far, numbered in order, and cut into *units*. The *pool* holds only
-those that were new. `table` lists each unit's pieces, and `walking` reads any range through them.
-`finding` makes the pieces, by way of `anchors`, `seeds`, `aligning`, `choosing` and `committing`.
-`writing` and `reading` turn them into tokens and back.
+The *dictionary* is all residues so far, numbered in order, and cut into *targets*. The *literals*
+are those that were new. `phrase_table` lists each target's phrases, and `extraction` reads a range
+through them. `search` factorizes a `query`, by way of `anchors`, `seeds`, `alignment` and `parse`.
+`token_writer` and `token_reader` turn phrases into tokens and back.
 """

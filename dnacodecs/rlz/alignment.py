@@ -18,17 +18,9 @@ from dnacodecs.rlz.extension import (
     reach_from,
     resynchronise,
 )
-from dnacodecs.rlz.seeds import (
-    ABSENT,
-    Ladder,
-    SeedIndex,
-    expect,
-    look_up,
-    next_seed,
-    seed_at,
-)
-from dnacodecs.rlz.table import Table, last_not_above
-from dnacodecs.rlz.target import Target
+from dnacodecs.rlz.phrase_table import PhraseTable, last_not_above
+from dnacodecs.rlz.query import Query
+from dnacodecs.rlz.seeds import ABSENT, SeedIndex, SeedScales, expect, look_up, next_seed, seed_at
 
 NONE = -1
 KNOWN_BITS = 10
@@ -61,9 +53,9 @@ class Alignments(Struct):
 class Sources(Struct):
     """All that a slice may be copied from."""
 
-    table: Table
+    table: PhraseTable
     index: SeedIndex
-    ladder: Ladder
+    scales: SeedScales
 
 
 class Aligner(Struct):
@@ -79,8 +71,8 @@ class Aligner(Struct):
 class _Search(Struct):
     aligner: Aligner
     sources: Sources
-    target: Target
-    #: How much of the space there is.
+    query: Query
+    #: How much of the dictionary there is.
     limit: int
     #: The record being searched: its anchors, and its part of the slice.
     first: int = 0
@@ -179,10 +171,10 @@ def _align(
 @routine
 def _cross_indels(search: _Search, ahead: Extension, number: int, is_reversed: int) -> None:
     """Go on from an alignment's end, in the same source, for as long as that is of use."""
-    extender, found, target = search.aligner.extender, search.aligner.found, search.target
-    behind = Extension(target.forward, 0, 0, 0, 0, 0)
+    extender, found, query = search.aligner.extender, search.aligner.found, search.query
+    behind = Extension(query.forward, 0, 0, 0, 0, 0)
     if not ahead.mirror:
-        behind.strand, behind.mirror = target.backward, target.size
+        behind.strand, behind.mirror = query.backward, query.size
     while 2 * ahead.strikes <= extender.patience:
         at, source = resynchronise(extender, search.sources.table, ahead, search.limit)
         if at < 0:
@@ -203,11 +195,11 @@ def _cross_indels(search: _Search, ahead: Extension, number: int, is_reversed: i
 
 @routine
 def _follow_hit(search: _Search, own: int, place: int, width: int) -> None:
-    target, is_reversed = search.target, (own ^ place) & 1
+    query, is_reversed = search.query, (own ^ place) & 1
     position = (own >> 1) + WIDTH // 2
     diagonal = _diagonal(position, (place >> 1) + WIDTH // 2 - is_reversed, is_reversed)
-    left = Extension(target.backward, target.size, 0, 0, 0, 0)
-    right = Extension(target.forward, 0, 0, 0, 0, 0)
+    left = Extension(query.backward, query.size, 0, 0, 0, 0)
+    right = Extension(query.forward, 0, 0, 0, 0, 0)
     position = min(position, search.high - 1)
     if _align(search, left, right, diagonal, position, max(width, _LEAST_STRIDE)):
         number = search.aligner.found.count - 1
@@ -217,7 +209,7 @@ def _follow_hit(search: _Search, own: int, place: int, width: int) -> None:
 
 @step
 def _span(search: _Search, seed: int, side: int) -> tuple[int, int]:
-    positions = search.target.anchors.positions
+    positions = search.query.anchors.positions
     return max(positions[seed - side], search.low), min(positions[seed + side] + WIDTH, search.high)
 
 
@@ -239,7 +231,7 @@ def _is_calm(search: _Search, low: int, high: int) -> bool:
 @step
 def _next_wanted(search: _Search, seed: int, stop: int, side: int, rank: int) -> int:
     """The next seed that is worth looking up, if it is before `stop`."""
-    anchors, coverage = search.target.anchors, search.aligner.extender.coverage
+    anchors, coverage = search.query.anchors, search.aligner.extender.coverage
     while True:
         seed = next_seed(anchors, seed, stop, rank)
         if seed >= stop:
@@ -271,7 +263,7 @@ def _try_seed(search: _Search, seed: int, side: int, key: int, own: int) -> None
 @routine
 def _sweep(search: _Search, first: int, stop: int, side: int, rank: int) -> None:
     """Try the seeds of one length among some anchors, a few at a time, so that loads overlap."""
-    target, batch = search.target, stack_buffer(np.int64, _BATCH_ROOM)
+    query, batch = search.query, stack_buffer(np.int64, _BATCH_ROOM)
     seed, stop = max(first, search.first + side), min(stop, search.stop - side)
     while seed < stop:
         filled = 0
@@ -279,7 +271,7 @@ def _sweep(search: _Search, first: int, stop: int, side: int, rank: int) -> None
             seed = _next_wanted(search, seed, stop, side, rank)
             if seed >= stop:
                 break
-            key, own = seed_at(target.forward.packed, target.anchors, seed, side)
+            key, own = seed_at(query.forward.packed, query.anchors, seed, side)
             expect(search.sources.index, key)
             batch[filled], batch[filled + 1], batch[filled + 2] = seed, key, own
             seed, filled = seed + 1, filled + 3
@@ -295,19 +287,19 @@ def clear_coverage(coverage: Coverage, start: int, stop: int) -> None:
 
 
 @routine
-def align_slice(aligner: Aligner, sources: Sources, target: Target, start: int, stop: int) -> None:
+def align_slice(aligner: Aligner, sources: Sources, query: Query, start: int, stop: int) -> None:
     clear_coverage(aligner.extender.coverage, start, stop)
     aligner.found.count = aligner.found.first_runs[0] = aligner.unseen_count = 0
-    table, ladder, anchors = sources.table, sources.ladder, target.anchors
-    search = _Search(aligner, sources, target, table.unit_starts[table.units])
-    record = last_not_above(target.records, 0, len(target.records), start)
-    while target.records[record] < stop:
-        begin, end = target.records[record], target.records[record + 1]
+    table, scales, anchors = sources.table, sources.scales, query.anchors
+    search = _Search(aligner, sources, query, table.target_starts[table.targets])
+    record = last_not_above(query.records, 0, len(query.records), start)
+    while query.records[record] < stop:
+        begin, end = query.records[record], query.records[record + 1]
         search.low, search.high = max(begin, start), min(end, stop)
         search.first = first_anchor_from(anchors, search.stop, begin)
         search.stop = first_anchor_from(anchors, search.first, end - WIDTH + 1)
         first = first_anchor_from(anchors, search.first, search.low)
         last = first_anchor_from(anchors, first, search.high - WIDTH + 1)
-        for rung in range(len(ladder.sides)):
-            _sweep(search, first, last, ladder.sides[rung], ladder.ranks[rung])
+        for scale in range(len(scales.sides)):
+            _sweep(search, first, last, scales.sides[scale], scales.ranks[scale])
         record += 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacodecs.container.block import Block
-from dnacodecs.container.links import NO_WINDOWS, is_unit, scope_check
+from dnacodecs.container.links import NO_WINDOWS, is_target, scope_check
 from dnacodecs.container.window import LINKS, TOKEN_TABLES, Coded, blaming
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.join import StoredBlock
@@ -21,12 +21,17 @@ from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.words import copy_bases
 from dnacodecs.rlz import extraction
-from dnacodecs.rlz.holes import with_holes
-from dnacodecs.rlz.phrase_table import Shelves, whole_pages
-from dnacodecs.rlz.reference import Reference
-from dnacodecs.rlz.scopes import feeds_space
-from dnacodecs.rlz.table import MAX_DEPTH, MAX_SPACE, PAGE_BITS, UNREAD
-from dnacodecs.rlz.token_reader import TokenTables, declared_sizes, read_tables, read_unit
+from dnacodecs.rlz.packed import with_holes
+from dnacodecs.rlz.phrase_table import (
+    MAX_DEPTH,
+    MAX_DICTIONARY,
+    PAGE_BITS,
+    UNREAD,
+    TableBuilder,
+    whole_pages,
+)
+from dnacodecs.rlz.scopes import Reference, feeds_dictionary
+from dnacodecs.rlz.token_reader import TokenTables, declared_sizes, read_tables, read_target
 
 #: A run of pages costs about as much to load by itself as this many bases do in bulk.
 _RUN_COST = 1 << 18
@@ -36,7 +41,7 @@ _TABLES_BYTES = 300_000
 
 
 class _Segment(NamedTuple):
-    """A part of the pool, from the start of a page."""
+    """A part of the literals, from the start of a page."""
 
     start: int
     size: int
@@ -45,52 +50,52 @@ class _Segment(NamedTuple):
 
 
 class _Linked:
-    """A linked window whose units may yet have to be read."""
+    """A linked window whose targets may yet have to be read."""
 
-    def __init__(self, coded: Coded, pool_start: int) -> None:
-        self.coded, self.pool_start = coded, pool_start
+    def __init__(self, coded: Coded, literals_start: int) -> None:
+        self.coded, self.literals_start = coded, literals_start
         self.tables: TokenTables | None = None
 
 
-class Space:
+class Dictionary:
     """One thread adds windows, and any thread may read."""
 
     def __init__(self, reference: Reference | None) -> None:
         self.reference = reference
-        self.shelves = Shelves(reference.pool if reference else None)
+        self.builder = TableBuilder(reference.literals if reference else None)
         #: How many windows it has in scope, and their check.
         self.windows, self.check = 0, NO_WINDOWS
         self._segments: list[_Segment] = []
-        #: For a unit that is a range of the pool its start there, or else its window and block.
+        #: Where each target starts in the literals if it is whole there, or its window and block.
         self._origins: dict[int, int | tuple[_Linked, int]] = {}
         self._loaded_bytes = 0
         self._lock = threading.RLock()
         if reference:
             size = reference.identity.size
             self._add_flat(size, lambda start, stop: (reference.read(start, stop), 0))
-            if reference.pool is not None:
-                self.shelves.mark_loaded(0, size)
+            if reference.literals is not None:
+                self.builder.mark_loaded(0, size)
 
     @property
     def memory(self) -> int:
         """About how many bytes `forget` would free."""
-        return self.shelves.pieces_bytes() + self._loaded_bytes
+        return self.builder.phrases_bytes() + self._loaded_bytes
 
     def count(self, blocks: Iterable[Block], bases: int) -> None:
-        """Take in a window that adds nothing, or whose units have been made in place."""
+        """Take in a window that adds nothing, or whose targets have been made in place."""
         self.windows += 1
         self.check = scope_check(self.check, blocks, bases)
 
     def add(self, coded: Coded) -> dict[int, int]:
-        """Take in the next window, and give the unit of each of its blocks that has one."""
-        window, units = coded.window, {}
+        """Take in the next window, and give the target of each of its blocks that has one."""
+        window, targets = coded.window, {}
         with self._lock:
-            if self.shelves.size + sum(block.residues for block in window.blocks) > MAX_SPACE:
+            if self.builder.size + sum(block.residues for block in window.blocks) > MAX_DICTIONARY:
                 raise CorruptError(f"{window.place} has more in its scope than any may")
-            if feeds_space(window):
-                units = self._add_linked(coded) if window.links else self._add_plain(coded)
+            if feeds_dictionary(window):
+                targets = self._add_linked(coded) if window.links else self._add_plain(coded)
             self.count(window.blocks, window.bases)
-        return units
+        return targets
 
     def load_all(self, with_reference: bool = True) -> None:
         """Load all that has been added, and let go of the windows."""
@@ -98,34 +103,36 @@ class Space:
             kept = self._segments[: bool(self.reference) and not with_reference]
             for segment in self._segments[len(kept) :]:
                 self._fill(segment, segment.start, segment.start + segment.size)
-            self._read_units(self._origins)
+            self._read_targets(self._origins)
             self._segments, self._origins = kept, {}
 
     def forget(self) -> None:
         """Drop what can be loaded again. It does not go with `load_all`."""
         with self._lock:
-            self.shelves.forget(keep_pool=bool(self.reference and self.reference.pool is not None))
+            self.builder.forget(
+                keep_literals=bool(self.reference and self.reference.literals is not None)
+            )
             self._loaded_bytes = 0
             for origin in self._origins.values():
                 if isinstance(origin, tuple):
                     origin[0].tables = None
 
-    def pool(self, ranges: I64) -> U8:
-        """The pool, with these rows of a start and a stop loaded."""
+    def literals(self, ranges: I64) -> U8:
+        """The literals, with these rows of a start and a stop loaded."""
         with self._lock:
             self._load_pages(ranges[:, 0], ranges[:, 1])
-            return self.shelves.table.pool
+            return self.builder.table.literals
 
-    def read(self, unit: int, start: int, stop: int) -> U8:
-        """A range of a unit's residues, packed. Those that are not bases may be anything."""
-        origin, rows = self.shelves.bounds(unit)[0], _FIRST_ROWS + ((stop - start) >> 8)
+    def read(self, target: int, start: int, stop: int) -> U8:
+        """A range of a target's residues, packed. Those that are not bases may be anything."""
+        origin, rows = self.builder.bounds(target)[0], _FIRST_ROWS + ((stop - start) >> 8)
         while True:
             walk = extraction.new_walk(empty_packed(stop - start), rows)
-            waiting = extraction.read_range(walk, self.shelves.table, origin + start, origin + stop)
+            waiting = extraction.read_range(walk, self.builder.table, origin + start, origin + stop)
             while 0 < waiting <= len(walk.put_off):
                 put_off = walk.put_off[:waiting].copy()
                 self._load(put_off.reshape(-1, extraction.ROW))
-                waiting = extraction.resume(walk, self.shelves.table, put_off)
+                waiting = extraction.resume(walk, self.builder.table, put_off)
             if walk.too_deep != extraction.NOWHERE:
                 raise CorruptError(f"it has a chain of more than {MAX_DEPTH} copies")
             if not waiting:
@@ -133,66 +140,68 @@ class Space:
             rows = 4 * waiting // extraction.ROW
 
     def _add_flat(self, size: int, read: Callable[[int, int], tuple[U8, int]]) -> int:
-        start, [unit] = self.shelves.reserve(size), self.shelves.add_units([size])
+        start, [target] = self.builder.reserve(size), self.builder.add_targets([size])
         self._segments.append(_Segment(start, size, read))
-        self._origins[unit] = start
-        return unit
+        self._origins[target] = start
+        return target
 
     def _add_plain(self, coded: Coded) -> dict[int, int]:
         return {
             number: self._add_flat(block.residues, _plain_reader(coded, number))
             for number, block in enumerate(coded.window.blocks)
-            if is_unit(block)
+            if is_target(block)
         }
 
     def _add_linked(self, coded: Coded) -> dict[int, int]:
         window = coded.window
-        linked = _Linked(coded, self.shelves.reserve(window.bases))
+        linked = _Linked(coded, self.builder.reserve(window.bases))
         if window.bases:
-            self._segments.append(_Segment(linked.pool_start, window.bases, coded.read))
-        sizes = {n: block.residues for n, block in enumerate(window.blocks) if is_unit(block)}
-        units = dict(zip(sizes, self.shelves.add_units([*sizes.values()]), strict=True))
-        self._origins |= {unit: (linked, number) for number, unit in units.items()}
-        return units
+            self._segments.append(_Segment(linked.literals_start, window.bases, coded.read))
+        sizes = {n: block.residues for n, block in enumerate(window.blocks) if is_target(block)}
+        targets = dict(zip(sizes, self.builder.add_targets([*sizes.values()]), strict=True))
+        self._origins |= {target: (linked, number) for number, target in targets.items()}
+        return targets
 
     def _load(self, rows: I64) -> None:
-        in_pool = rows[:, extraction.DEPTH] == extraction.IN_POOL
+        in_literals = rows[:, extraction.DEPTH] == extraction.IN_LITERALS
         with self._lock:
-            table = self.shelves.table
-            starts = table.unit_starts[: table.units]
-            units = np.searchsorted(starts, rows[~in_pool, extraction.LOW], "right") - 1
-            self._read_units(sorted(set(units.tolist())))
-            if not len(units):  # Pages wait until all are known, to be loaded in the fewest runs.
+            table = self.builder.table
+            starts = table.target_starts[: table.targets]
+            targets = np.searchsorted(starts, rows[~in_literals, extraction.LOW], "right") - 1
+            self._read_targets(sorted(set(targets.tolist())))
+            if not len(targets):  # Pages wait until all are known, to be loaded in the fewest runs.
                 self._load_pages(rows[:, extraction.LOW], rows[:, extraction.HIGH])
 
-    def _read_units(self, units: Iterable[int]) -> None:
-        first_pieces, waiting = self.shelves.table.first_pieces, []
-        for unit in [unit for unit in units if first_pieces[unit] == UNREAD]:
-            origin = self._origins[unit]
+    def _read_targets(self, targets: Iterable[int]) -> None:
+        first_phrases, waiting = self.builder.table.first_phrases, []
+        for target in [target for target in targets if first_phrases[target] == UNREAD]:
+            origin = self._origins[target]
             if isinstance(origin, tuple):
-                waiting.append((*origin, unit))
+                waiting.append((*origin, target))
             else:
-                self.shelves.make_novel(unit, origin)
+                self.builder.make_literal(target, origin)
         for linked, group in groupby(waiting, lambda entry: entry[0]):
-            self._read_links(linked, {number: unit for _, number, unit in group})
+            self._read_links(linked, {number: target for _, number, target in group})
 
-    def _read_links(self, linked: _Linked, units: dict[int, int]) -> None:
+    def _read_links(self, linked: _Linked, targets: dict[int, int]) -> None:
         window = linked.coded.window
         assert window.links
-        tables, *streams = linked.coded.parts([TOKEN_TABLES, *((n, LINKS) for n in units)])
+        tables, *streams = linked.coded.parts([TOKEN_TABLES, *((n, LINKS) for n in targets)])
         if linked.tables is None:
             with blaming(window):
                 linked.tables = read_tables(tables)
             self._loaded_bytes += _TABLES_BYTES
         declared = []
-        for number, stream in zip(units, streams, strict=True):
+        for number, stream in zip(targets, streams, strict=True):
             with blaming(window, number):
                 declared.append(declared_sizes(stream))
-        self.shelves.make_room(sum(d[0] + 1 for d in declared), sum(d[1] for d in declared))
-        for (number, unit), (pieces, changes, data) in zip(units.items(), declared, strict=True):
-            start = linked.pool_start + window.origins[number]
-            sizes = pieces, changes, start, start + window.links.coded[number]
-            if not read_unit(self.shelves.table, unit, linked.tables, data, *sizes):
+        self.builder.make_room(sum(d[0] + 1 for d in declared), sum(d[1] for d in declared))
+        for (number, target), (phrases, substitutions, data) in zip(
+            targets.items(), declared, strict=True
+        ):
+            start = linked.literals_start + window.origins[number]
+            sizes = phrases, substitutions, start, start + window.links.coded[number]
+            if not read_target(self.builder.table, target, linked.tables, data, *sizes):
                 with blaming(window, number):
                     raise CorruptError("its links do not fit it, or copy what is not before it")
 
@@ -223,16 +232,18 @@ class Space:
 
     def _fill(self, segment: _Segment, start: int, stop: int) -> None:
         """Other threads may be reading the pages that are there, so those are left alone."""
-        table, end = self.shelves.table, segment.start + segment.size
+        table, end = self.builder.table, segment.start + segment.size
         is_there = table.pages[start >> PAGE_BITS : whole_pages(stop) >> PAGE_BITS]
         edges = np.flatnonzero(np.diff(is_there, prepend=1, append=1)) << PAGE_BITS
         for first, last in (start + edges).reshape(-1, 2).tolist():
             for low in range(first, last, _MOST_LOADED):
                 high = min(low + _MOST_LOADED, last, end)
                 packed, at = segment.read(low - segment.start, high - segment.start)
-                table.pool[low // 4 : -(-high // 4)] = 0  # An interrupted fill may have left some.
-                copy_bases(table.pool, low, high, packed, at)
-                self.shelves.mark_loaded(low, high)
+                table.literals[low // 4 : -(-high // 4)] = (
+                    0  # An interrupted fill may have left some.
+                )
+                copy_bases(table.literals, low, high, packed, at)
+                self.builder.mark_loaded(low, high)
                 self._loaded_bytes += (high - low) // 4
 
 

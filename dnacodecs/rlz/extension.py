@@ -19,8 +19,8 @@ from dnacodecs.kernels.primitives import (
 )
 from dnacodecs.kernels.words import FORWARD, first_bases, word_at
 from dnacodecs.rlz.extraction import NOWHERE, Walk, follow
-from dnacodecs.rlz.table import Table
-from dnacodecs.rlz.target import Strand
+from dnacodecs.rlz.phrase_table import PhraseTable
+from dnacodecs.rlz.query import Strand
 
 #: The most residues of a source that are read at once.
 MOST_FETCHED = 1 << 13
@@ -40,10 +40,10 @@ class Coverage(Struct):
 
 
 class Extension(Struct):
-    """Residue `start + i` of a strand of the target lies on `origin + direction * i`."""
+    """Residue `start + i` of a strand of the query lies on `origin + direction * i`."""
 
     strand: Strand
-    #: The target's size if this is its other strand, or else 0.
+    #: The query's size if this is its other strand, or else 0.
     mirror: int
     start: int
     bound: int
@@ -83,7 +83,7 @@ def cover(coverage: Coverage, start: int, stop: int) -> None:
 
 
 @routine
-def _fetch(walk: Walk, table: Table, origin: int, direction: int, at: int, count: int) -> int:
+def _fetch(walk: Walk, table: PhraseTable, origin: int, direction: int, at: int, count: int) -> int:
     """XOR a source into the output from `at` on. Give how much of it may be copied from."""
     walk.too_deep = NOWHERE
     if direction == FORWARD:
@@ -137,7 +137,7 @@ def _compare(extender: Extender, now: Extension, start: int, stop: int) -> bool:
 
 
 @routine
-def extend(extender: Extender, table: Table, now: Extension, stride: int) -> None:
+def extend(extender: Extender, table: PhraseTable, now: Extension, stride: int) -> None:
     """`stride` is how much to fetch at first."""
     walk, at = extender.walk, now.start
     now.end = now.run_start = at
@@ -155,7 +155,9 @@ def extend(extender: Extender, table: Table, now: Extension, stride: int) -> Non
 
 
 @routine
-def resynchronise(extender: Extender, table: Table, now: Extension, limit: int) -> tuple[int, int]:
+def resynchronise(
+    extender: Extender, table: PhraseTable, now: Extension, limit: int
+) -> tuple[int, int]:
     """After an extension's end: a position on its strand and that one's source, or -1 twice."""
     walk, origin = extender.walk, now.origin + now.direction * (now.end - now.start)
     behind = min(_WIDEST_INDEL, now.end - now.start)

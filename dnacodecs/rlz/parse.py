@@ -1,4 +1,4 @@
-"""Chooses the cheapest way through a slice's exact runs, by dynamic programming."""
+"""The optimal parse: the cheapest way through a slice's exact runs, listed as phrases."""
 
 from __future__ import annotations
 
@@ -6,12 +6,25 @@ import numpy as np
 
 from dnacodecs.kernels import I32, I64, Struct, routine, step
 from dnacodecs.kernels.primitives import bit_length, stack_buffer
-from dnacodecs.rlz.alignment import NONE, Alignments, run_start
-from dnacodecs.rlz.table import last_not_above
+from dnacodecs.kernels.words import FORWARD, xor_range
+from dnacodecs.rlz.alignment import NONE, Alignments, run_start, source_on
+from dnacodecs.rlz.phrase_table import (
+    LITERAL,
+    PAGE_BITS,
+    VOID,
+    PhraseTable,
+    add_phrase,
+    add_substitution,
+    end_phrases,
+    last_not_above,
+    lies_before,
+    source_after,
+)
+from dnacodecs.rlz.query import Query
 
 #: Costs are in 1024ths of a bit.
 BIT = 1024
-_CHANGE, _INDEL, _OPEN_NOVEL = 3 * BIT, 9 * BIT, 9 * BIT
+_SUBSTITUTION, _INDEL, _OPEN_LITERAL = 3 * BIT, 9 * BIT, 9 * BIT
 _DIGIT_BITS = 10
 _DIGITS = 1 << _DIGIT_BITS
 _NEVER = 1 << 40
@@ -27,18 +40,18 @@ class Chooser(Struct):
     #: Runs that no later one is cheaper than, by their ends.
     front: I32
     front_ends: I64
-    #: Of the front's runs up to each, the best to go on from with novel bases.
+    #: Of the front's runs up to each, the best to go on from with literal bases.
     front_exits: I32
-    novel_cost: int
+    literal_cost: int
     jump_cost: int = 0
     start: int = 0
     size: int = 0
 
 
-def new_chooser(runs: int, novel_cost: int) -> Chooser:
+def new_chooser(runs: int, literal_cost: int) -> Chooser:
     order, spare, previous, front, exits = np.empty((5, runs + 1), np.int32)
     costs, ends = np.empty((2, runs + 1), np.int64)
-    return Chooser(order, spare, costs, previous, front, ends, exits, novel_cost)
+    return Chooser(order, spare, costs, previous, front, ends, exits, literal_cost)
 
 
 @step
@@ -52,7 +65,7 @@ def _cost(chooser: Chooser, run: int) -> int:
 
 
 @routine
-def _sort_by_digit(found: Alignments, runs: I32, target: I32, start: int, shift: int) -> None:
+def _sort_by_digit(found: Alignments, runs: I32, out: I32, start: int, shift: int) -> None:
     firsts = stack_buffer(np.int32, _DIGITS)
     for digit in range(_DIGITS):
         firsts[digit] = 0
@@ -63,16 +76,16 @@ def _sort_by_digit(found: Alignments, runs: I32, target: I32, start: int, shift:
         firsts[digit], total = total, total + firsts[digit]
     for at in range(len(runs)):
         digit = ((found.run_ends[runs[at]] >> 2) - start) >> shift & _DIGITS - 1
-        target[firsts[digit]] = runs[at]
+        out[firsts[digit]] = runs[at]
         firsts[digit] += 1
 
 
 @step
 def _cost_to(chooser: Chooser, found: Alignments, run: int, position: int) -> int:
-    """The cost of a run and of any novel bases between its end and a position."""
+    """The cost of a run and of any literal bases between its end and a position."""
     gap = position - _end(chooser, found, run)
-    novel = _OPEN_NOVEL + gap * chooser.novel_cost if gap > 0 else 0
-    return _cost(chooser, run) + novel
+    literal = _OPEN_LITERAL + gap * chooser.literal_cost if gap > 0 else 0
+    return _cost(chooser, run) + literal
 
 
 @step
@@ -90,7 +103,7 @@ def _price(chooser: Chooser, found: Alignments, run: int) -> None:
     chooser.costs[run] = _NEVER
     if run > found.first_runs[owner]:
         length = (found.run_ends[run] >> 2) - start
-        chooser.costs[run] = chooser.costs[run - 1] + _CHANGE + BIT * bit_length(length)
+        chooser.costs[run] = chooser.costs[run - 1] + _SUBSTITUTION + BIT * bit_length(length)
         chooser.previous[run] = run - 1
     if found.befores[owner] != NONE:
         _consider(chooser, found, run, found.first_runs[found.befores[owner] + 1] - 1, _INDEL)
@@ -108,7 +121,7 @@ def _offer(chooser: Chooser, found: Alignments, run: int) -> None:
         chooser.size -= 1
     at, rival = chooser.size, chooser.front_exits[chooser.size - 1]
     if chooser.front_ends[at - 1] < end:
-        is_better = cost + _OPEN_NOVEL < _cost_to(chooser, found, rival, end)
+        is_better = cost + _OPEN_LITERAL < _cost_to(chooser, found, rival, end)
         chooser.front[at], chooser.front_ends[at] = run, end
         chooser.front_exits[at] = run if is_better else rival
         chooser.size += 1
@@ -139,3 +152,81 @@ def choose_runs(chooser: Chooser, found: Alignments, start: int, stop: int) -> i
     while run != NONE:
         order[chosen], run, chosen = run, chooser.previous[run], chosen + 1
     return chosen
+
+
+class Target(Struct):
+    """The table's last target, while it grows."""
+
+    table: PhraseTable
+    query: Query
+    #: Where it starts in the dictionary.
+    origin: int
+    #: Where the next literal base goes.
+    literals_size: int
+
+
+@step
+def _goes_on(target: Target, start: int, stop: int, source: int, kind: int) -> bool:
+    """Whether the last phrase can be made to reach `stop`, in place of a new one at `start`."""
+    phrases, last = target.table.phrases, target.table.phrases.count - 1
+    if start == target.origin or phrases.sources[last] & 3 != kind:
+        return False
+    first, begin = phrases.sources[last] >> 2, phrases.starts[last]
+    if kind >= LITERAL:
+        return True
+    is_in_step = source_after(first, kind, start - begin) == source
+    return is_in_step and lies_before(first, kind, stop - begin, begin)
+
+
+@routine
+def _add(target: Target, start: int, stop: int, source: int, kind: int) -> None:
+    start, stop = target.origin + start, target.origin + stop
+    if start < stop and not _goes_on(target, start, stop, source, kind):
+        add_phrase(target.table.phrases, start, source, kind)
+
+
+@routine
+def _add_uncopied(target: Target, start: int, stop: int) -> None:
+    holes, packed = target.query.long_holes, target.query.forward.packed
+    edge = last_not_above(holes, 0, len(holes), start)
+    while start < stop:
+        end = min(holes[edge + 1], stop)
+        if edge & 1:
+            _add(target, start, end, target.literals_size, LITERAL)
+            filled = target.literals_size + end - start
+            xor_range(target.table.literals, target.literals_size, filled, packed, start, FORWARD)
+            for page in range(target.literals_size >> PAGE_BITS, ((filled - 1) >> PAGE_BITS) + 1):
+                target.table.pages[page] = 1
+            target.literals_size = filled
+        else:
+            _add(target, start, end, 0, VOID)
+        start, edge = end, edge + 1
+
+
+@step
+def _last_of_copy(found: Alignments, chosen: I32, at: int) -> int:
+    """The index of the last run that follows on from this one by mismatches alone."""
+    while at and chosen[at - 1] == chosen[at] + 1 and found.run_ends[chosen[at]] & 3:
+        at -= 1
+    return at
+
+
+@routine
+def commit_slice(target: Target, found: Alignments, chosen: I32, start: int, stop: int) -> None:
+    """`chosen` lists the runs, last first."""
+    table, at = target.table, len(chosen) - 1
+    while at >= 0:
+        last, diagonal = _last_of_copy(found, chosen, at), found.diagonals[found.owners[chosen[at]]]
+        begin, end = max(start, run_start(found, chosen[at])), found.run_ends[chosen[last]] >> 2
+        if start < begin:
+            _add_uncopied(target, start, begin)
+        _add(target, begin, end, source_on(diagonal, begin), diagonal & 1)
+        for run in range(chosen[at], chosen[last]):
+            mismatch = found.run_ends[run]
+            add_substitution(table.phrases, target.origin + (mismatch >> 2), mismatch & 3)
+        start, at = end, last - 1
+    if start < stop:
+        _add_uncopied(target, start, stop)
+    end_phrases(table.phrases, target.origin + stop)
+    table.stop_phrases[table.targets - 1] = table.phrases.count
+    table.target_starts[table.targets] = target.origin + stop

@@ -1,4 +1,4 @@
-"""A table that grows. Whoever still holds the `table` of before can go on reading its units."""
+"""The phrases of every target, and the literals under them."""
 
 from __future__ import annotations
 
@@ -8,22 +8,120 @@ from typing import Any
 
 import numpy as np
 
-from dnacodecs.kernels import U8
+from dnacodecs.kernels import I64, U8, Struct, step
 from dnacodecs.kernels.packing import PADDING
-from dnacodecs.rlz.table import (
-    NOVEL,
-    PAGE_BITS,
-    UNREAD,
-    Table,
-    new_pieces,
-    pieces_with_room,
-    with_room,
-)
+from dnacodecs.kernels.primitives import choose
 
-_PIECE_BYTES, _CHANGE_BYTES = 24, 8
+#: A phrase's kind. The first two copy from the dictionary, and the third from the literals.
+COPY, REVERSED, LITERAL, VOID = range(4)
+#: The longest chain of copies.
+MAX_DEPTH = 255
+MAX_DICTIONARY = 1 << 39
+#: The literals are loaded in pages of this many bases.
+PAGE_BITS = 12
+UNREAD = -1
 
 
-def empty_pool(bases: int) -> U8:
+class Phrases(Struct):
+    """Entry `count` is a sentinel: it gives where the last phrase, and its substitutions, end."""
+
+    starts: I64
+    #: Where a phrase's first residue comes from, times four, plus its kind.
+    sources: I64
+    first_substitutions: I64
+    #: A residue's position times four, plus what its code is XORed with.
+    substitutions: I64
+    count: int = 0
+    substitution_count: int = 0
+
+
+class PhraseTable(Struct):
+    phrases: Phrases
+    target_starts: I64
+    #: Each target's first phrase, or `UNREAD`, and its sentinel.
+    first_phrases: I64
+    stop_phrases: I64
+    literals: U8
+    #: Non-zero for each page of the literals that is there.
+    pages: U8
+    targets: int = 0
+
+
+def new_phrases(phrases: int, substitutions: int) -> Phrases:
+    starts, sources, first_substitutions = np.empty((3, phrases + 1), np.int64)
+    return Phrases(starts, sources, first_substitutions, np.empty(substitutions, np.int64))
+
+
+def with_room(array: Any, used: int, more: int) -> Any:
+    """The array itself, or a larger copy. Threads that still read the old one are not upset."""
+    if used + more <= len(array):
+        return array
+    larger = np.empty(2 * used + more + more // 2, array.dtype)
+    larger[:used] = array[:used]
+    return larger
+
+
+def phrases_with_room(old: Phrases, phrases: int, substitutions: int) -> Phrases:
+    if old.count + phrases + 2 <= len(old.starts) and old.substitution_count + substitutions <= len(
+        old.substitutions
+    ):
+        return old
+    starts, sources, first_substitutions = (
+        with_room(column, old.count + 1, phrases + 1)
+        for column in (old.starts, old.sources, old.first_substitutions)
+    )
+    listed = with_room(old.substitutions, old.substitution_count, substitutions)
+    return Phrases(starts, sources, first_substitutions, listed, old.count, old.substitution_count)
+
+
+@step
+def last_not_above(values: I64, first: int, stop: int, value: int) -> int:
+    """The last index in a sorted range whose value is at most this one, or else `first`."""
+    size = stop - first
+    while size > 1:
+        half = size >> 1
+        first = choose(values[first + half] <= value, first + half, first)
+        size -= half
+    return first
+
+
+@step
+def add_phrase(phrases: Phrases, start: int, source: int, kind: int) -> None:
+    phrases.starts[phrases.count] = start
+    phrases.sources[phrases.count] = source << 2 | kind
+    phrases.first_substitutions[phrases.count] = phrases.substitution_count
+    phrases.count += 1
+
+
+@step
+def add_substitution(phrases: Phrases, position: int, flip: int) -> None:
+    phrases.substitutions[phrases.substitution_count] = position << 2 | flip
+    phrases.substitution_count += 1
+
+
+@step
+def end_phrases(phrases: Phrases, stop: int) -> None:
+    phrases.starts[phrases.count] = stop
+    phrases.first_substitutions[phrases.count] = phrases.substitution_count
+
+
+@step
+def source_after(source: int, kind: int, distance: int) -> int:
+    """Where a phrase reads from, so many residues on."""
+    return source - distance if kind == REVERSED else source + distance
+
+
+@step
+def lies_before(source: int, kind: int, length: int, start: int) -> bool:
+    """Whether a copy reads only residues that exist before its own first."""
+    last = source_after(source, kind, length - 1)
+    return min(source, last) >= 0 and max(source, last) < start
+
+
+_PHRASE_BYTES, _SUBSTITUTION_BYTES = 24, 8
+
+
+def empty_literals(bases: int) -> U8:
     """Zeros that cost memory only where they are written."""
     size = whole_pages(bases) // 4 + PADDING
     return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), np.uint8)
@@ -33,87 +131,91 @@ def whole_pages(bases: int) -> int:
     return -(-bases >> PAGE_BITS) << PAGE_BITS
 
 
-class Shelves:
-    def __init__(self, pool: U8 | None = None) -> None:
-        """`pool` may hold the bases of the first `reserve` already."""
+class TableBuilder:
+    """Grows a table. Whoever still holds the `table` of before can go on reading its targets."""
+
+    def __init__(self, literals: U8 | None = None) -> None:
+        """`literals` may hold the bases of the first `reserve` already."""
         starts, firsts, stops = np.zeros((3, 64), np.int64)
-        pool = empty_pool(0) if pool is None else pool
-        pages = np.zeros(_pages_in(pool), np.uint8)
-        self.table = Table(new_pieces(64, 0), starts, firsts, stops, pool, pages)
-        self.pool_size = 0
+        literals = empty_literals(0) if literals is None else literals
+        pages = np.zeros(_pages_in(literals), np.uint8)
+        self.table = PhraseTable(new_phrases(64, 0), starts, firsts, stops, literals, pages)
+        self.literals_size = 0
 
     @property
     def size(self) -> int:
-        """The residues in the space."""
-        return int(self.table.unit_starts[self.table.units])
+        """The residues in the dictionary."""
+        return int(self.table.target_starts[self.table.targets])
 
-    def bounds(self, unit: int) -> tuple[int, int]:
-        return self.table.unit_starts.item(unit), self.table.unit_starts.item(unit + 1)
+    def bounds(self, target: int) -> tuple[int, int]:
+        return self.table.target_starts.item(target), self.table.target_starts.item(target + 1)
 
-    def pieces_bytes(self) -> int:
-        pieces = self.table.pieces
-        return _PIECE_BYTES * pieces.count + _CHANGE_BYTES * pieces.change_count
+    def phrases_bytes(self) -> int:
+        phrases = self.table.phrases
+        return _PHRASE_BYTES * phrases.count + _SUBSTITUTION_BYTES * phrases.substitution_count
 
     def reserve(self, bases: int) -> int:
-        """Set aside a part of the pool, from the start of a page, and give where it starts."""
-        start = whole_pages(self.pool_size)
-        self.make_pool_room(start + bases)
-        self.pool_size = start + bases
+        """Set aside a part of the literals, from the start of a page, and give where it starts."""
+        start = whole_pages(self.literals_size)
+        self.make_literals_room(start + bases)
+        self.literals_size = start + bases
         return start
 
-    def make_pool_room(self, bases: int) -> None:
+    def make_literals_room(self, bases: int) -> None:
         old = self.table
-        if whole_pages(bases) // 4 + PADDING <= len(old.pool):
+        if whole_pages(bases) // 4 + PADDING <= len(old.literals):
             return
-        pool = empty_pool(bases + bases // 2 + (1 << 26))
-        pages = np.zeros(_pages_in(pool), np.uint8)
+        literals = empty_literals(bases + bases // 2 + (1 << 26))
+        pages = np.zeros(_pages_in(literals), np.uint8)
         pages[: len(old.pages)] = old.pages
         edges = np.flatnonzero(np.diff(old.pages, prepend=0, append=0)) << PAGE_BITS - 2
         for start, stop in edges.reshape(-1, 2).tolist():
-            pool[start:stop] = old.pool[start:stop]
-        self._replace(pool=pool, pages=pages)
+            literals[start:stop] = old.literals[start:stop]
+        self._replace(literals=literals, pages=pages)
 
     def mark_loaded(self, start: int, stop: int) -> None:
         self.table.pages[start >> PAGE_BITS : whole_pages(stop) >> PAGE_BITS] = 1
 
-    def make_room(self, pieces: int, changes: int) -> None:
-        larger = pieces_with_room(self.table.pieces, pieces, changes)
-        if larger is not self.table.pieces:
-            self._replace(pieces=larger)
+    def make_room(self, phrases: int, substitutions: int) -> None:
+        larger = phrases_with_room(self.table.phrases, phrases, substitutions)
+        if larger is not self.table.phrases:
+            self._replace(phrases=larger)
 
-    def add_units(self, sizes: Sequence[int]) -> range:
-        """Add units whose pieces are yet to come, and give their numbers."""
-        first, stop = self.table.units, self.table.units + len(sizes)
-        if stop + 1 > len(self.table.unit_starts):
-            columns = "unit_starts", "first_pieces", "stop_pieces"
+    def add_targets(self, sizes: Sequence[int]) -> range:
+        """Add targets whose phrases are yet to come, and give their numbers."""
+        first, stop = self.table.targets, self.table.targets + len(sizes)
+        if stop + 1 > len(self.table.target_starts):
+            columns = "target_starts", "first_phrases", "stop_phrases"
             room = first + 1, len(sizes) + 1
             self._replace(**{c: with_room(getattr(self.table, c), *room) for c in columns})
         table = self.table
-        table.unit_starts[first + 1 : stop + 1] = table.unit_starts[first] + np.cumsum(sizes)
-        table.first_pieces[first:stop], table.units = UNREAD, stop
+        table.target_starts[first + 1 : stop + 1] = table.target_starts[first] + np.cumsum(sizes)
+        table.first_phrases[first:stop], table.targets = UNREAD, stop
         return range(first, stop)
 
-    def make_novel(self, unit: int, pool_start: int) -> None:
-        """Let a unit be one range of the pool."""
+    def make_literal(self, target: int, literals_start: int) -> None:
+        """Let a target be one range of the literals."""
         self.make_room(1, 0)
-        table, pieces, at = self.table, self.table.pieces, self.table.pieces.count
-        pieces.starts[at : at + 2] = self.bounds(unit)
-        pieces.sources[at] = pool_start << 2 | NOVEL
-        pieces.first_changes[at : at + 2] = pieces.change_count
-        table.stop_pieces[unit], table.first_pieces[unit] = at + 1, at
-        pieces.count = at + 2
+        table, phrases, at = self.table, self.table.phrases, self.table.phrases.count
+        phrases.starts[at : at + 2] = self.bounds(target)
+        phrases.sources[at] = literals_start << 2 | LITERAL
+        phrases.first_substitutions[at : at + 2] = phrases.substitution_count
+        table.stop_phrases[target], table.first_phrases[target] = at + 1, at
+        phrases.count = at + 2
 
-    def forget(self, keep_pool: bool) -> None:
-        """Drop the pieces of every unit."""
-        unread = np.full(len(self.table.first_pieces), UNREAD, np.int64)
-        self._replace(pieces=new_pieces(64, 0), first_pieces=unread, stop_pieces=unread.copy())
-        if not keep_pool:
-            pool = empty_pool(self.pool_size)
-            self._replace(pool=pool, pages=np.zeros(_pages_in(pool), np.uint8))
+    def forget(self, keep_literals: bool) -> None:
+        """Drop the phrases of every target."""
+        unread = np.full(len(self.table.first_phrases), UNREAD, np.int64)
+        self._replace(phrases=new_phrases(64, 0), first_phrases=unread, stop_phrases=unread.copy())
+        if not keep_literals:
+            literals = empty_literals(self.literals_size)
+            self._replace(literals=literals, pages=np.zeros(_pages_in(literals), np.uint8))
 
     def _replace(self, **fields: Any) -> None:
-        self.table = Table(**{name: getattr(self.table, name) for name in Table._fields} | fields)
+        self.table = PhraseTable(
+            **{name: getattr(self.table, name) for name in PhraseTable._fields} | fields
+        )
 
 
-def _pages_in(pool: U8) -> int:
-    return (len(pool) - PADDING) >> PAGE_BITS - 2
+def _pages_in(literals: U8) -> int:
+    return (len(literals) - PADDING) >> PAGE_BITS - 2

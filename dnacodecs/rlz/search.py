@@ -1,4 +1,4 @@
-"""Makes each new block a unit of pieces. The result does not depend on the number of threads."""
+"""Factorizes each new block into phrases. The result does not depend on the number of threads."""
 
 from __future__ import annotations
 
@@ -7,26 +7,35 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnacodecs.kernels import I64, Struct, kernel, routine
+from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.calls import struct_address, struct_at
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.primitives import bit_length
 from dnacodecs.rlz.alignment import KNOWN_BITS, Aligner, Alignments, Sources, align_slice
-from dnacodecs.rlz.commit import Unit, commit_slice
-from dnacodecs.rlz.extension import CELL_BITS, MOST_FETCHED, Coverage, Extender
-from dnacodecs.rlz.extraction import Shortcuts, new_walk
-from dnacodecs.rlz.parse import BIT, Chooser, choose_runs, new_chooser
-from dnacodecs.rlz.phrase_table import Shelves
-from dnacodecs.rlz.seed_list import new_seeds
+from dnacodecs.rlz.anchors import WIDTH, Anchors, anchors_of
+from dnacodecs.rlz.extension import CELL_BITS, MOST_FETCHED, Coverage, Extender, cover, reach_from
+from dnacodecs.rlz.extraction import CachedTargets, new_walk, read_range
+from dnacodecs.rlz.parse import BIT, Chooser, Target, choose_runs, commit_slice, new_chooser
+from dnacodecs.rlz.phrase_table import (
+    LITERAL,
+    UNREAD,
+    Phrases,
+    PhraseTable,
+    TableBuilder,
+    empty_literals,
+    last_not_above,
+)
+from dnacodecs.rlz.query import MAX_SLICE, Query
 from dnacodecs.rlz.seeds import (
+    SeedScales,
     add_seeds,
     index_with_room,
     insert_seeds,
-    make_ladder,
+    make_scales,
     new_index,
+    next_seed,
+    seed_at,
 )
-from dnacodecs.rlz.sequence_cache import Keeper
-from dnacodecs.rlz.target import MAX_SLICE, Target
 
 #: Applies a function to items, perhaps on several threads, and gives the results in order.
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
@@ -50,13 +59,13 @@ class Effort(NamedTuple):
     calm: int
     #: The longest chain of copies.
     depth: int
-    #: The size of pool from which fewer seeds are kept.
+    #: The number of literals from which fewer seeds are kept.
     dense_bases: int
-    #: What a novel base is taken to cost, in the units of `BIT`.
-    novel_cost: int = BIT * 15 // 8
+    #: What a literal base is taken to cost, in the targets of `BIT`.
+    literal_cost: int = BIT * 15 // 8
 
 
-class _Desk(Struct):
+class _SliceBuffer(Struct):
     """Room to work on one slice."""
 
     aligner: Aligner
@@ -64,87 +73,87 @@ class _Desk(Struct):
     chosen: int = 0
 
 
-class Finder:
-    def __init__(self, shelves: Shelves, effort: Effort, memory: int, threads: int) -> None:
-        """All of the shelves' units and pages are loaded. `memory` is for the index."""
-        self._shelves, self._effort, self._memory = shelves, effort, memory
+class Factorizer:
+    def __init__(self, builder: TableBuilder, effort: Effort, memory: int, threads: int) -> None:
+        """All of the builder' targets and pages are loaded. `memory` is for the index."""
+        self._shelves, self._effort, self._memory = builder, effort, memory
         self._threads = threads
         self._index = new_index()
-        self._desks: list[_Desk] = []
-        self._keeper = Keeper(memory // 4)
+        self._buffers: list[_SliceBuffer] = []
+        self._cache = SequenceCache(memory // 4)
 
-    def learn(self, units: Iterable[int], map: Mapper, expected: int = 0) -> None:
-        """Take in units that `find` did not make. `expected` is about how many bases are new."""
-        table, ladder, parts = self._shelves.table, self._sources().ladder, []
-        for unit in units:
-            start, stop = self._shelves.bounds(unit)
+    def learn(self, targets: Iterable[int], map: Mapper, expected: int = 0) -> None:
+        """Take in targets that `find` did not make. `expected` is about how many bases are new."""
+        table, scales, parts = self._shelves.table, self._sources().scales, []
+        for target in targets:
+            start, stop = self._shelves.bounds(target)
             cuts = range(start, stop, _LEARNED_AT_ONCE)
-            parts += [(unit, at, min(at + _LEARNED_AT_ONCE, stop)) for at in cuts]
-        self._make_index_room(expected // _BASES_A_SEED >> ladder.ranks.item(-1))
+            parts += [(target, at, min(at + _LEARNED_AT_ONCE, stop)) for at in cuts]
+        self._make_index_room(expected // _BASES_A_SEED >> scales.ranks.item(-1))
         for first in range(0, len(parts), _LEARNERS):
             group = parts[first : first + _LEARNERS]
-            listed: list[I64] = map(lambda part: new_seeds(table, ladder, *part), group)
+            listed: list[I64] = map(lambda part: new_seeds(table, scales, *part), group)
             for (_, origin, _), seeds in zip(group, listed, strict=True):
                 self._make_index_room(len(seeds) // 2)
                 add_seeds(self._index, seeds, origin)
 
-    def find(self, target: Target, map: Mapper) -> int:
-        """Add a unit, and give its number. Its novel bases go on from the pool's last."""
-        shelves, origin = self._shelves, self._shelves.size
-        shelves.make_room(target.size, target.size)
-        shelves.make_pool_room(shelves.pool_size + target.size)
-        self._make_index_room(target.anchors.count)
-        [number], table = shelves.add_units([0]), shelves.table
-        table.first_pieces[number] = table.stop_pieces[number] = table.pieces.count
-        unit, sources = Unit(table, target, origin, shelves.pool_size), self._sources()
-        waves = [*np.flatnonzero(target.starts_wave).tolist(), len(target.starts_wave)]
+    def find(self, query: Query, map: Mapper) -> int:
+        """Add a target, and give its number. Its literals follow the last of the table's."""
+        builder, origin = self._shelves, self._shelves.size
+        builder.make_room(query.size, query.size)
+        builder.make_literals_room(builder.literals_size + query.size)
+        self._make_index_room(query.anchors.count)
+        [number], table = builder.add_targets([0]), builder.table
+        table.first_phrases[number] = table.stop_phrases[number] = table.phrases.count
+        target, sources = Target(table, query, origin, builder.literals_size), self._sources()
+        waves = [*np.flatnonzero(query.starts_wave).tolist(), len(query.starts_wave)]
         done = 0
         for at in np.flatnonzero(np.diff(waves) > 1).tolist():
-            self._find_in_turn(sources, unit, range(done, waves[at]))
-            self._find_at_once(sources, unit, range(waves[at], done := waves[at + 1]), map)
-        self._find_in_turn(sources, unit, range(done, waves[-1]))
-        table.pieces.count += 1
-        shelves.pool_size = unit.pool_size
-        self._keeper.consider(table, number)
+            self._find_in_turn(sources, target, range(done, waves[at]))
+            self._find_at_once(sources, target, range(waves[at], done := waves[at + 1]), map)
+        self._find_in_turn(sources, target, range(done, waves[-1]))
+        table.phrases.count += 1
+        builder.literals_size = target.literals_size
+        self._cache.consider(table, number)
         return number
 
-    def _find_in_turn(self, sources: Sources, unit: Unit, slices: range) -> None:
+    def _find_in_turn(self, sources: Sources, target: Target, slices: range) -> None:
         if slices:
-            desks = np.repeat(self._desk_addresses(1), len(slices))
-            _work(desks, sources, unit, slices.start, _SEARCH | _COMMIT)
+            buffers = np.repeat(self._buffer_addresses(1), len(slices))
+            _work(buffers, sources, target, slices.start, _SEARCH | _COMMIT)
 
-    def _find_at_once(self, sources: Sources, unit: Unit, slices: range, map: Mapper) -> None:
+    def _find_at_once(self, sources: Sources, target: Target, slices: range, map: Mapper) -> None:
         """In few calls, since each passes the GIL on."""
-        desks, share = self._desk_addresses(len(slices)), -(-len(slices) // self._threads)
+        buffers, share = self._buffer_addresses(len(slices)), -(-len(slices) // self._threads)
 
         def search(at: int) -> None:
-            _work(desks[at : at + share], sources, unit, slices.start + at, _SEARCH)
+            _work(buffers[at : at + share], sources, target, slices.start + at, _SEARCH)
 
         map(search, range(0, len(slices), share))
-        _work(desks, sources, unit, slices.start, _COMMIT)
+        _work(buffers, sources, target, slices.start, _COMMIT)
 
     def _sources(self) -> Sources:
-        effort, pool = self._effort, self._shelves.pool_size
-        thinning = min((pool // effort.dense_bases).bit_length(), _USUAL_THINNING)
-        needed = pool // _BASES_A_SEED * _SEED_BYTES
+        effort, literals = self._effort, self._shelves.literals_size
+        thinning = min((literals // effort.dense_bases).bit_length(), _USUAL_THINNING)
+        needed = literals // _BASES_A_SEED * _SEED_BYTES
         thinning = min(max(thinning, (needed // max(self._memory, 1)).bit_length()), 12)
-        ladder = make_ladder(effort.rank_step, effort.overlap, thinning)
-        return Sources(self._shelves.table, self._index, ladder)
+        scales = make_scales(effort.rank_step, effort.overlap, thinning)
+        return Sources(self._shelves.table, self._index, scales)
 
     def _make_index_room(self, more: int) -> None:
         self._index = index_with_room(self._index, more, self._memory)
 
-    def _desk_addresses(self, count: int) -> I64:
-        while len(self._desks) < count:
-            self._desks.append(_new_desk(self._effort, self._keeper.shortcuts))
-        return np.array([struct_address(desk) for desk in self._desks[:count]], np.int64)
+    def _buffer_addresses(self, count: int) -> I64:
+        while len(self._buffers) < count:
+            self._buffers.append(_new_buffer(self._effort, self._cache.cached))
+        return np.array([struct_address(buffer) for buffer in self._buffers[:count]], np.int64)
 
 
-def _new_desk(effort: Effort, shortcuts: Shortcuts) -> _Desk:
+def _new_buffer(effort: Effort, cached: CachedTargets) -> _SliceBuffer:
     def numbers(count: int) -> Any:
         return np.zeros(count, np.int32)
 
-    walk = new_walk(empty_packed(MOST_FETCHED + 64), 0, effort.depth - 1, shortcuts)
+    walk = new_walk(empty_packed(MOST_FETCHED + 64), 0, effort.depth - 1, cached)
     coverage = Coverage(numbers((MAX_SLICE >> CELL_BITS) + 2))
     found = Alignments(
         starts=numbers(_MOST_ALIGNMENTS),
@@ -157,32 +166,112 @@ def _new_desk(effort: Effort, shortcuts: Shortcuts) -> _Desk:
     )
     extender = Extender(walk, coverage, numbers(_MOST_MISMATCHES), effort.patience)
     aligner = Aligner(extender, found, np.empty(MAX_SLICE // 2, np.int64), effort.calm)
-    return _Desk(aligner, new_chooser(_MOST_RUNS, effort.novel_cost))
+    return _SliceBuffer(aligner, new_chooser(_MOST_RUNS, effort.literal_cost))
 
 
 @routine
-def _search_slice(desk: _Desk, sources: Sources, target: Target, number: int) -> None:
-    start, stop = target.cuts[number], target.cuts[number + 1]
-    align_slice(desk.aligner, sources, target, start, stop)
-    size = sources.table.unit_starts[sources.table.units]
-    desk.chooser.jump_cost = BIT * min(bit_length(size) + 2, 26)
-    desk.chosen = choose_runs(desk.chooser, desk.aligner.found, start, stop)
+def _search_slice(buffer: _SliceBuffer, sources: Sources, query: Query, number: int) -> None:
+    start, stop = query.cuts[number], query.cuts[number + 1]
+    align_slice(buffer.aligner, sources, query, start, stop)
+    size = sources.table.target_starts[sources.table.targets]
+    buffer.chooser.jump_cost = BIT * min(bit_length(size) + 2, 26)
+    buffer.chosen = choose_runs(buffer.chooser, buffer.aligner.found, start, stop)
 
 
 @routine
-def _commit_slice(desk: _Desk, sources: Sources, unit: Unit, number: int) -> None:
-    aligner, cuts = desk.aligner, unit.target.cuts
-    chosen = desk.chooser.order[: desk.chosen]
-    commit_slice(unit, aligner.found, chosen, cuts[number], cuts[number + 1])
-    insert_seeds(sources.index, aligner.unseen[: aligner.unseen_count], unit.origin)
+def _commit_slice(buffer: _SliceBuffer, sources: Sources, target: Target, number: int) -> None:
+    aligner, cuts = buffer.aligner, target.query.cuts
+    chosen = buffer.chooser.order[: buffer.chosen]
+    commit_slice(target, aligner.found, chosen, cuts[number], cuts[number + 1])
+    insert_seeds(sources.index, aligner.unseen[: aligner.unseen_count], target.origin)
 
 
 @kernel
-def _work(desks: I64, sources: Sources, unit: Unit, first: int, steps: int) -> None:
-    """A slice for each desk's address. One kernel serves every use, since it is slow to compile."""
-    for at in range(len(desks)):
-        desk, number = struct_at(_Desk, desks[at]), first + at
+def _work(buffers: I64, sources: Sources, target: Target, first: int, steps: int) -> None:
+    """A slice for each buffer's address. One kernel serves every use: it is slow to compile."""
+    for at in range(len(buffers)):
+        buffer, number = struct_at(_SliceBuffer, buffers[at]), first + at
         if steps & _SEARCH:
-            _search_slice(desk, sources, unit.target, number)
+            _search_slice(buffer, sources, target.query, number)
         if steps & _COMMIT:
-            _commit_slice(desk, sources, unit, number)
+            _commit_slice(buffer, sources, target, number)
+
+
+def new_seeds(table: PhraseTable, scales: SeedScales, target: int, start: int, stop: int) -> I64:
+    """The (key, place from `start`) of each seed in part of a target that is not merely a copy."""
+    packed = empty_packed(stop - start)
+    read_range(new_walk(packed), table, start, stop)
+    anchors = anchors_of(packed, stop - start)
+    coverage = Coverage(np.zeros(((stop - start) >> CELL_BITS) + 1, np.int32), 0, stop - start)
+    first, last = table.first_phrases.item(target), table.stop_phrases.item(target)
+    _cover_copies(coverage, table.phrases, first, last, start)
+    ranks = anchors.ranks[: anchors.count]
+    most = sum(np.count_nonzero(ranks >= rank) for rank in scales.ranks.tolist())
+    seeds = np.empty(2 * most, np.int64)
+    return seeds[: _list_seeds(packed, anchors, scales, coverage, seeds)]
+
+
+@step
+def _cover_run(coverage: Coverage, start: int, stop: int) -> None:
+    if max(start, 0) < min(stop, coverage.stop):
+        cover(coverage, max(start, 0), min(stop, coverage.stop))
+
+
+@kernel
+def _cover_copies(coverage: Coverage, phrases: Phrases, first: int, stop: int, origin: int) -> None:
+    phrase = last_not_above(phrases.starts, first, stop, origin)
+    while phrase < stop and phrases.starts[phrase] < origin + coverage.stop:
+        if phrases.sources[phrase] & 3 != LITERAL:
+            at = phrases.starts[phrase] - origin
+            for substitution in range(
+                phrases.first_substitutions[phrase], phrases.first_substitutions[phrase + 1]
+            ):
+                _cover_run(coverage, at, (phrases.substitutions[substitution] >> 2) - origin)
+                at = (phrases.substitutions[substitution] >> 2) - origin + 1
+            _cover_run(coverage, at, phrases.starts[phrase + 1] - origin)
+        phrase += 1
+
+
+@kernel
+def _list_seeds(
+    packed: U8, anchors: Anchors, scales: SeedScales, coverage: Coverage, seeds: I64
+) -> int:
+    count, positions = 0, anchors.positions
+    for scale in range(len(scales.sides)):
+        side, rank = scales.sides[scale], scales.ranks[scale]
+        seed = next_seed(anchors, side, anchors.count - side, rank)
+        while seed < anchors.count - side:
+            if reach_from(coverage, positions[seed - side]) < positions[seed + side] + WIDTH:
+                seeds[count], seeds[count + 1] = seed_at(packed, anchors, seed, side)
+                count += 2
+            seed = next_seed(anchors, seed + 1, anchors.count - side, rank)
+    return count
+
+
+_MOST_BYTES, _MOST_TARGETS = 1 << 27, 1 << 14
+#: A target is kept if its phrases are shorter than this, on average. Such a one starts a lineage,
+#: and is where the seeds of its later relatives lead.
+_SHORT_PHRASE = 1 << 12
+
+
+class SequenceCache:
+    """Keeps whole the targets that are slowest to read through. No result depends on it."""
+
+    def __init__(self, memory: int) -> None:
+        self._room, self._used = min(memory, _MOST_BYTES), 0
+        starts, depths = np.full(_MOST_TARGETS, UNREAD, np.int64), np.zeros(_MOST_TARGETS, np.int64)
+        self.cached = CachedTargets(empty_literals(4 * self._room), starts, depths)
+
+    def consider(self, table: PhraseTable, target: int) -> None:
+        start, stop = table.target_starts[target : target + 2].tolist()
+        phrases = table.stop_phrases.item(target) - table.first_phrases.item(target)
+        size = (stop - start + 31) // 32 * 8
+        if (
+            target < _MOST_TARGETS
+            and phrases * _SHORT_PHRASE > stop - start
+            and self._used + size <= self._room
+        ):
+            walk = new_walk(self.cached.bases[self._used :])
+            read_range(walk, table, start, stop)
+            self.cached.starts[target], self.cached.depths[target] = 4 * self._used, walk.deepest
+            self._used += size

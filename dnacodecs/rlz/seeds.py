@@ -10,11 +10,11 @@ import numpy as np
 
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8, Struct, kernel, step
+from dnacodecs.kernels.buckets import WAYS, add_entry, empty_buckets, ways_with
 from dnacodecs.kernels.packing import reverse_complement
 from dnacodecs.kernels.primitives import (
     lane_bits,
     load,
-    popcount,
     prefetch,
     shift_right,
     trailing_zeros,
@@ -25,7 +25,6 @@ from dnacodecs.rlz.anchors import WIDTH, Anchors, scramble
 ABSENT = -1
 #: The bases in the shortest seed, which is the middle of one anchor.
 SHORTEST = 24
-_WAYS = 8
 _PLACE_BITS = 40
 _CHECK_BITS = 64 - _PLACE_BITS
 #: The check is the bits of a key after these, so a table can double without its keys.
@@ -37,7 +36,7 @@ _QUICK_SEEDS = 1 << 22
 _AHEAD = 24
 
 
-class Ladder(Struct):
+class SeedScales(Struct):
     """The lengths of seed, longest first."""
 
     #: How many anchors a seed takes in on each side of its own.
@@ -46,11 +45,11 @@ class Ladder(Struct):
     ranks: I64
 
 
-def make_ladder(rank_step: int, overlap: int, thinning: int) -> Ladder:
+def make_scales(rank_step: int, overlap: int, thinning: int) -> SeedScales:
     """With `thinning`, no length has more than one seed to 2**thinning anchors."""
     ranks = [rank for rank in range(_HIGHEST_RANK, 0, -rank_step) if rank >= thinning]
     sides = [(overlap << rank) // 4 for rank in ranks]
-    return Ladder(np.array([*sides, 0], np.int64), np.array([*ranks, thinning], np.int64))
+    return SeedScales(np.array([*sides, 0], np.int64), np.array([*ranks, thinning], np.int64))
 
 
 @step
@@ -76,7 +75,7 @@ def seed_at(packed: U8, anchors: Anchors, at: int, side: int) -> tuple[int, int]
 
 
 class SeedIndex(Struct):
-    """Buckets of one cache line, filled from the front. An entry is a check and a place plus 1."""
+    """An entry of its buckets is a check and a place plus 1."""
 
     entries: I64
     bits: int
@@ -84,16 +83,14 @@ class SeedIndex(Struct):
 
 
 def new_index(bits: int = _LEAST_BITS) -> SeedIndex:
-    entries = np.zeros((_WAYS << bits) + _WAYS, np.int64)
-    skipped = -entries.ctypes.data % (8 * _WAYS) // 8
-    return SeedIndex(entries[skipped : skipped + (_WAYS << bits)], bits)
+    return SeedIndex(empty_buckets(1 << bits), bits)
 
 
 def index_with_room(index: SeedIndex, more: int, memory: int) -> SeedIndex:
     """Past `memory` it does not grow, and seeds that find their bucket full are dropped."""
     bits = index.bits
-    while 8 * (index.count + more) > 5 * (_WAYS << bits) and bits < _MOST_BITS:
-        if 8 * _WAYS << bits + 1 > memory:
+    while 8 * (index.count + more) > 5 * (WAYS << bits) and bits < _MOST_BITS:
+        if 8 * WAYS << bits + 1 > memory:
             break
         bits += 1
     if bits == index.bits:
@@ -107,7 +104,7 @@ def index_with_room(index: SeedIndex, more: int, memory: int) -> SeedIndex:
 
 @step
 def _bucket(index: SeedIndex, key: int) -> int:
-    return shift_right(key, 64 - index.bits) * _WAYS
+    return shift_right(key, 64 - index.bits) * WAYS
 
 
 @step
@@ -123,18 +120,10 @@ def expect(index: SeedIndex, key: int) -> None:
 @step
 def look_up(index: SeedIndex, key: int) -> int:
     bucket = _bucket(index, key)
-    same = lane_bits(load(index.entries, bucket, _WAYS) >> _PLACE_BITS == _check(key))
+    same = ways_with(index.entries, bucket, _PLACE_BITS, _check(key))
     if same == 0:
         return ABSENT
     return (index.entries[bucket + trailing_zeros(same)] & (1 << _PLACE_BITS) - 1) - 1
-
-
-@step
-def _append(entries: I64, bucket: int, entry: int) -> bool:
-    used = popcount(lane_bits(load(entries, bucket, _WAYS) != 0))
-    if used < _WAYS:
-        entries[bucket + used] = entry
-    return used < _WAYS
 
 
 @step
@@ -145,7 +134,7 @@ def insert_seeds(index: SeedIndex, seeds: I64, origin: int) -> None:
         key, place = seeds[at], seeds[at + 1] + (origin << 1)
         if look_up(index, key) == ABSENT:
             entry = _check(key) << _PLACE_BITS | place + 1
-            index.count += _append(index.entries, _bucket(index, key), entry)
+            index.count += add_entry(index.entries, _bucket(index, key), entry)
 
 
 @kernel
@@ -158,8 +147,8 @@ def _spread(index: SeedIndex, larger: SeedIndex) -> None:
     for at in range(len(index.entries)):
         entry = index.entries[at]
         if entry:
-            leading = at // _WAYS >> index.bits - _LEAST_BITS
+            leading = at // WAYS >> index.bits - _LEAST_BITS
             key = (leading << _CHECK_BITS | shift_right(entry, _PLACE_BITS)) << (
                 _PLACE_BITS - _LEAST_BITS
             )
-            _append(larger.entries, _bucket(larger, key), entry)
+            add_entry(larger.entries, _bucket(larger, key), entry)

@@ -45,7 +45,7 @@ def take_samples(packed: U8, count: int, record_starts: I32) -> I64:
     return samples[: _sample(packed, count, record_starts, samples)]
 
 
-class Survey:
+class RepeatSketch:
     """A record's own repeats do not count: a satellite is no sign of a second genome."""
 
     def __init__(self) -> None:
@@ -55,7 +55,7 @@ class Survey:
         seen = self._seen
         if seen.waiting_count + len(samples) > len(seen.waiting):
             seen.waiting = np.resize(seen.waiting, 2 * (seen.waiting_count + len(samples)))
-        by_chance, share = seen.set_bits / (1 << _BITS), _survey(seen, samples) / _WHOLE
+        by_chance, share = seen.set_bits / (1 << _BITS), _repeated_share(seen, samples) / _WHOLE
         return max(share - by_chance, 0) / max(1 - by_chance, 1 / 8)
 
 
@@ -119,7 +119,7 @@ def _see(seen: _Seen, samples: I64) -> None:
 
 
 @kernel
-def _survey(seen: _Seen, samples: I64) -> int:
+def _repeated_share(seen: _Seen, samples: I64) -> int:
     """The share of the samples that earlier records had, out of `_WHOLE`."""
     found = count = 0
     for at in range(len(samples)):

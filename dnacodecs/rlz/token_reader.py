@@ -1,4 +1,4 @@
-"""Turns a unit's tokens back into pieces, and checks that they are sound."""
+"""Turns a target's tokens back into phrases, and checks that they are sound."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from dnacodecs.kernels.framed.tables import SCALE_BITS, SYMBOLS, compact_tables
 from dnacodecs.kernels.primitives import choose, read_as, stack_buffer
 from dnacodecs.kernels.varint import Cursor
 from dnacodecs.rlz import tokens as token
-from dnacodecs.rlz.table import (
-    NOVEL,
+from dnacodecs.rlz.phrase_table import (
+    LITERAL,
     REVERSED,
     VOID,
-    Pieces,
-    Table,
-    add_change,
-    add_piece,
-    end_pieces,
+    Phrases,
+    PhraseTable,
+    add_phrase,
+    add_substitution,
+    end_phrases,
     lies_before,
 )
 from dnacodecs.rlz.tokens import SLOTS, Context, recalled, unzigzag
@@ -33,9 +33,9 @@ class TokenTables(Struct):
 class _Reader(Struct):
     tables: TokenTables
     data: U8
-    #: The position in the space, and in the pool.
+    #: The position in the dictionary, and in the literals.
     at: int
-    pool_at: int
+    literals_at: int
     taken: int = 4
     state: int = 0
     is_sound: bool = True
@@ -51,12 +51,12 @@ def read_tables(data: U8) -> TokenTables:
 
 
 def declared_sizes(stream: U8) -> tuple[int, int, U8]:
-    """The pieces and the changes that a stream holds, and the rest of it."""
+    """The phrases and the substitutions that a stream holds, and the rest of it."""
     cursor = Cursor(stream, "its stream of links")
-    pieces, changes = cursor.varint(), cursor.varint()
-    if pieces + changes > token.MOST_PER_BYTE * len(stream) or cursor.remaining() < 4:
+    phrases, substitutions = cursor.varint(), cursor.varint()
+    if phrases + substitutions > token.MOST_PER_BYTE * len(stream) or cursor.remaining() < 4:
         raise cursor.error("is too short for what it declares")
-    return pieces, changes, stream[cursor.position :]
+    return phrases, substitutions, stream[cursor.position :]
 
 
 @step
@@ -122,72 +122,77 @@ def _source(reader: _Reader, context: Context, operation: int) -> tuple[int, int
 
 
 @step
-def _read_gap(reader: _Reader, context: Context, pieces: Pieces, operation: int) -> None:
-    is_novel = operation == token.ADD_NOVEL
-    length = _number(reader, token.NOVEL_LENGTHS if is_novel else token.VOID_LENGTHS) + 1
-    add_piece(pieces, reader.at, reader.pool_at * is_novel, NOVEL if is_novel else VOID)
-    reader.at, reader.pool_at = reader.at + length, reader.pool_at + length * is_novel
+def _read_gap(reader: _Reader, context: Context, phrases: Phrases, operation: int) -> None:
+    is_literal = operation == token.ADD_LITERAL
+    length = _number(reader, token.LITERAL_LENGTHS if is_literal else token.VOID_LENGTHS) + 1
+    add_phrase(phrases, reader.at, reader.literals_at * is_literal, LITERAL if is_literal else VOID)
+    reader.at, reader.literals_at = reader.at + length, reader.literals_at + length * is_literal
     token.see_gap(context)
 
 
 @step
-def _read_run(reader: _Reader, context: Context, pieces: Pieces, operation: int) -> None:
+def _read_run(reader: _Reader, context: Context, phrases: Phrases, operation: int) -> None:
     length = _number(reader, token.run_table(context, operation))
     reader.at += length
     token.see_run(context, operation, length, reader.at)
-    source, start = pieces.sources[pieces.count - 1], pieces.starts[pieces.count - 1]
-    is_copy = source & 3 < NOVEL and reader.at > start
+    source, start = phrases.sources[phrases.count - 1], phrases.starts[phrases.count - 1]
+    is_copy = source & 3 < LITERAL and reader.at > start
     if not (is_copy and lies_before(source >> 2, source & 3, reader.at - start, start)):
         reader.is_sound = False
 
 
 @step
-def _read_pieces(reader: _Reader, pieces: Pieces, stop: int, count: int, changes: int) -> None:
+def _read_phrases(
+    reader: _Reader, phrases: Phrases, stop: int, count: int, substitutions: int
+) -> None:
     context, start = Context(stack_buffer(np.int64, SLOTS)), reader.at
     token.clear_slots(context, start)
-    last_piece, last_change = pieces.count + count, pieces.change_count + changes
+    last_phrase, last_substitution = (
+        phrases.count + count,
+        phrases.substitution_count + substitutions,
+    )
     while reader.at < stop and reader.is_sound:
         operation = _symbol(reader, context.table)
-        if token.ADD_NOVEL < operation < token.ADD_VOID:
-            if pieces.change_count == last_change or reader.at == start:
+        if token.ADD_LITERAL < operation < token.ADD_VOID:
+            if phrases.substitution_count == last_substitution or reader.at == start:
                 break
-            add_change(pieces, reader.at, operation)
+            add_substitution(phrases, reader.at, operation)
             reader.at += 1
-        elif pieces.count == last_piece or operation >= token.OPERATIONS:
+        elif phrases.count == last_phrase or operation >= token.OPERATIONS:
             break
         elif operation <= token.ADD_VOID:
-            _read_gap(reader, context, pieces, operation)
+            _read_gap(reader, context, phrases, operation)
             continue
         else:
             source, kind = _source(reader, context, operation)
-            add_piece(pieces, reader.at, source, kind)
-        _read_run(reader, context, pieces, operation)
-    is_whole = pieces.count == last_piece and pieces.change_count == last_change
+            add_phrase(phrases, reader.at, source, kind)
+        _read_run(reader, context, phrases, operation)
+    is_whole = phrases.count == last_phrase and phrases.substitution_count == last_substitution
     reader.is_sound = reader.is_sound and is_whole and reader.at == stop
 
 
 @kernel
-def read_unit(
-    table: Table,
-    unit: int,
+def read_target(
+    table: PhraseTable,
+    target: int,
     tables: TokenTables,
     data: U8,
     count: int,
-    changes: int,
-    pool_start: int,
-    pool_stop: int,
+    substitutions: int,
+    literals_start: int,
+    literals_stop: int,
 ) -> bool:
-    """Add a unit's pieces to a table that has room for them, or say that they are not sound."""
-    pieces, stop = table.pieces, table.unit_starts[unit + 1]
-    first, first_change = pieces.count, pieces.change_count
-    reader = _Reader(tables, data, table.unit_starts[unit], pool_start)
+    """Add a target's phrases to a table that has room for them, or say that they are not sound."""
+    phrases, stop = table.phrases, table.target_starts[target + 1]
+    first, first_substitution = phrases.count, phrases.substitution_count
+    reader = _Reader(tables, data, table.target_starts[target], literals_start)
     reader.state = read_as(np.uint32, data, 0)
-    _read_pieces(reader, pieces, stop, count, changes)
-    is_spent = reader.state == 1 << token.WORD_BITS and reader.pool_at == pool_stop
+    _read_phrases(reader, phrases, stop, count, substitutions)
+    is_spent = reader.state == 1 << token.WORD_BITS and reader.literals_at == literals_stop
     if not (reader.is_sound and is_spent and reader.taken <= len(data)):
-        pieces.count, pieces.change_count = first, first_change
+        phrases.count, phrases.substitution_count = first, first_substitution
         return False
-    end_pieces(pieces, stop)
-    table.first_pieces[unit], table.stop_pieces[unit] = first, pieces.count
-    pieces.count += 1
+    end_phrases(phrases, stop)
+    table.first_phrases[target], table.stop_phrases[target] = first, phrases.count
+    phrases.count += 1
     return True

@@ -1,4 +1,4 @@
-"""Spells units' pieces as tokens, and codes them with rANS under tables that the units share."""
+"""Spells targets' phrases as tokens, and codes them with rANS under shared tables."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from dnacodecs.kernels.framed.tables import SCALE_BITS, SYMBOLS, frequencies_of,
 from dnacodecs.kernels.primitives import bit_length, divide32, stack_buffer, write_as
 from dnacodecs.kernels.varint import varint
 from dnacodecs.rlz import tokens as token
-from dnacodecs.rlz.table import NOVEL, REVERSED, VOID, Pieces, Table
+from dnacodecs.rlz.phrase_table import LITERAL, REVERSED, VOID, Phrases, PhraseTable
 from dnacodecs.rlz.tokens import SLOTS, Context, recalled, zigzag
 
 
@@ -32,37 +32,39 @@ class _Encoder(Struct):
     state: int = 1 << token.WORD_BITS
 
 
-def write_units(table: Table, units: Sequence[int]) -> tuple[bytes, list[bytes]]:
-    """The shared tables, and each unit's stream."""
+def write_targets(table: PhraseTable, targets: Sequence[int]) -> tuple[bytes, list[bytes]]:
+    """The shared tables, and each target's stream."""
     counts = np.zeros(token.TABLES * SYMBOLS, np.int64)
-    for unit in units:
-        _count(_spelled(table, unit), counts)
+    for target in targets:
+        _count(_spelled(table, target), counts)
     roots = roots_of(counts)
     frequencies = frequencies_of(roots).astype(np.int64)
     entries = frequencies << 16 | (np.cumsum(frequencies) - frequencies) % (1 << SCALE_BITS)
     stored = roots.reshape(-1, SYMBOLS)[:, : token.NUMBER_SYMBOLS].ravel()
-    return encode_numbers(stored), [_stream(table, unit, entries) for unit in units]
+    return encode_numbers(stored), [_stream(table, target, entries) for target in targets]
 
 
-def _sizes(table: Table, unit: int) -> tuple[int, int]:
-    first, stop = table.first_pieces.item(unit), table.stop_pieces.item(unit)
-    changes = table.pieces.first_changes
-    return stop - first, changes.item(stop) - changes.item(first)
+def _sizes(table: PhraseTable, target: int) -> tuple[int, int]:
+    first, stop = table.first_phrases.item(target), table.stop_phrases.item(target)
+    substitutions = table.phrases.first_substitutions
+    return stop - first, substitutions.item(stop) - substitutions.item(first)
 
 
-def _spelled(table: Table, unit: int) -> _Tokens:
-    pieces, changes = _sizes(table, unit)
-    room = 4 * pieces + 2 * changes
+def _spelled(table: PhraseTable, target: int) -> _Tokens:
+    phrases, substitutions = _sizes(table, target)
+    room = 4 * phrases + 2 * substitutions
     tokens = _Tokens(np.empty(room, np.uint16), np.empty(room, np.int64))
-    _spell(table.pieces, table.first_pieces.item(unit), table.stop_pieces.item(unit), tokens)
+    _spell(table.phrases, table.first_phrases.item(target), table.stop_phrases.item(target), tokens)
     return tokens
 
 
-def _stream(table: Table, unit: int, entries: I64) -> bytes:
-    tokens, (pieces, changes) = _spelled(table, unit), _sizes(table, unit)
+def _stream(table: PhraseTable, target: int, entries: I64) -> bytes:
+    tokens, (phrases, substitutions) = _spelled(table, target), _sizes(table, target)
     out = np.empty(8 * tokens.count + 4, np.uint8)
-    stream = varint(pieces) + varint(changes) + out[_encode(tokens, entries, out) :].tobytes()
-    return stream.ljust(-(-(pieces + changes) // token.MOST_PER_BYTE), b"\0")
+    stream = (
+        varint(phrases) + varint(substitutions) + out[_encode(tokens, entries, out) :].tobytes()
+    )
+    return stream.ljust(-(-(phrases + substitutions) // token.MOST_PER_BYTE), b"\0")
 
 
 @step
@@ -136,21 +138,30 @@ def _put_run(tokens: _Tokens, context: Context, operation: int, start: int, stop
 
 
 @kernel
-def _spell(pieces: Pieces, first: int, stop: int, tokens: _Tokens) -> None:
+def _spell(phrases: Phrases, first: int, stop: int, tokens: _Tokens) -> None:
     context = Context(stack_buffer(np.int64, SLOTS))
-    token.clear_slots(context, pieces.starts[first])
-    for piece in range(first, stop):
-        at, end, kind = pieces.starts[piece], pieces.starts[piece + 1], pieces.sources[piece] & 3
-        if kind >= NOVEL:
-            _put_operation(tokens, context, token.ADD_VOID if kind == VOID else token.ADD_NOVEL)
-            table = token.VOID_LENGTHS if kind == VOID else token.NOVEL_LENGTHS
+    token.clear_slots(context, phrases.starts[first])
+    for phrase in range(first, stop):
+        at, end, kind = (
+            phrases.starts[phrase],
+            phrases.starts[phrase + 1],
+            phrases.sources[phrase] & 3,
+        )
+        if kind >= LITERAL:
+            _put_operation(tokens, context, token.ADD_VOID if kind == VOID else token.ADD_LITERAL)
+            table = token.VOID_LENGTHS if kind == VOID else token.LITERAL_LENGTHS
             _put_number(tokens, table, end - at - 1)
             token.see_gap(context)
             continue
-        operation = _put_copy(tokens, context, pieces.sources[piece] >> 2, kind, at)
-        for change in range(pieces.first_changes[piece], pieces.first_changes[piece + 1]):
-            _put_run(tokens, context, operation, at, pieces.changes[change] >> 2)
-            operation, at = pieces.changes[change] & 3, (pieces.changes[change] >> 2) + 1
+        operation = _put_copy(tokens, context, phrases.sources[phrase] >> 2, kind, at)
+        for substitution in range(
+            phrases.first_substitutions[phrase], phrases.first_substitutions[phrase + 1]
+        ):
+            _put_run(tokens, context, operation, at, phrases.substitutions[substitution] >> 2)
+            operation, at = (
+                phrases.substitutions[substitution] & 3,
+                (phrases.substitutions[substitution] >> 2) + 1,
+            )
             _put_operation(tokens, context, operation)
         _put_run(tokens, context, operation, at, end)
 

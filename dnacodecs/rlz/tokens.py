@@ -6,27 +6,27 @@ import numpy as np
 
 from dnacodecs.kernels import I64, Struct, step
 from dnacodecs.kernels.primitives import bit_length
-from dnacodecs.rlz.table import source_after
+from dnacodecs.rlz.phrase_table import source_after
 
-# Operations 1-3 change one residue, by XOR with their own number. From RESUME on they start a copy.
-ADD_NOVEL = 0
+# Operations 1-3 substitute a residue, by XOR with their number. Those from RESUME start a copy.
+ADD_LITERAL = 0
 ADD_VOID, RESUME, SHIFT, RECALL, TURN, FROM_START, FROM_HERE = range(4, 11)
 OPERATIONS = 11
 SLOTS = 32
 #: A copy that is recalled from further off than this leaves the old slot in place.
 _NEAR = 1 << 12
 
-# The tables: 15 for operations, 16 and 12 for the runs after a change and after a copy's start.
-_AFTER_GAP, _AFTER_CHANGE, _AFTER_START = 0, 1, 8
-_RUNS_AFTER_CHANGE, _RUNS_AFTER_START = 15, 31
-NOVEL_LENGTHS, VOID_LENGTHS, SLOT_NUMBERS, SHIFTS, SHIFTS_AFTER_GAP = range(43, 48)
+# The tables: 15 for operations, 16 and 12 for the runs after a substitution and a copy's start.
+_AFTER_GAP, _AFTER_SUBSTITUTION, _AFTER_START = 0, 1, 8
+_RUNS_AFTER_SUBSTITUTION, _RUNS_AFTER_START = 15, 31
+LITERAL_LENGTHS, VOID_LENGTHS, SLOT_NUMBERS, SHIFTS, SHIFTS_AFTER_GAP = range(43, 48)
 RECALL_SHIFTS, TURN_SHIFTS, PLACES, DISTANCES, TABLES = range(48, 53)
 _RUN_CLASSES = np.array([0, 1, 2, 2, 3, 3, 4, 4, 4, 5, 5, 5, 6], np.int64)
 
 #: A number's symbol stands for its top three bits and its length.
 NUMBER_SYMBOLS = 168
 STATE_BITS, WORD_BITS = 32, 16
-#: A stream lists at most this many pieces and changes to a byte, which bounds a reader's memory.
+#: A stream lists at most this many phrases and substitutions to a byte, which bounds memory.
 MOST_PER_BYTE = 8
 
 
@@ -66,7 +66,7 @@ def remember(context: Context, slot: int, source: int, kind: int, position: int)
 @step
 def run_table(context: Context, operation: int) -> int:
     if operation < ADD_VOID:
-        return _RUNS_AFTER_CHANGE + min(context.pace >> 2, 15)
+        return _RUNS_AFTER_SUBSTITUTION + min(context.pace >> 2, 15)
     reach = (operation > SHIFT) + (operation > TURN)
     return _RUNS_AFTER_START + 4 * reach + min(max(context.pace - 12, 0) // 10, 3)
 
@@ -74,7 +74,7 @@ def run_table(context: Context, operation: int) -> int:
 @step
 def see_run(context: Context, operation: int, length: int, end: int) -> None:
     bits = bit_length(length)
-    first = _AFTER_CHANGE if operation < ADD_VOID else _AFTER_START
+    first = _AFTER_SUBSTITUTION if operation < ADD_VOID else _AFTER_START
     context.table = first + _RUN_CLASSES[min(bits, 12)]
     context.pace, context.copy_end = (5 * context.pace + 12 * bits + 4) >> 3, end
 

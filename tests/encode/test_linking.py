@@ -11,7 +11,7 @@ from dnacodecs.codecs import levels
 from dnacodecs.container.block import GAPS, MODELLED
 from dnacodecs.decode import history, sequential
 from dnacodecs.encode import decision, strategy
-from dnacodecs.rlz import sequence_cache
+from dnacodecs.rlz import search
 from rlz.populations import Pipe, descendant, joined, population, windows_in
 from samples import dna, fasta, fasta_records, fastq, genome, mutated, reverse_complement
 
@@ -209,18 +209,18 @@ def test_the_format_page_is_enough_to_decode_links(small_windows, tmp_path):
     assert wanted | {f"operation {n}" for n in range(11)} <= reference_decoder.seen
 
 
-def test_units_that_are_kept_whole_change_no_byte(tmp_path, monkeypatch):
+def test_targets_that_are_kept_whole_change_no_byte(tmp_path, monkeypatch):
     genomes = [[dna(270_000)]]
     for seed in range(6):
         genomes.append([mutated(genomes[seed // 2][0], 0.002, seed, indels=200)])
     for number, contigs in enumerate(genomes):
         turned = [reverse_complement(contigs[0])] if number % 2 else contigs
         (tmp_path / f"{number}.fa").write_bytes(fasta(turned))
-    keepers, consider = set(), sequence_cache.Keeper.consider
+    caches, consider = set(), search.SequenceCache.consider
     monkeypatch.setattr(
-        sequence_cache.Keeper, "consider", lambda k, *a: (keepers.add(k), consider(k, *a))
+        search.SequenceCache, "consider", lambda k, *a: (caches.add(k), consider(k, *a))
     )
     kept = dnacodecs.pack(tmp_path, io.BytesIO(), verify=True).getvalue()
-    assert (keepers.pop().shortcuts.starts >= 0).sum() >= 3
-    monkeypatch.setattr(sequence_cache, "_MOST_BYTES", 0)
+    assert (caches.pop().cached.starts >= 0).sum() >= 3
+    monkeypatch.setattr(search, "_MOST_BYTES", 0)
     assert dnacodecs.pack(tmp_path, io.BytesIO()).getvalue() == kept

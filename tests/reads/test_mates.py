@@ -77,7 +77,7 @@ SECONDS = {
 def test_each_file_comes_back_exactly(dnz, name):
     two = SECONDS[name]
     archive = pack(ONE, two, threads=3)
-    assert any(window.partner(0) for window, _ in windows_of(archive))
+    assert any(window.mate_block(0) for window, _ in windows_of(archive))
     assert pack(ONE, two, threads=1) == archive
     assert dnz("-d", stdin=archive)[1] == ONE + two
     assert dnz("unpack", "-c", "run.dnz", "run_2.fq")[1] == two
@@ -111,7 +111,7 @@ def test_mates_are_found_among_other_files_and_on_a_reference(tmp_path):
         archive = pack(*texts, reference=reference)
         assert dnacodecs.decompress(archive, reference=reference) == b"".join(texts)
         windows = [window for window, _ in windows_of(archive)]
-        followers = [b for w in windows for n, b in enumerate(w.blocks) if w.partner(n)]
+        followers = [b for w in windows for n, b in enumerate(w.blocks) if w.mate_block(n)]
         assert sum(block.records for block in followers) == 2 * len(RIGHT)
     (tmp_path / "more.fq.gz").write_bytes(gzip.compress(TWO, 1))
     (tmp_path / "copy.fa").write_bytes(fasta)
@@ -164,10 +164,10 @@ def test_the_format_pages_describe_pairs(level, monkeypatch):
 @pytest.mark.parametrize(
     "forge",
     [
-        lambda links, partner: links._replace(partners={0: partner._replace(back=999)}),
-        lambda links, partner: links._replace(partners={0: partner._replace(back=1)}),
-        lambda links, partner: links._replace(partners={0: partner._replace(check=bytes(4))}),
-        lambda links, partner: links._replace(partners={}),
+        lambda links, partner: links._replace(mate_blocks={0: partner._replace(back=999)}),
+        lambda links, partner: links._replace(mate_blocks={0: partner._replace(back=1)}),
+        lambda links, partner: links._replace(mate_blocks={0: partner._replace(check=bytes(4))}),
+        lambda links, partner: links._replace(mate_blocks={}),
         lambda links, partner: links._replace(streams={0: links.streams[0][:-1]}),
         lambda links, partner: links._replace(scope=Scope(0, NO_WINDOWS, None)),
     ],
@@ -175,7 +175,7 @@ def test_the_format_pages_describe_pairs(level, monkeypatch):
 )
 def test_a_forged_partner_or_source_is_refused(forge):
     *windows, last = (parts_of(*window) for window in windows_of(pack(ONE, TWO)))
-    last.linking = forge(last.linking, last.linking.partners[0])
+    last.linking = forge(last.linking, last.linking.mate_blocks[0])
     forged = member_of([parts.chunk() for parts in [*windows, last]])
     with pytest.raises(dnacodecs.CorruptError):
         dnacodecs.decompress(forged)

@@ -19,10 +19,10 @@ from dnacodecs.formats import cutter
 from dnacodecs.formats.split import Split
 from dnacodecs.kernels.varint import varint
 from dnacodecs.reads import overlaps
+from dnacodecs.reads.cigar import Reads
 from dnacodecs.reads.columns import COLUMNS
-from dnacodecs.reads.draft import Draft
-from dnacodecs.reads.overlaps import Sketch
-from dnacodecs.reads.strands import Reads
+from dnacodecs.reads.consensus import DraftConsensus
+from dnacodecs.reads.overlaps import OverlapSketch
 from dnacodecs.threads import spool
 from faults import forging
 
@@ -214,9 +214,11 @@ def test_damage_is_refused_and_spares_what_it_can(dnz, monkeypatch, target, tmp_
 @pytest.fixture
 def drafted(monkeypatch):
     """The blocks that drafts are given, with the sketch in use from the second block on."""
-    blocks, add = [], Draft.add
+    blocks, add = [], DraftConsensus.add
     monkeypatch.setattr(on_consensus, "_FEW_BASES", 0)
-    monkeypatch.setattr(Draft, "add", lambda draft, reads: blocks.append(add(draft, reads)))
+    monkeypatch.setattr(
+        DraftConsensus, "add", lambda draft, reads: blocks.append(add(draft, reads))
+    )
     return blocks
 
 
@@ -232,13 +234,13 @@ def test_reads_that_overlap_only_later_lose_nothing(later, drafted, monkeypatch)
     apart = samples.genome(600_000, 1).reshape(-1, 100 if later is READS else 1500)
     text = samples.fastq([*apart, *later])
     archive = dnacodecs.compress(text)
-    monkeypatch.setattr(Sketch, "shows_overlaps", lambda sketch, is_final: True)
+    monkeypatch.setattr(OverlapSketch, "shows_overlaps", lambda sketch, is_final: True)
     assert is_placed(archive) and archive == dnacodecs.compress(text)
 
 
 def test_a_sketch_stays_small_and_still_sees_overlaps(monkeypatch):
     monkeypatch.setattr(overlaps, "_MOST_KEYS", 1000)
-    sketch, draw = Sketch(is_long=False), np.random.default_rng(2)
+    sketch, draw = OverlapSketch(is_long=False), np.random.default_rng(2)
     blocks = [Reads(draw.integers(0, 256, 26_000, np.uint8), np.full(1000, 100)) for _ in range(40)]
     for reads in blocks:
         sketch.add(reads)

@@ -5,11 +5,11 @@ import read_samples as samples
 from dnacodecs.codecs.contract import Job
 from dnacodecs.errors import CorruptError, UnsupportedError
 from dnacodecs.kernels.packing import pack, unpack
-from dnacodecs.reads.decoder import Placements
-from dnacodecs.reads.draft import Draft
-from dnacodecs.reads.encoder import Placer, assemble
+from dnacodecs.reads.cigar import Reads
+from dnacodecs.reads.consensus import DraftConsensus
+from dnacodecs.reads.decoder import ReadAlignments
+from dnacodecs.reads.encoder import ReadEncoder, assemble
 from dnacodecs.reads.mapper import are_long
-from dnacodecs.reads.strands import Reads
 from reference_decoder import placements as plain
 from reference_decoder.fields import Fields, Rejected
 
@@ -26,26 +26,26 @@ def block(reads):
 
 
 def place(reads, source=GENOME, level=3, mates=None):
-    placer = Placer(pack(source), len(source), are_long(block(reads)), level, MEMORY, Job())
+    placer = ReadEncoder(pack(source), len(source), are_long(block(reads)), level, MEMORY, Job())
     return placer.place(block(reads), mates)
 
 
-def decoded(stream, leftover, reads, source=GENOME, mates=None):
+def decoded(stream, unaligned, reads, source=GENOME, mates=None):
     counts = block(reads).counts
-    packed = Placements(stream, counts, len(source), mates).bases(
-        pack(source), leftover, 0, 0, len(reads)
+    packed = ReadAlignments(stream, counts, len(source), mates).bases(
+        pack(source), unaligned, 0, 0, len(reads)
     )
     return unpack(packed, 0, int(counts.sum())).tobytes()
 
 
 def plainly(stream, placed, reads, source=GENOME, partner=None):
-    leftover = Fields(unpack(placed.leftover, 0, placed.leftover_count).tobytes())
-    return plain.decode(stream, source.tobytes(), list(map(len, reads)), leftover, partner)
+    unaligned = Fields(unpack(placed.unaligned, 0, placed.unaligned_count).tobytes())
+    return plain.decode(stream, source.tobytes(), list(map(len, reads)), unaligned, partner)
 
 
 def consensus(reads, level=3, memory=MEMORY):
     blocks = [block(reads[at : at + 500]) for at in range(0, len(reads), 500)]
-    draft = Draft(level, memory)
+    draft = DraftConsensus(level, memory)
     for reads_of_block in blocks:
         draft.add(reads_of_block)
     packed, size = assemble(
@@ -80,30 +80,30 @@ SETS = {
 def test_both_decoders_give_the_reads_back(name, level):
     reads = SETS[name]
     placed = place(reads, level=level)
-    assert decoded(placed.stream, placed.leftover, reads) == joined(reads).tobytes()
+    assert decoded(placed.stream, placed.unaligned, reads) == joined(reads).tobytes()
     assert plainly(placed.stream, placed, reads)[0] == joined(reads).tobytes()
-    assert placed.leftover_count <= len(joined(reads)) // 8
+    assert placed.unaligned_count <= len(joined(reads)) // 8
 
 
 @pytest.mark.parametrize("size", [0, 1, 15, 40])
 def test_a_tiny_source_serves(size):
     reads, source = SETS["awkward"], GENOME[:size]
     placed = place(reads, source)
-    assert decoded(placed.stream, placed.leftover, reads, source) == joined(reads).tobytes()
+    assert decoded(placed.stream, placed.unaligned, reads, source) == joined(reads).tobytes()
 
 
 def test_a_mate_costs_less_than_its_partner():
     source = samples.genome(1_000_000)
     left, right = samples.pairs(source, 400)
     first = place(left[:390], source)
-    second = place(right, source, mates=first.anchors)
+    second = place(right, source, mates=first.loci)
     assert len(second.stream) < 0.65 * len(first.stream)
     expected = joined(right).tobytes()
-    assert decoded(second.stream, second.leftover, right, source, first.anchors) == expected
-    anchors = plainly(first.stream, first, left[:390], source)[1]
-    assert plainly(second.stream, second, right, source, anchors)[0] == expected
+    assert decoded(second.stream, second.unaligned, right, source, first.loci) == expected
+    loci = plainly(first.stream, first, left[:390], source)[1]
+    assert plainly(second.stream, second, right, source, loci)[0] == expected
     with pytest.raises(CorruptError, match="partner"):
-        decoded(second.stream, second.leftover, right, source)
+        decoded(second.stream, second.unaligned, right, source)
     mixed = place([read for pair in zip(left, right, strict=True) for read in pair], source)
     assert len(mixed.stream) < 1.1 * (len(first.stream) + len(second.stream))
 
@@ -112,14 +112,14 @@ def test_a_mate_costs_less_than_its_partner():
 def test_a_read_needs_only_its_own_ranges(level):
     reads = SETS["awkward"]
     placed = place(reads, level=level)
-    parsed = Placements(placed.stream, block(reads).counts, len(GENOME))
+    parsed = ReadAlignments(placed.stream, block(reads).counts, len(GENOME))
     for number, read in enumerate(reads):
         source, (starts, stops) = samples.genome(len(GENOME), 5), parsed.needs(number, number + 1)
         for start, stop in zip(starts, stops, strict=True):
             source[start:stop] = GENOME[start:stop]
         assert parsed.is_modelled or (stops - starts).sum() <= len(read) + 16
-        leftover = pack(unpack(placed.leftover, *parsed.leftover_range(number, number + 1)))
-        packed = parsed.bases(pack(source), leftover, 0, number, number + 1)
+        unaligned = pack(unpack(placed.unaligned, *parsed.unaligned_range(number, number + 1)))
+        packed = parsed.bases(pack(source), unaligned, 0, number, number + 1)
         start = parsed.bounds[number] - parsed.bounds[parsed.first_built(number)]
         assert np.array_equal(unpack(packed, start, start + len(read)), read)
 
@@ -130,7 +130,7 @@ def test_short_reads_are_assembled_and_corrected():
     assert 0.97 * len(GENOME) < len(made) < 1.3 * len(GENOME)
     exact = [GENOME[at : at + 100] for at in range(0, len(GENOME), 100)]
     placed = place(exact, made)
-    assert len(placed.stream) + placed.leftover_count // 4 < 3 * len(exact)
+    assert len(placed.stream) + placed.unaligned_count // 4 < 3 * len(exact)
 
 
 def test_long_reads_are_corrected_with_their_gaps():
@@ -138,7 +138,7 @@ def test_long_reads_are_corrected_with_their_gaps():
     made = consensus(reads, level=6)
     placed, ideal = place(reads, made), place(reads)
     assert len(made) < 1.3 * len(GENOME)
-    assert len(placed.stream) + placed.leftover_count // 4 < 1.2 * len(ideal.stream)
+    assert len(placed.stream) + placed.unaligned_count // 4 < 1.2 * len(ideal.stream)
 
 
 def test_a_draft_keeps_within_its_memory():
@@ -156,9 +156,9 @@ def test_a_forged_stream_is_refused_or_read_as_the_format_says(level):
         forged[rng.integers(len(forged))] ^= 1 << rng.integers(8)
         forged = bytes(forged[: rng.integers(len(forged))] if attempt % 10 == 0 else forged)
         try:
-            bases = decoded(forged, placed.leftover, reads)
-            parsed = Placements(forged, block(reads).counts, len(GENOME))
-            if parsed.leftover_range(0, len(reads))[1] > placed.leftover_count:
+            bases = decoded(forged, placed.unaligned, reads)
+            parsed = ReadAlignments(forged, block(reads).counts, len(GENOME))
+            if parsed.unaligned_range(0, len(reads))[1] > placed.unaligned_count:
                 continue  # The container knows their count, and refuses this.
         except (CorruptError, UnsupportedError):
             bases, refused = None, refused + 1

@@ -35,15 +35,15 @@ class Past:
     blocks: list
     bases: bytes
     links: Links | None
-    #: The codes of each unit, and the chain of copies behind each code.
-    units: list = field(default_factory=list)
+    #: The codes of each target, and the chain of copies behind each code.
+    targets: list = field(default_factory=list)
 
 
 def has_bases(block):
     return block.residues > 0 and not {streams.RESIDUES, streams.TEXT} & set(block.streams)
 
 
-def is_unit(block):
+def is_target(block):
     return has_bases(block) and block.syntax != 2
 
 
@@ -60,7 +60,7 @@ def read_head(head, blocks):
         if size:
             reject_if(not has_bases(block) or coded > block.residues, "links of a block")
         else:
-            reject_if(is_unit(block) or coded != block.bases, "a block without links")
+            reject_if(is_target(block) or coded != block.bases, "a block without links")
         links.coded.append(coded)
         links.sizes.append(size)
     for block in blocks:
@@ -82,7 +82,7 @@ def holes(block):
     return found + [False] * (block.residues - len(found))
 
 
-def plain_unit(block, bases):
+def plain_target(block, bases):
     left = iter(bases)
     return bytes(0 if is_hole else next(left) for is_hole in holes(block)), [0] * block.residues
 
@@ -90,15 +90,15 @@ def plain_unit(block, bases):
 class Scope:
     def __init__(self, past, links, reference):
         """`reference` is the residues of the reference, joined."""
-        self.space, self.depths, self.pool = bytearray(), [], bytearray()
+        self.dictionary, self.depths, self.literals = bytearray(), [], bytearray()
         if links.reference:
             seen.add("reference")
             codes = (reference or b"").translate(CODES)
             quads = [codes[at : at + 4] for at in range(0, len(codes), 4)]
             packed = bytes(sum(code << 2 * at for at, code in enumerate(quad)) for quad in quads)
             reject_if((len(codes), xxhash.xxh3_128_digest(packed)) != links.reference, "reference")
-            self.add_unit(codes, [0] * len(codes))
-            self.add_to_pool(codes)
+            self.add_target(codes, [0] * len(codes))
+            self.add_to_literals(codes)
         reject_if(links.back > len(past), "the scope starts before the archive")
         found = bytes(4)
         for number, window in enumerate(past[len(past) - links.back :]):
@@ -112,20 +112,20 @@ class Scope:
     def add_window(self, window):
         seen.add("linked window in scope" if window.links else "plain window in scope")
         if window.links and all(block.syntax != 2 for block in window.blocks):
-            self.add_to_pool(window.bases)
+            self.add_to_literals(window.bases)
         elif window.links or window.codec == b"twobit":
             return
-        for codes, depths in window.units:
-            self.add_unit(codes, depths)
+        for codes, depths in window.targets:
+            self.add_target(codes, depths)
             if not window.links:
-                self.add_to_pool(codes)
+                self.add_to_literals(codes)
 
-    def add_unit(self, codes, depths):
-        self.space += codes
+    def add_target(self, codes, depths):
+        self.dictionary += codes
         self.depths += depths
 
-    def add_to_pool(self, codes):
-        self.pool += bytes(-len(self.pool) % 4096) + codes
+    def add_to_literals(self, codes):
+        self.literals += bytes(-len(self.literals) % 4096) + codes
 
 
 def read_tables(data):
@@ -137,8 +137,8 @@ def read_tables(data):
 class Tokens:
     def __init__(self, data, tables):
         self.fields, self.tables = Fields(data), tables
-        self.pieces, self.changes = self.fields.varint(), self.fields.varint()
-        reject_if(self.pieces + self.changes > 8 * len(data), "too many pieces")
+        self.phrases, self.substitutions = self.fields.varint(), self.fields.varint()
+        reject_if(self.phrases + self.substitutions > 8 * len(data), "too many phrases")
         self.x = self.fields.integer(4)
 
     def refill(self):
@@ -188,47 +188,55 @@ def start_copy(tokens, op, slots, p, copy_end):
     slots.insert(0, (source - strand * p, strand))
 
 
-def read_unit(scope, block, data, tables, coded):
-    """Add a unit to the scope, and return its codes and their depths."""
-    space, depths, tokens, coded = scope.space, scope.depths, Tokens(data, tables), Fields(coded)
-    start = copy_end = len(space)
+def read_target(scope, block, data, tables, coded):
+    """Add a target to the scope, and return its codes and their depths."""
+    dictionary, depths, tokens, coded = (
+        scope.dictionary,
+        scope.depths,
+        Tokens(data, tables),
+        Fields(coded),
+    )
+    start = copy_end = len(dictionary)
     end, table, pace, slots, first = start + block.residues, 0, 32, [(-start, 1)] * 32, None
 
-    def copy(count, change=0):
-        reject_if(len(space) + count > end, "a piece passes the end of its unit")
+    def copy(count, substitution=0):
+        reject_if(len(dictionary) + count > end, "a phrase passes the end of its target")
         anchor, strand = slots[0]
-        for p in range(len(space), len(space) + count):
+        for p in range(len(dictionary), len(dictionary) + count):
             source = anchor + strand * p
             reject_if(not 0 <= source < first or depths[source] == 255, "source of a copy")
-            space.append(space[source] ^ (3 if strand < 0 else 0) ^ change)
+            dictionary.append(dictionary[source] ^ (3 if strand < 0 else 0) ^ substitution)
             depths.append(depths[source] + 1)
 
-    while len(space) < end:
+    while len(dictionary) < end:
         op = tokens.symbol(table)
         reject_if(op > 10, "operation")
         seen.add(f"operation {op}")
         if op in (0, 4):
             size = tokens.number(44 if op else 43) + 1
-            reject_if(len(space) + size > end, "a piece passes the end of its unit")
-            scope.add_unit(bytes(size) if op else coded.take(size), [0] * size)
-            tokens.pieces, table, first = tokens.pieces - 1, 0, None
+            reject_if(len(dictionary) + size > end, "a phrase passes the end of its target")
+            scope.add_target(bytes(size) if op else coded.take(size), [0] * size)
+            tokens.phrases, table, first = tokens.phrases - 1, 0, None
             continue
         if op <= 3:
-            reject_if(first is None, "a change outside a copy")
+            reject_if(first is None, "a substitution outside a copy")
             copy(1, op)
-            tokens.changes, run = tokens.changes - 1, tokens.number(15 + min(pace >> 2, 15))
+            tokens.substitutions, run = (
+                tokens.substitutions - 1,
+                tokens.number(15 + min(pace >> 2, 15)),
+            )
         else:
-            first, tokens.pieces = len(space), tokens.pieces - 1
+            first, tokens.phrases = len(dictionary), tokens.phrases - 1
             start_copy(tokens, op, slots, first, copy_end)
             run = tokens.number(31 + 4 * ((op > 6) + (op > 8)) + min(max(pace - 12, 0) // 10, 3))
         copy(run)
-        reject_if(len(space) == first, "an empty copy")
-        copy_end, b = len(space), run.bit_length()
+        reject_if(len(dictionary) == first, "an empty copy")
+        copy_end, b = len(dictionary), run.bit_length()
         table = (1 if op <= 3 else 8) + RUN_CLASSES[min(b, 12)]
         pace = (5 * pace + 12 * b + 4) >> 3
-    reject_if(tokens.x != 65536 or tokens.pieces or tokens.changes, "end of the links")
+    reject_if(tokens.x != 65536 or tokens.phrases or tokens.substitutions, "end of the links")
     coded.finish()
-    return bytes(space[start:]), depths[start:]
+    return bytes(dictionary[start:]), depths[start:]
 
 
 def find_partners(window, past):
@@ -248,29 +256,29 @@ def placed_reads(scope, block, data, leftover):
     is_hole, leftover = iter(holes(block)), Fields(leftover)
     counts = [sum(not next(is_hole) for _ in range(length)) for length in lengths]
     mates = block.partner and block.partner.anchors
-    bases, block.anchors = placements.decode(data, scope.pool, counts, leftover, mates)
+    bases, block.anchors = placements.decode(data, scope.literals, counts, leftover, mates)
     leftover.finish()
     return bases
 
 
 def block_bases(window, past, reference):
-    """Yield the bases of each block of a window, and note its units."""
+    """Yield the bases of each block of a window, and note its targets."""
     links, coded = window.links, Fields(window.bases)
     if links is None:
         for block in window.blocks:
             yield (bases := coded.take(block.bases))
-            if is_unit(block):
-                window.units.append(plain_unit(block, bases))
+            if is_target(block):
+                window.targets.append(plain_target(block, bases))
         return
     scope = Scope(past, links, reference)
     find_partners(window, past)
-    tables = read_tables(links.tables) if any(map(is_unit, window.blocks)) else None
+    tables = read_tables(links.tables) if any(map(is_target, window.blocks)) else None
     for block, count, data in zip(window.blocks, links.coded, links.streams, strict=True):
         own = coded.take(count)
-        if is_unit(block):
-            reject_if(any(other.syntax == 2 for other in window.blocks), "a unit among reads")
-            window.units.append(read_unit(scope, block, data, tables, own))
-            pairs = zip(window.units[-1][0], holes(block), strict=True)
+        if is_target(block):
+            reject_if(any(other.syntax == 2 for other in window.blocks), "a target among reads")
+            window.targets.append(read_target(scope, block, data, tables, own))
+            pairs = zip(window.targets[-1][0], holes(block), strict=True)
             own = bytes(code for code, is_hole in pairs if not is_hole)
         elif data:
             own = placed_reads(scope, block, data, own)

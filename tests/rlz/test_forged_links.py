@@ -9,9 +9,8 @@ import dnacodecs
 from dnacodecs import CorruptError
 from dnacodecs.container.links import NO_WINDOWS, Scope
 from dnacodecs.container.window import Linking
-from dnacodecs.rlz.phrase_table import Shelves
-from dnacodecs.rlz.table import COPY, NOVEL, REVERSED
-from dnacodecs.rlz.token_writer import write_units
+from dnacodecs.rlz.phrase_table import COPY, LITERAL, REVERSED, TableBuilder
+from dnacodecs.rlz.token_writer import write_targets
 from faults.forging import flipped, member_of, parts_of, windows_of
 from rlz.populations import descendant, joined, population
 from samples import dna, fasta
@@ -19,21 +18,21 @@ from samples import dna, fasta
 SIZE = 10
 
 
-def archive_of(pieces):
-    """Ten novel bases, and then pieces of ten that claim to be the same."""
-    count = len(pieces) + 1
+def archive_of(phrases):
+    """Ten literal bases, and then phrases of ten that claim to be the same."""
+    count = len(phrases) + 1
     [whole] = windows_of(dnacodecs.compress(fasta([dna(SIZE) * count]), 1))
-    [novel] = windows_of(dnacodecs.compress(fasta([dna(SIZE)]), 1))
-    shelves = Shelves()
-    shelves.make_room(count, 0)
-    [unit], table = shelves.add_units([SIZE * count]), shelves.table
-    table.pieces.starts[: count + 1] = SIZE * np.arange(count + 1)
-    table.pieces.sources[:count] = [NOVEL, *(source << 2 | kind for source, kind in pieces)]
-    table.pieces.first_changes[: count + 1] = 0
-    table.first_pieces[unit], table.stop_pieces[unit] = 0, count
-    tables, [stream] = write_units(table, [unit])
+    [literal] = windows_of(dnacodecs.compress(fasta([dna(SIZE)]), 1))
+    builder = TableBuilder()
+    builder.make_room(count, 0)
+    [target], table = builder.add_targets([SIZE * count]), builder.table
+    table.phrases.starts[: count + 1] = SIZE * np.arange(count + 1)
+    table.phrases.sources[:count] = [LITERAL, *(source << 2 | kind for source, kind in phrases)]
+    table.phrases.first_substitutions[: count + 1] = 0
+    table.first_phrases[target], table.stop_phrases[target] = 0, count
+    tables, [stream] = write_targets(table, [target])
     parts = parts_of(*whole)
-    parts.payload = parts_of(*novel).payload
+    parts.payload = parts_of(*literal).payload
     parts.linking = Linking(Scope(0, NO_WINDOWS, None), [SIZE], {0: stream}, tables)
     return member_of([parts.chunk()])
 
@@ -52,12 +51,12 @@ def test_a_chain_may_have_255_copies_and_no_more():
 
 
 @pytest.mark.parametrize(
-    "pieces",
+    "phrases",
     [[(10, COPY)], [(1, COPY)], [(20, COPY), (10, COPY)], [(8, REVERSED)], [(10, REVERSED)]],
     ids=["itself", "overlapping", "a cycle", "before the start", "itself, reversed"],
 )
-def test_a_copy_reads_only_what_is_before_it(pieces):
-    assert_refused(archive_of(pieces), "copy what is not before it")
+def test_a_copy_reads_only_what_is_before_it(phrases):
+    assert_refused(archive_of(phrases), "copy what is not before it")
 
 
 @pytest.fixture(scope="module")

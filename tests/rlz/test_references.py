@@ -15,8 +15,8 @@ from dnacodecs import NoReferenceError, OptionError
 from dnacodecs.api import cluster
 from dnacodecs.decode import references
 from dnacodecs.encode import rlz_windows
-from dnacodecs.reads.encoder import Placer
-from dnacodecs.rlz.search import Finder
+from dnacodecs.reads.encoder import ReadEncoder
+from dnacodecs.rlz.search import Factorizer
 from faults.forging import flipped, member_of, parts_of, windows_of
 from rlz.populations import descendant
 from samples import dna, fasta, fastq, mutated
@@ -247,26 +247,28 @@ def test_a_worker_takes_a_whole_sample_if_it_sees_the_files(home, monkeypatch):
     assert "encode_bases" in executor.tasks and (home / "u.dnz").read_bytes() == local
 
 
-@pytest.mark.parametrize("step", ["find", "write_units"])
+@pytest.mark.parametrize("step", ["find", "write_targets"])
 def test_verify_catches_links_that_would_give_other_bases(home, monkeypatch, step):
     assert (
         dnacodecs.compress(TEXT, reference="ref.fa", verify=True)
         == (home / "s.fa.dnz").read_bytes()
     )
-    find, write_units = Finder.find, rlz_windows.write_units
+    find, write_targets = Factorizer.find, rlz_windows.write_targets
 
     def find_wrongly(self, *arguments):
         unit = find(self, *arguments)
-        self._shelves.table.pieces.changes[0] ^= 4
+        self._builder.table.phrases.substitutions[0] ^= 4
         return unit
 
     def write_wrongly(table, units):
-        table.pieces.changes[0] ^= 4
-        written = write_units(table, units)
-        table.pieces.changes[0] ^= 4
+        table.phrases.substitutions[0] ^= 4
+        written = write_targets(table, units)
+        table.phrases.substitutions[0] ^= 4
         return written
 
-    wrong = {"find": (Finder, find_wrongly), "write_units": (rlz_windows, write_wrongly)}[step]
+    wrong = {"find": (Factorizer, find_wrongly), "write_targets": (rlz_windows, write_wrongly)}[
+        step
+    ]
     monkeypatch.setattr(wrong[0], step, wrong[1])
     with pytest.raises(dnacodecs.PluginError, match="links decode to other bases"):
         dnacodecs.compress(TEXT, reference="ref.fa", verify=True)
@@ -275,15 +277,15 @@ def test_verify_catches_links_that_would_give_other_bases(home, monkeypatch, ste
 @pytest.mark.parametrize("level", [3, 6])
 def test_verify_catches_placements_that_would_give_other_bases(home, monkeypatch, level):
     reads = [mutated(CONTIGS[0][at : at + 100], 0.02, at) for at in range(0, 9000, 30)]
-    text, place = fastq([*reads, dna(100, 9)]), Placer.place
+    text, place = fastq([*reads, dna(100, 9)]), ReadEncoder.place
     blob = dnacodecs.compress(text, level, reference="ref.fa", verify=True)
     assert dnacodecs.decompress(blob, reference="ref.fa") == text
 
     def place_wrongly(*arguments):
         placed = place(*arguments)
-        placed.leftover[0] ^= 1
+        placed.unaligned[0] ^= 1
         return placed
 
-    monkeypatch.setattr(Placer, "place", place_wrongly)
+    monkeypatch.setattr(ReadEncoder, "place", place_wrongly)
     with pytest.raises(dnacodecs.PluginError, match="placements decode to other bases"):
         dnacodecs.compress(text, level, reference="ref.fa", verify=True)

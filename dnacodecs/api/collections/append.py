@@ -14,12 +14,11 @@ from dnacodecs.decode.sequential import LEAST_MEMORY
 from dnacodecs.errors import DnzError
 from dnacodecs.files.inputs import SourceFile
 from dnacodecs.files.sources import FileSource, Source
-from dnacodecs.rlz.reference import Lookup
-from dnacodecs.rlz.scopes import feeds_space, first_in_scope, pool_bytes
+from dnacodecs.rlz.scopes import Lookup, feeds_dictionary, first_in_scope, literals_bytes
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
-    from dnacodecs.rlz.dictionary import Space
+    from dnacodecs.rlz.dictionary import Dictionary
 
 _END_SIZE = 1 << 12
 #: Earlier sequence may take one part in so many of the memory. The rest is for the index.
@@ -44,7 +43,7 @@ class Earlier:
             raise DnzError("the collection was changed meanwhile, so nothing was added: try again")
         return self._end
 
-    def space(self, has_reference: bool) -> Space | None:
+    def space(self, has_reference: bool) -> Dictionary | None:
         """The loaded space that new files may copy from, unless they are to start their own."""
         if self.contents is None:
             return None
@@ -52,7 +51,7 @@ class Earlier:
 
         windows, file = self.contents.store.windows, SourceFile(self.contents.store.source)
         first, reference = self._scope(windows)
-        if reference is None and (has_reference or not any(map(feeds_space, windows[first:]))):
+        if reference is None and (has_reference or not any(map(feeds_dictionary, windows[first:]))):
             return None
         with contextlib.closing(History(self._run, file.read_at)) as history:
             history.windows = windows
@@ -70,12 +69,14 @@ class Earlier:
         reference = links.scope.reference if links else None
         room = max(self._run.memory, LEAST_MEMORY) - (reference.size // 4 if reference else 0)
         first, taken = len(windows), 0
-        while first and _MEMORY_PARTS * (taken := taken + pool_bytes(windows[first - 1])) <= room:
+        while (
+            first and _MEMORY_PARTS * (taken := taken + literals_bytes(windows[first - 1])) <= room
+        ):
             first -= 1
         if not linked:
             return first, None
         start = first_in_scope(windows, linked[-1])
-        if start >= first and feeds_space(windows[linked[-1]]):
+        if start >= first and feeds_dictionary(windows[linked[-1]]):
             return start, reference
         return max(first, linked[-1] + 1), reference
 

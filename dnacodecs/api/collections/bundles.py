@@ -21,7 +21,7 @@ from dnacodecs.files.inputs import SourceFile, open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import wrapper_ahead
 from dnacodecs.files.notices import Remark, listening, remark
-from dnacodecs.rlz.reference import Reference
+from dnacodecs.rlz.scopes import Reference
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:

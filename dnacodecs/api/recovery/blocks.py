@@ -25,7 +25,7 @@ from dnacodecs.formats.join import StoredBlock
 from dnacodecs.formats.records import find_starts
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.rlz.reference import Lookup
+from dnacodecs.rlz.scopes import Lookup
 from dnacodecs.threads.run import Run
 
 _WINDOWS_KEPT = 3

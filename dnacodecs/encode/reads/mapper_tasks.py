@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from dnacodecs.container.block import Block
-from dnacodecs.container.links import Partner
+from dnacodecs.container.links import MateBlock
 from dnacodecs.encode.reads.mates import Awaited
 from dnacodecs.encode.reads.windows import Entry
 from dnacodecs.errors import PluginError
 from dnacodecs.formats.split import Split
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64
-from dnacodecs.reads.encoder import QUICK_BASES, Placed, Placer
-from dnacodecs.reads.strands import Reads
+from dnacodecs.reads.cigar import Reads
+from dnacodecs.reads.encoder import QUICK_BASES, EncodedReads, ReadEncoder
 from dnacodecs.threads.pool import Task
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Kept
@@ -28,7 +28,7 @@ class Held(NamedTuple):
     stored: Kept[dict[int, bytes]]
     #: With no counts, its bases cannot be told apart into reads.
     reads: Kept[Reads]
-    partner: Partner | None
+    partner: MateBlock | None
     #: The partner's record, and its own if a later block has its mates.
     follows: Awaited | None
     awaited: Awaited | None
@@ -39,11 +39,11 @@ class Held(NamedTuple):
 
 
 class Placing:
-    def __init__(self, placer: Placer, run: Run, verify: bool) -> None:
+    def __init__(self, placer: ReadEncoder, run: Run, verify: bool) -> None:
         self._placer, self._run, self._verify = placer, run, verify
-        self._running: deque[tuple[Held, Task[Placed | None]]] = deque()
+        self._running: deque[tuple[Held, Task[EncodedReads | None]]] = deque()
 
-    def add(self, held: Held) -> Iterator[tuple[Held, Placed | None]]:
+    def add(self, held: Held) -> Iterator[tuple[Held, EncodedReads | None]]:
         """Start on a block, and give those that had to finish first."""
         running = self._running
         most = self._run.blocks_at_once(held.block.size, self._run.threads)
@@ -53,18 +53,18 @@ class Placing:
             yield self._next()
         running.append((held, self._run.submit(self._place, held)))
 
-    def finish(self) -> Iterator[tuple[Held, Placed | None]]:
+    def finish(self) -> Iterator[tuple[Held, EncodedReads | None]]:
         while self._running:
             yield self._next()
 
-    def _next(self) -> tuple[Held, Placed | None]:
+    def _next(self) -> tuple[Held, EncodedReads | None]:
         held, future = self._running.popleft()
         placed = future.result()
         if held.awaited:
-            held.awaited.set_anchors(placed.anchors if placed else None)
+            held.awaited.set_anchors(placed.loci if placed else None)
         return held, placed
 
-    def _place(self, held: Held) -> Placed | None:
+    def _place(self, held: Held) -> EncodedReads | None:
         self._run.check()
         reads = held.reads.get()
         if not len(reads.counts):
@@ -73,9 +73,9 @@ class Placing:
         placed = self._placer.place(reads, mates)
         if self._verify and not self._gives_back(placed, reads, mates):
             raise PluginError("a block's placements decode to other bases, and nothing was kept")
-        pays = 4 * len(placed.stream) + placed.leftover_count < held.block.bases
+        pays = 4 * len(placed.stream) + placed.unaligned_count < held.block.bases
         return placed if pays else None
 
-    def _gives_back(self, placed: Placed, reads: Reads, mates: I64 | None) -> bool:
+    def _gives_back(self, placed: EncodedReads, reads: Reads, mates: I64 | None) -> bool:
         is_long = reads.counts.sum().item() > QUICK_BASES
         return interruptible(self._placer.gives_back, placed, reads, mates, is_long=is_long)

@@ -13,23 +13,23 @@ from dnacodecs.encode.reads.mapper_tasks import Held, Placing
 from dnacodecs.encode.reads.windows import Closed, ReadWindows
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
-from dnacodecs.reads.draft import Draft
-from dnacodecs.reads.encoder import QUICK_BASES, Placed, Placer, assemble
-from dnacodecs.reads.strands import Reads
+from dnacodecs.reads.cigar import Reads
+from dnacodecs.reads.consensus import DraftConsensus
+from dnacodecs.reads.encoder import QUICK_BASES, EncodedReads, ReadEncoder, assemble
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
     from dnacodecs.encode.member import MadeChunk
-    from dnacodecs.reads.overlaps import Sketch
+    from dnacodecs.reads.overlaps import OverlapSketch
 
-_Outcome = tuple[Held, Placed | None]
+_Outcome = tuple[Held, EncodedReads | None]
 
 #: Fewer bases than this, in all or in a window, are left to the codec.
 _LEAST_BASES = 1 << 17
 # If the reads fit in one window, the codec alone may do better. It is tried too if they are few,
 # or shallow, or often without a place, or if runs of them come again in the same order.
 _FEW_BASES = 1 << 22
-_SURE_DEPTH, _SURE_LEFTOVER, _SURE_RERUNS = 5, 0.25, 0.1
+_SURE_DEPTH, _SURE_UNALIGNED, _SURE_RERUNS = 5, 0.25, 0.1
 #: A draft of so many bases is merged, and polished by so many, too soon to delay Ctrl-C.
 _QUICK_DRAFT, _QUICK_VOTES = 1 << 26, 1 << 28
 
@@ -41,8 +41,8 @@ class Assembly:
         self._method, self._run, self._memory, self._emit = method, run, memory, emit
         self._window = method.codec().window
         self._held: list[Held] = []
-        self._draft: Draft | None = None
-        self._sketch: Sketch | None = None
+        self._draft: DraftConsensus | None = None
+        self._sketch: OverlapSketch | None = None
         self._may_overlap = False
         self._bases = self._drafted = 0
 
@@ -52,7 +52,7 @@ class Assembly:
         self._run.report(held.block.size // 2)
         if min(self._bases, self._window) < _LEAST_BASES:
             return
-        draft = self._draft = self._draft or Draft(self._method.level, self._memory)
+        draft = self._draft = self._draft or DraftConsensus(self._method.level, self._memory)
         if not self._may_overlap and self._drafted and self._bases > _FEW_BASES:
             self._may_overlap = draft.is_worth(draft.size) or self._is_overlap_sketched(
                 draft, reads
@@ -63,18 +63,18 @@ class Assembly:
         _add(draft, reads)
         self._drafted += 1
 
-    def _is_overlap_sketched(self, draft: Draft, reads: Reads) -> bool:
+    def _is_overlap_sketched(self, draft: DraftConsensus, reads: Reads) -> bool:
         """The draft waits until the reads overlap. They are all kept, so it can catch up then."""
         if self._sketch is None:
-            from dnacodecs.reads.overlaps import Sketch
+            from dnacodecs.reads.overlaps import OverlapSketch
 
-            self._sketch = Sketch(draft.is_long)
+            self._sketch = OverlapSketch(draft.is_long)
             for earlier in self._held[:-1]:
                 self._sketch.add(earlier.reads.get())
         self._sketch.add(reads)
         return self._sketch.shows_overlaps(is_final=False)
 
-    def _catch_up(self, draft: Draft, blocks: int) -> None:
+    def _catch_up(self, draft: DraftConsensus, blocks: int) -> None:
         self._sketch = None
         for held in self._held[self._drafted : blocks]:
             _add(draft, held.reads.get())
@@ -98,7 +98,7 @@ class Assembly:
             self._write(self._emit, self._reported((held, None) for held in self._held))
             return
         outcomes = self._reported(
-            self._placed(Placer(packed, size, draft.is_long, level, memory // 2, job))
+            self._placed(ReadEncoder(packed, size, draft.is_long, level, memory // 2, job))
         )
         if self._bases <= self._window:
             listed = list(outcomes)
@@ -108,7 +108,7 @@ class Assembly:
             outcomes = iter(listed)
         self._write(self._emit, outcomes, (packed, size))
 
-    def _placed(self, placer: Placer) -> Iterator[_Outcome]:
+    def _placed(self, placer: ReadEncoder) -> Iterator[_Outcome]:
         placing = Placing(placer, self._run, self._method.verify)
         for held in self._held:
             yield from placing.add(held)
@@ -120,11 +120,11 @@ class Assembly:
             yield held, placed
 
     def _is_surely_better(self, outcomes: list[_Outcome], size: int) -> bool:
-        leftover = sum(p.leftover_count if p else held.block.bases for held, p in outcomes)
-        if self._bases <= _FEW_BASES or leftover > _SURE_LEFTOVER * self._bases:
+        unaligned = sum(p.unaligned_count if p else held.block.bases for held, p in outcomes)
+        if self._bases <= _FEW_BASES or unaligned > _SURE_UNALIGNED * self._bases:
             return False
-        anchors = np.concatenate([placed.anchors for _, placed in outcomes if placed])
-        return self._bases - leftover >= _SURE_DEPTH * size and not _has_reruns(anchors)
+        anchors = np.concatenate([placed.loci for _, placed in outcomes if placed])
+        return self._bases - unaligned >= _SURE_DEPTH * size and not _has_reruns(anchors)
 
     def _write_smaller(self, outcomes: list[_Outcome], consensus: tuple[U8, int]) -> None:
         placed: list[Closed] = []
@@ -153,7 +153,7 @@ class Assembly:
         windows.flush()
 
 
-def _add(draft: Draft, reads: Reads) -> None:
+def _add(draft: DraftConsensus, reads: Reads) -> None:
     is_long = draft.size > _QUICK_DRAFT or reads.counts.sum().item() > QUICK_BASES
     interruptible(draft.add, reads, is_long=is_long)
 

@@ -10,9 +10,9 @@ from dnacodecs.container.links import ReferenceId
 from dnacodecs.encode.reads.mapper_tasks import Held, Placing
 from dnacodecs.encode.reads.windows import Closed, ReadWindows
 from dnacodecs.kernels import U8
-from dnacodecs.reads.encoder import Placed, Placer
+from dnacodecs.reads.cigar import Reads
+from dnacodecs.reads.encoder import EncodedReads, ReadEncoder
 from dnacodecs.reads.mapper import are_long
-from dnacodecs.reads.strands import Reads
 from dnacodecs.threads.run import Run
 
 
@@ -35,7 +35,7 @@ class Referring:
     def add(self, held: Held, reads: Reads) -> None:
         if self._placing is None:
             settings = are_long(reads), self._level, self._memory * 3 // 4
-            placer = Placer(self._packed, self._size, *settings, WindowJob(self._run, 0, 0))
+            placer = ReadEncoder(self._packed, self._size, *settings, WindowJob(self._run, 0, 0))
             self._placing = Placing(placer, self._run, self._verify)
         for outcome in self._placing.add(held):
             self._list(*outcome)
@@ -45,6 +45,6 @@ class Referring:
             self._list(*outcome)
         self._windows.flush()
 
-    def _list(self, held: Held, placed: Placed | None) -> None:
+    def _list(self, held: Held, placed: EncodedReads | None) -> None:
         self._windows.add(held.entry(), placed)
         self._run.report(held.block.size)

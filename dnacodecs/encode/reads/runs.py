@@ -10,7 +10,7 @@ import numpy as np
 
 from dnacodecs.codecs.levels import Method
 from dnacodecs.container.block import FIRST_MATES, NAMES, SECOND_MATES, Piece
-from dnacodecs.container.links import PARTNER_CHECK_SIZE, Partner, ReferenceId
+from dnacodecs.container.links import MATE_CHECK_SIZE, MateBlock, ReferenceId
 from dnacodecs.encode.reads.mapper_tasks import Held
 from dnacodecs.encode.reads.mates import Awaited
 from dnacodecs.encode.reads.on_consensus import Assembly
@@ -21,7 +21,7 @@ from dnacodecs.errors import CorruptError
 from dnacodecs.files.notices import Remark, remark
 from dnacodecs.formats.split import Split
 from dnacodecs.kernels import I64, U8
-from dnacodecs.reads.strands import Reads
+from dnacodecs.reads.cigar import Reads
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Kept, Spool
 
@@ -67,7 +67,7 @@ class Gatherer:
         part, counts, follows, awaited_as = prepared
         partner = awaited = None
         if follows:
-            partner = Partner(self._serial - follows.serial, follows.digest[:PARTNER_CHECK_SIZE])
+            partner = MateBlock(self._serial - follows.serial, follows.digest[:MATE_CHECK_SIZE])
         if awaited_as is not None and NAMES in part.stored and self._mates_spool.failure is None:
             awaited = self._awaited[awaited_as] = Awaited(part, self._serial, self._mates_spool)
         self._serial += 1

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from dnacodecs.codecs.levels import Method
 from dnacodecs.container.block import Block
-from dnacodecs.container.links import NO_WINDOWS, Partner, ReferenceId, Scope, scope_check
+from dnacodecs.container.links import NO_WINDOWS, MateBlock, ReferenceId, Scope, scope_check
 from dnacodecs.container.window import Linking, make_window
 from dnacodecs.encode.member import MadeChunk
 from dnacodecs.encode.windows import Listing, code_bases
@@ -16,19 +16,19 @@ from dnacodecs.formats.split import Split
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import append_packed, empty_packed
 from dnacodecs.kernels.words import copy_bases
-from dnacodecs.rlz.table import PAGE_BITS
+from dnacodecs.rlz.phrase_table import PAGE_BITS
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
-    from dnacodecs.reads.encoder import Placed
+    from dnacodecs.reads.encoder import EncodedReads
 
 
 class Entry(NamedTuple):
     """A block, and how it is tied to its mates."""
 
     part: Split
-    partner: Partner | None
-    is_awaited: bool
+    partner: MateBlock | None
+    has_first_mates: bool
 
 
 class Closed(NamedTuple):
@@ -47,8 +47,8 @@ class _Draft(Listing):
         self.leftovers: list[U8] = []
         self.coded: list[int] = []
         self.links: dict[int, bytes] = {}
-        self.partners: dict[int, Partner] = {}
-        self.is_awaited = False
+        self.partners: dict[int, MateBlock] = {}
+        self.has_first_mates = False
 
 
 class ReadWindows:
@@ -77,18 +77,18 @@ class ReadWindows:
             encode = functools.partial(self._encode, self._method, _Draft(), part, count, linking)
             self._emit(Closed([], count, True, 0, encode))
 
-    def add(self, entry: Entry, placed: Placed | None = None) -> None:
+    def add(self, entry: Entry, placed: EncodedReads | None = None) -> None:
         part, draft = entry.part, self._draft
-        count = placed.leftover_count if placed else part.block.bases
+        count = placed.unaligned_count if placed else part.block.bases
         if draft.blocks and not (
             draft.can_list(part.block) and sum(draft.coded) + count <= self._codec.window
         ):
             self.flush()
         draft, number = self._draft, len(self._draft.blocks)
         draft.list_block(part)
-        draft.leftovers.append(placed.leftover if placed else part.packed)
+        draft.leftovers.append(placed.unaligned if placed else part.packed)
         draft.coded.append(count)
-        draft.is_awaited |= entry.is_awaited
+        draft.has_first_mates |= entry.has_first_mates
         if placed:
             draft.links[number] = placed.stream
             draft.stream_bytes += len(placed.stream)
@@ -100,19 +100,19 @@ class ReadWindows:
         if not draft.blocks:
             return
         packed, bases, linking = empty_packed(sum(draft.coded)), 0, None
-        for leftover, count in zip(draft.leftovers, draft.coded, strict=True):
-            append_packed(packed, bases, leftover, count)
+        for unaligned, count in zip(draft.leftovers, draft.coded, strict=True):
+            append_packed(packed, bases, unaligned, count)
             bases += count
         draft.leftovers.clear()
         has_source = bool(self._scope.back or self._scope.reference)
-        if has_source or draft.partners or draft.is_awaited:
+        if has_source or draft.partners or draft.has_first_mates:
             scope = self._enter(draft.blocks, bases) if has_source else self._scope
             linking = Linking(
                 scope,
                 draft.coded,
                 draft.links,
-                partners=draft.partners,
-                is_awaited=draft.is_awaited,
+                mate_blocks=draft.partners,
+                has_first_mates=draft.has_first_mates,
             )
         method = self._method.for_reads()
         encode = functools.partial(self._encode, method, draft, packed, bases, linking)

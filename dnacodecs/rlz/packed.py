@@ -1,10 +1,11 @@
-"""XORs long ranges of packed bases a vector at a time, on either strand."""
+"""Copies packed bases: long ranges a vector at a time, and around the runs of other residues."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.kernels import U8, routine, step
+from dnacodecs.kernels import I32, U8, kernel, routine, step
+from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.primitives import Vector, lane_numbers, load, reinterpret, shuffle, store
 from dnacodecs.kernels.words import FORWARD, xor_range
 
@@ -28,17 +29,33 @@ def _other_strand(bases: Vector) -> Vector:
 
 
 @routine
-def xor_long(target: U8, start: int, stop: int, source: U8, origin: int, strand: int) -> None:
+def xor_long(out: U8, start: int, stop: int, source: U8, origin: int, strand: int) -> None:
     """As `xor_range`."""
     if stop - start >= _VECTOR_BASES + 32:
         head = -start & 31
-        xor_range(target, start, start + head, source, origin, strand)
+        xor_range(out, start, start + head, source, origin, strand)
         start, origin = start + head, origin + strand * head
         while stop - start >= _VECTOR_BASES:
             if strand == FORWARD:
                 bases = _bases_at(source, origin)
             else:
                 bases = _other_strand(_bases_at(source, origin - _VECTOR_BASES + 1))
-            store(target, start >> 2, load(target, start >> 2, 64) ^ bases)
+            store(out, start >> 2, load(out, start >> 2, 64) ^ bases)
             start, origin = start + _VECTOR_BASES, origin + strand * _VECTOR_BASES
-    xor_range(target, start, stop, source, origin, strand)
+    xor_range(out, start, stop, source, origin, strand)
+
+
+def with_holes(bases: U8, origin: int, size: int, hole_starts: I32, hole_stops: I32) -> U8:
+    """`size` residues, packed: an A in each hole, and elsewhere the bases from `origin` on."""
+    packed = empty_packed(size)
+    _spread(bases, origin, packed, size, hole_starts, hole_stops)
+    return packed
+
+
+@kernel
+def _spread(bases: U8, used: int, packed: U8, size: int, starts: I32, stops: I32) -> None:
+    at = 0
+    for hole in range(len(starts)):
+        xor_range(packed, at, starts[hole], bases, used, FORWARD)
+        at, used = stops[hole], used + starts[hole] - at
+    xor_range(packed, at, size, bases, used, FORWARD)

@@ -10,6 +10,7 @@ import numpy as np
 
 from dnacodecs.kernels import I64, Struct, kernel, routine, step
 from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.reads.cigar import PLACE, ROW, SPAN, START, STOP, Bases, Cigars, Reads, append_range
 from dnacodecs.reads.contigs import merge, tolerated
 from dnacodecs.reads.mapper import (
     DIRECTORY_BITS,
@@ -22,17 +23,6 @@ from dnacodecs.reads.mapper import (
     new_mapper,
 )
 from dnacodecs.reads.seeds import add_range, add_ranges, new_index
-from dnacodecs.reads.strands import (
-    PLACE,
-    ROW,
-    SPAN,
-    START,
-    STOP,
-    Bases,
-    Layout,
-    Reads,
-    append_range,
-)
 
 _LEAST_ROOM = 1 << 16
 _SHORTEST_CONTIG = 32
@@ -87,54 +77,54 @@ def _list_contigs(contigs: Contigs, bounds: I64) -> None:
 @step
 def _extends(mapper: Mapper, start: int, stop: int) -> bool:
     """Whether a short read, just mapped, has no place or goes past a contig's end."""
-    layout = mapper.aligner.layout
-    for row in range(0, ROW * layout.segments, ROW):
-        place = layout.rows[row + PLACE]
+    cigars = mapper.aligner.cigars
+    for row in range(0, ROW * cigars.segments, ROW):
+        place = cigars.rows[row + PLACE]
         low, high = limits_at(mapper.contigs, place)
-        if place - low < 4 and layout.rows[row + START] - start > place - low:
+        if place - low < 4 and cigars.rows[row + START] - start > place - low:
             return True
-        room = high - place - layout.rows[row + SPAN]
-        if room < 4 and stop - layout.rows[row + STOP] > room:
+        room = high - place - cigars.rows[row + SPAN]
+        if room < 4 and stop - cigars.rows[row + STOP] > room:
             return True
-    return layout.segments == 0
+    return cigars.segments == 0
 
 
 @step
-def _uncovered(layout: Layout, length: int) -> int:
-    for row in range(0, ROW * layout.segments, ROW):
-        length -= layout.rows[row + STOP] - layout.rows[row + START]
+def _uncovered(cigars: Cigars, length: int) -> int:
+    for row in range(0, ROW * cigars.segments, ROW):
+        length -= cigars.rows[row + STOP] - cigars.rows[row + START]
     return length
 
 
 @step
-def _differs(layout: Layout, length: int) -> bool:
+def _differs(cigars: Cigars, length: int) -> bool:
     """Whether it has errors, or is from another copy of a repeat. Polishing will tell which."""
-    return _uncovered(layout, length) >= _NEW_SHORT or layout.edit_count > tolerated(length)
+    return _uncovered(cigars, length) >= _NEW_SHORT or cigars.edit_count > tolerated(length)
 
 
 @step
 def _is_isoform(mapper: Mapper, length: int) -> bool:
     """Whether a long read may be a whole molecule that shares only parts with the others."""
-    layout, inner_ends = mapper.aligner.layout, 0
-    for row in range(0, ROW * layout.segments, ROW):
-        place = layout.rows[row + PLACE]
+    cigars, inner_ends = mapper.aligner.cigars, 0
+    for row in range(0, ROW * cigars.segments, ROW):
+        place = cigars.rows[row + PLACE]
         low, high = limits_at(mapper.contigs, place)
-        room = high - place - layout.rows[row + SPAN]
+        room = high - place - cigars.rows[row + SPAN]
         inner_ends += (row > 0 and place - low > _NEW_LONG) + (
-            row + ROW < ROW * layout.segments and room > _NEW_LONG
+            row + ROW < ROW * cigars.segments and room > _NEW_LONG
         )
     return (
-        length < _LONGEST_ISOFORM and inner_ends > 0 and _uncovered(layout, length) >= _NEW_ISOFORM
+        length < _LONGEST_ISOFORM and inner_ends > 0 and _uncovered(cigars, length) >= _NEW_ISOFORM
     )
 
 
 @step
 def _add_gaps(mapper: Mapper, start: int, stop: int) -> None:
-    layout = mapper.aligner.layout
-    for row in range(0, ROW * layout.segments, ROW):
-        if layout.rows[row + START] - start >= _NEW_LONG:
-            _add_contig(mapper, start, layout.rows[row + START])
-        start = layout.rows[row + STOP]
+    cigars = mapper.aligner.cigars
+    for row in range(0, ROW * cigars.segments, ROW):
+        if cigars.rows[row + START] - start >= _NEW_LONG:
+            _add_contig(mapper, start, cigars.rows[row + START])
+        start = cigars.rows[row + STOP]
     if stop - start >= _NEW_LONG:
         _add_contig(mapper, start, stop)
 
@@ -142,15 +132,15 @@ def _add_gaps(mapper: Mapper, start: int, stop: int) -> None:
 @kernel
 def _collect(mapper: Mapper, state: _Pass) -> bool:
     """Go on through a block's reads. False means that the next one might not fit."""
-    layout, bases = mapper.aligner.layout, mapper.contigs.bases
-    for read in range(state.read, len(layout.anchors)):
+    cigars, bases = mapper.aligner.cigars, mapper.contigs.bases
+    for read in range(state.read, len(cigars.loci)):
         start, stop, before = mapper.bounds[read], mapper.bounds[read + 1], bases.size
         if ((read >> 1) % _SAMPLING == 0) != state.is_sample or stop - start < _SHORTEST_CONTIG:
             continue
         if before + stop - start > state.capacity:
             state.read = read
             return False
-        layout.segments = layout.edit_count = 0
+        cigars.segments = cigars.edit_count = 0
         look_ahead(mapper, read + 1)
         map_read(mapper, read)
         if mapper.is_long:
@@ -162,13 +152,13 @@ def _collect(mapper: Mapper, state: _Pass) -> bool:
         elif _extends(mapper, start, stop):
             _add_contig(mapper, start, stop)
             state.new += stop - start
-        elif _differs(layout, stop - start):
+        elif _differs(cigars, stop - start):
             _add_contig(mapper, start, stop)
         state.seen += stop - start
     return True
 
 
-class Draft:
+class DraftConsensus:
     """Takes blocks of reads in turn. When its memory is used up it takes no more."""
 
     def __init__(self, level: int, memory: int) -> None:

@@ -1,4 +1,4 @@
-"""Packed bases on both strands, and reads laid out on them.
+"""Reads aligned to either strand of a source: positions and CIGARs, as segments and their edits.
 
 Place `p` is base `p` if it is not negative, and else the complement of base `-1 - p`. So places
 rise along either strand, and the other strand of `start:stop` is `-stop:-start`.
@@ -21,7 +21,7 @@ START, STOP, PLACE, SPAN, FIRST_EDIT, LAST_EDIT = range(6)
 ROW = 6
 # An edit is `position << 4 | kind << 2 | base`, where the position and the base are the read's.
 SUBSTITUTION, INSERTION, DELETION = range(3)
-#: The anchor of a read that has no segment.
+#: The locus of a read that has no segment.
 NOWHERE = 1 << 60
 
 
@@ -37,13 +37,13 @@ class Bases(Struct):
     size: int
 
 
-class Layout(Struct):
+class Cigars(Struct):
     """The segments of a block, in order, and their edits."""
 
     rows: I64
     edits: I64
     #: By read: where its first base would lie, going by its first segment.
-    anchors: I64
+    loci: I64
     segments: int = 0
     edit_count: int = 0
 
@@ -55,8 +55,8 @@ def bounds_of(counts: I64) -> I64:
     return bounds
 
 
-def rows_of(layout: Layout) -> I64:
-    return layout.rows[: ROW * layout.segments].reshape(-1, ROW)
+def rows_of(cigars: Cigars) -> I64:
+    return cigars.rows[: ROW * cigars.segments].reshape(-1, ROW)
 
 
 @step
@@ -85,18 +85,49 @@ def _word_at_edge(bases: Bases, place: int) -> int:
 
 
 @step
-def append_base(target: Bases, base: int) -> None:
+def append_base(out: Bases, base: int) -> None:
     """Add to bases whose array is still zero after them."""
-    target.packed[target.size >> 2] |= base << ((target.size & 3) << 1)
-    target.size += 1
+    out.packed[out.size >> 2] |= base << ((out.size & 3) << 1)
+    out.size += 1
 
 
 @step
-def append_range(target: Bases, source: Bases, place: int, count: int) -> None:
+def append_range(out: Bases, source: Bases, place: int, count: int) -> None:
     while count > 0:
-        taken, at = min(count, 28), target.size >> 2
-        word = first_bases(word_on(source, place), taken) << ((target.size & 3) << 1)
-        write_as(np.int64, target.packed, at, read_as(np.uint8, target.packed, at) | word)
-        target.size += taken
+        taken, at = min(count, 28), out.size >> 2
+        word = first_bases(word_on(source, place), taken) << ((out.size & 3) << 1)
+        write_as(np.int64, out.packed, at, read_as(np.uint8, out.packed, at) | word)
+        out.size += taken
         place += taken
         count -= taken
+
+
+# What the writer and the reader of a stream agree on (docs/format-placements.md).
+VERSION = 1
+# The flags of a stream.
+HAS_MATE, IS_MODELLED = 1, 2
+#: A number holds 34 bits, and a common place takes one of them for its strand.
+MOST_SOURCE = 1 << 33
+
+# The low three bits of a shape say how the place is given. FAR has two forms, and NEAR four.
+UNPLACED, COMMON, FAR, NEAR = 0, 1, 2, 4
+HAS_LEAD, STOPS_SHORT = 8, 16
+COUNT_SHIFT, MANY = 5, 7
+
+# An edit's symbol is `CODES * gap + code`. Three codes substitute, three insert, and one deletes.
+INSERTED, DELETED, CODES = 3, 6, 7
+LONG_GAP = 35
+
+
+@step
+def locus_for(mates: I64, loci: I64, read: int) -> int:
+    """Where a read is expected: by its mate, or else by the read before it."""
+    if read < len(mates):
+        return mates[read]
+    return loci[read - 1] if read else NOWHERE
+
+
+@step
+def likely_change(source: U8, place: int, first_place: int) -> int:
+    """An inserted base most often repeats the one before. This is that, XOR the one at `place`."""
+    return max(base_on(source, max(place - 1, first_place)) ^ base_on(source, place), 1)

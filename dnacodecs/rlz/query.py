@@ -9,13 +9,13 @@ from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.words import REVERSE, complement_range
 from dnacodecs.rlz.anchors import Anchors, anchors_of, first_anchor_from
-from dnacodecs.rlz.ranges import xor_long
+from dnacodecs.rlz.packed import xor_long
 from dnacodecs.rlz.seeds import next_seed
 
 #: The most residues that are aligned at once.
 MAX_SLICE = 1 << 18
 _PART, _SHORTEST_PART = 1 << 16, 1 << 8
-#: A hole that no copy covers is left out of the pool if it is this long.
+#: A hole that no copy covers is left out of the literals if it is this long.
 _LONG_HOLE = 12
 #: The least rank of the anchors that are sampled in a short part, and in a long one.
 _DENSE_RANK, _SPARSE_RANK, _LONG_PART = 2, 5, 512
@@ -30,7 +30,7 @@ class Strand(Struct):
     holes: U8
 
 
-class Target(Struct):
+class Query(Struct):
     size: int
     forward: Strand
     backward: Strand
@@ -45,7 +45,7 @@ class Target(Struct):
     starts_wave: U8
 
 
-def make_target(packed: U8, size: int, hole_starts: I32, hole_stops: I32, records: I32) -> Target:
+def make_query(packed: U8, size: int, hole_starts: I32, hole_stops: I32, records: I32) -> Query:
     masks = [empty_packed(size) if len(hole_starts) else np.empty(0, np.uint8) for _ in range(2)]
     forward, backward = Strand(packed, masks[0]), Strand(spare(len(packed)), masks[1])
     backward.packed[:] = 0
@@ -57,10 +57,10 @@ def make_target(packed: U8, size: int, hole_starts: I32, hole_stops: I32, record
     most = min(len(bounds), size // _SHORTEST_PART) + size // _PART + 3
     cuts, starts_wave = np.zeros(most, np.int64), np.ones(most, np.uint8)
     anchors = anchors_of(packed, size)
-    target = Target(size, forward, backward, anchors, bounds, long_holes, cuts, starts_wave)
-    slices = _plan(target, np.zeros(1 << _SEEN_BITS, np.int32))
-    target.cuts, target.starts_wave = cuts[: slices + 1], starts_wave[:slices]
-    return target
+    query = Query(size, forward, backward, anchors, bounds, long_holes, cuts, starts_wave)
+    slices = _plan(query, np.zeros(1 << _SEEN_BITS, np.int32))
+    query.cuts, query.starts_wave = cuts[: slices + 1], starts_wave[:slices]
+    return query
 
 
 @kernel
@@ -94,31 +94,31 @@ def _sample(wave: _Wave, anchors: Anchors, first: int, stop: int, remember: bool
 
 
 @step
-def _part_end(target: Target, record: int, start: int) -> tuple[int, int]:
+def _part_end(query: Query, record: int, start: int) -> tuple[int, int]:
     """Where the part from `start` ends, and the first record that starts there or later."""
-    while target.records[record] < min(start + _SHORTEST_PART, target.size):
+    while query.records[record] < min(start + _SHORTEST_PART, query.size):
         record += 1
-    return min(target.records[record], start + _PART), record
+    return min(query.records[record], start + _PART), record
 
 
 @kernel
-def _plan(target: Target, seen: I32) -> int:
+def _plan(query: Query, seen: I32) -> int:
     """Cut the slices, and give their number."""
-    wave, anchors = _Wave(seen), target.anchors
+    wave, anchors = _Wave(seen), query.anchors
     start = record = first = 0
     slices = 1
-    while start < target.size:
-        end, record = _part_end(target, record, start)
+    while start < query.size:
+        end, record = _part_end(query, record, start)
         stop = first_anchor_from(anchors, first, end)
         _sample(wave, anchors, first, stop, False)
         is_repeat = wave.repeated * _LOST_SHARE > wave.anchors + stop - first and start > 0
-        if is_repeat or end - target.cuts[slices - 1] > MAX_SLICE:
-            target.cuts[slices], target.starts_wave[slices] = start, is_repeat
+        if is_repeat or end - query.cuts[slices - 1] > MAX_SLICE:
+            query.cuts[slices], query.starts_wave[slices] = start, is_repeat
             slices += 1
         if is_repeat:
             wave.number, wave.anchors, wave.repeated = wave.number + 1, 0, 0
         _sample(wave, anchors, first, stop, True)
         wave.anchors += stop - first
         start, first = end, stop
-    target.cuts[slices] = target.size
+    query.cuts[slices] = query.size
     return slices

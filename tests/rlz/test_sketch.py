@@ -1,10 +1,10 @@
-"""The survey tells how much of a block repeats earlier records."""
+"""The sketch tells how much of a block repeats earlier records."""
 
 import numpy as np
 import pytest
 
 from dnacodecs.kernels.packing import pack
-from dnacodecs.rlz.sketch import SPACING, Survey, take_samples
+from dnacodecs.rlz.sketch import SPACING, RepeatSketch, take_samples
 from samples import dna, reverse_complement
 
 CODES = bytes.maketrans(b"ACGT", bytes(range(4)))
@@ -26,11 +26,11 @@ def test_samples_are_as_sparse_as_they_are_said_to_be():
     ids=["unrelated", "shifted", "other strand", "half"],
 )
 def test_a_later_record(second, share):
-    survey = Survey()
-    assert survey.repeated_share(samples_of(FIRST)) == 0
-    assert survey.repeated_share(samples_of(second)) == pytest.approx(share, abs=0.06)
+    sketch = RepeatSketch()
+    assert sketch.repeated_share(samples_of(FIRST)) == 0
+    assert sketch.repeated_share(samples_of(second)) == pytest.approx(share, abs=0.06)
 
 
 def test_a_record_counts_only_once_it_has_ended():
-    survey, blocks = Survey(), [samples_of(FIRST, starts) for starts in ([0], [], [], [0])]
-    assert [round(survey.repeated_share(block), 2) for block in blocks] == [0, 0, 0, 1]
+    sketch, blocks = RepeatSketch(), [samples_of(FIRST, starts) for starts in ([0], [], [], [0])]
+    assert [round(sketch.repeated_share(block), 2) for block in blocks] == [0, 0, 0, 1]
