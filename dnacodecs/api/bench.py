@@ -19,9 +19,9 @@ from dnacodecs.api.collections.names import Claims
 from dnacodecs.api.collections.pack import linking, write_files
 from dnacodecs.api.summary import summarise
 from dnacodecs.api.whole import compress, decompress
-from dnacodecs.api.wiring import open_writer
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.decode.contents import is_collection
+from dnacodecs.encode import open_writer
 from dnacodecs.errors import DnzError
 from dnacodecs.files.compressed import unwrapped
 from dnacodecs.files.inputs import open_input

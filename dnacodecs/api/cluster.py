@@ -8,8 +8,8 @@ import threading
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from dnacodecs.api.wiring import open_writer
 from dnacodecs.codecs.levels import Method
+from dnacodecs.encode import open_writer
 from dnacodecs.files import paths
 from dnacodecs.files.compressed import unwrapped
 from dnacodecs.files.inputs import open_input

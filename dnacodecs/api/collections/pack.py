@@ -20,10 +20,10 @@ from dnacodecs.api.collections.inputs import (
 from dnacodecs.api.collections.intake import Filler
 from dnacodecs.api.collections.names import Claims
 from dnacodecs.api.guard import Guard, check_names_kept
-from dnacodecs.api.wiring import open_writer
 from dnacodecs.codecs.levels import Method, choose_method
 from dnacodecs.container.file_table import TableWriter
 from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.encode import open_writer
 from dnacodecs.encode.writer import Writer
 from dnacodecs.errors import OptionError
 from dnacodecs.files import paths
