@@ -11,7 +11,7 @@ LARGE = 300 << 20
 
 
 @pytest.mark.parametrize(
-    ("threads", "budget", "at_once"), [(1, 99, 1), (2, 99, 2), (16, 99, 3), (64, 99, 9), (16, 1, 1)]
+    ("threads", "budget", "at_once"), [(2, 1, 1), (2, 99, 2), (16, 99, 3), (64, 99, 9), (16, 1, 1)]
 )
 def test_large_windows_are_searched_side_by_side_within_the_budget(threads, budget, at_once):
     with Run(threads, memory=budget * LARGE) as run:
