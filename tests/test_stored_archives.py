@@ -148,7 +148,7 @@ def features_of(window, body):
         )
         yield from (("link flag", bit) for bit in bits_of(flags))
     for number, block in enumerate(window.blocks):
-        yield from [("encoding", block.encoding), ("asides", block.has_asides)]
+        yield from [("encoding", block.encoding), ("asides", block.has_comments)]
         yield from [("state", block.entry), ("problem", block.problem)]
         for kind, stream in block.streams.items():
             yield from [("stream", kind), ("method", stream.method)]
@@ -156,7 +156,7 @@ def features_of(window, body):
                 first = window.part(body, (number, kind)).item(0)
                 yield "modelled", kind
                 yield kind, max(first, MAX_COLUMNS) if kind == kinds.NAMES else first
-        if block.syntax == kinds.FASTQ and window.is_linked(number):
+        if block.format.has_reads and window.is_linked(number):
             version, flags = window.part(body, (number, LINKS))[:2].tolist()
             yield "placements version", version
             yield from (("placements flag", bit) for bit in bits_of(flags))

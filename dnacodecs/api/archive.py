@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 import numpy as np
 
-from dnacodecs.container.block import FASTQ
 from dnacodecs.container.chunks import checksum
 from dnacodecs.decode import arrays
 from dnacodecs.decode.arrays import COMPLEMENTS
@@ -149,12 +148,12 @@ class Archive:
     def format(self) -> Literal["fasta", "fastq"]:
         """Like all that concerns records, this raises `NoRecordsError` for any other content."""
         with self._lock:
-            return "fastq" if self._catalog.syntax == FASTQ else "fasta"
+            return self._catalog.format.label  # type: ignore[return-value]
 
     @property
     def has_asides(self) -> bool:
         """Whether comments or filler, such as no-break spaces, were kept out of its records."""
-        return any(block.has_asides for block in self._store.blocks)
+        return any(block.has_comments for block in self._store.blocks)
 
     @remembered
     def names(self) -> list[str]:
@@ -263,7 +262,7 @@ class Archive:
     def fetch_qualities(self, name: Key, start: int = 0, stop: int | None = None) -> str:
         """Part of a FASTQ record's quality line."""
         with self._lock:
-            if self._catalog.syntax != FASTQ:
+            if not self._catalog.format.has_reads:
                 raise NoRecordsError("the archive holds FASTA, which has no qualities")
             return self._store.qualities(*self._range(name, start, stop)).decode("latin-1")
 

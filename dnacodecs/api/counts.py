@@ -32,7 +32,7 @@ def count_files(contents: Contents) -> list[Counted]:
 
 
 def _count_blocks(blocks: list[kinds.Block]) -> tuple[int, int]:
-    if any(block.syntax == kinds.OTHER for block in blocks):
+    if any(not block.format.has_records for block in blocks):
         return 0, 0
     return sum(block.records for block in blocks), sum(block.residues for block in blocks)
 
@@ -64,11 +64,7 @@ class _SharedBlocks:
     def _open(self, block: int) -> None:
         store, listed = self._store, self._store.blocks[block]
         self._block, self._texts, self._residues = block, [], []
-        if (
-            listed.records
-            and listed.syntax != kinds.OTHER
-            and not (listed.problem or listed.encoding)
-        ):
+        if listed.records and listed.format.has_records and not (listed.problem or listed.encoding):
             starts = store.record_starts(block)
             self._texts = [*starts.text.tolist(), listed.size]
             self._residues = [*starts.residues.tolist(), listed.residues]

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dnacodecs.api.counts import count_files
-from dnacodecs.container.block import FASTQ, STREAM_NAMES
+from dnacodecs.container.block import STREAM_NAMES
 from dnacodecs.decode.contents import Contents, whole_members
 from dnacodecs.decode.diagnosis import check_records
 from dnacodecs.decode.reference_search import ReferenceSearch
@@ -46,7 +46,7 @@ def summarise(
         )
         part = contents.store_of(inside) if contents and inside is not None else store
         try:
-            content, problem = "fastq" if check_records(part) == FASTQ else "fasta", None
+            content, problem = check_records(part).label, None
         except (NoRecordsError, NoReferenceError) as error:
             content, problem = None, str(error)
     streams = {"bases": sum(window.payload_size for window in store.windows)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from enum import Enum
 from typing import NamedTuple
 
 import xxhash
@@ -14,8 +15,28 @@ MAX_BLOCK = 1 << 26
 #: Kernels read and write whole vectors, so their buffers have this much room at the end.
 SLACK = 128
 
-# A block's syntax.
-OTHER, FASTA, FASTQ = range(3)
+
+class Format(Enum):
+    """What a block's text is. Other code asks for these facts, and not which format it has."""
+
+    OTHER = 0, "other", b"", False
+    FASTA = 1, "fasta", b">", False
+    FASTQ = 2, "fastq", b"@", True
+
+    def __init__(self, code: int, label: str, header_mark: bytes, has_reads: bool) -> None:
+        #: Its number in the container, and its name in Biopython.
+        self.code, self.label = code, label
+        self.header_mark = header_mark
+        self.has_records = bool(header_mark)
+        #: Reads have qualities, and no block ends inside one.
+        self.has_reads = has_reads
+        #: Sequences may go on from one block to the next, and may serve as a reference.
+        self.has_sequences = self.has_records and not has_reads
+
+
+OTHER, FASTA, FASTQ = Format
+FORMATS = {format.code: format for format in Format}
+
 # Where in a line a block starts or ends.
 LINE_START, IN_SEQUENCE, IN_HEADER, IN_COMMENT = range(4)
 # How its text is encoded.
@@ -37,12 +58,12 @@ STREAM_NAMES = (
 )
 
 
-class Piece(NamedTuple):
+class BlockText(NamedTuple):
     """A block's text, followed in `buffer` by at least `SLACK` bytes of anything."""
 
     buffer: U8
     size: int
-    syntax: int
+    format: Format
     entry: int = LINE_START
     exit: int = LINE_START
     #: How much of it may be a title.
@@ -63,7 +84,7 @@ class Stream(NamedTuple):
 class Block(NamedTuple):
     """A block as the container lists it. Residues are the characters of its sequences."""
 
-    syntax: int
+    format: Format
     entry: int
     exit: int
     size: int
@@ -75,7 +96,7 @@ class Block(NamedTuple):
     digest: bytes
     streams: dict[int, Stream]
     #: Whether comments, filler or indents were told from its residues.
-    has_asides: bool = False
+    has_comments: bool = False
     encoding: int = BYTES
     #: The size in UTF-8 of a text that is UTF-16.
     narrow_size: int = 0
@@ -94,7 +115,7 @@ class Block(NamedTuple):
 
     @property
     def has_bases(self) -> bool:
-        """Whether its residues are bases and marks, and not a stream of their own."""
+        """Whether its residues are bases and masks, and not a stream of their own."""
         return TEXT not in self.streams and RESIDUES not in self.streams
 
 

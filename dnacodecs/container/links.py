@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-from dnacodecs.container.block import FASTQ, Block
+from dnacodecs.container.block import Block
 from dnacodecs.container.chunks import CHECK_SIZE, checksum
 from dnacodecs.kernels.varint import Cursor, varint
 
@@ -65,7 +65,7 @@ class Links(NamedTuple):
 
 def is_target(block: Block) -> bool:
     """Whether a block's residues join the dictionary, for later blocks to copy from."""
-    return block.has_bases and block.syntax != FASTQ and block.residues > 0
+    return block.has_bases and not block.format.has_reads and block.residues > 0
 
 
 def scope_check(before: bytes, blocks: Iterable[Block], bases: int) -> bytes:
@@ -107,12 +107,12 @@ def read_links(head: Cursor, blocks: list[Block]) -> Links:
             raise head.error("has a block without its links")
         links.coded.append(coded)
         links.sizes.append(size)
-    if any(map(is_target, blocks)) and any(block.syntax == FASTQ for block in blocks):
+    if any(map(is_target, blocks)) and any(block.format.has_reads for block in blocks):
         raise head.error("has reads and other sequence together")
     mate_blocks = {}
     for number, block in enumerate(blocks if flags & _HAS_MATE_BLOCKS else ()):
         if distance := head.varint():
-            if block.syntax != FASTQ:
+            if not block.format.has_reads:
                 raise head.error("has a block with mates that is not FASTQ")
             mate_blocks[number] = MateBlock(distance, bytes(head.take(MATE_CHECK_SIZE)))
     return links._replace(mate_blocks=mate_blocks, has_first_mates=bool(flags & _HAS_FIRST_MATES))

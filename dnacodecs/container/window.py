@@ -30,7 +30,7 @@ MAX_BLOCKS = 1 << 10
 _DIGEST_SIZE = 8
 #: Its payload is of no use in part, so small pages would only cost their checks.
 _WHOLE_WINDOW_CODEC = "mixer"
-_HAS_PROBLEM, _HAS_ASIDES, _ENCODING_SHIFT = 0x40, 0x80, 8
+_HAS_PROBLEM, _HAS_COMMENTS, _ENCODING_SHIFT = 0x40, 0x80, 8
 _HAVE_MODELS = (kinds.LAYOUT, kinds.NAMES, kinds.GAPS, kinds.RESIDUES, kinds.QUALITIES)
 #: Stands for the codec's payload among the parts of a body.
 PAYLOAD = (-1, -1)
@@ -91,8 +91,10 @@ def make_window(
 
 
 def _block_entry(block: Block) -> bytes:
-    flags = block.syntax | block.entry << 2 | block.exit << 4 | _HAS_PROBLEM * bool(block.problem)
-    flags |= _HAS_ASIDES * block.has_asides | block.encoding << _ENCODING_SHIFT
+    flags = (
+        block.format.code | block.entry << 2 | block.exit << 4 | _HAS_PROBLEM * bool(block.problem)
+    )
+    flags |= _HAS_COMMENTS * block.has_comments | block.encoding << _ENCODING_SHIFT
     numbers = [flags, block.size, *([block.narrow_size] if block.encoding else [])]
     numbers += [block.parsed_size - block.residues, block.residues - block.bases, block.records]
     if block.problem:
@@ -119,14 +121,14 @@ def _read_block(head: Cursor) -> Block:
             stored_size, method = divmod(head.varint(), 4)
             decoded_size = stored_size if method == PLAIN else head.varint()
             streams[kind] = Stream(method, stored_size, decoded_size)
-    syntax, entry, exit = flags & 3, flags >> 2 & 3, flags >> 4 & 3
+    format, entry, exit = kinds.FORMATS.get(flags & 3), flags >> 2 & 3, flags >> 4 & 3
     digest = bytes(head.take(_DIGEST_SIZE))
     counts = size, residues, bases, records, *problem
-    form = bool(flags & _HAS_ASIDES), encoding, narrow_size
-    block = Block(syntax, entry, exit, *counts, digest, streams, *form)
+    form = bool(flags & _HAS_COMMENTS), encoding, narrow_size
+    block = Block(format or kinds.OTHER, entry, exit, *counts, digest, streams, *form)
     if size > MAX_BLOCK:
         raise head.error(f"declares a block of {size} bytes, and the limit is {MAX_BLOCK}")
-    is_known = flags < 0x400 and 3 not in (syntax, encoding) and not present >> len(STREAM_NAMES)
+    is_known = flags < 0x400 and format and encoding != 3 and not present >> len(STREAM_NAMES)
     if not is_known or not _is_consistent(block):
         raise head.error("has a block whose fields do not fit together")
     return block
@@ -203,12 +205,10 @@ class Window:
     def may_be(self, number: int, mate_block: MateBlock) -> bool:
         """Whether one of its blocks can be the mate block that a later block names."""
         block = self.blocks[number]
-        is_first = (
-            self.has_first_mates and block.syntax == kinds.FASTQ and not self.mate_block(number)
-        )
+        is_first = self.has_first_mates and block.format.has_reads and not self.mate_block(number)
         return is_first and block.digest.startswith(mate_block.check)
 
-    def counts_holes(self, number: int) -> bool:
+    def counts_n_runs(self, number: int) -> bool:
         """Whether a block has a code for every residue, and not only for its bases."""
         return self.links is not None and is_target(self.blocks[number])
 

@@ -33,7 +33,7 @@ def block_memory(window: Window, number: int, body: U8 | None = None) -> int:
             memory += _PER_MODELLED_BYTE.get(kind, 0) * stream.size
     if block.encoding:
         memory += _PER_WIDE_BYTE * block.size
-    if block.syntax == kinds.FASTQ and window.is_linked(number):
+    if block.format.has_reads and window.is_linked(number):
         memory += _PER_PLACED_READ * block.records
         if body is not None:
             from dnacodecs.reads.decoder import parsed_size

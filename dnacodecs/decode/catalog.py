@@ -54,7 +54,7 @@ class Catalog:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.syntax = check_records(store)
+        self.format = check_records(store)
         self.firsts = list(accumulate((block.records for block in store.blocks), initial=0))
         self.count = self.firsts[-1]
 
@@ -88,7 +88,7 @@ class Catalog:
 
     def span(self, record: int) -> tuple[int, int]:
         """Where a record's residues start, and how many it has."""
-        if self.syntax == kinds.FASTQ:
+        if self.format.has_reads:
             return self._read_span(record)
         block, records, at = self._find(record)
         starts, origin = records.starts.residues, self.store.residue_starts[block]

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from dnacodecs.container import block as kinds
-from dnacodecs.container.block import FASTA, IN_SEQUENCE, OTHER, Block, largest_block
+from dnacodecs.container.block import FASTA, IN_SEQUENCE, Block, Format, largest_block
 from dnacodecs.decode.store import Store
 from dnacodecs.errors import CorruptError, NoRecordsError
 from dnacodecs.formats import utf16
@@ -34,14 +34,14 @@ _MOST_COUNTED = 1 << 26
 _LONGEST_INDENT, _LONGEST_TITLE, _LONGEST_CHARACTER = 1 << 10, 1 << 16, 4
 
 
-def check_records(store: Store) -> int:
-    """The archive's syntax, FASTA or FASTQ. Anything else raises `NoRecordsError`."""
+def check_records(store: Store) -> Format:
+    """The archive's format, FASTA or FASTQ. Anything else raises `NoRecordsError`."""
     blocks = store.blocks
     for number, block in enumerate(blocks):
         start = store.text_starts[number]
-        if block.syntax == OTHER:
+        if not block.format.has_records:
             raise _refusal(store, start, _describe(store.text(start, start + 16)))
-        if block.syntax != blocks[0].syntax:
+        if block.format != blocks[0].format:
             raise _refusal(store, start, "FASTA and FASTQ archives were joined")
         if block.problem:
             raise _refusal(store, start + block.problem_at, _problem_of(block))
@@ -50,12 +50,12 @@ def check_records(store: Store) -> int:
             _check_joint(store, number)
     if store.residue_starts[-1] and not any(block.records for block in blocks):
         raise _refusal(store, 0, "the sequence has no header line starting with '>'")
-    syntax = blocks[0].syntax if blocks else FASTA
+    format = blocks[0].format if blocks else FASTA
     with contextlib.suppress(CorruptError):  # The damage may lie outside the records that are read.
-        if blocks and syntax == FASTA:
+        if blocks and format.has_sequences:
             _check_title(store)
         check_files_apart(store, is_strict=False)
-    return syntax
+    return format
 
 
 def _check_title(store: Store) -> None:
@@ -74,18 +74,18 @@ def check_files_apart(store: Store, is_strict: bool) -> None:
         number = bisect_right(store.text_starts, start) - 1
         offset = start - store.text_starts[number]
         block, before = store.blocks[number], store.blocks[number - (not offset)]
-        is_clean = bool(offset) or (before.exit, before.syntax) == (kinds.LINE_START, block.syntax)
-        is_first_read = block.syntax == kinds.FASTQ and not offset
+        is_clean = bool(offset) or (before.exit, before.format) == (kinds.LINE_START, block.format)
+        is_first_read = block.format.has_reads and not offset
         if is_clean and (is_first_read or _starts_record(store, number, offset)):
             continue
         is_ended, first = store.text(start - 1, start) in b"\r\n", store.text(start, start + 1)
         if not offset and before.encoding:
             is_ended = before.exit == kinds.LINE_START
-        mark = {FASTA: b">", kinds.FASTQ: b"@"}.get(before.syntax)
+        mark = before.format.header_mark
         if not is_ended and first not in b"\r\n":
             problem = "that one does not end its last line"
-        elif mark not in (None, first) and not follows_on(
-            _narrow_text(store, start, _LONGEST_TITLE), mark or b"", is_strict
+        elif mark not in (b"", first) and not follows_on(
+            _narrow_text(store, start, _LONGEST_TITLE), mark, is_strict
         ):
             problem = "it does not start with a header line"
         else:
@@ -130,7 +130,7 @@ def _check_joint(store: Store, number: int) -> None:
     """A member that was added in the middle of a line was parsed as if it started one."""
     start, before = store.text_starts[number], store.blocks[number - 1]
     front = _narrow_text(store, start, _LONGEST_INDENT)
-    goes_on = before.syntax == FASTA and before.exit == IN_SEQUENCE
+    goes_on = before.format.has_sequences and before.exit == IN_SEQUENCE
     goes_on = goes_on and not re.match(INDENT + b"[>;#]", front)
     if not goes_on and not front.startswith((b"\r", b"\n")):
         raise _refusal(store, start, "archives were joined in the middle of a line")

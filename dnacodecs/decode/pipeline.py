@@ -68,8 +68,8 @@ def decode_window(window: Window, payload: U8, run: Run, reports: bool = True) -
 def _stored(
     window: Window, body: U8, number: int, like: Callable[[], U8] | None = None
 ) -> StoredBlock:
-    block, counts_holes = window.blocks[number], window.counts_holes(number)
-    return StoredBlock(block, lambda k: window.part(body, (number, k)), None, counts_holes, like)
+    block, counts_n_runs = window.blocks[number], window.counts_n_runs(number)
+    return StoredBlock(block, lambda k: window.part(body, (number, k)), None, counts_n_runs, like)
 
 
 def _prepare_blocks(window: Window, body: U8) -> dict[int, StoredBlock]:
@@ -114,7 +114,7 @@ def _join(
     origin, like = window.origins[number], linked.likes.get(number) if linked else None
     if linked and window.is_linked(number):
         block = window.blocks[number]
-        count = block.residues if window.counts_holes(number) else block.bases
+        count = block.residues if window.counts_n_runs(number) else block.bases
         packed, origin = linked.bases(number, 0, count)
     stored = None if like else prepared.get(number)
     try:

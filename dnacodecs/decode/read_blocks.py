@@ -12,7 +12,7 @@ from dnacodecs.container import block as kinds
 from dnacodecs.container.window import LINKS, Coded, Parts, Window, blaming
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.join import StoredBlock
-from dnacodecs.formats.marks import MARK_STREAMS
+from dnacodecs.formats.masks import MASK_STREAMS
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.packing import empty_packed
@@ -102,7 +102,7 @@ class ReadBlock:
         window, number, mates = self._window, self._number, None
         assert window.links
         [stream] = self._parts.parts([(number, LINKS)])
-        stored = self._stored([kinds.LAYOUT, *MARK_STREAMS])
+        stored = self._stored([kinds.LAYOUT, *MASK_STREAMS])
         if self.partner is not None and needs_mate(stream):
             mates = self.partner._anchors()
         with blaming(window, number):

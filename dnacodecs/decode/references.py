@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 import xxhash
 
-from dnacodecs.container.block import FASTA, Piece
+from dnacodecs.container.block import BlockText
 from dnacodecs.container.chunks import MAGIC
 from dnacodecs.container.links import FINGERPRINT_SIZE, ReferenceId
 from dnacodecs.decode.contents import Contents
@@ -24,8 +24,8 @@ from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.paths import bare_name, shown, split_inside, without_secrets
 from dnacodecs.files.sources import read_some
 from dnacodecs.formats.cutter import Cutter
+from dnacodecs.formats.parse import parse, written
 from dnacodecs.formats.residues import pack_letters
-from dnacodecs.formats.split import parse, written
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import append_packed, empty_packed
 from dnacodecs.rlz.phrase_table import empty_literals
@@ -70,7 +70,7 @@ class _Archived:
         if any(window.links and window.links.scope.reference for window in self._store.windows):
             raise _unusable(path, "it needs a reference itself, so decompress it first")
         self.size = self._store.residue_starts[-1]
-        if any(block.syntax != FASTA for block in self._store.blocks):
+        if any(not block.format.has_sequences for block in self._store.blocks):
             raise _unusable(path, "it does not hold FASTA")
         self.fingerprint = xxhash.xxh3_64_digest(b"".join(b.digest for b in self._store.blocks))
 
@@ -173,15 +173,15 @@ def _load_text(path: str, content: IO[bytes], run: Run) -> _Loaded:
     return _loaded(path, literals, size, _NO_FINGERPRINT)
 
 
-def _pieces(content: IO[bytes]) -> Iterator[Piece]:
+def _pieces(content: IO[bytes]) -> Iterator[BlockText]:
     cutter = Cutter(_STEP, level=1)
     while size := read_some(content, cutter.space()):
         yield from cutter.fill(size)
     yield from cutter.finish()
 
 
-def _pack_block(path: str, piece: Piece) -> tuple[U8, int]:
-    if piece.syntax != FASTA:
+def _pack_block(path: str, piece: BlockText) -> tuple[U8, int]:
+    if not piece.format.has_sequences:
         raise _unusable(path, "it does not hold FASTA")
     letters = written(parse(piece).residues)
     packed = empty_literals(len(letters))

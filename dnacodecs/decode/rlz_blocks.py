@@ -13,7 +13,7 @@ def linked_bases(
 ) -> tuple[U8, int]:
     """Packed codes that include a range of a block's, and where its code 0 would be.
 
-    Where `Window.counts_holes`, there is a code for every residue. Elsewhere only bases have one.
+    Where `Window.counts_n_runs`, there is a code for every residue. Elsewhere only bases have one.
     """
     window = coded.window
     if number in placement.units:

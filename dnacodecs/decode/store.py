@@ -23,7 +23,7 @@ from dnacodecs.decode.parts import OnDemand
 from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.files.sources import Source
 from dnacodecs.formats.join import StoredBlock
-from dnacodecs.formats.marks import MARK_STREAMS, Marks
+from dnacodecs.formats.masks import MASK_STREAMS, Masks
 from dnacodecs.formats.records import Starts, find_starts
 from dnacodecs.formats.renderer import Renderer, bases_before, render
 from dnacodecs.formats.text_map import TextMap
@@ -54,8 +54,8 @@ class _Location(NamedTuple):
 class _BlockReader:
     """A block's render kernel with its arguments in place, since setting one is slow."""
 
-    def __init__(self, marks: Marks, out: U8) -> None:
-        self._renderer, self._out = Renderer(marks, out, out), out.data
+    def __init__(self, masks: Masks, out: U8) -> None:
+        self._renderer, self._out = Renderer(masks, out, out), out.data
         self._render = bound(render, self._renderer)
         self.bases_before = bound(bases_before, self._renderer)
         self._packed: Callable[[], U8 | None] = lambda: None
@@ -187,7 +187,7 @@ class Store:
     def text_task(self, block: int) -> Callable[[], U8]:
         """What is left of decoding a block, which any thread may do. The text is not kept."""
         [stored] = self.stored([block], range(kinds.TEXT))
-        codes = stored.block.residues if self._counts_holes(block) else stored.block.bases
+        codes = stored.block.residues if self._counts_n_runs(block) else stored.block.bases
         packed, origin = self._bases(block, 0, codes)
 
         def join() -> U8:
@@ -229,7 +229,7 @@ class Store:
 
         pairs = zip(blocks, places, strict=True)
         return [
-            StoredBlock(self.blocks[b], streams(p), residues(b), self._counts_holes(b), like(p))
+            StoredBlock(self.blocks[b], streams(p), residues(b), self._counts_n_runs(b), like(p))
             for b, p in pairs
         ]
 
@@ -283,7 +283,7 @@ class Store:
             return empty_packed(0), -start
         at, number, origin = self._locations[block]
         if self.windows[at].is_linked(number):
-            if self.blocks[block].syntax == kinds.FASTQ:
+            if self.blocks[block].format.has_reads:
                 return self._placed_bases(block, start, stop)
             from dnacodecs.decode.rlz_blocks import linked_bases
 
@@ -323,9 +323,9 @@ class Store:
             self._charge(at, bases)
         return found
 
-    def _counts_holes(self, block: int) -> bool:
+    def _counts_n_runs(self, block: int) -> bool:
         at, number, _ = self._locations[block]
-        return self.windows[at].counts_holes(number)
+        return self.windows[at].counts_n_runs(number)
 
     def _block_residues(self, block: int, start: int, stop: int) -> bytes:
         reader = self.cache.get(("reader", block)) or self._open_reader(block)
@@ -338,7 +338,7 @@ class Store:
             packed = (self.cache.get(("window", at)) or self._window(at)).packed
         if packed is None:
             listed, first, last = self.blocks[block], start, stop
-            if listed.bases != listed.residues and not self._counts_holes(block):
+            if listed.bases != listed.residues and not self._counts_n_runs(block):
                 first, last = reader.bases_before(start), reader.bases_before(stop)
             packed, origin = self._bases(block, first, last)
         return reader.residues(packed, origin, start, stop)
@@ -347,10 +347,10 @@ class Store:
         listed = self.blocks[block]
         if not listed.has_bases:
             return None
-        [stored] = self.stored([block], MARK_STREAMS)
+        [stored] = self.stored([block], MASK_STREAMS)
         with self.blaming(block):
-            reader = _BlockReader(stored.marks(), self._rendered)
-        size = 5 * sum(listed.streams[kind].size for kind in MARK_STREAMS if kind in listed.streams)
+            reader = _BlockReader(stored.masks(), self._rendered)
+        size = 5 * sum(listed.streams[kind].size for kind in MASK_STREAMS if kind in listed.streams)
         return self.cache.put(("reader", block), reader, size + _ENTRY_SIZE)
 
     def _block_qualities(self, block: int, start: int, stop: int) -> bytes:
@@ -386,7 +386,7 @@ class Store:
     def _is_glance(self, block: int, start: int, stop: int) -> bool:
         """Whether to make a range of text from its residues, and not decode the whole block."""
         listed = self.blocks[block]
-        if listed.syntax != kinds.FASTA or not listed.has_bases or listed.encoding:
+        if not listed.format.has_sequences or not listed.has_bases or listed.encoding:
             return False
         if not start and self.cache.peek(("text", block - 1)) is not None:
             return False

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from dnacodecs.decode.scopes import ScopeEntry
 
 #: The kinds of key whose numbers mean the same in every view.
-_SHARED_KINDS = frozenset(["window", "tables", "marks"])
+_SHARED_KINDS = frozenset(["window", "tables", "masks"])
 _NUMBER_BITS = 64
 _COPY_CACHE_SIZE = 1 << 20
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacodecs.codecs.levels import Method
-from dnacodecs.container.block import Piece
+from dnacodecs.container.block import BlockText
 from dnacodecs.container.window import Window
 from dnacodecs.encode.windows import Draft
 from dnacodecs.encode.writer import cutter_for
@@ -63,7 +63,7 @@ class Replay:
         return _Replayed(window, draft)
 
 
-def _pieces_of(read: TextReader, cutter: Cutter) -> Iterator[Piece]:
+def _pieces_of(read: TextReader, cutter: Cutter) -> Iterator[BlockText]:
     offset = 0
     while size := read(offset, cutter.space()):
         offset += size

@@ -47,8 +47,8 @@ def query_of(part: Split) -> Query | None:
     block = part.block
     if not is_target(block):
         return None
-    marks = part.as_stored().marks()
-    holes = marks.run_starts[:-1], marks.run_stops[:-1]
+    masks = part.as_stored().masks()
+    holes = masks.run_starts[:-1], masks.run_stops[:-1]
     is_whole = block.bases == block.residues
     packed = part.packed if is_whole else with_holes(part.packed, 0, block.residues, *holes)
     return make_query(packed, block.residues, *holes, part.record_starts())

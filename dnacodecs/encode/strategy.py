@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from dnacodecs.codecs.levels import MIXING_LEVEL, Method
-from dnacodecs.container.block import FASTQ, Piece
+from dnacodecs.container.block import BlockText
 from dnacodecs.container.chunks import read_prefix
 from dnacodecs.container.links import is_target
 from dnacodecs.container.window import Window
@@ -67,8 +67,8 @@ class LinkingWindows:
         #: Whether reads have had a scope of their own since the dictionary was made.
         self._is_cut_off = False
 
-    def prepare(self, piece: Piece) -> _Prepared | PreparedReads:
-        if piece.syntax == FASTQ:
+    def prepare(self, piece: BlockText) -> _Prepared | PreparedReads:
+        if piece.format.has_reads:
             return self._gatherer().prepare(piece)
         part = self._plain.prepare(piece)
         if not is_target(part.block):

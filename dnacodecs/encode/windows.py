@@ -6,7 +6,7 @@ import functools
 
 from dnacodecs.codecs.calls import WindowJob, encode_bases
 from dnacodecs.codecs.levels import Method
-from dnacodecs.container.block import FASTQ, SLACK, Block, Piece
+from dnacodecs.container.block import SLACK, Block, BlockText
 from dnacodecs.container.window import MAX_BLOCKS, make_window
 from dnacodecs.encode.member import MadeChunk, Member
 from dnacodecs.formats.split import Split, split
@@ -29,7 +29,7 @@ class Listing:
 
     def can_list(self, block: Block) -> bool:
         is_full = len(self.blocks) == MAX_BLOCKS or self.stream_bytes >= _MOST_STREAM_BYTES
-        return not is_full and (block.syntax == FASTQ) == (self.blocks[0].syntax == FASTQ)
+        return not is_full and (block.format.has_reads) == (self.blocks[0].format.has_reads)
 
     def list_block(self, part: Split) -> None:
         self.blocks.append(part.block)
@@ -76,9 +76,9 @@ def code_bases(method: Method, packed: U8, count: int, size: int, run: Run) -> t
     return coded
 
 
-def split_anywhere(piece: Piece, level: int, run: Run, like: U8 | None = None) -> Split:
+def split_anywhere(piece: BlockText, level: int, run: Run, like: U8 | None = None) -> Split:
     """Names and qualities are most of the work on FASTQ, so an executor gets those too."""
-    if run.executor is None or piece.syntax != FASTQ:
+    if run.executor is None or not piece.format.has_reads:
         return split(piece, level, like)
     own = piece._replace(buffer=piece.buffer[: piece.size + SLACK])
     return run.call_executor(split, own, level, like)
@@ -90,7 +90,7 @@ class PlainWindows:
         self._codec = method.codec()
         self.draft = Draft(self._codec.window)
 
-    def prepare(self, piece: Piece) -> Split:
+    def prepare(self, piece: BlockText) -> Split:
         return split_anywhere(piece, self._method.level, self._run)
 
     def add(self, part: Split) -> None:
@@ -114,7 +114,7 @@ class PlainWindows:
         self.flush()
 
     def encode(self, draft: Draft) -> MadeChunk:
-        method = self._method.for_reads() if draft.blocks[0].syntax == FASTQ else self._method
+        method = self._method.for_reads() if draft.blocks[0].format.has_reads else self._method
         size = sum(block.size for block in draft.blocks)
         version, payload = code_bases(method, draft.packed(), draft.bases, size, self._run)
         codec = self._codec.name, version

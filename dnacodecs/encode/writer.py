@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import IO, Any, Protocol
 
 from dnacodecs.codecs.levels import Method
-from dnacodecs.container.block import FASTQ, SLACK, Piece
+from dnacodecs.container.block import SLACK, BlockText
 from dnacodecs.decode import parallel_reads
 from dnacodecs.encode.member import Member
 from dnacodecs.files.sources import read_some, regular_file
@@ -23,7 +23,7 @@ _LEAST_READ_AHEAD = 1 << 16
 class Windows(Protocol):
     """Turns blocks into a member's windows."""
 
-    def prepare(self, piece: Piece) -> Any:
+    def prepare(self, piece: BlockText) -> Any:
         """Do what needs no other block. Any thread may call this."""
 
     def add(self, prepared: Any, /) -> None:
@@ -87,7 +87,7 @@ class Writer:
         for prepared in self._prepared.drain():
             self._windows.add(prepared)
 
-    def add_pieces(self, pieces: Iterable[Piece]) -> None:
+    def add_pieces(self, pieces: Iterable[BlockText]) -> None:
         run, queue = self._run, self._prepared
         for piece in pieces:
             most = run.lanes if self._is_remote(piece) else run.threads
@@ -95,10 +95,10 @@ class Writer:
             for prepared in queue.add(self._windows.prepare, piece):
                 self._windows.add(prepared)
 
-    def _is_remote(self, piece: Piece) -> bool:
-        return self._run.executor is not None and piece.syntax == FASTQ
+    def _is_remote(self, piece: BlockText) -> bool:
+        return self._run.executor is not None and piece.format.has_reads
 
-    def _start(self, prepare: Callable[[Piece], Any], piece: Piece) -> Task[Any]:
+    def _start(self, prepare: Callable[[BlockText], Any], piece: BlockText) -> Task[Any]:
         """A lane that waits for the executor takes no CPU here, so there can be many."""
         run = self._run
         return (run.submit_window if self._is_remote(piece) else run.submit)(prepare, piece)

@@ -15,16 +15,16 @@ from dnacodecs.formats.layout import (
     separator_text,
     take_usual_read,
 )
-from dnacodecs.formats.marks import Marks, divided, fill_marks
+from dnacodecs.formats.masks import Masks, divided, fill_masks
 from dnacodecs.formats.records import name_size
-from dnacodecs.formats.renderer import Pen, write_residues, write_whole_lines
+from dnacodecs.formats.renderer import MaskCursor, write_residues, write_whole_lines
 from dnacodecs.kernels import I32, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.hashing import SHORTEST_HASHED, SUMS, Hasher, finish_hash, follow
 from dnacodecs.kernels.primitives import copy, stack_buffer, write_as
 from dnacodecs.kernels.varint import ByteStream, is_exhausted, put_byte
 
 #: How `assemble` ends. With `UNPROVEN` the text is whole, but it may not have the right hash.
-PROVEN, UNPROVEN, BAD_MARKS, BAD_LAYOUT = range(4)
+PROVEN, UNPROVEN, BAD_MASKS, BAD_LAYOUT = range(4)
 #: So many bytes are still in the fastest cache when they are hashed.
 _STAGE = 1 << 13
 _STAGE_LINES = 64
@@ -37,9 +37,9 @@ class Parts(Struct):
     layout: U8
     names: U8
     qualities: U8
-    #: All of them, and slack. If it is empty they come from the packed bases and the marks.
+    #: All of them, and slack. If it is empty they come from the packed bases and the masks.
     residues: U8
-    # The streams of marks, and `room_for_lists`.
+    # The streams of masks, and `room_for_lists`.
     case: U8
     uracil: U8
     gaps: U8
@@ -49,7 +49,7 @@ class Parts(Struct):
     residue_count: int
     base_count: int
     #: Whether the packed codes have a place for every residue, base or not.
-    counts_holes: bool
+    counts_n_runs: bool
     mark: int
     digest: int
 
@@ -63,7 +63,7 @@ class Assembler(Struct):
     text: ByteStream
     hasher: Hasher
     #: Its position is that among the residues, even if they are given.
-    pen: Pen
+    cursor: MaskCursor
     residues: U8
     residue_count: int
     mark: int
@@ -87,7 +87,7 @@ def _put_separator(text: ByteStream, separator: int) -> None:
 def _write_line(assembler: Assembler, line: Instruction) -> None:
     left = line.width
     while left > 0:
-        write_residues(assembler.pen, assembler.text, min(left, _STAGE))
+        write_residues(assembler.cursor, assembler.text, min(left, _STAGE))
         follow(assembler.hasher, assembler.text.position)
         left -= _STAGE
     _put_separator(assembler.text, line.separator)
@@ -96,26 +96,29 @@ def _write_line(assembler: Assembler, line: Instruction) -> None:
 @step
 def _copy_lines(assembler: Assembler, lines: Instruction) -> None:
     # Local copies stay in registers through the loop.
-    text, first = ByteStream(assembler.text.data, assembler.text.position), assembler.pen.position
+    text, first = (
+        ByteStream(assembler.text.data, assembler.text.position),
+        assembler.cursor.position,
+    )
     for line in range(lines.count):
         copy_loosely(text, assembler.residues, first + line * lines.width, lines.width)
         _put_separator(text, lines.separator)
     assembler.text.position = text.position
-    assembler.pen.position += lines.count * lines.width
+    assembler.cursor.position += lines.count * lines.width
 
 
 @step
 def _put_lines(assembler: Assembler, lines: Instruction) -> bool:
-    text, pen, left = assembler.text, assembler.pen, lines.count
+    text, cursor, left = assembler.text, assembler.cursor, lines.count
     if left * (lines.width + separator_size(lines.separator)) > _room(text):
         return False
-    if left * lines.width > assembler.residue_count - pen.position:
+    if left * lines.width > assembler.residue_count - cursor.position:
         return False
     if len(assembler.residues):
         _copy_lines(assembler, lines)
         return True
     while left:
-        count = write_whole_lines(pen, text, lines, min(left, _STAGE_LINES))
+        count = write_whole_lines(cursor, text, lines, min(left, _STAGE_LINES))
         if not count:
             _write_line(assembler, lines)
         follow(assembler.hasher, text.position)
@@ -150,7 +153,7 @@ def _put_other(assembler: Assembler, now: Instruction) -> bool:
     text = assembler.text
     if now.kind == op.HEADER:
         put_byte(text, assembler.mark)
-        assembler.record_start = assembler.pen.position
+        assembler.record_start = assembler.cursor.position
     if now.kind <= op.HEADER_REST:
         return _put_name(assembler)
     if now.kind <= op.PLUS_NAME:
@@ -158,7 +161,7 @@ def _put_other(assembler: Assembler, now: Instruction) -> bool:
         again = ByteStream(assembler.names.data, assembler.name_at)
         return now.kind == op.PLUS or _move(text, again, assembler.name_size)
     if now.kind == op.ALL_QUALITIES:
-        now.width = assembler.pen.position - assembler.record_start
+        now.width = assembler.cursor.position - assembler.record_start
     return _move(
         text, assembler.layout if now.kind == op.LITERAL else assembler.qualities, now.width
     )
@@ -171,8 +174,8 @@ def _put_usual_reads(assembler: Assembler) -> None:
     layout = ByteStream(assembler.layout.data, assembler.layout.position)
     text = ByteStream(assembler.text.data, assembler.text.position)
     names = ByteStream(assembler.names.data, assembler.names.position)
-    pen, qualities, done = assembler.pen, assembler.qualities, 0
-    bases, values = assembler.residues[pen.position :], qualities.data[qualities.position :]
+    cursor, qualities, done = assembler.cursor, assembler.qualities, 0
+    bases, values = assembler.residues[cursor.position :], qualities.data[qualities.position :]
     most = min(len(bases), len(values)) - SLACK
     while True:
         length = take_usual_read(layout)
@@ -192,11 +195,11 @@ def _put_usual_reads(assembler: Assembler) -> None:
         copy_loosely(text, values, done, length)
         put_byte(text, op.NEWLINE)
         assembler.name_at, assembler.name_size = names.position, size
-        assembler.record_start = pen.position + done
+        assembler.record_start = cursor.position + done
         names.position, done = names.position + size + 1, done + length
         assembler.layout.position = layout.position
     assembler.text.position, assembler.names.position = text.position, names.position
-    pen.position, qualities.position = pen.position + done, qualities.position + done
+    cursor.position, qualities.position = cursor.position + done, qualities.position + done
 
 
 @step
@@ -216,26 +219,26 @@ def _follow_layout(assembler: Assembler) -> bool:
         else:
             return False
     all_read = is_exhausted(assembler.names) and is_exhausted(assembler.qualities)
-    all_used = assembler.pen.position == assembler.residue_count
+    all_used = assembler.cursor.position == assembler.residue_count
     return all_read and all_used and _room(assembler.text) == 0
 
 
 @step
-def _read_marks(parts: Parts, marks: Marks) -> bool:
+def _read_masks(parts: Parts, masks: Masks) -> bool:
     if len(parts.residues):
         return True
-    bases = fill_marks(marks, parts.case, parts.uracil, parts.gaps, parts.runs, parts.residue_count)
-    for run in range(len(marks.skipped) * parts.counts_holes):
-        marks.skipped[run] = 0
+    bases = fill_masks(masks, parts.case, parts.uracil, parts.gaps, parts.runs, parts.residue_count)
+    for run in range(len(masks.skipped) * parts.counts_n_runs):
+        masks.skipped[run] = 0
     return bases == parts.base_count
 
 
 @kernel
 def assemble(parts: Parts, packed: U8, origin: int, text: U8) -> int:
     """Fill the text, up to its slack. Base i of the block is `origin + i` in `packed`."""
-    marks = Marks(*divided(parts.lists, parts.case, parts.uracil, parts.symbols))
-    if not _read_marks(parts, marks):
-        return BAD_MARKS
+    masks = Masks(*divided(parts.lists, parts.case, parts.uracil, parts.symbols))
+    if not _read_masks(parts, masks):
+        return BAD_MASKS
     hasher = Hasher(text[: len(text) - SLACK], stack_buffer(np.int64, SUMS))
     assembler = Assembler(
         ByteStream(parts.layout),
@@ -243,7 +246,7 @@ def assemble(parts: Parts, packed: U8, origin: int, text: U8) -> int:
         ByteStream(parts.qualities),
         ByteStream(text),
         hasher,
-        Pen(marks, packed, origin),
+        MaskCursor(masks, packed, origin),
         parts.residues,
         parts.residue_count,
         parts.mark,

@@ -9,8 +9,6 @@ import numpy as np
 
 from dnacodecs.container.block import (
     BYTES,
-    FASTA,
-    FASTQ,
     IN_COMMENT,
     IN_HEADER,
     IN_SEQUENCE,
@@ -18,15 +16,15 @@ from dnacodecs.container.block import (
     MAX_BLOCK,
     OTHER,
     SLACK,
-    Piece,
+    BlockText,
     largest_block,
 )
 from dnacodecs.formats import layout, utf16
 from dnacodecs.formats.filler import indent_end, is_comment_mark
 from dnacodecs.formats.pairs import size_of_lines
+from dnacodecs.formats.parse import alignment_width, parse
 from dnacodecs.formats.read_bounds import whole_reads
 from dnacodecs.formats.sniff import SAMPLE, Opening, sniff
-from dnacodecs.formats.split import alignment_width, parse
 from dnacodecs.formats.streams import reads_block_size, records_block_size
 from dnacodecs.kernels import U8, kernel
 from dnacodecs.kernels.buffers import spare
@@ -66,8 +64,8 @@ def _whole_characters(text: U8, size: int) -> int:
     return size
 
 
-class Cutter:
-    """Takes text through `space` and `fill`, and gives blocks of no more than `window` bases."""
+class _ByteCutter:
+    """Takes 8-bit text through `space` and `fill`, and gives blocks of at most `window` bases."""
 
     def __init__(self, window: int, level: int) -> None:
         self._window = window
@@ -77,96 +75,57 @@ class Cutter:
         self._may_be_aligned = level > 1 and window > _USUAL_BLOCK
         self._buffer = np.empty(SAMPLE + SLACK, np.uint8)
         self._filled = 0
-        self._syntax: int | None = None
+        self._format, self._is_open = OTHER, False
+        #: Whether even text of no known format is cut between the characters of UTF-8.
+        self._keeps_characters = False
         self._title_size = 0
         self._state, self._is_first = LINE_START, True
-        self._encoding: int | None = None
-        #: UTF-16 waits here, on its way to the buffer.
-        self._wide = bytearray()
-        self._wide_filled = 0
         #: How many lines each of the next blocks should have, so as to hold an earlier one's mates.
         self.lines: deque[int] = deque()
 
     def space(self) -> memoryview:
         """Where the next bytes go. It is never empty."""
-        if self._encoding:
-            return memoryview(self._wide)[self._wide_filled :]
         return self._buffer[self._filled : -SLACK].data
 
-    def fill(self, size: int) -> Iterator[Piece]:
+    def fill(self, size: int) -> Iterator[BlockText]:
         """Note that bytes were put in `space`, and give the blocks that they complete."""
-        if self._encoding:
-            self._wide_filled += size
-        else:
-            self._filled += size
-        if not self.space():
-            yield from self._advance()
+        self._filled += size
+        if self._filled == len(self._buffer) - SLACK:
+            yield from self._cut(is_last=False)
 
     def settled_size(self) -> int:
         """The size of blocks once it is known, if `adopt` may serve for this text, and else 0."""
-        return 0 if self._is_first or self._encoding or self._syntax == FASTQ else self._block_size
+        return 0 if self._is_first or self._format.has_reads else self._block_size
 
     def can_adopt(self, margin: int) -> bool:
         return self._filled <= margin and self._block_size + margin <= self._largest
 
-    def adopt(self, buffer: U8, margin: int) -> Iterator[Piece]:
+    def adopt(self, buffer: U8, margin: int) -> Iterator[BlockText]:
         """As `fill`, for a block's worth of text that lies between a margin and `SLACK`."""
         buffer = buffer[margin - self._filled :]
         buffer[: self._filled] = self._buffer[: self._filled]
         self._buffer, self._filled = buffer, len(buffer) - SLACK
         return self._cut(is_last=False)
 
-    def finish(self) -> Iterator[Piece]:
-        self._find_encoding()
-        yield from self._narrow()
-        yield from self._cut(is_last=True)
-        if size := self._wide_filled:  # Less than a character.
-            rest = np.frombuffer(bytes(self._wide[:size]) + bytes(SLACK), np.uint8)
-            self._encoding = BYTES
-            yield self._piece(rest, size, None)
-
-    def _advance(self) -> Iterator[Piece]:
-        self._find_encoding()
-        return self._narrow() if self._encoding else self._cut(is_last=False)
-
-    def _find_encoding(self) -> None:
-        if self._encoding is None:
-            sample = self._buffer[: self._filled].tobytes()
-            self._encoding = utf16.encoding_of(sample)
-            if self._encoding:
-                self._wide, self._wide_filled = bytearray(sample.ljust(SAMPLE)), len(sample)
-                self._filled, self._largest = 0, largest_block(self._encoding)
-
-    def _narrow(self) -> Iterator[Piece]:
-        if not self._encoding:
-            return
-        narrow, rest = utf16.narrowed(bytes(self._wide[: self._wide_filled]), self._encoding)
-        self._wide[: len(rest)], self._wide_filled = rest, len(rest)
-        text = np.frombuffer(narrow, np.uint8)
-        while len(text):
-            room = self._buffer[self._filled : -SLACK]
-            size = min(len(room), len(text))
-            room[:size], text = text[:size], text[size:]
-            self._filled += size
-            if size == len(room):
-                yield from self._cut(is_last=False)
+    def finish(self) -> Iterator[BlockText]:
+        return self._cut(is_last=True)
 
     def _fitted(self, size: int) -> int:
         """A block size near this one that divides the window."""
         return max(self._window // -(-self._window // size), _SMALLEST_BLOCK)
 
     def _open(self, opening: Opening) -> None:
-        self._syntax, self._title_size = opening
-        if self._syntax == FASTQ:
+        (self._format, self._title_size), self._is_open = opening, True
+        if self._format.has_reads:
             self._block_size = min(self._fitted(reads_block_size(self._level)), self._largest)
 
-    def _cut(self, is_last: bool) -> Iterator[Piece]:
-        if self._syntax is None:
+    def _cut(self, is_last: bool) -> Iterator[BlockText]:
+        if not self._is_open:
             self._open(sniff(self._buffer[: self._filled].tobytes()))
         text, left = self._buffer, self._filled
-        if self._may_be_aligned and self._syntax == FASTA and left >= self._block_size:
+        if self._may_be_aligned and self._format.has_sequences and left >= self._block_size:
             self._may_be_aligned = False
-            parser = parse(Piece(text, left, FASTA))
+            parser = parse(BlockText(text, left, self._format))
             if alignment_width(parser):
                 self._block_size = self._fitted(_ALIGNMENT_BLOCK)
             elif parser.records >= _MANY_RECORDS or self._level >= _UNSEEKABLE_LEVEL:
@@ -175,7 +134,7 @@ class Cutter:
             size, last_line = self._next_cut(text, left, is_last)
             if not size:
                 break
-            yield self._piece(text, size, last_line)
+            yield self._next_block(text, size, last_line)
             if self.lines:
                 self.lines.popleft()
             text, left = text[size:], left - size
@@ -184,13 +143,12 @@ class Cutter:
             self._buffer = spare(min(max(room, SAMPLE), self._largest) + SLACK)
             self._buffer[:left], self._filled = text[:left], left
 
-    def _piece(self, text: U8, size: int, last_line: int | None) -> Piece:
-        assert self._syntax is not None and self._encoding is not None
+    def _next_block(self, text: U8, size: int, last_line: int | None) -> BlockText:
         entry, self._state = self._state, self._state_after(text[:size], last_line)
         title_size = min(self._title_size, size)
         self._title_size -= title_size
         self._is_first = False
-        return Piece(text, size, self._syntax, entry, self._state, title_size, self._encoding)
+        return BlockText(text, size, self._format, entry, self._state, title_size)
 
     def _next_cut(self, text: U8, available: int, is_last: bool) -> tuple[int, int | None]:
         """The next block's size, and where its last line starts if that has been found.
@@ -198,14 +156,16 @@ class Cutter:
         The size is 0 if it takes more text to tell.
         """
         size = min(available, self._block_size)
-        if self.lines and self._syntax == FASTQ:
+        if self.lines and self._format.has_reads:
             wanted = size_of_lines(text, available, self.lines[0])
             if not 0 <= wanted < available and not is_last and available < self._largest:
                 return 0, None
             size = wanted if wanted > 0 else available
-        if (self._syntax == OTHER and not self._encoding) or (is_last and size == available):
+        if not (self._format.has_records or self._keeps_characters) or (
+            is_last and size == available
+        ):
             return size, None
-        if self._syntax == FASTQ:
+        if self._format.has_reads:
             whole = whole_reads(text, available, size)
             if not whole and not is_last and available == self._largest:
                 return _whole_characters(text, available), None
@@ -217,10 +177,65 @@ class Cutter:
         return start if start and _state_in(text[start:size]) != IN_SEQUENCE else size, start
 
     def _state_after(self, text: U8, last_line: int | None) -> int:
-        if self._syntax == OTHER or text[-1] in (layout.NEWLINE, layout.RETURN):
+        if not self._format.has_records or text[-1] in (layout.NEWLINE, layout.RETURN):
             return LINE_START
         start = _last_line_start(text) if last_line is None else last_line
         if start == 0 and self._state != LINE_START:
             return self._state
         state = _state_in(text[start:])
-        return state if self._syntax == FASTA or state == LINE_START else IN_SEQUENCE
+        return state if self._format.has_sequences or state == LINE_START else IN_SEQUENCE
+
+
+class Cutter(_ByteCutter):
+    """Recognises UTF-16, and has it cut as UTF-8. Each block says which the original is."""
+
+    def __init__(self, window: int, level: int) -> None:
+        super().__init__(window, level)
+        self._encoding: int | None = None
+        #: The first bytes wait in the buffer, but later UTF-16 waits here.
+        self._wide, self._wide_filled = bytearray(), 0
+
+    def space(self) -> memoryview:
+        return memoryview(self._wide)[self._wide_filled :] if self._encoding else super().space()
+
+    def fill(self, size: int) -> Iterator[BlockText]:
+        if self._encoding is None and size == len(self.space()):
+            self._recognise(self._filled + size)
+        elif self._encoding:
+            self._wide_filled += size
+        if not self._encoding:
+            yield from super().fill(size)
+        elif not self.space():
+            yield from self._narrow()
+
+    def settled_size(self) -> int:
+        return 0 if self._encoding else super().settled_size()
+
+    def finish(self) -> Iterator[BlockText]:
+        if self._encoding is None:
+            self._recognise(self._filled)
+        if self._encoding:
+            yield from self._narrow()
+        yield from super().finish()
+        if size := self._wide_filled:  # Less than a character.
+            rest = np.frombuffer(bytes(self._wide[:size]) + bytes(SLACK), np.uint8)
+            yield super()._next_block(rest, size, None)
+
+    def _recognise(self, size: int) -> None:
+        sample = self._buffer[:size].tobytes()
+        self._encoding = utf16.encoding_of(sample)
+        if self._encoding:
+            self._wide, self._wide_filled = bytearray(sample.ljust(SAMPLE)), size
+            self._filled, self._largest = 0, largest_block(self._encoding)
+            self._keeps_characters = True
+
+    def _narrow(self) -> Iterator[BlockText]:
+        text, rest = utf16.narrowed(bytes(self._wide[: self._wide_filled]), self._encoding or BYTES)
+        self._wide[: len(rest)], self._wide_filled = rest, len(rest)
+        unread = memoryview(text)
+        while size := min(len(room := super().space()), len(unread)):
+            room[:size], unread = unread[:size], unread[size:]
+            yield from super().fill(size)
+
+    def _next_block(self, text: U8, size: int, last_line: int | None) -> BlockText:
+        return super()._next_block(text, size, last_line)._replace(encoding=self._encoding or BYTES)

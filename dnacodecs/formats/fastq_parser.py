@@ -14,7 +14,7 @@ from dnacodecs.formats.parser import (
     is_in_title,
     is_unusual,
     note,
-    take_aside,
+    take_comment,
     take_header,
     take_indent,
     take_word,
@@ -105,7 +105,7 @@ def _take_qualities(parser: Parser, end: int, length: int, skips_filler: bool) -
     while parser.at < end:
         filler = filler_end(parser.text, parser.at, end) if skips_filler else parser.at
         if filler > parser.at:
-            take_aside(parser, filler)
+            take_comment(parser, filler)
             continue
         stop = word_end(parser.text, parser.at, end, skips_filler)
         copy_loosely(parser.qualities, parser.text, parser.at, stop - parser.at)
@@ -130,7 +130,7 @@ def _take_stray_line(parser: Parser) -> None:
     text, size, start = parser.text, parser.size, parser.at
     end = line_end(text, start, size)
     parser.literal_bytes += end - start
-    is_blank = not count_line(text, start, size, parser.knows_asides)[1]
+    is_blank = not count_line(text, start, size, parser.knows_comments)[1]
     if not (is_blank or is_at_comment(parser) or is_in_title(parser, start)):
         note(parser, BAD_READ, start)
     emit(parser, op.LITERAL, end)
@@ -139,7 +139,7 @@ def _take_stray_line(parser: Parser) -> None:
 @routine
 def _take_unusual(parser: Parser) -> None:
     take_indent(parser, op.FASTQ_MARK)
-    if parser.knows_asides:
+    if parser.knows_comments:
         end, skips_filler = find_read(parser.text, parser.at, parser.size)
     else:
         end, skips_filler = read_end(parser.text, parser.at, parser.size, False), False

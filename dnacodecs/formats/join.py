@@ -7,16 +7,16 @@ from collections.abc import Callable
 import numpy as np
 
 from dnacodecs.container import block as kinds
-from dnacodecs.container.block import FASTQ, MODELLED, PLAIN, SLACK, ZSTD, Block, Piece, digest
+from dnacodecs.container.block import MODELLED, PLAIN, SLACK, ZSTD, Block, BlockText, digest
 from dnacodecs.errors import CorruptError
-from dnacodecs.formats import layout, utf16
-from dnacodecs.formats.assembly import BAD_LAYOUT, BAD_MARKS, PROVEN, Parts, assemble
-from dnacodecs.formats.marks import (
-    MARK_STREAMS,
-    MARKS_MISFIT,
-    Marks,
+from dnacodecs.formats import utf16
+from dnacodecs.formats.assembly import BAD_LAYOUT, BAD_MASKS, PROVEN, Parts, assemble
+from dnacodecs.formats.masks import (
+    MASK_STREAMS,
+    MASKS_MISFIT,
+    Masks,
     keep_bases,
-    read_marks,
+    read_masks,
     room_for_lists,
 )
 from dnacodecs.formats.records import read_lengths, record_bounds
@@ -27,9 +27,9 @@ from dnacodecs.kernels import I64, U8, zstd
 from dnacodecs.kernels.buffers import spare
 
 _EMPTY = np.empty(0, np.uint8)
-_NO_MARKS = [_EMPTY] * len(MARK_STREAMS)
+_NO_MASKS = [_EMPTY] * len(MASK_STREAMS)
 _NO_LISTS = room_for_lists(_EMPTY, _EMPTY, _EMPTY)
-_PROBLEMS = {BAD_MARKS: MARKS_MISFIT, BAD_LAYOUT: "its layout does not fit its other streams"}
+_PROBLEMS = {BAD_MASKS: MASKS_MISFIT, BAD_LAYOUT: "its layout does not fit its other streams"}
 
 
 def quick_size(block: Block) -> int | None:
@@ -50,15 +50,15 @@ class StoredBlock:
         block: Block,
         stored: Callable[[int], U8],
         residues: Callable[[int, int], U8] | None = None,
-        counts_holes: bool = False,
+        counts_n_runs: bool = False,
         like: Callable[[], U8] | None = None,
     ) -> None:
         """`residues` gives a range of the block's residues, which models of qualities look at.
 
-        With `counts_holes`, its packed codes have a place for every residue, base or not.
+        With `counts_n_runs`, its packed codes have a place for every residue, base or not.
         `like` gives the names of its partner, if it has one.
         """
-        self._counts_holes, self._like = counts_holes, like
+        self._counts_n_runs, self._like = counts_n_runs, like
         self.block = block
         self._residues = residues
         self._stored = stored
@@ -123,31 +123,31 @@ class StoredBlock:
         block = self.block
         lengths = read_lengths(self.stream(kinds.LAYOUT), block.records, block.residues)
         if block.bases != block.residues:
-            keep_bases(self.marks(), lengths)
+            keep_bases(self.masks(), lengths)
         return lengths
 
     def bounds(self) -> I64:
         """Among its residues: 0, where each record starts, and their number."""
         return record_bounds(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
 
-    def _mark_streams(self) -> list[U8]:
+    def _mask_streams(self) -> list[U8]:
         listed = self.block.streams.get(kinds.GAPS)
         if listed is None or listed.method != MODELLED:
             present = self.block.streams
-            return [self._decode(kind) if kind in present else _EMPTY for kind in MARK_STREAMS]
+            return [self._decode(kind) if kind in present else _EMPTY for kind in MASK_STREAMS]
         from dnacodecs.formats import symbol_model
 
         symbols = self.stream(kinds.SYMBOLS)
         gaps, runs = symbol_model.decode(self._stored(kinds.GAPS), symbols, self.bounds())
         if len(gaps) != listed.size or kinds.RUNS in self.block.streams:
-            raise CorruptError(MARKS_MISFIT)
+            raise CorruptError(MASKS_MISFIT)
         return [self.stream(kinds.CASE), self.stream(kinds.URACIL), gaps, runs, symbols]
 
-    def marks(self) -> Marks:
-        marks = read_marks(self._mark_streams(), self.block.residues, self.block.bases)
-        if self._counts_holes:
-            marks.skipped[:] = 0
-        return marks
+    def masks(self) -> Masks:
+        masks = read_masks(self._mask_streams(), self.block.residues, self.block.bases)
+        if self._counts_n_runs:
+            masks.skipped[:] = 0
+        return masks
 
     def text(self, packed: U8, origin: int, is_fleeting: bool = False) -> U8:
         """The original bytes, checked against their hash. Its bases start at `packed[origin]`.
@@ -180,21 +180,21 @@ class StoredBlock:
         block, stream = self.block, self.stream
         # Only qualities need to see all the residues at once.
         if block.has_bases and kinds.QUALITIES not in block.streams:
-            residues, marks = _EMPTY, self._mark_streams()
-            lists = room_for_lists(marks[0], marks[1], marks[-1])
+            residues, masks = _EMPTY, self._mask_streams()
+            lists = room_for_lists(masks[0], masks[1], masks[-1])
         else:
-            residues, marks, lists = self._all_residues(packed, origin), _NO_MARKS, _NO_LISTS
+            residues, masks, lists = self._all_residues(packed, origin), _NO_MASKS, _NO_LISTS
         streams = stream(kinds.LAYOUT), stream(kinds.NAMES), stream(kinds.QUALITIES), residues
-        listed = block.residues, block.bases, self._counts_holes
-        mark = layout.FASTQ_MARK if block.syntax == FASTQ else layout.FASTA_MARK
+        listed = block.residues, block.bases, self._counts_n_runs
+        mark = ord(block.format.header_mark or b">")
         hashed = int.from_bytes(block.digest, signed=True)
-        return Parts(*streams, *marks, lists, *listed, mark, hashed)  # type: ignore[call-arg, arg-type]
+        return Parts(*streams, *masks, lists, *listed, mark, hashed)  # type: ignore[call-arg, arg-type]
 
     def _all_residues(self, packed: U8, origin: int) -> U8:
         count = self.block.residues
         residues = scratch("residues", count)
         if self.block.has_bases:
-            render(Renderer(self.marks(), packed, residues), origin, 0, count)
+            render(Renderer(self.masks(), packed, residues), origin, 0, count)
         else:
             residues[:count] = self.stream(kinds.RESIDUES)
         self._residues = lambda start, stop: residues[:count][start:stop]
@@ -202,13 +202,15 @@ class StoredBlock:
 
     def _parse_text(self) -> dict[int, U8]:
         """The streams of a block that was stored whole, for reading its records."""
-        from dnacodecs.formats.split import parse, written
+        from dnacodecs.formats.parse import parse, written
 
         if self._parsed is None:
             block = self.block
             text = utf16.parsed_form(self.text(_EMPTY, 0), block.encoding)
             padded = np.concatenate([text, np.zeros(SLACK, np.uint8)])
-            parser = parse(Piece(padded, len(text), block.syntax, block.entry), block.has_asides)
+            parser = parse(
+                BlockText(padded, len(text), block.format, block.entry), block.has_comments
+            )
             if (parser.records, parser.residues.position) != (block.records, block.residues):
                 raise CorruptError("its text does not hold the records that it lists")
             self._parsed = {

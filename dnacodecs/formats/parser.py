@@ -40,9 +40,9 @@ class Parser(Struct):
     #: Up to here, what stands before the first record is a title, where anything goes.
     title_size: int
     #: Whether comments, filler and indents are told from residues. Format version 1 did not.
-    knows_asides: bool
+    knows_comments: bool
     #: Whether that has made a difference.
-    has_asides: bool = False
+    has_comments: bool = False
     #: Whether there is any literal, blank line, lone CR, space or tab outside the headers.
     is_untidy: bool = False
     at: int = 0
@@ -101,8 +101,8 @@ def emit(parser: Parser, kind: int, end: int) -> int:
 
 
 @step
-def take_aside(parser: Parser, end: int) -> int:
-    parser.has_asides = True
+def take_comment(parser: Parser, end: int) -> int:
+    parser.has_comments = True
     return emit(parser, op.LITERAL, end)
 
 
@@ -112,16 +112,16 @@ def take_indent(parser: Parser, mark: int) -> None:
     text, size = parser.text, parser.size
     if has_byte_order_mark(text, parser.at, size, mark):
         emit(parser, op.LITERAL, parser.at + 3)
-    elif parser.knows_asides:
+    elif parser.knows_comments:
         end = indent_end(text, parser.at, size)
         if parser.at < end < size and text[end] == mark:
-            take_aside(parser, end)
+            take_comment(parser, end)
 
 
 @step
 def is_at_comment(parser: Parser) -> bool:
     first = indent_end(parser.text, parser.at, parser.size)
-    return parser.knows_asides and first < parser.size and is_comment_mark(parser.text[first])
+    return parser.knows_comments and first < parser.size and is_comment_mark(parser.text[first])
 
 
 @step
@@ -167,7 +167,7 @@ def take_word(parser: Parser, mark: int, skips_filler: bool) -> int:
             parser.run_width, parser.run_separator = width, separator
         parser.run_count += 1
         parser.at = end + separator_size(separator)
-    return take_aside(parser, filler) if filler > end else separator
+    return take_comment(parser, filler) if filler > end else separator
 
 
 @step
@@ -200,7 +200,7 @@ def _take_line_start(parser: Parser) -> bool:
     if parser.text[parser.at] == op.FASTA_MARK:
         take_header(parser, op.HEADER)
     elif is_at_comment(parser):
-        take_aside(parser, line_end(parser.text, parser.at, parser.size))
+        take_comment(parser, line_end(parser.text, parser.at, parser.size))
     else:
         return False
     return True
@@ -208,16 +208,16 @@ def _take_line_start(parser: Parser) -> bool:
 
 @kernel
 def parse_fasta(parser: Parser, entry: int) -> None:
-    """Any bytes parse: what is not a header or an aside is residues and separators."""
+    """Any bytes parse: what is not a header or a comment is residues and separators."""
     if entry == IN_HEADER:
         take_header(parser, op.HEADER_REST)
     elif entry == IN_COMMENT:
-        take_aside(parser, line_end(parser.text, 0, parser.size))
+        take_comment(parser, line_end(parser.text, 0, parser.size))
     at_line_start = entry != IN_SEQUENCE
     while parser.at < parser.size:
         if at_line_start and _take_line_start(parser):
             continue
-        separator = take_word(parser, op.FASTA_MARK, parser.knows_asides)
+        separator = take_word(parser, op.FASTA_MARK, parser.knows_comments)
         at_line_start = ends_line(separator)
         if parser.run_count > 1 and (separator == op.LF or separator == op.CRLF):
             _take_equal_lines(parser)

@@ -1,11 +1,11 @@
-"""Sorts residues into packed bases and the streams of `marks`."""
+"""Sorts residues into packed bases and the streams of `masks`."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from dnacodecs.container.block import SLACK
-from dnacodecs.formats.marks import LOWER, MARK_STREAMS, is_letter
+from dnacodecs.formats.masks import LOWER, MASK_STREAMS, is_letter
 from dnacodecs.formats.scratch import scratch
 from dnacodecs.jit.primitives import look_up
 from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
@@ -121,10 +121,10 @@ def _separate(residues: U8, count: int, room: U8, packed: U8, sizes: I64) -> int
 
 def separate(residues: U8, count: int) -> tuple[U8, int, dict[int, U8]]:
     """The packed bases among residues (which have slack), their number, and the other streams."""
-    part, sizes = count + SLACK, np.empty(len(MARK_STREAMS), np.int64)
-    room, packed = scratch("marks", len(sizes) * part)[:-SLACK], empty_packed(count)
+    part, sizes = count + SLACK, np.empty(len(MASK_STREAMS), np.int64)
+    room, packed = scratch("masks", len(sizes) * part)[:-SLACK], empty_packed(count)
     bases = _separate(residues, count, room, packed, sizes)
-    starts = zip(MARK_STREAMS, range(0, len(room), part), sizes.tolist(), strict=True)
+    starts = zip(MASK_STREAMS, range(0, len(room), part), sizes.tolist(), strict=True)
     return packed, bases, {kind: room[start : start + size] for kind, start, size in starts}
 
 

@@ -47,20 +47,20 @@ def store_layout(layout: U8, bounds: Callable[[], I64], level: int) -> Stored:
     return best
 
 
-def store_marks(marks: dict[int, U8], bounds: Callable[[], I64], level: int) -> dict[int, Stored]:
-    stored = {kind: store_side(data, level) for kind, data in marks.items()}
+def store_masks(masks: dict[int, U8], bounds: Callable[[], I64], level: int) -> dict[int, Stored]:
+    stored = {kind: store_side(data, level) for kind, data in masks.items()}
     if level >= _FIRST_MIXED_LEVEL:
         from dnacodecs.formats import symbol_model
 
-        quick, symbols = len(stored[GAPS].data) + len(stored[RUNS].data), marks[SYMBOLS]
+        quick, symbols = len(stored[GAPS].data) + len(stored[RUNS].data), masks[SYMBOLS]
         fits = len(symbols) <= _most_mixed(symbol_model.MAX_RUNS, level)
         if (
             fits
             and _is_worth_modelling(quick, len(symbols))
             and (
-                code := symbol_model.encode(marks[GAPS], marks[RUNS], symbols, bounds(), quick - 4)
+                code := symbol_model.encode(masks[GAPS], masks[RUNS], symbols, bounds(), quick - 4)
             )
         ):
-            stored[GAPS] = Stored(MODELLED, code, len(marks[GAPS]))
+            stored[GAPS] = Stored(MODELLED, code, len(masks[GAPS]))
             del stored[RUNS]
     return stored

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from dnacodecs.container.block import FASTA, FASTQ, OTHER
+from dnacodecs.container.block import FASTA, FASTQ, OTHER, Format
 from dnacodecs.formats.filler import COMMENT, INDENT
 
 #: How much of a text is looked at.
@@ -30,7 +30,7 @@ LOST_HEADER = "sequence stands above the first header line, so a record has lost
 
 
 class Opening(NamedTuple):
-    syntax: int
+    format: Format
     #: How much of the text may stand above the first record, and belong to none.
     title_size: int = 0
 

@@ -8,41 +8,33 @@ import numpy as np
 
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import (
-    FASTA,
-    FASTQ,
     MODELLED,
-    OTHER,
     Block,
-    Piece,
+    BlockText,
+    Format,
     Stream,
     digest,
 )
 from dnacodecs.formats import residues, utf16
-from dnacodecs.formats.fastq_parser import parse_fastq
 from dnacodecs.formats.join import StoredBlock
-from dnacodecs.formats.parser import Parser, parse_fasta
+from dnacodecs.formats.parse import NARROWEST, alignment_width, parse, written
+from dnacodecs.formats.parser import Parser
 from dnacodecs.formats.records import (
-    find_starts,
     read_lengths,
     record_bounds,
     record_starts,
-    shared_length,
 )
-from dnacodecs.formats.scratch import scratch_stream
-from dnacodecs.formats.side_streams import store_layout, store_marks
+from dnacodecs.formats.side_streams import store_layout, store_masks
 from dnacodecs.formats.streams import Stored, store_names, store_qualities, store_text
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I32, I64, U8
 from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.kernels.varint import ByteStream
 
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
 #: A, C, G, T and N are about 0.3 of a protein.
 _PROTEIN_SHARE = 0.4
 #: Names that are less than one part in this many of the text may go unmodelled, to save time.
 _NEGLIGIBLE = 64
-# Alignments of these widths are coded by rows. Wider ones leave too few rows in a block.
-_NARROWEST, _WIDEST = 16, 1 << 20
 #: Up to here a genome's do, since modelling them holds the GIL. Those of reads do only at level 1.
 _LAST_QUICK_LEVEL = 3
 _LARGEST_KEPT_LAYOUT = 1 << 16
@@ -79,81 +71,41 @@ class _Parts(NamedTuple):
         return sum(len(stream.data) for stream in self.streams.values()) + self.bases // 4
 
 
-def parse(piece: Piece, knows_asides: bool = True) -> Parser:
-    """A block taken apart, into buffers that last until this thread parses another."""
-    size = piece.size
-    parser = Parser(
-        piece.buffer,
-        size,
-        layout=scratch_stream("layout", 3 * size),
-        names=scratch_stream("names", size),
-        residues=scratch_stream("residues", size),
-        qualities=scratch_stream("qualities", size if piece.syntax == FASTQ else 0),
-        title_size=piece.title_size,
-        knows_asides=knows_asides and piece.syntax != OTHER,
-    )
-    if piece.syntax == FASTQ:
-        parse_fastq(parser)
-    else:
-        parse_fasta(parser, piece.entry)
-    return parser
-
-
-def written(stream: ByteStream) -> U8:
-    return stream.data[: stream.position]
-
-
-def split(piece: Piece, level: int, like: U8 | None = None) -> Split:
+def split(block_text: BlockText, level: int, like: U8 | None = None) -> Split:
     """`like` is the names of the block that holds the mates of its reads."""
-    is_long = piece.size > (_QUICK_MIXED_BLOCK if level >= _FIRST_SLOW_LEVEL else _QUICK_BLOCK)
+    is_long = block_text.size > (_QUICK_MIXED_BLOCK if level >= _FIRST_SLOW_LEVEL else _QUICK_BLOCK)
     # All of it, since a step that was abandoned would go on using this thread's scratch.
-    return interruptible(_split, piece, level, like, is_long=is_long)
+    return interruptible(_split, block_text, level, like, is_long=is_long)
 
 
-def _split(piece: Piece, level: int, like: U8 | None) -> Split:
-    text = piece.buffer[: piece.size]
-    if piece.syntax == OTHER and _nucleotide_share(text) < 0.75:
+def _split(block_text: BlockText, level: int, like: U8 | None) -> Split:
+    text = block_text.buffer[: block_text.size]
+    if not block_text.format.has_records and _nucleotide_share(text) < 0.75:
         parser, parts = None, _as_text(text, level)
     else:
-        parser = parse(piece)
-        parts = _smallest_form(parser, piece.syntax, text, level, like)
+        parser = parse(block_text)
+        parts = _smallest_form(parser, block_text.format, text, level, like)
     streams = {kind: stream for kind, stream in sorted(parts.streams.items()) if stream.size}
-    original = utf16.widened(text, piece.encoding)
-    problem, problem_at = _problem(parser, piece) if parser else (0, 0)
     block = Block(
-        *(piece.syntax, piece.entry, piece.exit, len(original)),
+        *(block_text.format, block_text.entry, block_text.exit, len(text)),
         residues=parser.residues.position if parser else 0,
         bases=parts.bases,
         records=parser.records if parser else 0,
-        problem=problem,
-        problem_at=problem_at,
-        digest=digest(original),
+        problem=parser.problem if parser else 0,
+        problem_at=parser.problem_at if parser else 0,
+        digest=digest(text),
         streams={kind: Stream(s.method, len(s.data), s.size) for kind, s in streams.items()},
-        has_asides=bool(parser and parser.has_asides),
-        encoding=piece.encoding,
-        narrow_size=piece.size if piece.encoding else 0,
+        has_comments=bool(parser and parser.has_comments),
     )
+    block = utf16.as_original(block, block_text, parser)
     stored = {kind: stream.data for kind, stream in streams.items()}
-    if parser and piece.syntax == FASTA and parser.layout.position <= _LARGEST_KEPT_LAYOUT:
+    if (
+        parser
+        and block_text.format.has_sequences
+        and parser.layout.position <= _LARGEST_KEPT_LAYOUT
+    ):
         return Split(block, stored, parts.packed, written(parser.layout).copy())
     return Split(block, stored, parts.packed)
-
-
-def _problem(parser: Parser, piece: Piece) -> tuple[int, int]:
-    """Why a block's records cannot be offered, if so, and where in the original."""
-    if not piece.encoding:
-        return parser.problem, parser.problem_at
-    text, problem, at = piece.buffer[: piece.size], parser.problem, parser.problem_at
-    if not problem and piece.syntax == FASTA:
-        # Bytes that were added to a UTF-16 file read as one long line of Chinese.
-        streams = written(parser.layout), written(parser.names)
-        letters = written(parser.residues)
-        starts = find_starts(*streams, parser.records, len(letters), piece.size)
-        first = starts.residues.item(0) if parser.records else len(letters)
-        foreign = letters[first if piece.title_size else 0 :]
-        if len(foreign := foreign[foreign > 127][:3]):
-            problem, at = kinds.MIXED_ENCODINGS, max(text.tobytes().find(foreign.tobytes()), 0)
-    return problem, utf16.original_offsets(text, np.array([at], np.int32)).item() if problem else 0
 
 
 def _nucleotide_share(text: U8) -> float:
@@ -162,14 +114,14 @@ def _nucleotide_share(text: U8) -> float:
     return 1 - len(sample.translate(None, _NUCLEOTIDE_LETTERS)) / max(len(sample), 1)
 
 
-def _smallest_form(parser: Parser, syntax: int, text: U8, level: int, like: U8 | None) -> _Parts:
+def _smallest_form(parser: Parser, format: Format, text: U8, level: int, like: U8 | None) -> _Parts:
     if 2 * parser.literal_bytes > len(text):
         return _as_text(text, level)
-    parts = _store_residues(parser, syntax, level)
+    parts = _store_residues(parser, format, level)
     parts.streams[kinds.LAYOUT] = store_layout(
         written(parser.layout), lambda: _bounds(parser), level
     )
-    is_quick = level == 1 or (level <= _LAST_QUICK_LEVEL and syntax == FASTA)
+    is_quick = level == 1 or (level <= _LAST_QUICK_LEVEL and format.has_sequences)
     if is_quick and like is None and _NEGLIGIBLE * parser.names.position < len(text):
         parts.streams[kinds.NAMES] = store_text(written(parser.names), level)
     else:
@@ -196,18 +148,9 @@ def _as_text(text: U8, level: int) -> _Parts:
     return _Parts({kinds.TEXT: store_text(text, level)}, empty_packed(0))
 
 
-def alignment_width(parser: Parser) -> int:
-    """The length that a FASTA block's records share, if they have gaps, or else 0."""
-    width = shared_length(written(parser.layout)) if parser.records > 1 else 0
-    if not _NARROWEST <= width <= _WIDEST:
-        return 0
-    letters = written(parser.residues)
-    return width if any((letters == gap).any() for gap in b"-.") else 0
-
-
 def _as_letters(letters: U8, level: int, width: int = 0) -> _Parts:
     stored = store_text(letters, level)
-    if width >= _NARROWEST and level > 1:
+    if width >= NARROWEST and level > 1:
         from dnacodecs.formats import alignment
 
         modelled = alignment.encode(letters, width)
@@ -216,14 +159,14 @@ def _as_letters(letters: U8, level: int, width: int = 0) -> _Parts:
     return _Parts({kinds.RESIDUES: stored}, empty_packed(0))
 
 
-def _store_residues(parser: Parser, syntax: int, level: int) -> _Parts:
+def _store_residues(parser: Parser, format: Format, level: int) -> _Parts:
     letters = written(parser.residues)
-    if syntax == FASTA and level > 1 and (width := alignment_width(parser)):
+    if format.has_sequences and level > 1 and (width := alignment_width(parser)):
         return _as_letters(letters, level, width)
     if _nucleotide_share(letters) < _PROTEIN_SHARE:
         return _as_letters(letters, level)
-    packed, bases, marks = residues.separate(parser.residues.data, len(letters))
-    parts = _Parts(store_marks(marks, lambda: _bounds(parser), level), packed, bases)
-    if 16 * len(marks[kinds.SYMBOLS]) > len(letters):
+    packed, bases, masks = residues.separate(parser.residues.data, len(letters))
+    parts = _Parts(store_masks(masks, lambda: _bounds(parser), level), packed, bases)
+    if 16 * len(masks[kinds.SYMBOLS]) > len(letters):
         return min(parts, _as_letters(letters, level, len(letters)), key=_Parts.stored_size)
     return parts

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from dnacodecs.container.block import FASTQ, IN_SEQUENCE, OTHER, SLACK, Piece
+from dnacodecs.container.block import IN_SEQUENCE, SLACK, BlockText
 from dnacodecs.formats import layout as op
 from dnacodecs.formats.layout import Instruction, copy_loosely, ends_line, read_instruction
+from dnacodecs.formats.parse import parse, written
 from dnacodecs.formats.records import name_size
 from dnacodecs.formats.sniff import sequence_in_title
-from dnacodecs.formats.split import parse, written
 from dnacodecs.kernels import U8, Struct, kernel, step
 from dnacodecs.kernels.varint import ByteStream, is_exhausted, put_byte
 
@@ -33,30 +33,30 @@ class Tidier:
     def __init__(self) -> None:
         self._is_in_title, self._is_line_open = True, False
 
-    def tidy(self, piece: Piece) -> U8:
+    def tidy(self, block_text: BlockText) -> U8:
         """A block that is tidy already, or is not understood, is left as it is."""
-        if piece.syntax == OTHER:
-            return piece.buffer[: piece.size]
-        parser = parse(piece)
-        was_in_title = self._is_in_title and piece.title_size > 0
+        if not block_text.format.has_records:
+            return block_text.buffer[: block_text.size]
+        parser = parse(block_text)
+        was_in_title = self._is_in_title and block_text.title_size > 0
         self._is_in_title = was_in_title and not parser.records
         has_lost_header = (
             was_in_title
-            and sequence_in_title(piece.buffer[: piece.title_size].tobytes()) is not None
+            and sequence_in_title(block_text.buffer[: block_text.title_size].tobytes()) is not None
         )
         if parser.problem or has_lost_header or not (parser.is_untidy or was_in_title):
-            self._is_line_open = piece.exit == IN_SEQUENCE
-            return piece.buffer[: piece.size]
+            self._is_line_open = block_text.exit == IN_SEQUENCE
+            return block_text.buffer[: block_text.size]
         rewriter = _Rewriter(
             layout=ByteStream(written(parser.layout)),
             names=ByteStream(parser.names.data),
             residues=ByteStream(parser.residues.data),
             qualities=ByteStream(parser.qualities.data),
-            text=ByteStream(np.empty(piece.size + 3 * parser.records + SLACK, np.uint8)),
+            text=ByteStream(np.empty(block_text.size + 3 * parser.records + SLACK, np.uint8)),
             is_in_title=was_in_title,
             is_line_open=self._is_line_open,
         )
-        (_write_fastq if piece.syntax == FASTQ else _write_fasta)(rewriter)
+        (_write_fastq if block_text.format.has_reads else _write_fasta)(rewriter)
         self._is_line_open = rewriter.is_line_open
         return written(rewriter.text)
 

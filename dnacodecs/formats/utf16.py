@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 import codecs
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dnacodecs.container.block import BYTES, OTHER, UTF16_BE, UTF16_LE
+from dnacodecs.container.block import (
+    BYTES,
+    MIXED_ENCODINGS,
+    UTF16_BE,
+    UTF16_LE,
+    Block,
+    BlockText,
+    digest,
+)
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.sniff import sniff
 from dnacodecs.kernels import I32, U8
+
+if TYPE_CHECKING:
+    from dnacodecs.formats.parser import Parser
 
 NAMES = {BYTES: "utf-8", UTF16_LE: "utf-16-le", UTF16_BE: "utf-16-be"}
 _DECODERS = {UTF16_LE: codecs.utf_16_le_decode, UTF16_BE: codecs.utf_16_be_decode}
@@ -34,7 +46,7 @@ def encoding_of(sample: bytes) -> int:
     if encoding == BYTES or not (is_marked or 3 * sample.count(0) > len(sample)):
         return BYTES
     text = narrowed(sample, encoding)[0]
-    return encoding if text and sniff(text).syntax != OTHER else BYTES
+    return encoding if text and sniff(text).format.has_records else BYTES
 
 
 def narrowed(text: bytes, encoding: int) -> tuple[bytes, bytes]:
@@ -59,6 +71,38 @@ def parsed_form(original: U8, encoding: int) -> U8:
     if encoding == BYTES:
         return original
     return np.frombuffer(narrowed(original.tobytes(), encoding)[0], np.uint8)
+
+
+def as_original(block: Block, parsed: BlockText, parser: Parser | None) -> Block:
+    """A block that was split as 8-bit text, with the size, hash and places of the original."""
+    if parsed.encoding == BYTES:
+        return block
+    text, problem, at = parsed.buffer[: parsed.size], block.problem, block.problem_at
+    if parser and not problem and block.format.has_sequences:
+        problem, at = _find_other_encoding(parsed, parser)
+    original = widened(text, parsed.encoding)
+    return block._replace(
+        size=len(original),
+        digest=digest(original),
+        problem=problem,
+        problem_at=original_offsets(text, np.array([at], np.int32)).item() if problem else 0,
+        encoding=parsed.encoding,
+        narrow_size=parsed.size,
+    )
+
+
+def _find_other_encoding(parsed: BlockText, parser: Parser) -> tuple[int, int]:
+    """Bytes that were added to a UTF-16 file read as one long line of Chinese."""
+    from dnacodecs.formats.parse import written
+    from dnacodecs.formats.records import find_starts
+
+    layout, names, letters = map(written, (parser.layout, parser.names, parser.residues))
+    starts = find_starts(layout, names, parser.records, len(letters), parsed.size)
+    first = starts.residues.item(0) if parser.records else len(letters)
+    foreign = letters[first if parsed.title_size else 0 :]
+    if not len(foreign := foreign[foreign > 127][:3]):
+        return 0, 0
+    return MIXED_ENCODINGS, max(parsed.buffer[: parsed.size].tobytes().find(foreign.tobytes()), 0)
 
 
 def original_offsets(text: U8, offsets: I32) -> I32:

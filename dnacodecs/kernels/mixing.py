@@ -6,14 +6,15 @@ frequency itself, and what has followed such counts before. Weights trained as t
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
 
 from dnacodecs.jit.interrupts import interruptible
-from dnacodecs.kernels import I32, I64, U32, Struct, kernel, routine, step
-from dnacodecs.kernels.adaptive import Channel, code_bit
-from dnacodecs.kernels.arithmetic import BitCoder, finish_encoding, start_decoding
+from dnacodecs.kernels import I32, I64, U32, Struct, routine, step
+from dnacodecs.kernels.adaptive import Channel, code_bit, decoder, encoded
+from dnacodecs.kernels.arithmetic import BitCoder
 from dnacodecs.kernels.odds import logit_of, probability
 from dnacodecs.kernels.primitives import (
     bit_length,
@@ -180,26 +181,16 @@ def new_counters(count: int) -> I32:
     return np.full(count, 63 << 16 << 9 | 30, np.int32)
 
 
-@kernel
-def _start(coder: BitCoder) -> None:
-    start_decoding(coder)
-
-
-@kernel
-def _finish(coder: BitCoder) -> int:
-    return finish_encoding(coder)
-
-
 def write(most: int, code: Callable[[Channel], object]) -> bytes | None:
     """What `code` writes, unless it fails or needs more than `most` bytes."""
     channel = Channel(BitCoder(np.empty(max(most, 0), np.uint8)), False)
-    if not code(channel) or (size := _finish(channel.coder)) > most:
-        return None
-    return channel.coder.data[:size].tobytes()
+    with contextlib.suppress(OverflowError):
+        if code(channel):
+            return encoded(channel)
+    return None
 
 
 def read(data: memoryview, code: Callable[[Channel], object]) -> bool:
     """Whether `code` succeeds, and reads just what it would have written."""
-    channel = Channel(BitCoder(np.frombuffer(data, np.uint8)), True)
-    _start(channel.coder)
+    channel = decoder(data)
     return bool(interruptible(code, channel)) and channel.coder.position == len(data) + 3

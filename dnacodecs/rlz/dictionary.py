@@ -16,7 +16,7 @@ from dnacodecs.container.links import NO_WINDOWS, is_target, scope_check
 from dnacodecs.container.window import LINKS, TOKEN_TABLES, Coded, blaming
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.join import StoredBlock
-from dnacodecs.formats.marks import MARK_STREAMS
+from dnacodecs.formats.masks import MASK_STREAMS
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.words import copy_bases
@@ -255,13 +255,13 @@ def _plain_reader(coded: Coded, number: int) -> Callable[[int, int], tuple[U8, i
     def read(start: int, stop: int) -> tuple[U8, int]:
         if block.bases == block.residues:
             return coded.read(origin + start, origin + stop)
-        kinds = sorted(block.needed_for(MARK_STREAMS))
+        kinds = sorted(block.needed_for(MASK_STREAMS))
         parts = dict(zip(kinds, coded.parts([(number, kind) for kind in kinds]), strict=True))
         with blaming(window, number):
-            marks = StoredBlock(block, parts.__getitem__).marks()
-        hole_starts = np.clip(marks.run_starts[:-1], start, stop)
-        hole_stops = np.clip(marks.run_stops[:-1], start, stop)
-        skipped = np.minimum(marks.run_stops[:-1], start) - np.minimum(marks.run_starts[:-1], start)
+            masks = StoredBlock(block, parts.__getitem__).masks()
+        hole_starts = np.clip(masks.run_starts[:-1], start, stop)
+        hole_stops = np.clip(masks.run_stops[:-1], start, stop)
+        skipped = np.minimum(masks.run_stops[:-1], start) - np.minimum(masks.run_starts[:-1], start)
         first = origin + start - int(skipped.sum())
         count = stop - start - int((hole_stops - hole_starts).sum())
         bases, at = coded.read(first, first + count) if count else (empty_packed(0), 0)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Protocol
 
-from dnacodecs.container.block import FASTQ
 from dnacodecs.container.links import ReferenceId, is_target
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, NoReferenceError
@@ -39,7 +38,7 @@ _UNLINKED_CODEC = "twobit"
 
 def feeds_dictionary(window: Window) -> bool:
     if window.links:
-        return not any(block.syntax == FASTQ for block in window.blocks)
+        return not any(block.format.has_reads for block in window.blocks)
     return window.codec_name != _UNLINKED_CODEC and any(map(is_target, window.blocks))
 
 

@@ -10,7 +10,7 @@ from dnacodecs.container.block import FASTA, LINE_START, PLAIN, QUALITIES, Block
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import LINKS, PAYLOAD, TOKEN_TABLES, Linking, make_window
 from dnacodecs.formats.join import StoredBlock
-from dnacodecs.formats.marks import MARK_STREAMS
+from dnacodecs.formats.masks import MASK_STREAMS
 
 
 @dataclass
@@ -41,8 +41,8 @@ class Parts:
         if kind == QUALITIES:  # Their models need the bases, and any values will do.
             return b"I" * self.blocks[number].streams[kind].size
         block = StoredBlock(self.blocks[number], lambda k: np.frombuffer(stored[k], np.uint8))
-        if kind in MARK_STREAMS:  # One model may hold several.
-            return block._mark_streams()[MARK_STREAMS.index(kind)].tobytes()
+        if kind in MASK_STREAMS:  # One model may hold several.
+            return block._mask_streams()[MASK_STREAMS.index(kind)].tobytes()
         return block.stream(kind).tobytes()
 
 
@@ -66,10 +66,10 @@ def parts_of(window, body):
     return parts
 
 
-def block_of(size, residues=0, bases=0, records=0, syntax=FASTA):
+def block_of(size, residues=0, bases=0, records=0, format=FASTA):
     """A block with no streams yet, and the hash of no text."""
     states = LINE_START, LINE_START
-    return Block(syntax, *states, size, residues, bases, records, 0, 0, bytes(8), {})
+    return Block(format, *states, size, residues, bases, records, 0, 0, bytes(8), {})
 
 
 def chunk_of(kind, head, body=b""):

@@ -141,12 +141,14 @@ def forge_window(rng, window, body):
         return chunk_of(rng.choice([WINDOW] * 9 + [INDEX, ord("x")]), head, body.tobytes())
     if kind == 1:
         parts.payload = mangled(rng, parts.payload)
+    elif kind == 2 and not rng.randrange(7):
+        parts.blocks[number] = block._replace(format=rng.choice(list(type(block.format))))
     elif kind == 2:
-        field = rng.choice(["size", "residues", "bases", "records", "syntax", "entry", "exit"])
+        field = rng.choice(["size", "residues", "bases", "records", "entry", "exit"])
         field = rng.choice([field, "narrow_size"]) if block.encoding else field
         value = getattr(block, field) + rng.choice([-1, 1, 2, -64, 64])
         block = block._replace(**{field: rng.randrange(3) if value < 3 else value})
-        if block.parsed_size >= block.residues >= block.bases and max(block[:3]) < 4:
+        if block.parsed_size >= block.residues >= block.bases and max(block[1:3]) < 4:
             parts.blocks[number] = block
     elif kind == 10:
         size = 1 + any_size(rng, 99 * block.size) // rng.choice([1, 9999])

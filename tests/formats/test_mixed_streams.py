@@ -13,7 +13,7 @@ from dnacodecs.container.block import MODELLED
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats import layout_model, names, symbol_model
-from dnacodecs.formats.names import spelled, stepping
+from dnacodecs.formats.names import deltas, spelled
 from dnacodecs.kernels.varint import Cursor, varint
 from reference_decoder import Rejected, mixing, spelling
 from reference_decoder import names as plain_names
@@ -81,16 +81,16 @@ def test_steps_give_any_numbers_back():
     pieces = [b"0", b"9", b"1", b"09", b"12345678", b"99999999", b":", b":", b"\n", b"\n"]
     for _ in range(300):
         text, columns = b"".join(rng.choices(pieces, k=40)), rng.getrandbits(32)
-        stepped = stepping.stepped(array(text), columns)
+        stepped = deltas.stepped(array(text), columns)
         assert bytes(stepped) == spelling.stepped(text, columns)
-        assert bytes(stepping.restored(stepped, len(text))) == text
+        assert bytes(deltas.restored(stepped, len(text))) == text
 
 
 @pytest.mark.parametrize(
     "text", [b"\x80", b"0\n\x81", b"9\n\x82", b"99\n\xe0", b"99\n\xe0a", b"1" * 19 + b"\n\x80"]
 )
 def test_an_impossible_step_is_refused(text):
-    assert all(stepping.restored(array(text), size) is None for size in range(45))
+    assert all(deltas.restored(array(text), size) is None for size in range(45))
 
 
 @pytest.mark.parametrize("text", [prose(400), contigs(1, 150)], ids=["prose", "contigs"])

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import dnacodecs
-from dnacodecs.container.block import FASTA, SLACK, Piece
+from dnacodecs.container.block import FASTA, SLACK, BlockText
 from dnacodecs.formats import assembly, join
+from dnacodecs.formats.parse import parse, written
 from dnacodecs.formats.records import shared_length
-from dnacodecs.formats.split import parse, written
 from samples import dna, fasta
 
 
@@ -52,5 +52,5 @@ def test_the_kernel_proves_its_own_text(monkeypatch, width, end):
 @pytest.mark.parametrize("lead", [b"", b"ACGT\n"])
 def test_the_length_that_records_share(lead, lengths, shared):
     text = lead + re.sub(b"\n>", b"\n;a comment\n>", fasta(map(dna, lengths)))
-    parser = parse(Piece(np.frombuffer(text + bytes(SLACK), np.uint8), len(text), FASTA))
+    parser = parse(BlockText(np.frombuffer(text + bytes(SLACK), np.uint8), len(text), FASTA))
     assert shared_length(written(parser.layout)) == shared

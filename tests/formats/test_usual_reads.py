@@ -8,12 +8,12 @@ import pytest
 
 import dnacodecs
 import reference_decoder
-from dnacodecs.container.block import FASTQ, SLACK, Piece
+from dnacodecs.container.block import FASTQ, SLACK, BlockText
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats import layout_forms
 from dnacodecs.formats.assembly import UNPROVEN, Parts, assemble
+from dnacodecs.formats.parse import parse, written
 from dnacodecs.formats.records import find_starts, read_lengths, record_bounds
-from dnacodecs.formats.split import parse, written
 from reference_decoder import Rejected
 from reference_decoder.fields import Fields
 from reference_decoder.streams import instructions, lengths_of_reads, modelled_layout
@@ -26,7 +26,7 @@ def taken_apart(rng, lengths):
         lines = b"@" + name, b"A" * length, b"+" + name * rng.randrange(2), b"I" * length
         reads.append(end.join(lines) + end)
     text = b"".join(reads)
-    parser = parse(Piece(np.frombuffer(text + bytes(SLACK), np.uint8), len(text), FASTQ))
+    parser = parse(BlockText(np.frombuffer(text + bytes(SLACK), np.uint8), len(text), FASTQ))
     streams = parser.layout, parser.names, parser.residues, parser.qualities
     return reads, *(written(stream).copy() for stream in streams)
 

@@ -11,7 +11,7 @@ from dnacodecs.codecs.calls import WindowJob
 from dnacodecs.jit.interrupts import Stopped
 from dnacodecs.kernels.packing import PADDING, pack
 from dnacodecs.threads.run import Run
-from dnacodecs_plugins.repeat import Repeat, _decoding, _waves
+from dnacodecs_plugins.repeat import Repeat, _decoder, _waves
 
 COUNT = 9_000_001
 
@@ -68,7 +68,7 @@ def test_parts_are_decoded_on_any_number_of_threads(threads):
 
 
 def test_copies_wait_for_a_part_that_is_late(monkeypatch):
-    read, last_is_read = _decoding._read_part, threading.Event()
+    read, last_is_read = _decoder._read_part, threading.Event()
 
     def read_first_last(part, start, stop):
         assert start or last_is_read.wait(120)
@@ -77,7 +77,7 @@ def test_copies_wait_for_a_part_that_is_late(monkeypatch):
             last_is_read.set()
         return is_valid
 
-    monkeypatch.setattr(_decoding, "_read_part", read_first_last)
+    monkeypatch.setattr(_decoder, "_read_part", read_first_last)
     decoded = on_threads(2, Repeat().decode_packed, payload())
     assert np.array_equal(decoded[:-PADDING], packed_bases()[:-PADDING])
 

@@ -10,7 +10,7 @@ from typing import IO, Any, NamedTuple
 from dnacodecs.api.collections.inputs import Entry, blaming
 from dnacodecs.api.collections.mates import Mates
 from dnacodecs.container import foreign
-from dnacodecs.container.block import Piece
+from dnacodecs.container.block import BlockText
 from dnacodecs.container.file_table import SMALL_FILE, TableWriter
 from dnacodecs.encode.writer import Writer
 from dnacodecs.files.compressed import unwrapped
@@ -43,7 +43,7 @@ class _Reads(NamedTuple):
 
 
 #: A small file is its text, and nothing else.
-_Step = bytes | Piece | _End | _Reads
+_Step = bytes | BlockText | _End | _Reads
 _Remarks = list[tuple[Remark, str]]
 
 
@@ -105,7 +105,7 @@ class Filler:
             if len(front) < SMALL_FILE:
                 yield bytes(front)
                 return
-            cutter, size, held = self._writer.new_cutter(), 0, list[Piece]()
+            cutter, size, held = self._writer.new_cutter(), 0, list[BlockText]()
             if name := pair_name(bytes(front[:1024])):
                 yield _Reads(name, cutter)
             while count := read_some(ahead, cutter.space()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dnacodecs.container.block import FASTQ, FIRST_MATES, SECOND_MATES, Piece
+from dnacodecs.container.block import FIRST_MATES, SECOND_MATES, BlockText
 from dnacodecs.encode.writer import Writer
 from dnacodecs.formats.cutter import Cutter
 from dnacodecs.formats.pairs import count_lines
@@ -13,7 +13,7 @@ class Mates:
 
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
-        #: By the name of a file's first read: each block's `Piece.pair`, and its lines.
+        #: By the name of a file's first read: each block's `BlockText.pair`, and its lines.
         self._files: dict[bytes, list[tuple[int, int]]] = {}
         self._blocks = 0
         # The present file's blocks if it is a first file, and else those that it follows.
@@ -28,8 +28,8 @@ class Mates:
         else:
             self._first = self._files[name] = []
 
-    def marked(self, piece: Piece) -> Piece:
-        if piece.syntax != FASTQ:
+    def marked(self, piece: BlockText) -> BlockText:
+        if not piece.format.has_reads:
             return piece
         if self._first is None:
             pair = next(self._pairs, None)

@@ -32,7 +32,9 @@ _REASONS = {
 
 def check(catalog: Catalog) -> None:
     """Raise `NoRecordsError` if htslib would not index the text, or take a comment for bases."""
-    has_comments = catalog.syntax == kinds.FASTA and any(b.has_asides for b in catalog.store.blocks)
+    has_comments = catalog.format.has_sequences and any(
+        b.has_comments for b in catalog.store.blocks
+    )
     rows = np.concatenate([rows for _, rows in _scan(catalog, with_rows=has_comments)])
     if has_comments and (longer := np.flatnonzero(rows[::COLUMNS] > catalog.lengths()).tolist()):
         name = as_text(name_in(catalog.header(longer[0])))[:80]
@@ -54,7 +56,7 @@ def pieces(
     index = _Index(
         ByteStream(np.empty(room, np.uint8)),
         np.zeros(2 * catalog.count + 1, np.int64),
-        columns=COLUMNS - (catalog.syntax != kinds.FASTQ),
+        columns=COLUMNS - (not catalog.format.has_reads),
     )
     batches = _scan(catalog, with_rows=True)
     while True:
@@ -74,7 +76,7 @@ def pieces(
 
 def _scan(catalog: Catalog, with_rows: bool) -> Iterator[tuple[U8, I64]]:
     """Header lines, and a row for each. A row is complete only once the next record starts."""
-    store, scan = catalog.store, Scan(np.empty(0, np.int64), catalog.syntax == kinds.FASTQ)
+    store, scan = catalog.store, Scan(np.empty(0, np.int64), catalog.format.has_reads)
     if any(block.encoding for block in store.blocks):
         raise NoRecordsError("a .fai cannot describe the text: it is UTF-16")
     wanted = [kinds.LAYOUT, *[kinds.NAMES, kinds.SYMBOLS, kinds.RUNS] * with_rows]

@@ -81,19 +81,19 @@ class Decoder:
         block, origin = window.blocks[number], window.origins[number]
         keys = [(number, kind) for kind in block.streams]
         parts = dict(zip(block.streams, coded.parts(keys), strict=True))
-        counts_holes = window.counts_holes(number)
+        counts_n_runs = window.counts_n_runs(number)
         reads = self._reads.block(at, number)
-        if window.is_linked(number) and block.syntax == kinds.FASTQ:
+        if window.is_linked(number) and block.format.has_reads:
             packed, origin = self._reads.bases(at, reads, block.bases)
         elif window.is_linked(number):
-            codes = block.residues if counts_holes else block.bases
+            codes = block.residues if counts_n_runs else block.bases
             packed, origin = linked_bases(self._scopes.place(at), coded, number, 0, codes)
         elif block.bases:
             packed, origin = coded.read(origin, origin + block.bases)
         else:
             packed = empty_packed(0)
         like = reads.partner.names if reads.partner else None
-        stored = StoredBlock(block, parts.__getitem__, None, counts_holes, like)
+        stored = StoredBlock(block, parts.__getitem__, None, counts_n_runs, like)
         return _saved(window, number, stored, packed, origin)
 
 
@@ -114,12 +114,12 @@ def _saved(window: Window, number: int, stored: StoredBlock, packed: U8, origin:
     block = stored.block
     with blaming(window, number):
         text = stored.text(packed, origin)
-        if not block.records or block.syntax == kinds.OTHER:
+        if not block.records or not block.format.has_records:
             return Saved(text, None, block.size)
         layout, names = stored.stream(kinds.LAYOUT), stored.stream(kinds.NAMES)
         starts = find_starts(layout, names, block.records, block.residues, block.parsed_size).text
         if block.encoding:
             starts = utf16.original_offsets(utf16.parsed_form(text, block.encoding), starts)
     # FASTQ is cut between reads, and FASTA anywhere.
-    ends_read = block.syntax == kinds.FASTQ and block.exit == kinds.LINE_START and not block.problem
+    ends_read = block.format.has_reads and block.exit == kinds.LINE_START and not block.problem
     return Saved(text, starts.item(0), block.size if ends_read else starts.item(-1))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.container.block import SLACK
-from dnacodecs.formats.marks import Marks, count_bases
+from dnacodecs.formats.masks import Masks, count_bases
 from dnacodecs.formats.renderer import Renderer, put_residues
 from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.calls import address_of, call, struct_at
@@ -37,7 +37,7 @@ class WindowRoute(Struct):
 
 
 class BlockRoute(Struct):
-    marks: Marks
+    masks: Masks
     #: Where the block's bases start in the window's.
     origin: int
 
@@ -66,7 +66,7 @@ def _decode(window: WindowRoute, work: Workspace) -> bool:
 @step
 def _ask(work: Workspace, block: BlockRoute, start: int, stop: int) -> tuple[int, int]:
     """List the span of bases among these residues, if any. Give the block's first and last."""
-    first, last = count_bases(block.marks, start), count_bases(block.marks, stop)
+    first, last = count_bases(block.masks, start), count_bases(block.masks, stop)
     work.spans[2 * work.span_count] = block.origin + first
     work.spans[2 * work.span_count + 1] = block.origin + last
     work.span_count += first < last
@@ -83,7 +83,7 @@ def _read(desk: Desk, window: WindowRoute, block: BlockRoute, start: int, stop: 
         if first < last and not _decode(window, work):
             return False
         packed, origin = work.out, -first
-    put_residues(Renderer(block.marks, packed, desk.letters), origin, start, stop)
+    put_residues(Renderer(block.masks, packed, desk.letters), origin, start, stop)
     return True
 
 
@@ -154,7 +154,7 @@ def _read_group(desk: Desk, batch: Batch, pieces: I64) -> bool:
         return False
     for number in range(len(pieces) // PIECE_FIELDS):
         piece = pieces[number * PIECE_FIELDS :]
-        renderer = Renderer(struct_at(BlockRoute, piece[BLOCK]).marks, work.out, desk.letters)
+        renderer = Renderer(struct_at(BlockRoute, piece[BLOCK]).masks, work.out, desk.letters)
         put_residues(renderer, origins[number], piece[START], piece[STOP])
         _deliver(batch, desk.letters[: piece[STOP] - piece[START]], piece[TARGET], piece[DIRECTION])
     return True

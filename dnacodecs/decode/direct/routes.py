@@ -15,7 +15,7 @@ from dnacodecs.decode.direct.kernels import NEVER, BlockRoute, WindowRoute
 from dnacodecs.decode.pipeline import decode_window
 from dnacodecs.decode.remembered import remembered
 from dnacodecs.errors import CorruptError
-from dnacodecs.formats.marks import MARK_STREAMS, trim
+from dnacodecs.formats.masks import MASK_STREAMS, trim
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.calls import entry_address, struct_address
 from dnacodecs.kernels.framed.pages import PAGE_BITS, pages_in_file, pread_address
@@ -92,10 +92,10 @@ class Routes:
         at, number, origin = store.locate(block)
         window, cache = store.windows[at], store.cache
         is_coded = window.bases and store.blocks[block].has_bases
-        if not is_coded or window.is_linked(number) or window.counts_holes(number):
+        if not is_coded or window.is_linked(number) or window.counts_n_runs(number):
             return NO_ROUTE, NO_ROUTE
         offset = window.chunk.offset
-        keys = self._keys[block] = ("tables", offset), ("marks", offset * MAX_BLOCKS + number)
+        keys = self._keys[block] = ("tables", offset), ("masks", offset * MAX_BLOCKS + number)
         try:
             to_window = cache.get(keys[0]) or cache.put(keys[0], *self._open(window))
             if to_window is NO_ROUTE:
@@ -151,9 +151,9 @@ class Routes:
         return StoredPayload(body, *window.extents[PAYLOAD])
 
     def _mark(self, block: int, origin: int) -> tuple[Route, int]:
-        [stored] = self.store.stored([block], MARK_STREAMS)
-        marks = stored.marks()
-        return Route(BlockRoute(marks, origin)), trim(marks) + _ENTRY_SIZE
+        [stored] = self.store.stored([block], MASK_STREAMS)
+        masks = stored.masks()
+        return Route(BlockRoute(masks, origin)), trim(masks) + _ENTRY_SIZE
 
     def _decoded(self, at: int, route: WindowRoute, wanted: int) -> U8 | None:
         """All of a window's bases, if its route should now lead to them."""

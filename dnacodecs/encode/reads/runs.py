@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacodecs.codecs.levels import Method
-from dnacodecs.container.block import FIRST_MATES, NAMES, SECOND_MATES, Piece
+from dnacodecs.container.block import FIRST_MATES, NAMES, SECOND_MATES, BlockText
 from dnacodecs.container.links import MATE_CHECK_SIZE, MateBlock, ReferenceId
 from dnacodecs.encode.reads.mapper_tasks import Held
 from dnacodecs.encode.reads.mates import Awaited
@@ -30,7 +30,7 @@ class PreparedReads(NamedTuple):
     part: Split
     counts: I64
     follows: Awaited | None
-    #: `Piece.pair`, if its mates may come later.
+    #: `BlockText.pair`, if its mates may come later.
     awaited_as: int | None
 
 
@@ -51,7 +51,7 @@ class Gatherer:
         self._serial = 0
         self._has_remarked = False
 
-    def prepare(self, piece: Piece) -> PreparedReads:
+    def prepare(self, piece: BlockText) -> PreparedReads:
         """Any thread may call this. All of a pair's first file is added before its second comes."""
         follows = self._awaited.get(piece.pair) if piece.mates == SECOND_MATES else None
         like = follows.names() if follows else None

@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.kernels import I32, U8, U32, Struct, routine, step
-from dnacodecs.kernels.framed.reading import LOWEST_STATE, Framed, Lane
+from dnacodecs.kernels.framed.reader import LOWEST_STATE, Framed, Lane
 from dnacodecs.kernels.framed.tables import SCALE, SCALE_BITS
 from dnacodecs.kernels.packing import PADDING
 from dnacodecs.kernels.primitives import (

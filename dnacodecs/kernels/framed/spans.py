@@ -12,8 +12,8 @@ import numpy as np
 
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import I32, I64, U8, Struct, step
-from dnacodecs.kernels.framed.bench import ROOM, Bench, new_bench
 from dnacodecs.kernels.framed.pages import PageReader, page_reader, pages_in_memory
+from dnacodecs.kernels.framed.region_frames import ROOM, RegionFrames, new_region_frames
 from dnacodecs.kernels.packing import PADDING, empty_packed
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ class Workspace(Struct):
     span_count: int
     out: U8
     reader: PageReader
-    bench: Bench
-    # For the codec: room as in `Bench.literals`, and room for lists.
+    gathered: RegionFrames
+    # For the codec: room as in `RegionFrames.literals`, and room for lists.
     residues: U8
     numbers: I32
     #: The work done, in bases of a decode of the whole window.
@@ -49,7 +49,7 @@ def new_workspace(room: int) -> Workspace:
         span_count=1,
         out=empty_packed(room),
         reader=page_reader(),
-        bench=new_bench(),
+        gathered=new_region_frames(),
         residues=np.empty(ROOM, np.uint8),
         numbers=np.empty(_NUMBERS, np.int32),
     )

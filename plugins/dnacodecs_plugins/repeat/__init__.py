@@ -29,13 +29,13 @@ class Repeat(Codec):
     depth = Option(0, "longest chain of copies, or 0 to go by the effort", low=0, high=15)
 
     def encode_packed(self, packed: U8, count: int, job: Job) -> bytes:
-        from dnacodecs_plugins.repeat._encoding import choose_effort, encode
+        from dnacodecs_plugins.repeat._encoder import choose_effort, encode
 
         effort = choose_effort(self.effort, self.reads, self.depth)
         return encode(packed, count, effort, self.frame, job)
 
     def decode_packed(self, payload: U8, count: int, job: Job) -> U8:
-        from dnacodecs_plugins.repeat._decoding import decode
+        from dnacodecs_plugins.repeat._decoder import decode
 
         return decode(payload, count, job)
 

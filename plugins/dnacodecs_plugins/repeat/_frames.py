@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from dnacodecs import CorruptError
 from dnacodecs.kernels import I32, U8, Struct, routine, step
-from dnacodecs.kernels.framed.reading import (
+from dnacodecs.kernels.framed.reader import (
     MAX_PLAIN_BITS,
     Framed,
     Lane,

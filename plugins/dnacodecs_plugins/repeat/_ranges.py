@@ -10,10 +10,10 @@ import numpy as np
 
 from dnacodecs import Payload
 from dnacodecs.kernels import I32, Struct, kernel, routine, step
-from dnacodecs.kernels.framed import bench, spans
-from dnacodecs.kernels.framed.bench import SLOTS, room_of
+from dnacodecs.kernels.framed import region_frames, spans
 from dnacodecs.kernels.framed.pages import Pages
-from dnacodecs.kernels.framed.reading import Framed, Lane, reading_from, tables_size
+from dnacodecs.kernels.framed.reader import Framed, Lane, reading_from, tables_size
+from dnacodecs.kernels.framed.region_frames import SLOTS, room_of
 from dnacodecs.kernels.framed.spans import SpanDecoder, Workspace
 from dnacodecs.kernels.framed.tables import SCALE, SYMBOLS, expand_search_tables
 from dnacodecs.kernels.primitives import stack_buffer
@@ -103,20 +103,20 @@ def _recall(search: _Search, slot: int, frame: Frame) -> I32:
     fields = search.slots[slot * _SLOT_FIELDS :]
     frame.residue = room_of(search.framed, search.work.residues, slot)
     frame.copies, frame.copy_count = search.copies[fields[_FIRST_COPY] :], fields[_COPY_COUNT]
-    locate(search.framed, frame, search.work.bench.frames[slot])
+    locate(search.framed, frame, search.work.gathered.frames[slot])
     return fields
 
 
 @routine
 def _deliver(search: _Search) -> None:
-    """XOR the pieces that were found into the output, and clear the bench."""
-    framed, work, frames = search.framed, search.work, search.work.bench
+    """XOR the pieces that were found into the output, and clear the gathered."""
+    framed, work, frames = search.framed, search.work, search.work.gathered
     frame, piece = Frame(work.residues, search.copies), _Piece(0, 0, 0, 0, 0)
     count = 0 if search.lacks_pages else frames.count  # It will all be done again.
     for slot in range(count):
         fields = _recall(search, slot, frame)
         frames.wanted[slot] = literal_bytes(frame, fields[_LOWEST], fields[_HIGHEST])
-    bench.decode_literals(framed, frames)
+    region_frames.decode_literals(framed, frames)
     for slot in range(count):
         fields, literals = _recall(search, slot, frame), room_of(framed, frames.literals, slot)
         place_literals(frame, literals, fields[_LOWEST], fields[_HIGHEST])
@@ -128,23 +128,23 @@ def _deliver(search: _Search) -> None:
         origin = (piece.start if is_forward else piece.stop - 1) - frame.start
         xor_range(work.out, target, target + size, frame.residue, origin, piece.strand)
     search.found.size = search.copies_size = 0
-    bench.clear(frames)
+    region_frames.clear(frames)
 
 
 @step
 def _open_frame(search: _Search, number: int) -> int:
-    """Put a frame in the next slot, with its tokens read. The bench has room."""
+    """Put a frame in the next slot, with its tokens read. The gathered has room."""
     framed, work, lane = search.framed, search.work, Lane()
-    if not bench.stage(framed, work.bench, work.reader, search.pages, number, lane):
+    if not region_frames.stage(framed, work.gathered, work.reader, search.pages, number, lane):
         return spans.NOT_LOADED
-    slot = work.bench.count
+    slot = work.gathered.count
     residue = room_of(framed, work.residues, slot)
     for at in range(len(residue)):
         residue[at] = 0
     frame = Frame(residue, search.copies[search.copies_size :])
     if not read_copies(framed, frame, number, lane):
         return spans.DAMAGED
-    bench.enter(work.bench, number, lane)
+    region_frames.enter(work.gathered, number, lane)
     fields = search.slots[slot * _SLOT_FIELDS :]
     fields[_LOWEST], fields[_HIGHEST] = frame.stop, frame.start
     fields[_FIRST_COPY], fields[_COPY_COUNT] = search.copies_size, frame.copy_count
@@ -183,15 +183,15 @@ def _has_room(search: _Search) -> bool:
 @step
 def _resolve(search: _Search, piece: _Piece) -> int:
     """Find the part of a piece that lies in its first frame. The rest of it waits."""
-    frames, number = search.work.bench, piece.start >> search.framed.frame_bits
+    frames, number = search.work.gathered, piece.start >> search.framed.frame_bits
     cut, depth = (number + 1) << search.framed.frame_bits, piece.tag
     if cut < piece.stop:
         target = piece.target + piece.strand * (cut - piece.start)
         _push(search.waiting, _Piece(cut, piece.stop, target, piece.strand, depth))
         piece.stop = cut
-    if not _has_room(search) or bench.is_full(frames):
+    if not _has_room(search) or region_frames.is_full(frames):
         _deliver(search)
-    piece.tag = slot = bench.slot_of(frames, number)
+    piece.tag = slot = region_frames.slot_of(frames, number)
     status = _open_frame(search, number) if slot == frames.count else spans.DONE
     if status != spans.DONE:
         return status
@@ -225,14 +225,14 @@ def _decode_spans(window: _Window, pages: Pages, work: Workspace) -> int:
         symbols = symbols[:0]
     else:
         expand_search_tables(window.framed.token_ends, symbols, shares)
-    framed = Framed(*reading_from(window.framed, work.bench.staged, symbols, shares))
+    framed = Framed(*reading_from(window.framed, work.gathered.staged, symbols, shares))
     numbers = work.numbers
     found = _Pieces(numbers[_SLOTS_END:_FOUND_END])
     waiting = _Pieces(numbers[_FOUND_END:_WAITING_END])
     search = _Search(framed, pages, work, numbers, found, waiting, numbers[_WAITING_END:])
-    bench.prefetch_tables(framed)
+    region_frames.prefetch_tables(framed)
     spans.clear_output(work)
-    bench.clear(work.bench)
+    region_frames.clear(work.gathered)
     target = 0
     for span in range(work.span_count):
         start, stop = work.spans[2 * span], work.spans[2 * span + 1]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from dnacodecs.kernels import I32, I64, U8, U32, Struct, routine, step
-from dnacodecs.kernels.framed.reading import MAX_PLAIN_BITS
-from dnacodecs.kernels.framed.writing import PLAIN_BITS
+from dnacodecs.kernels.framed.reader import MAX_PLAIN_BITS
+from dnacodecs.kernels.framed.writer import PLAIN_BITS
 from dnacodecs.kernels.matching.diagonals import Match, differences, mismatch_bits, source_of
 from dnacodecs.kernels.primitives import bit_length, trailing_zeros
 from dnacodecs.kernels.words import FORWARD, first_bases, xor_range

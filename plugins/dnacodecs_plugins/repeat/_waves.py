@@ -18,7 +18,7 @@ from dnacodecs.kernels.calls import bound, keep_alive, struct_address, struct_at
 from dnacodecs.kernels.matching.seeds import insert_seeds
 from dnacodecs.kernels.primitives import copy, divide
 from dnacodecs.kernels.turns import Turns, await_done, end_turn, new_turns, take_turn
-from dnacodecs_plugins.repeat._parsing import Parser, parse_slice
+from dnacodecs_plugins.repeat._parser import Parser, parse_slice
 
 SLICES = 8
 LARGEST_SLICE = 1 << 19

@@ -22,14 +22,14 @@ class TwoBit(Codec):
     frame = Option(8192, "bases in a frame", choices=[1 << bits for bits in range(5, 17)])
 
     def encode_packed(self, packed: U8, count: int, job: Job) -> bytes:
-        from dnacodecs_plugins.twobit._encoding import encode
+        from dnacodecs_plugins.twobit._encoder import encode
 
         # Coding every frame takes no time to speak of in a small genome, or at the end of any.
         is_full = 8 * count >= 7 * self.window
         return encode(packed, count, self.frame, job, may_skip=self.version > 1 and is_full)
 
     def decode_packed(self, payload: U8, count: int, job: Job) -> U8:
-        from dnacodecs_plugins.twobit._decoding import decode
+        from dnacodecs_plugins.twobit._decoder import decode
 
         return decode(payload, count, job, may_skip=self.version > 1)
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dnacodecs import Payload
 from dnacodecs.kernels import kernel, routine, step
-from dnacodecs.kernels.framed import bench, spans
+from dnacodecs.kernels.framed import region_frames, spans
 from dnacodecs.kernels.framed.pages import Pages, read_payload
-from dnacodecs.kernels.framed.reading import (
+from dnacodecs.kernels.framed.reader import (
     Framed,
     Lane,
     reading_from,
@@ -14,7 +14,7 @@ from dnacodecs.kernels.framed.reading import (
 )
 from dnacodecs.kernels.framed.spans import SpanDecoder, Workspace
 from dnacodecs.kernels.words import FORWARD, xor_range
-from dnacodecs_plugins.twobit._sorting import Window, is_coded, open_window, plain_offset
+from dnacodecs_plugins.twobit._sort import Window, is_coded, open_window, plain_offset
 
 # The one piece that each slot is for: its bases in the frame, and where they go.
 _START, _STOP, _TARGET, _PIECE_FIELDS = range(4)
@@ -22,15 +22,15 @@ _START, _STOP, _TARGET, _PIECE_FIELDS = range(4)
 
 @routine
 def _deliver(framed: Framed, work: Workspace) -> None:
-    if work.bench.count:
-        bench.prefetch_tables(framed)
-    bench.decode_literals(framed, work.bench)
-    for slot in range(work.bench.count):
+    if work.gathered.count:
+        region_frames.prefetch_tables(framed)
+    region_frames.decode_literals(framed, work.gathered)
+    for slot in range(work.gathered.count):
         piece = work.numbers[slot * _PIECE_FIELDS :]
-        literals = bench.room_of(framed, work.bench.literals, slot)
+        literals = region_frames.room_of(framed, work.gathered.literals, slot)
         stop = piece[_TARGET] + piece[_STOP] - piece[_START]
         xor_range(work.out, piece[_TARGET], stop, literals, piece[_START], FORWARD)
-    bench.clear(work.bench)
+    region_frames.clear(work.gathered)
 
 
 @step
@@ -38,13 +38,13 @@ def _add_piece(
     framed: Framed, pages: Pages, work: Workspace, start: int, stop: int, target: int
 ) -> bool:
     """Part of a coded frame, as placed among the coded ones."""
-    frames, number, lane = work.bench, start >> framed.frame_bits, Lane()
-    if bench.is_full(frames):
+    frames, number, lane = work.gathered, start >> framed.frame_bits, Lane()
+    if region_frames.is_full(frames):
         _deliver(framed, work)
-    if not bench.stage(framed, frames, work.reader, pages, number, lane):
+    if not region_frames.stage(framed, frames, work.reader, pages, number, lane):
         return False
     slot, first = frames.count, number << framed.frame_bits
-    bench.enter(frames, number, lane)
+    region_frames.enter(frames, number, lane)
     piece = work.numbers[slot * _PIECE_FIELDS :]
     piece[_START], piece[_STOP], piece[_TARGET] = start - first, stop - first, target
     frames.wanted[slot] = (stop - first + 3) >> 2
@@ -64,9 +64,9 @@ def _copy_piece(pages: Pages, work: Workspace, start: int, count: int, target: i
 @kernel
 def _decode_spans(window: Window, pages: Pages, work: Workspace) -> int:
     tables = window.framed.token_symbols, window.framed.token_shares
-    framed = Framed(*reading_from(window.framed, work.bench.staged, *tables))
+    framed = Framed(*reading_from(window.framed, work.gathered.staged, *tables))
     spans.clear_output(work)
-    bench.clear(work.bench)
+    region_frames.clear(work.gathered)
     target, is_loaded, bits = 0, True, framed.frame_bits
     for span in range(work.span_count):
         start, stop = work.spans[2 * span], work.spans[2 * span + 1]

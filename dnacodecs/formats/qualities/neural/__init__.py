@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacodecs.formats.qualities.alphabet import Alphabet
-from dnacodecs.formats.qualities.neural.clues import (
+from dnacodecs.formats.qualities.neural.features import (
     ALL,
     FEW,
+    Context,
     Read,
-    Scene,
     begin,
-    find_clues,
-    new_scene,
+    find_features,
+    new_context,
     remember,
 )
 from dnacodecs.formats.qualities.neural.network import (
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
     """Each field is a byte of the payload."""
 
     units: int
-    clues: int
+    features: int
 
 
 #: From the quickest to the strongest.
@@ -56,21 +56,21 @@ class _Reads(Struct):
 
 
 @kernel
-def _code(network: Network, scene: Scene, channel: Channel, reads: _Reads, stop: int) -> None:
+def _code(network: Network, context: Context, channel: Channel, reads: _Reads, stop: int) -> None:
     """Whole reads, until `stop` values are done or the code has run out."""
-    clues, values = stack_buffer(np.int32, ALL), reads.values
-    used, units = clues[: scene.count], network.units
+    features, values = stack_buffer(np.int32, ALL), reads.values
+    used, units = features[: context.count], network.units
     if channel.decoding and channel.coder.position == 0:
         start_decoding(channel.coder)
     while reads.done < stop:
         read = Read(reads.done, reads.lengths[reads.next_read], reads.next_read & 1)
-        begin(scene, read)
+        begin(context, read)
         for at in range(read.start, read.start + read.length):
             if at & 1023 == 0:
                 if ran_dry(channel.coder):
                     return
                 slow_down(network, at)
-            find_clues(scene, read, clues)
+            find_features(context, read, features)
             symbol = 0 if channel.decoding else reads.translation[values[at]]
             if units == NARROW:
                 symbol = code_symbol(network, channel, used, read.symbols & 63, symbol, NARROW)
@@ -80,7 +80,7 @@ def _code(network: Network, scene: Scene, channel: Channel, reads: _Reads, stop:
                 symbol = code_symbol(network, channel, used, read.symbols & 63, symbol, WIDE)
             if channel.decoding:
                 values[at] = reads.translation[symbol]
-            remember(scene, read, symbol)
+            remember(context, read, symbol)
         reads.next_read, reads.done = reads.next_read + 1, reads.done + read.length
     if not channel.decoding and reads.done == len(values):
         finish_encoding(channel.coder)
@@ -90,11 +90,11 @@ def _code_all(
     shape: Shape, alphabet: Alphabet, residues: U8, channel: Channel, reads: _Reads
 ) -> bool:
     """False if the code's buffer ran out."""
-    network = new_network(shape.units, shape.clues, alphabet)
-    scene = new_scene(shape.clues, residues, alphabet.levels)
+    network = new_network(shape.units, shape.features, alphabet)
+    context = new_context(shape.features, residues, alphabet.levels)
     while reads.done < len(residues):
         stop = min(reads.done + _SLICE, len(residues))
-        _code(network, scene, channel, reads, stop)
+        _code(network, context, channel, reads, stop)
         if reads.done < stop:
             return False
     return True
@@ -114,7 +114,7 @@ def encode(
 def decode(cursor: Cursor, lengths: I64, residues: U8, alphabet: Alphabet, values: U8) -> bool:
     """Fill `values` from the rest of the cursor, and say whether the code was sound."""
     shape = Shape(*cursor.take(len(Shape._fields)))
-    if shape.units not in (NARROW, MEDIUM, WIDE) or not FEW <= shape.clues <= ALL:
+    if shape.units not in (NARROW, MEDIUM, WIDE) or not FEW <= shape.features <= ALL:
         raise cursor.error("has a network of an impossible shape")
     code = np.frombuffer(cursor.rest(), np.uint8)
     channel, reads = Channel(BitCoder(code), True), _Reads(lengths, values, alphabet.values)

@@ -1,6 +1,6 @@
 """A network with one hidden layer, trained as it goes, that gives the odds at each fork.
 
-Each clue's value has a row of weights. The rows' sum, where it is positive, is the hidden layer,
+Each feature's value has a row of weights. The rows' sum, where it is positive, is the hidden layer,
 which every fork reads through weights of its own. Weights have 24 fractional bits, and the hidden
 layer 10.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from dnacodecs.formats.qualities.alphabet import Alphabet
 from dnacodecs.formats.qualities.forks import grow_tree
-from dnacodecs.formats.qualities.neural.clues import CLUE_BITS
+from dnacodecs.formats.qualities.neural.features import FEATURE_BITS
 from dnacodecs.kernels import I32, I64, Struct, step
 from dnacodecs.kernels.adaptive import Channel, code_bit
 from dnacodecs.kernels.odds import probability
@@ -40,13 +40,13 @@ def _zeros(size: int) -> I32:
     return spare[-spare.ctypes.data % _LINE // 4 :][:size]
 
 
-def new_network(units: int, clues: int, alphabet: Alphabet) -> Network:
+def new_network(units: int, features: int, alphabet: Alphabet) -> Network:
     outputs = _zeros(len(alphabet) * units)
     # Fixed noise, to tell the units apart.
     mixed = np.arange(1, len(outputs) + 1, dtype=np.int64) * 0x3779_B1F5 & 0x7FFF_FFFF
     mixed = (mixed ^ mixed >> 15) * 0x2C1B_3C6D & 0x7FFF_FFFF
     outputs[:] = ((mixed >> 10) - (1 << 20)) * 3
-    rows = _zeros(clues * units << CLUE_BITS)
+    rows = _zeros(features * units << FEATURE_BITS)
     return Network(units, rows, outputs, _zeros(64 * 256), grow_tree(alphabet))
 
 
@@ -59,14 +59,14 @@ def slow_down(network: Network, seen: int) -> None:
 
 @step
 def code_symbol(
-    network: Network, channel: Channel, clues: I32, previous: int, symbol: int, units: int
+    network: Network, channel: Channel, features: I32, previous: int, symbol: int, units: int
 ) -> int:
     """`units` is the network's, as a constant."""
     rows, outputs, shortcuts = network.rows, network.outputs, network.shortcuts[previous << 8 :]
     branches, output_rate = network.branches, network.output_rate
     sums = splat(np.int32, units, _BIAS)
-    for clue in range(len(clues)):
-        sums += load(rows, ((clue << CLUE_BITS) + clues[clue]) * units, units)
+    for feature in range(len(features)):
+        sums += load(rows, ((feature << FEATURE_BITS) + features[feature]) * units, units)
     hidden = choose(sums > 0, sums >> 14, 0)
     blame, fork = splat(np.int32, units, 1 << 11), branches[0]
     while fork > 0:
@@ -81,7 +81,7 @@ def code_symbol(
         shortcuts[fork] += error >> 4
         fork = branches[2 * fork + bit]
     change = choose(sums > 0, blame >> 12, 0) * network.row_rate
-    for clue in range(len(clues)):
-        row = ((clue << CLUE_BITS) + clues[clue]) * units
+    for feature in range(len(features)):
+        row = ((feature << FEATURE_BITS) + features[feature]) * units
         store(rows, row, load(rows, row, units) + change)
     return -fork

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacodecs.formats.qualities.alphabet import Alphabet
-from dnacodecs.formats.qualities.tabled import contexts, decoding, encoding
-from dnacodecs.formats.qualities.tabled.clustering import MAX_TABLES, cluster
+from dnacodecs.formats.qualities.tabled import contexts, decoder, encoder
+from dnacodecs.formats.qualities.tabled.clusters import MAX_TABLES, cluster
 from dnacodecs.formats.qualities.tabled.contexts import SPARE, Design
 from dnacodecs.formats.qualities.tabled.lanes import (
     BANK,
@@ -95,20 +95,20 @@ def _encode(block: _Block, design: Design, classes: U8, effort: int) -> bytes:
     offsets = _by_value(alphabet, classes).astype(np.uint16) * np.uint16(design.trends)
     grades = 2 * _by_value(alphabet, contexts.grades(alphabet)).astype(np.uint16) + 1
     grades <<= contexts.GRADE_SHIFT - 1
-    tally = encoding.Tally(alphabet.symbols, offsets, grades, len(alphabet), counts.ravel())
+    tally = encoder.Tally(alphabet.symbols, offsets, grades, len(alphabet), counts.ravel())
     keys, settings = np.empty(len(values), np.uint16), np.empty(size + SPARE, np.uint8)
     for start in starts:
         contexts.find_settings(reads, start, size, residues, settings)
-        encoding.find_keys(keying, tally, values[start:][:size], settings, keys[start:], lane)
-        encoding.count_symbols(tally, values[start:][:size], keys[start:])
+        encoder.find_keys(keying, tally, values[start:][:size], settings, keys[start:], lane)
+        encoder.count_symbols(tally, values[start:][:size], keys[start:])
 
     most = min(count // (len(alphabet) * _VALUES_PER_CELL) + 1, _MOST_TABLES[effort])
     tables, pooled = cluster(counts, most, rounds=(1, 3, 5, 10)[effort])
     weights = _weights(pooled)
-    spans = encoding.spans_of(_first_slots(weights), alphabet.values)
+    spans = encoder.spans_of(_first_slots(weights), alphabet.values)
     words, codes = np.empty(size + STATE_WORDS, np.uint16), []
     for start in starts:
-        first = encoding.encode_part(values[start:][:size], keys[start:], tables, spans, words)
+        first = encoder.encode_part(values[start:][:size], keys[start:], tables, spans, words)
         codes.append(words[first:].tobytes())
 
     changes = (tables + 1) * (tables != np.append(np.uint8(0), tables[:-1]))
@@ -132,7 +132,7 @@ class Decoder:
         entries = self._read_entries(alphabet, table_count)
         used = _by_value(alphabet, classes)[alphabet.values[0] : alphabet.values[-1] + 1]
         tables = self._read_tables(used, table_count)
-        self._model = decoding.Model(_keying(design, alphabet, len(used)), tables, entries)
+        self._model = decoder.Model(_keying(design, alphabet, len(used)), tables, entries)
         self._reads = contexts.prepare(design, lengths)
 
         lane = cursor.varint()
@@ -150,7 +150,7 @@ class Decoder:
         weights = np.empty(len(alphabet) * table_count, np.uint8)
         unpack_run(self._cursor, weights)
         entries, grades = np.empty(table_count * SLOTS + BANK, np.uint32), contexts.grades(alphabet)
-        if not 0 < table_count <= MAX_TABLES or not decoding.fill_entries(
+        if not 0 < table_count <= MAX_TABLES or not decoder.fill_entries(
             weights, alphabet.values, grades, entries
         ):
             raise self._cursor.error("has impossible tables")
@@ -163,7 +163,7 @@ class Decoder:
         tables = np.empty(rows * len(classes) + 16, np.uint8)
         unpack_run(self._cursor, changes[:-16])
         if (
-            decoding.spread_tables(changes, classes, class_count, self._design.trends, tables)
+            decoder.spread_tables(changes, classes, class_count, self._design.trends, tables)
             > table_count
         ):
             raise self._cursor.error("names a table that it does not have")
@@ -179,9 +179,9 @@ class Decoder:
             letters = residues(start, stop)
         bounds = self._bounds[parts.start : parts.stop + 1]
         code = self._code[2 * bounds[0] : 2 * bounds[-1]]
-        words = np.frombuffer(b"".join((code, bytes(2 * decoding.SPARE_WORDS))), np.uint16)
+        words = np.frombuffer(b"".join((code, bytes(2 * decoder.SPARE_WORDS))), np.uint16)
         values = np.empty(len(parts) * size + SPARE, np.uint8)
-        wanted = decoding.Parts(start, size, bounds - bounds[0], words, letters, values)
-        if not decoding.decode_parts(self._model, self._reads, wanted):
+        wanted = decoder.Parts(start, size, bounds - bounds[0], words, letters, values)
+        if not decoder.decode_parts(self._model, self._reads, wanted):
             raise self._cursor.error(f"does not hold the {self._count} values that it should")
         return values[: stop - start]

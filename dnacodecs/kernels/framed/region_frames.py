@@ -9,7 +9,7 @@ import numpy as np
 
 from dnacodecs.kernels import I32, I64, U8, Struct, routine, step
 from dnacodecs.kernels.framed.pages import PageReader, Pages, read_payload
-from dnacodecs.kernels.framed.reading import (
+from dnacodecs.kernels.framed.reader import (
     FRAME_BITS,
     LARGEST_FRAME,
     Framed,
@@ -31,7 +31,7 @@ _MOST_STAGED = 1 << 16
 _MOST_PREFETCHED = 1 << 16
 
 
-class Bench(Struct):
+class RegionFrames(Struct):
     # For each slot: its frame, its stream as in `Lane`, and its literals wanted and decoded.
     frames: I32
     states: I64
@@ -46,26 +46,28 @@ class Bench(Struct):
     count: int = 0
 
 
-def new_bench() -> Bench:
+def new_region_frames() -> RegionFrames:
     states, ats, floors, wanted, decoded = np.zeros((5, SLOTS), np.int64)
     staged, literals = np.empty(_MOST_STAGED + LARGEST_FRAME, np.uint8), np.empty(ROOM, np.uint8)
-    return Bench(np.zeros(SLOTS, np.int32), states, ats, floors, wanted, decoded, staged, literals)
+    return RegionFrames(
+        np.zeros(SLOTS, np.int32), states, ats, floors, wanted, decoded, staged, literals
+    )
 
 
 @step
-def clear(bench: Bench) -> None:
-    bench.count, bench.staged_size = 0, _FIRST_STAGED
+def clear(gathered: RegionFrames) -> None:
+    gathered.count, gathered.staged_size = 0, _FIRST_STAGED
 
 
 @step
-def is_full(bench: Bench) -> bool:
-    return bench.count == SLOTS or bench.staged_size > _MOST_STAGED
+def is_full(gathered: RegionFrames) -> bool:
+    return gathered.count == SLOTS or gathered.staged_size > _MOST_STAGED
 
 
 @step
-def slot_of(bench: Bench, frame: int) -> int:
-    """Where a frame is, or `bench.count` if it is not there."""
-    return min(trailing_zeros(lane_bits(load(bench.frames, 0, SLOTS) == frame)), bench.count)
+def slot_of(gathered: RegionFrames, frame: int) -> int:
+    """Where a frame is, or `gathered.count` if it is not there."""
+    return min(trailing_zeros(lane_bits(load(gathered.frames, 0, SLOTS) == frame)), gathered.count)
 
 
 @step
@@ -77,77 +79,81 @@ def room_of(framed: Framed, buffer: U8, slot: int) -> U8:
 
 @step
 def stage(
-    framed: Framed, bench: Bench, reader: PageReader, pages: Pages, frame: int, lane: Lane
+    framed: Framed, gathered: RegionFrames, reader: PageReader, pages: Pages, frame: int, lane: Lane
 ) -> bool:
-    """Start on a frame's stream, if its bytes can be had. The bench is not full."""
-    start, floor = framed.starts[frame], bench.staged_size
+    """Start on a frame's stream, if its bytes can be had. The gathered is not full."""
+    start, floor = framed.starts[frame], gathered.staged_size
     top = floor + framed.starts[frame + 1] - start
-    if not read_payload(reader, pages, start, bench.staged[floor:top]):
+    if not read_payload(reader, pages, start, gathered.staged[floor:top]):
         return False
-    bench.staged_size = top
+    gathered.staged_size = top
     start_stream(framed, lane, floor, top)
     return True
 
 
 @step
-def _save(bench: Bench, slot: int, lane: Lane) -> None:
-    bench.states[slot], bench.ats[slot] = lane.state, lane.at
+def _save(gathered: RegionFrames, slot: int, lane: Lane) -> None:
+    gathered.states[slot], gathered.ats[slot] = lane.state, lane.at
 
 
 @step
-def enter(bench: Bench, frame: int, lane: Lane) -> None:
+def enter(gathered: RegionFrames, frame: int, lane: Lane) -> None:
     """Give the next slot to a staged frame, whose stream has come to its literals."""
-    slot = bench.count
-    _save(bench, slot, lane)
-    bench.frames[slot], bench.floors[slot] = frame, lane.floor
-    bench.wanted[slot] = bench.decoded[slot] = 0
-    bench.count += 1
+    slot = gathered.count
+    _save(gathered, slot, lane)
+    gathered.frames[slot], gathered.floors[slot] = frame, lane.floor
+    gathered.wanted[slot] = gathered.decoded[slot] = 0
+    gathered.count += 1
 
 
 @step
-def _resume(framed: Framed, bench: Bench, slot: int, lane: Lane) -> tuple[U8, int]:
+def _resume(framed: Framed, gathered: RegionFrames, slot: int, lane: Lane) -> tuple[U8, int]:
     """Where a slot's next literals go, and the one before them."""
-    lane.state, lane.at, lane.floor = bench.states[slot], bench.ats[slot], bench.floors[slot]
-    literals, done = room_of(framed, bench.literals, slot), bench.decoded[slot]
+    lane.state, lane.at, lane.floor = (
+        gathered.states[slot],
+        gathered.ats[slot],
+        gathered.floors[slot],
+    )
+    literals, done = room_of(framed, gathered.literals, slot), gathered.decoded[slot]
     return literals[done:], literals[done - 1] if done else 0
 
 
 @step
-def _decode_abreast(framed: Framed, bench: Bench, slots: I64, count: int) -> None:
+def _decode_abreast(framed: Framed, gathered: RegionFrames, slots: I64, count: int) -> None:
     """More literals of four slots. One that is listed twice does the same work twice."""
     a, b, c, d = Lane(), Lane(), Lane(), Lane()
-    a_out, a_last = _resume(framed, bench, slots[0], a)
-    b_out, b_last = _resume(framed, bench, slots[1], b)
-    c_out, c_last = _resume(framed, bench, slots[2], c)
-    d_out, d_last = _resume(framed, bench, slots[3], d)
+    a_out, a_last = _resume(framed, gathered, slots[0], a)
+    b_out, b_last = _resume(framed, gathered, slots[1], b)
+    c_out, c_last = _resume(framed, gathered, slots[2], c)
+    d_out, d_last = _resume(framed, gathered, slots[3], d)
     for at in range(count):
         a_out[at] = a_last = get_literal(framed, a, a_last)
         b_out[at] = b_last = get_literal(framed, b, b_last)
         c_out[at] = c_last = get_literal(framed, c, c_last)
         d_out[at] = d_last = get_literal(framed, d, d_last)
-    _save(bench, slots[0], a)
-    _save(bench, slots[1], b)
-    _save(bench, slots[2], c)
-    _save(bench, slots[3], d)
+    _save(gathered, slots[0], a)
+    _save(gathered, slots[1], b)
+    _save(gathered, slots[2], c)
+    _save(gathered, slots[3], d)
 
 
 @step
-def _decode_alone(framed: Framed, bench: Bench, slot: int, count: int) -> None:
+def _decode_alone(framed: Framed, gathered: RegionFrames, slot: int, count: int) -> None:
     lane = Lane()
-    out, last = _resume(framed, bench, slot, lane)
+    out, last = _resume(framed, gathered, slot, lane)
     for at in range(count):
         out[at] = last = get_literal(framed, lane, last)
-    _save(bench, slot, lane)
+    _save(gathered, slot, lane)
 
 
 @step
-def _longest_first(bench: Bench, order: I64) -> int:
+def _longest_first(gathered: RegionFrames, order: I64) -> int:
     """List the slots that want literals, and count them."""
     count = 0
-    for slot in range(bench.count):
-        if bench.wanted[slot]:
+    for slot in range(gathered.count):
+        if gathered.wanted[slot]:
             at = count
-            while at and bench.wanted[order[at - 1]] < bench.wanted[slot]:
+            while at and gathered.wanted[order[at - 1]] < gathered.wanted[slot]:
                 order[at] = order[at - 1]
                 at -= 1
             order[at], count = slot, count + 1
@@ -167,24 +173,24 @@ def prefetch_tables(framed: Framed) -> None:
 
 
 @routine
-def decode_literals(framed: Framed, bench: Bench) -> None:
+def decode_literals(framed: Framed, gathered: RegionFrames) -> None:
     """The first `wanted` literal bytes of each slot."""
     order, slots = stack_buffer(np.int64, SLOTS), stack_buffer(np.int64, _ABREAST)
-    listed, taken, busy = _longest_first(bench, order), 0, 0
+    listed, taken, busy = _longest_first(gathered, order), 0, 0
     while busy or taken < listed:
         while busy < _ABREAST and taken < listed:
             slots[busy], busy, taken = order[taken], busy + 1, taken + 1
-        count = bench.wanted[slots[0]]
+        count = gathered.wanted[slots[0]]
         for at in range(_ABREAST):
             slots[at] = slot = slots[at if at < busy else 0]
-            count = min(count, bench.wanted[slot] - bench.decoded[slot])
+            count = min(count, gathered.wanted[slot] - gathered.decoded[slot])
         if busy == 1:
-            _decode_alone(framed, bench, slots[0], count)
+            _decode_alone(framed, gathered, slots[0], count)
         else:
-            _decode_abreast(framed, bench, slots, count)
+            _decode_abreast(framed, gathered, slots, count)
         unfinished = 0
         for at in range(busy):
             slots[unfinished] = slot = slots[at]
-            bench.decoded[slot] += count
-            unfinished += bench.decoded[slot] < bench.wanted[slot]
+            gathered.decoded[slot] += count
+            unfinished += gathered.decoded[slot] < gathered.wanted[slot]
         busy = unfinished

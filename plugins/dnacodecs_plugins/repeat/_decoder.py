@@ -14,7 +14,7 @@ from dnacodecs.kernels import I32, U8, Struct, kernel, step
 from dnacodecs.kernels.buffers import mapped, spare
 from dnacodecs.kernels.framed import batch
 from dnacodecs.kernels.framed.batch import Batch
-from dnacodecs.kernels.framed.reading import Framed, Lane, start_frame
+from dnacodecs.kernels.framed.reader import Framed, Lane, start_frame
 from dnacodecs.kernels.packing import PADDING
 from dnacodecs.kernels.primitives import prefetch, stack_buffer
 from dnacodecs.kernels.words import xor_range

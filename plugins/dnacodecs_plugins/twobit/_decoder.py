@@ -9,10 +9,10 @@ from dnacodecs.kernels import I64, U8, kernel
 from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.framed import batch
 from dnacodecs.kernels.framed.batch import Batch
-from dnacodecs.kernels.framed.reading import Framed, Lane, frame_length, start_frame
+from dnacodecs.kernels.framed.reader import Framed, Lane, frame_length, start_frame
 from dnacodecs.kernels.packing import PADDING
 from dnacodecs.kernels.primitives import copy
-from dnacodecs_plugins.twobit._sorting import Window, is_coded, open_window, plain_offset
+from dnacodecs_plugins.twobit._sort import Window, is_coded, open_window, plain_offset
 
 _TASK_BASES = 1 << 23
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnacodecs.kernels import I32, I64, U8, U16, U32, Struct, kernel, step
 from dnacodecs.kernels.framed import tables
-from dnacodecs.kernels.framed.batch_writing import (
+from dnacodecs.kernels.framed.batch_writer import (
     LANES,
     SPARE_WORDS,
     Batch,
@@ -17,7 +17,7 @@ from dnacodecs.kernels.framed.batch_writing import (
     new_batch,
 )
 from dnacodecs.kernels.framed.numbers import encode_numbers
-from dnacodecs.kernels.framed.reading import MAX_FRAMES
+from dnacodecs.kernels.framed.reader import MAX_FRAMES
 from dnacodecs.kernels.framed.tables import COST_BITS, SCALE, SYMBOLS
 from dnacodecs.kernels.primitives import choose, copy, shift_right
 from dnacodecs.kernels.varint import varint

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnacodecs import CorruptError
 from dnacodecs.kernels import I32, U8, Struct, step
-from dnacodecs.kernels.framed.reading import FRAME_BITS, MAX_FRAMES, Framed, open_payload
+from dnacodecs.kernels.framed.reader import FRAME_BITS, MAX_FRAMES, Framed, open_payload
 
 #: The flag in the first byte of a payload that has plain frames.
 MIXED = 0x80

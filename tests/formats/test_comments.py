@@ -230,7 +230,7 @@ def test_a_block_stored_as_text_keeps_the_rules_that_it_was_written_by(tmp_path,
     monkeypatch.setattr(split, "_smallest_form", lambda *call: split._as_text(*call[2:4]))
     assert dnacodecs.Archive(stored(tmp_path, text)).fetch("p") == "MKV"
     with monkeypatch.context() as format_1:
-        format_1.setattr(split, "parse", lambda piece: parse(piece, knows_asides=False))
+        format_1.setattr(split, "parse", lambda piece: parse(piece, knows_comments=False))
         path = stored(tmp_path, text)
     assert dnacodecs.Archive(path).fetch("p") == ";xMK\xa0V"
 

@@ -14,8 +14,8 @@ from dnacodecs.kernels import I32, I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.primitives import choose
 from dnacodecs.kernels.varint import ByteStream, get_varint, is_exhausted
 
-MARK_STREAMS = (CASE, URACIL, GAPS, RUNS, SYMBOLS)
-MARKS_MISFIT = "its case and symbol streams do not fit its residues"
+MASK_STREAMS = (CASE, URACIL, GAPS, RUNS, SYMBOLS)
+MASKS_MISFIT = "its case and symbol streams do not fit its residues"
 LOWER = 0x20
 _A, _Z = b"AZ"
 _FAR = 2**31 - 1
@@ -26,7 +26,7 @@ def is_letter(byte: int) -> bool:
     return _A <= byte & ~LOWER <= _Z
 
 
-class Marks(Struct):
+class Masks(Struct):
     """The five streams as sorted positions, each list ending in one that is never reached."""
 
     case_changes: I32
@@ -55,29 +55,29 @@ def _read_changes(stream: U8, changes: I32, residues: int) -> I32:
 
 
 @routine
-def fill_marks(marks: Marks, case: U8, uracil: U8, gaps: U8, runs: U8, residues: int) -> int:
+def fill_masks(masks: Masks, case: U8, uracil: U8, gaps: U8, runs: U8, residues: int) -> int:
     """Fill the lists, and give the number of bases, or -1."""
-    marks.case_changes = _read_changes(case, marks.case_changes, residues)
-    marks.uracil_changes = _read_changes(uracil, marks.uracil_changes, residues)
+    masks.case_changes = _read_changes(case, masks.case_changes, residues)
+    masks.uracil_changes = _read_changes(uracil, masks.uracil_changes, residues)
     gap_source, run_source = ByteStream(gaps), ByteStream(runs)
     at = skipped = 0
-    count = len(marks.symbols)
+    count = len(masks.symbols)
     for run in range(count):
         gap, length = get_varint(gap_source), get_varint(run_source) + 1
         if gap < 0 or length < 1 or at + gap + length > residues:
             return -1
-        marks.run_starts[run], marks.skipped[run] = at + gap, skipped
+        masks.run_starts[run], masks.skipped[run] = at + gap, skipped
         at, skipped = at + gap + length, skipped + length
-        marks.run_stops[run] = at
-    marks.run_starts[count], marks.run_stops[count], marks.skipped[count] = _FAR, _FAR, skipped
+        masks.run_stops[run] = at
+    masks.run_starts[count], masks.run_stops[count], masks.skipped[count] = _FAR, _FAR, skipped
     all_read = is_exhausted(gap_source) and is_exhausted(run_source)
-    is_valid = all_read and len(marks.case_changes) > 0 and len(marks.uracil_changes) > 0
+    is_valid = all_read and len(masks.case_changes) > 0 and len(masks.uracil_changes) > 0
     return residues - skipped if is_valid else -1
 
 
 @kernel
-def _read_marks(marks: Marks, case: U8, uracil: U8, gaps: U8, runs: U8, residues: int) -> int:
-    return fill_marks(marks, case, uracil, gaps, runs, residues)
+def _read_masks(masks: Masks, case: U8, uracil: U8, gaps: U8, runs: U8, residues: int) -> int:
+    return fill_masks(masks, case, uracil, gaps, runs, residues)
 
 
 def room_for_lists(case: U8, uracil: U8, symbols: U8) -> I32:
@@ -86,7 +86,7 @@ def room_for_lists(case: U8, uracil: U8, symbols: U8) -> I32:
 
 @step
 def divided(room: I32, case: U8, uracil: U8, symbols: U8) -> tuple[I32, I32, I32, I32, I32, U8]:
-    """The fields of `Marks`, from `room_for_lists`. Python may call this too."""
+    """The fields of `Masks`, from `room_for_lists`. Python may call this too."""
     changes, runs = len(case) + len(uracil) + 2, len(symbols) + 1
     lists = room[changes:]
     return (
@@ -99,23 +99,23 @@ def divided(room: I32, case: U8, uracil: U8, symbols: U8) -> tuple[I32, I32, I32
     )
 
 
-def read_marks(streams: list[U8], residues: int, bases: int) -> Marks:
-    """Check and index the `MARK_STREAMS`."""
+def read_masks(streams: list[U8], residues: int, bases: int) -> Masks:
+    """Check and index the `MASK_STREAMS`."""
     case, uracil, gaps, runs, symbols = streams
-    marks = Marks(*divided(room_for_lists(case, uracil, symbols), case, uracil, symbols))
-    if _read_marks(marks, case, uracil, gaps, runs, residues) != bases:
-        raise CorruptError(MARKS_MISFIT)
-    return marks
+    masks = Masks(*divided(room_for_lists(case, uracil, symbols), case, uracil, symbols))
+    if _read_masks(masks, case, uracil, gaps, runs, residues) != bases:
+        raise CorruptError(MASKS_MISFIT)
+    return masks
 
 
-def trim(marks: Marks) -> int:
-    """Make marks fit to be kept, with no room to spare and no view of a body. Give their size."""
+def trim(masks: Masks) -> int:
+    """Make masks fit to be kept, with no room to spare and no view of a body. Give their size."""
     for name in ("case_changes", "uracil_changes"):
-        changes = getattr(marks, name)
-        setattr(marks, name, changes[: np.argmax(changes == _FAR) + 1])
-    parts = {name: getattr(marks, name).copy() for name in Marks.__annotations__}
+        changes = getattr(masks, name)
+        setattr(masks, name, changes[: np.argmax(changes == _FAR) + 1])
+    parts = {name: getattr(masks, name).copy() for name in Masks.__annotations__}
     for name, part in parts.items():
-        setattr(marks, name, part)
+        setattr(masks, name, part)
     return sum(part.nbytes for part in parts.values())
 
 
@@ -131,23 +131,23 @@ def passed(positions: I32, at: int) -> int:
 
 
 @step
-def _bases_before(marks: Marks, run: int, at: int) -> int:
-    return min(at, marks.run_starts[run]) - marks.skipped[run]
+def _bases_before(masks: Masks, run: int, at: int) -> int:
+    return min(at, masks.run_starts[run]) - masks.skipped[run]
 
 
 @kernel
-def keep_bases(marks: Marks, lengths: I64) -> None:
+def keep_bases(masks: Masks, lengths: I64) -> None:
     """Turn the lengths of consecutive records into their numbers of bases."""
     run = end = done = 0
     for record in range(len(lengths)):
         end += lengths[record]
-        while marks.run_stops[run] <= end:
+        while masks.run_stops[run] <= end:
             run += 1
-        lengths[record] = _bases_before(marks, run, end) - done
+        lengths[record] = _bases_before(masks, run, end) - done
         done += lengths[record]
 
 
 @step
-def count_bases(marks: Marks, at: int) -> int:
+def count_bases(masks: Masks, at: int) -> int:
     """How many of the residues before this one are bases."""
-    return _bases_before(marks, passed(marks.run_stops, at), at)
+    return _bases_before(masks, passed(masks.run_stops, at), at)

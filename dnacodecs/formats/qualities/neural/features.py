@@ -1,4 +1,4 @@
-"""What the network is told about a value. Each clue is a number under 4096."""
+"""What the network is told about a value. Each feature is a number under 4096."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from dnacodecs.formats.qualities.neural import support
 from dnacodecs.kernels import I32, U8, U16, Struct, step
 from dnacodecs.kernels.primitives import choose, divide, prefetch, shift_right
 
-CLUE_BITS = 12
-#: The first few clues are the cheapest for what they tell, and the last is the dearest.
+FEATURE_BITS = 12
+#: The first few features are the cheapest for what they tell, and the last is the dearest.
 FEW, ALL = 8, 18
 
 #: The window of bases ends this many after the value's own.
@@ -24,7 +24,7 @@ _MULTIPLIER = 0x2545F4914F6CDD1D
 _PULLS = np.array([256, 128, 85, 64, 51, 43, 37, 16], np.int64)
 
 
-class Scene(Struct):
+class Context(Struct):
     """What is known of the block."""
 
     count: int
@@ -38,14 +38,14 @@ class Scene(Struct):
     cycles: U16
 
 
-def new_scene(count: int, residues: U8, levels: U8) -> Scene:
+def new_context(count: int, residues: U8, levels: U8) -> Context:
     codes = np.zeros(len(residues) + 2 * support.ORDER, np.uint8)
     np.right_shift(residues, 1, out=codes[support.ORDER : -support.ORDER])
     codes &= 7
     verdicts = support.weigh(codes) if count == ALL else codes
     short, long = np.zeros((2, 1 << _MEMORY_BITS), np.uint16)
     cycles = np.full(2 * _CYCLES, _MIDDLE, np.uint16)
-    return Scene(count, codes, verdicts, levels, short, long, cycles)
+    return Context(count, codes, verdicts, levels, short, long, cycles)
 
 
 class Read(Struct):
@@ -71,9 +71,9 @@ class Read(Struct):
 
 
 @step
-def begin(scene: Scene, read: Read) -> None:
+def begin(context: Context, read: Read) -> None:
     for at in range(read.start, read.start + support.ORDER + _AHEAD + 1):
-        read.bases = read.bases << 2 | scene.codes[at] & 3
+        read.bases = read.bases << 2 | context.codes[at] & 3
 
 
 @step
@@ -101,34 +101,34 @@ def _cycle(read: Read) -> int:
 
 
 @step
-def find_clues(scene: Scene, read: Read, clues: I32) -> None:
+def find_features(context: Context, read: Read, features: I32) -> None:
     bases, previous, second = read.bases, read.symbols & 63, read.symbols >> 6 & 63
-    is_unknown = scene.codes[read.start + read.position + support.ORDER] > 3
-    clues[0] = choose(is_unknown, 1024, previous * 16 + (bases >> 12 & 15))
-    clues[1] = previous * 64 + second
-    clues[2] = (read.slow >> 11) * 32 + (read.slowest >> 11)
-    clues[3] = _cycle(read)
-    clues[4] = (scene.cycles[_cycle(read)] >> 11) * 16 + min(read.same_bases, 15)
-    clues[5] = bases >> 8 & 1023
-    clues[6] = bases >> 16 & 1023
-    clues[7] = _recall(scene.short_memory, read, _SHORT, _SHORT_AHEAD)
-    if scene.count > FEW:
+    is_unknown = context.codes[read.start + read.position + support.ORDER] > 3
+    features[0] = choose(is_unknown, 1024, previous * 16 + (bases >> 12 & 15))
+    features[1] = previous * 64 + second
+    features[2] = (read.slow >> 11) * 32 + (read.slowest >> 11)
+    features[3] = _cycle(read)
+    features[4] = (context.cycles[_cycle(read)] >> 11) * 16 + min(read.same_bases, 15)
+    features[5] = bases >> 8 & 1023
+    features[6] = bases >> 16 & 1023
+    features[7] = _recall(context.short_memory, read, _SHORT, _SHORT_AHEAD)
+    if context.count > FEW:
         position, old = read.position, read.levels
-        clues[8] = second * 16 + (read.fast >> 12)
-        clues[9] = (read.symbols >> 12 & 63) * 16 + (bases >> 14 & 15)
-        clues[10] = old >> 30 & 3 | old >> 36 & 12 | old >> 42 & 48 | old >> 48 & 192
-        clues[11] = (divide(read.level_sum, max(position, 1)) >> 3) * 16 + min(position >> 3, 15)
-        clues[12] = (read.highest >> 3) * 32 + (read.lowest >> 3)
-        clues[13] = (read.roughness >> 10) * 16 + min(read.same_levels, 15)
-        clues[14] = min(read.length - position - 1, 63) * 32 + min(read.length >> 4, 31)
-        clues[15] = bases >> 2 & 1023
-        clues[16] = _recall(scene.long_memory, read, _LONG, _LONG_AHEAD)
-        clues[17] = scene.verdicts[read.start + position]
+        features[8] = second * 16 + (read.fast >> 12)
+        features[9] = (read.symbols >> 12 & 63) * 16 + (bases >> 14 & 15)
+        features[10] = old >> 30 & 3 | old >> 36 & 12 | old >> 42 & 48 | old >> 48 & 192
+        features[11] = (divide(read.level_sum, max(position, 1)) >> 3) * 16 + min(position >> 3, 15)
+        features[12] = (read.highest >> 3) * 32 + (read.lowest >> 3)
+        features[13] = (read.roughness >> 10) * 16 + min(read.same_levels, 15)
+        features[14] = min(read.length - position - 1, 63) * 32 + min(read.length >> 4, 31)
+        features[15] = bases >> 2 & 1023
+        features[16] = _recall(context.long_memory, read, _LONG, _LONG_AHEAD)
+        features[17] = context.verdicts[read.start + position]
 
 
 @step
-def _remember_more(scene: Scene, read: Read, level: int) -> None:
-    _memorise(scene.long_memory, _slot(read, _LONG, _LONG_AHEAD), level << 5)
+def _remember_more(context: Context, read: Read, level: int) -> None:
+    _memorise(context.long_memory, _slot(read, _LONG, _LONG_AHEAD), level << 5)
     change = abs(level - (read.levels & 255))
     read.same_levels = choose(change, 0, read.same_levels + 1)
     read.roughness += (change << 8) - read.roughness >> 3
@@ -139,18 +139,18 @@ def _remember_more(scene: Scene, read: Read, level: int) -> None:
 
 
 @step
-def remember(scene: Scene, read: Read, symbol: int) -> None:
+def remember(context: Context, read: Read, symbol: int) -> None:
     """Learn from a value, and move on to the next."""
-    level = scene.levels[symbol]
+    level = context.levels[symbol]
     above_trend = (level << 8) - read.slow + 65536 >> 4
-    _memorise(scene.short_memory, _slot(read, _SHORT, _SHORT_AHEAD), above_trend)
-    if scene.count > FEW:
-        _remember_more(scene, read, level)
-    scene.cycles[_cycle(read)] += (level << 8) - scene.cycles[_cycle(read)] >> 3
+    _memorise(context.short_memory, _slot(read, _SHORT, _SHORT_AHEAD), above_trend)
+    if context.count > FEW:
+        _remember_more(context, read, level)
+    context.cycles[_cycle(read)] += (level << 8) - context.cycles[_cycle(read)] >> 3
     read.symbols = read.symbols << 6 | symbol & 63
     read.slow += (level << 8) - read.slow >> 4
     read.slowest += (level << 8) - read.slowest >> 6
     read.position += 1
-    newest = scene.codes[read.start + read.position + support.ORDER + _AHEAD]
+    newest = context.codes[read.start + read.position + support.ORDER + _AHEAD]
     read.bases = read.bases << 2 | newest & 3
     read.same_bases = choose((read.bases >> 12 ^ read.bases >> 14) & 3, 0, read.same_bases + 1)

@@ -9,11 +9,11 @@ import numpy as np
 from dnacodecs import Job
 from dnacodecs.kernels import I64, U8, kernel
 from dnacodecs.kernels.buffers import joined, spare
-from dnacodecs.kernels.framed import tables, writing
+from dnacodecs.kernels.framed import tables, writer
 from dnacodecs.kernels.framed.tables import COST_BITS
 from dnacodecs.kernels.packing import PADDING
 from dnacodecs.kernels.primitives import copy, prefetch
-from dnacodecs_plugins.twobit._sorting import MIXED
+from dnacodecs_plugins.twobit._sort import MIXED
 
 #: A frame is judged by this many bytes.
 _SAMPLE = 128
@@ -24,8 +24,8 @@ _FRAME_SHARE, _WINDOW_SHARE = 10, 100
 
 
 def _all_coded(packed: U8, count: int, frame_bits: int, job: Job) -> list[Any]:
-    frames = writing.literal_frames(packed, count, frame_bits)
-    return writing.write_payload(frames, np.empty(0, np.int64), 0, job)
+    frames = writer.literal_frames(packed, count, frame_bits)
+    return writer.write_payload(frames, np.empty(0, np.int64), 0, job)
 
 
 @kernel
@@ -42,8 +42,8 @@ def _estimate(packed: U8, frame_size: int, costs: I64, savings: I64) -> None:
 
 def _choose(packed: U8, count: int, frame_bits: int) -> U8:
     """For each frame, whether to code it. One at least is chosen."""
-    frames = writing.literal_frames(packed, count, frame_bits)
-    costs = tables.costs_of(tables.roots_of(writing.count_literals(frames, 0, _TABLE_SAMPLE)))
+    frames = writer.literal_frames(packed, count, frame_bits)
+    costs = tables.costs_of(tables.roots_of(writer.count_literals(frames, 0, _TABLE_SAMPLE)))
     savings, plain = np.empty(len(frames.literal_counts), np.int64), 8 << COST_BITS
     _estimate(packed, 1 << frame_bits - 2, costs, savings)
     order = np.argsort(-savings, kind="stable")
@@ -67,7 +67,7 @@ def _gather(data: U8, frame_size: int, is_coded: U8, wanted: int, out: U8) -> in
 
 
 def encode(packed: U8, count: int, frame: int, job: Job, may_skip: bool) -> bytes:
-    frame_bits = writing.usable_frame_bits(frame, count)
+    frame_bits = writer.usable_frame_bits(frame, count)
     is_coded = _choose(packed, count, frame_bits) if may_skip else None
     if is_coded is None or is_coded.all():
         return joined(_all_coded(packed, count, frame_bits, job))

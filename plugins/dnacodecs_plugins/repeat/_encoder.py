@@ -9,14 +9,14 @@ import numpy as np
 from dnacodecs import Job
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.buffers import joined, mapped, zeroed
-from dnacodecs.kernels.framed import tables, writing
-from dnacodecs.kernels.framed.writing import Frames
+from dnacodecs.kernels.framed import tables, writer
+from dnacodecs.kernels.framed.writer import Frames
 from dnacodecs.kernels.matching.diagonals import Match
 from dnacodecs.kernels.matching.extension import CELL_BITS, Text
 from dnacodecs.kernels.matching.seeds import Sampler, most_seeds, new_table
 from dnacodecs.kernels.packing import PADDING
 from dnacodecs_plugins.repeat._matches import Scope
-from dnacodecs_plugins.repeat._parsing import Parser
+from dnacodecs_plugins.repeat._parser import Parser
 from dnacodecs_plugins.repeat._syntax import MAX_DEPTH, TOKEN_TABLES, History
 from dnacodecs_plugins.repeat._tokens import Speller, most_tokens
 from dnacodecs_plugins.repeat._waves import LARGEST_SLICE, SLICES, parse_waves
@@ -65,9 +65,7 @@ class _Window:
         frames = -(-count >> frame_bits)
         self.literal_counts = np.zeros(frames, np.int32)
         self.token_counts = np.zeros(frames, np.int64)
-        counts = writing.count_literals(
-            writing.literal_frames(packed, count, frame_bits), 0, 1 << 17
-        )
+        counts = writer.count_literals(writer.literal_frames(packed, count, frame_bits), 0, 1 << 17)
         self.literal_costs = tables.costs_of(tables.roots_of(counts + 1))
         self.base_cost = max(int(self.literal_costs @ counts) // max(4 * int(counts.sum()), 1), 256)
         self._slice_size = size = max(min(LARGEST_SLICE, count), 1 << frame_bits)
@@ -101,7 +99,7 @@ class _Window:
 
 def _parse(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> tuple[Frames, I64]:
     """The window's frames, and the uses of each symbol. The tables of seeds go when it returns."""
-    window = _Window(packed, count, effort, writing.usable_frame_bits(frame, count))
+    window = _Window(packed, count, effort, writer.usable_frame_bits(frame, count))
     tokens, parsers = parse_waves(count, window.frame_bits, window.new_parser, job)
     frames = Frames(
         window.frame_bits,
@@ -115,5 +113,5 @@ def _parse(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> tupl
 
 def encode(packed: U8, count: int, effort: Effort, frame: int, job: Job) -> bytes:
     frames, uses = _parse(packed, count, effort, frame, job)
-    parts = writing.write_payload(frames, uses, effort.context_bits, job)
+    parts = writer.write_payload(frames, uses, effort.context_bits, job)
     return joined([bytes([effort.depth]), *parts])
