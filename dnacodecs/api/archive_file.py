@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import io
 import os
-import sys
 from collections.abc import Generator, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
@@ -24,6 +23,7 @@ from dnacodecs.files.paths import (
     path_of,
     split_inside,
 )
+from dnacodecs.files.readers import RangeReader
 from dnacodecs.files.sources import FileSource, Source
 from dnacodecs.kernels import U8
 from dnacodecs.threads.run import Run
@@ -34,10 +34,8 @@ if TYPE_CHECKING:
 _BUFFER_SIZE = 1 << 16
 
 
-class ArchiveReader(io.RawIOBase):
+class ArchiveReader(RangeReader):
     """Decodes ahead on all threads until the first real seek, and goes by the index after it."""
-
-    mode = "rb"
 
     def __init__(
         self, place: Place, threads: int | None, storage_options: Any, reference: Place | None
@@ -63,9 +61,6 @@ class ArchiveReader(io.RawIOBase):
         self._failure: BaseException | None = None
         self._block, self._block_start, self._position = memoryview(b""), 0, 0
 
-    def readable(self) -> bool:
-        return True
-
     def seekable(self) -> bool:
         return self._url is not None or self._start is not None
 
@@ -83,21 +78,6 @@ class ArchiveReader(io.RawIOBase):
             self._indexed()
         self._position = offset
         return offset
-
-    def readinto(self, buffer: Any) -> int:
-        text = self._take(len(buffer))
-        buffer[: len(text)] = text
-        return len(text)
-
-    def readall(self) -> bytes:
-        return self.take(sys.maxsize)
-
-    def take(self, size: int) -> bytes:
-        """So many bytes, unless the text ends first."""
-        text = io.BytesIO()
-        while text.tell() < size and text.write(self._take(size - text.tell())):
-            pass
-        return text.getvalue()
 
     def check_joined(self) -> None:
         """As `Archive.check_joined`, where there is an index to go by."""

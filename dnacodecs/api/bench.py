@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from dnacodecs.api.collections.bundles import TextReader, entries_of
+from dnacodecs.api.collections.bundles import entries_of
 from dnacodecs.api.collections.inputs import Entry, list_inputs
 from dnacodecs.api.collections.intake import content_of
 from dnacodecs.api.collections.names import Claims
@@ -27,6 +27,7 @@ from dnacodecs.files.compressed import unwrapped
 from dnacodecs.files.inputs import open_input
 from dnacodecs.files.local import Output
 from dnacodecs.files.paths import split_inside
+from dnacodecs.files.readers import BlockReader
 from dnacodecs.jit.native import compiled_count
 from dnacodecs.kernels import zstd
 from dnacodecs.threads.run import Run
@@ -73,7 +74,7 @@ def ours(label: str, threads: int | None, reference: str | None = None, **method
 
 
 def _opened(text: memoryview) -> Any:
-    return TextReader(iter([text]))
+    return BlockReader(iter([text]))
 
 
 def general_purpose() -> list[Contender]:

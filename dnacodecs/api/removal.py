@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import IO, Any
 
-from dnacodecs.api.collections.bundles import TextReader, entries_of
+from dnacodecs.api.collections.bundles import entries_of
 from dnacodecs.api.collections.inputs import Input
 from dnacodecs.api.collections.intake import content_of
 from dnacodecs.api.collections.unpack import Unpacking
@@ -24,6 +24,7 @@ from dnacodecs.files.compressed import has_index, keeps_bytes, unwrapped
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import wrapper_ahead
 from dnacodecs.files.notices import Remark, listening, overhearing, remark
+from dnacodecs.files.readers import BlockReader
 from dnacodecs.threads.run import Run
 
 _STEP = 1 << 22
@@ -81,7 +82,7 @@ class Removal:
                         added = list(contents.numbers)[contents.numbers.get(entry.name, 0) :]
                         names, stored = (
                             iter(added),
-                            io.BufferedReader(TextReader(packed.texts(added))),
+                            io.BufferedReader(BlockReader(packed.texts(added))),
                         )
                     start, stop = contents.span(entry.name)
                     with content_of(entry, run) as content:

@@ -6,6 +6,7 @@ import io
 from collections.abc import Iterator
 from typing import IO, Any
 
+from dnacodecs.files.readers import BlockReader
 from dnacodecs.files.sources import read_some
 from dnacodecs.formats.cutter import Cutter
 from dnacodecs.formats.tidy import Tidier
@@ -21,36 +22,9 @@ def tidy(file: IO[bytes]) -> IO[bytes]:
     UTF-16 comes as UTF-8. Other formats and malformed records are passed on as they are.
     Closing it closes `file`.
     """
-    return io.BufferedReader(_Tidying(file), 1 << 16)
-
-
-class _Tidying(io.RawIOBase):
-    mode = "rb"
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self.name = file, getattr(file, "name", "")
-        self._blocks, self._block = _tidy_blocks(file), memoryview(b"")
-        self._failure: BaseException | None = None
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if self._failure:  # A failed generator would look like the end of the file.
-            raise self._failure
-        try:
-            while not self._block and (block := next(self._blocks, None)) is not None:
-                self._block = block.data
-        except BaseException as error:
-            self._failure = error
-            raise
-        size = min(len(buffer), len(self._block))
-        buffer[:size], self._block = self._block[:size], self._block[size:]
-        return size
-
-    def close(self) -> None:
-        super().close()
-        self._file.close()
+    raw: Any = BlockReader(_tidy_blocks(file), file.close)
+    raw.name = getattr(file, "name", "")
+    return io.BufferedReader(raw, 1 << 16)
 
 
 def _tidy_blocks(file: IO[bytes]) -> Iterator[U8]:

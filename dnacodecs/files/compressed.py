@@ -9,15 +9,14 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
-import numpy as np
-
 from dnacodecs.errors import DnzError
 from dnacodecs.files.ahead import Ahead
-from dnacodecs.files.bgzf import Batch, Pending, Submit
+from dnacodecs.files.bgzf import Batch, Submit
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import Members, wrapper_ahead
 from dnacodecs.files.notices import listening, remark
 from dnacodecs.files.paths import Place, has_wrapper_suffix, path_of, shown, without_suffix
+from dnacodecs.files.readers import BlockReader
 
 #: What htslib and its kin keep beside a BGZF file, with offsets into its very bytes.
 _INDEX_SUFFIXES = (".tbi", ".csi", ".gzi", ".bai", ".gbi", ".px2")
@@ -29,53 +28,11 @@ _LARGEST_BLOCK = 1 << 20
 _LEAST_AHEAD, _MOST_AHEAD = 6, 96
 
 
-class _Unwrapped(io.RawIOBase):
-    def __init__(
-        self, source: Lookahead, members: Members, submit: Submit | None, threads: int
-    ) -> None:
-        self._name = shown(source.name) if isinstance(source.name, str) else None
-        self._members, self._text = members, np.empty(0, np.uint8)
-        self._failure: BaseException | None = None
-        self._pieces: Iterator[bytes | Pending]
-        # No thread can be started while the interpreter exits.
-        if submit is None or threads < 2 or not threading.main_thread().is_alive():
-            self._pieces = (p.inflate() if isinstance(p, Batch) else p for p in self._members)
-        else:
-            started = (submit(p.inflate) if isinstance(p, Batch) else p for p in self._members)
-            self._pieces = Ahead(started, source, min(_LEAST_AHEAD + 2 * threads, _MOST_AHEAD))
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        if self._failure is not None:  # A failed generator would look like the end of the file.
-            raise self._failure
-        try:
-            if not self._has_text():
-                return 0
-        except BaseException as error:
-            self._failure = error if isinstance(error, Exception) else DnzError("was interrupted")
-            raise
-        size = min(len(buffer), len(self._text))
-        np.frombuffer(buffer, np.uint8)[:size] = self._text[:size]  # NumPy lets other threads run.
-        self._text = self._text[size:]
-        return size
-
-    def close(self) -> None:
-        if isinstance(pieces := getattr(self, "_pieces", None), Ahead):
-            pieces.close()
-        super().close()
-
-    def _has_text(self) -> bool:
-        while not len(self._text):
-            piece = next(self._pieces, None)
-            if piece is None:
-                while self._members.remarks:
-                    remark(*self._members.remarks.pop(0), self._name)
-                return False
-            text = piece.result() if hasattr(piece, "result") else piece
-            self._text = np.frombuffer(text, np.uint8)
-        return True
+def _texts(pieces: Iterator[Any], members: Members, name: object) -> Iterator[bytes]:
+    for piece in pieces:
+        yield piece.result() if hasattr(piece, "result") else piece
+    for said in members.remarks:
+        remark(*said, shown(name) if isinstance(name, str) else None)
 
 
 def unwrapped(
@@ -88,8 +45,16 @@ def unwrapped(
     `is_padded` says that zeros may follow the last member, since the content marks its own end.
     """
     source = Lookahead(file)
-    kind = wrapper_ahead(source)
-    return _Unwrapped(source, Members(source, kind, is_padded), submit, threads) if kind else source  # type: ignore[return-value]
+    if not (kind := wrapper_ahead(source)):
+        return source  # type: ignore[return-value]
+    members = Members(source, kind, is_padded)
+    # No thread can be started while the interpreter exits.
+    if submit is None or threads < 2 or not threading.main_thread().is_alive():
+        pieces = (p.inflate() if isinstance(p, Batch) else p for p in members)
+        return BlockReader(_texts(pieces, members, source.name))  # type: ignore[return-value]
+    started = (submit(p.inflate) if isinstance(p, Batch) else p for p in members)
+    ahead = Ahead(started, source, min(_LEAST_AHEAD + 2 * threads, _MOST_AHEAD))
+    return BlockReader(_texts(ahead, members, source.name), ahead.close)  # type: ignore[return-value]
 
 
 def has_index(place: Place, exists: Callable[[str], bool] = os.path.isfile) -> bool:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import contextlib
-import io
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import IO, Any
 
 from dnacodecs.errors import OptionError
 from dnacodecs.files.paths import Place, is_url, path_of, regular_status
+from dnacodecs.files.readers import RangeReader
 from dnacodecs.files.sources import FileSource, Source
 
 
@@ -62,31 +61,18 @@ def seekable_copy(place: Place) -> Iterator[Place]:
         yield copy
 
 
-class SourceFile(io.RawIOBase):
+class SourceFile(RangeReader):
     """A source, up to `end`, as a file. It does not own the source."""
 
     def __init__(self, source: Source, end: int | None = None) -> None:
-        self.source, self._end = source, source.size if end is None else end
-        self._position = 0
+        size = source.size if end is None else end
 
-    def readable(self) -> bool:
-        return True
+        def read(start: int, stop: int) -> memoryview:
+            buffer = memoryview(bytearray(max(min(stop, size) - start, 0)))
+            source.read([(start, buffer)])
+            return buffer
 
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = max(offset + (0, self._position, self._end)[whence], 0)
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        size = max(min(len(buffer), self._end - self._position), 0)
-        if size:
-            self.source.read([(self._position, memoryview(buffer)[:size])])
-        self._position += size
-        return size
+        super().__init__(read, size)
 
     def read_at(self, offset: int, size: int) -> bytes:
-        buffer = bytearray(size)
-        self.source.read([(offset, memoryview(buffer))])
-        return bytes(buffer)
+        return bytes(self._read(offset, offset + size))

@@ -7,10 +7,11 @@ import io
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from dnacodecs.errors import CorruptError
+from dnacodecs.files.readers import BlockReader
 
 # The numbers are those of PKWARE's APPNOTE.TXT.
 _LZMA_END_MARK, _HAS_DESCRIPTOR, _IS_UTF8 = 1 << 1, 1 << 3, 1 << 11
@@ -66,33 +67,25 @@ def open_member(bundle: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
     as_stored = zipfile.ZipInfo(member.orig_filename)
     as_stored.header_offset, as_stored.flag_bits = member.header_offset, member.flag_bits
     as_stored.file_size = as_stored.compress_size = member.compress_size
-    return io.BufferedReader(_Inflated(bundle.open(as_stored), member))
+    return io.BufferedReader(BlockReader(_inflated(bundle.open(as_stored), member)))
 
 
-class _Inflated(io.RawIOBase):
-    def __init__(self, stored: IO[bytes], member: zipfile.ZipInfo) -> None:
-        import bz2
-        import lzma
+def _inflated(stored: IO[bytes], member: zipfile.ZipInfo) -> Iterator[bytes]:
+    import bz2
+    import lzma
 
-        self._stored, self._left, self._crc, self._member = stored, member.file_size, 0, member
-        self._decompressor: Any = bz2.BZ2Decompressor()
-        if member.compress_type == zipfile.ZIP_LZMA:  # With a size after it, it is a .lzma file.
-            size = -1 if member.flag_bits & _LZMA_END_MARK else member.file_size
-            self._decompressor = lzma.LZMADecompressor(lzma.FORMAT_ALONE)
-            self._decompressor.decompress(stored.read(9)[4:] + struct.pack("<q", size))
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        text, inner = b"", self._decompressor
-        while not text and not inner.eof:
-            data = self._stored.read(1 << 16) if inner.needs_input else b""
-            if inner.needs_input and not data:
-                raise CorruptError("it is cut short")
-            text = inner.decompress(data, len(buffer))
-        self._left, self._crc = self._left - len(text), zlib.crc32(text, self._crc)
-        if self._left < 0 or (not text and (self._left, self._crc) != (0, self._member.CRC)):
+    left, crc = member.file_size, 0
+    inner: Any = bz2.BZ2Decompressor()
+    if member.compress_type == zipfile.ZIP_LZMA:  # With a size after it, it is a .lzma file.
+        size = -1 if member.flag_bits & _LZMA_END_MARK else member.file_size
+        inner = lzma.LZMADecompressor(lzma.FORMAT_ALONE)
+        inner.decompress(stored.read(9)[4:] + struct.pack("<q", size))
+    while not inner.eof:
+        data = stored.read(1 << 16) if inner.needs_input else b""
+        if inner.needs_input and not data:
+            raise CorruptError("it is cut short")
+        text = inner.decompress(data, 1 << 20)
+        left, crc = left - len(text), zlib.crc32(text, crc)
+        if left < 0 or (inner.eof and (left, crc) != (0, member.CRC)):
             raise CorruptError("it is damaged (bad size or checksum)")
-        buffer[: len(text)] = text
-        return len(text)
+        yield text

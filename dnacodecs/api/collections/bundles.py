@@ -21,6 +21,7 @@ from dnacodecs.files.inputs import SourceFile, open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import wrapper_ahead
 from dnacodecs.files.notices import Remark, listening, remark
+from dnacodecs.files.readers import BlockReader
 from dnacodecs.rlz.scopes import Reference
 from dnacodecs.threads.run import Run
 
@@ -53,18 +54,9 @@ def entries_of(
                 yield from _in_tar(given.path, label, run, storage_options)
 
 
-class _Reader(io.RawIOBase):
-    def __init__(self, read: Callable[[int], Any]) -> None:
-        self._read = read
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        with _as_damage():
-            data = self._read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
+def _blocks_of(file: IO[bytes]) -> Iterator[bytes]:
+    with _as_damage():
+        yield from iter(lambda: file.read(1 << 20), b"")
 
 
 @contextlib.contextmanager
@@ -85,7 +77,7 @@ def _entry(
 ) -> Entry:
     """`has` tells whether the bundle holds a path."""
     stored = "/".join(part for part in path.split("/") if part not in ("", "."))
-    label, ahead = f"{bundle}: {path}", Lookahead(_Reader(file.read))  # type: ignore[arg-type]
+    label, ahead = f"{bundle}: {path}", Lookahead(BlockReader(_blocks_of(file)))  # type: ignore[arg-type]
     reader: Any = ahead
     with blaming(label):
         is_indexed = wrapper_ahead(ahead) == "BGZF" and has_index(path, has)
@@ -223,7 +215,7 @@ def _in_archive(
         found = whole_members(source)
         if inside is None and not found[0].file_tables:
             file = io.BufferedReader(SourceFile(source), 1 << 18)
-            text = _given(TextReader(decode_file(file, run, lookup)))
+            text = _given(BlockReader(decode_file(file, run, lookup)))
             yield Entry(paths.original_name(given.name), label, text, is_fleeting=True)
             return
         contents = Contents(source, run.threads, lookup=lookup, found=found)
@@ -231,23 +223,7 @@ def _in_archive(
             contents.check_whole()
         folder = given.name[: given.name.rfind("/") + 1] if inside is None else ""
         for name in contents.numbers if inside is None else [inside]:
-            text = _given(TextReader(contents.texts(*contents.span(name), run)))
+            text = _given(BlockReader(contents.texts(*contents.span(name), run)))
             yield Entry(
                 folder + name, label if inside else f"{label}/{name}", text, is_fleeting=True
             )
-
-
-class TextReader(io.RawIOBase):
-    """Decoded blocks as a file."""
-
-    def __init__(self, texts: Iterator[Any]) -> None:
-        self._texts, self._text = texts, memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        self._text = self._text or memoryview(next(self._texts, b""))
-        size = min(len(buffer), len(self._text))
-        buffer[:size], self._text = self._text[:size], self._text[size:]
-        return size
