@@ -1,54 +1,15 @@
+# ruff: noqa: F811
 """An FTP server on loopback that closes idle connections, as public ones do."""
 
-import logging
 import os
-import threading
 
 import pytest
-from pyftpdlib.authorizers import DummyAuthorizer
-from pyftpdlib.handlers import FTPHandler
-from pyftpdlib.ioloop import IOLoop
-from pyftpdlib.servers import FTPServer
 
 import dnacodecs
 from dnacodecs.files.inputs import open_input
-from integrations.remote_servers import fasta, sequence_of
+from integrations.remote_servers import fasta, ftp, sequence_of  # noqa: F401
 
 TEXT = fasta(4, 2, 400_000)
-
-
-class Handler(FTPHandler):
-    def on_connect(self):
-        self.born = self.server.age
-
-    def pre_process_command(self, *command):
-        if self.born < self.server.age:
-            self.respond("421 Timeout.")
-            self.close_when_done()
-        else:
-            super().pre_process_command(*command)
-
-
-@pytest.fixture
-def ftp(tmp_path, monkeypatch):
-    """Adding to its `age` times out every open connection."""
-    monkeypatch.setattr("dnacodecs.files.remote.sources._PAUSES", (0, 0, 0))
-    monkeypatch.setattr(Handler, "authorizer", DummyAuthorizer())
-    logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
-    Handler.authorizer.add_user("me", "hunter2", str(tmp_path), perm="elradfmw")
-    server, stop = FTPServer(("127.0.0.1", 0), Handler, IOLoop()), threading.Event()
-    server.age, server.url = 0, f"ftp://me:hunter2@127.0.0.1:{server.address[1]}"
-
-    def serve():
-        while not stop.is_set():
-            server.ioloop.loop(0.01, blocking=False)
-
-    thread = threading.Thread(target=serve)
-    thread.start()
-    yield server
-    stop.set()
-    thread.join()
-    server.close_all()
 
 
 def test_reading_goes_on_after_a_timeout(ftp, tmp_path):

@@ -1,4 +1,4 @@
-"""Servers on loopback for the remote tests: a web server that can misbehave, and moto's S3."""
+"""Servers on loopback for the remote tests: a web server that can misbehave, S3 and FTP."""
 
 import contextlib
 import logging
@@ -10,6 +10,10 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from pyftpdlib.authorizers import DummyAuthorizer
+from pyftpdlib.handlers import FTPHandler
+from pyftpdlib.ioloop import IOLoop
+from pyftpdlib.servers import FTPServer
 
 
 def fasta(seed, records, length):
@@ -175,3 +179,37 @@ def bucket(no_aws_settings):
     server.start()
     yield Bucket(f"http://127.0.0.1:{server.get_host_and_port()[1]}")
     server.stop()
+
+
+class _FtpHandler(FTPHandler):
+    def on_connect(self):
+        self.born = self.server.age
+
+    def pre_process_command(self, *command):
+        if self.born < self.server.age:
+            self.respond("421 Timeout.")
+            self.close_when_done()
+        else:
+            super().pre_process_command(*command)
+
+
+@pytest.fixture
+def ftp(tmp_path, monkeypatch):
+    """Adding to its `age` times out every open connection."""
+    monkeypatch.setattr("dnacodecs.files.remote.sources._PAUSES", (0, 0, 0))
+    monkeypatch.setattr(_FtpHandler, "authorizer", DummyAuthorizer())
+    logging.getLogger("pyftpdlib").addHandler(logging.NullHandler())
+    _FtpHandler.authorizer.add_user("me", "hunter2", str(tmp_path), perm="elradfmw")
+    server, stop = FTPServer(("127.0.0.1", 0), _FtpHandler, IOLoop()), threading.Event()
+    server.age, server.url = 0, f"ftp://me:hunter2@127.0.0.1:{server.address[1]}"
+
+    def serve():
+        while not stop.is_set():
+            server.ioloop.loop(0.01, blocking=False)
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    yield server
+    stop.set()
+    thread.join()
+    server.close_all()
