@@ -1,8 +1,8 @@
 """Lossless, seekable DNA compression.
 
-The public names are those in `__all__`, `dnacodecs.testing`, and what docs/kernels.md lists. Each
-is imported at its first use. Importing the package switches on the adapters for Biopython, pysam
-and fsspec, without importing any of them.
+The public names are those in `__all__`, `dnacodecs.paths`, `dnacodecs.testing`, and what
+docs/kernels.md lists. Each is imported at its first use. Importing the package switches on the
+adapters for Biopython, pysam and fsspec, without importing any of them.
 """
 
 import dnacodecs_integrations as _integrations
@@ -100,8 +100,8 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     from importlib import import_module
 
-    if name == "testing":
-        return import_module("dnacodecs.testing")
+    if name in ("paths", "testing"):
+        return import_module(f"dnacodecs.{name}")
     for home, names in _HOMES.items():
         if name in names:
             globals()[name] = value = getattr(import_module(home), name)
@@ -110,7 +110,7 @@ def __getattr__(name: str) -> object:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__", "testing"]
+    return [*__all__, "__version__", "paths", "testing"]
 
 
 _forks.guard()

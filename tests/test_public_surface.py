@@ -8,11 +8,12 @@ from importlib import import_module
 from pathlib import Path
 
 import dnacodecs
-from dnacodecs import cli, hookspecs
+from dnacodecs import cli, hookspecs, paths
 from dnacodecs.codecs import registry
 
 KERNEL_MODULES = ["", ".primitives", ".packing", ".arithmetic", ".adaptive", ".bits", ".matching"]
 OTHERS = {
+    paths.__name__: paths.__all__,
     "dnacodecs.testing": ["CodecConformance"],
     "dnacodecs_integrations.dask": ["read_records"],
     hookspecs.__name__: ["dnacodecs_codecs"],

@@ -33,6 +33,7 @@ from dnacodecs.errors import (
 )
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.paths import Place, absolute, path_of, shown, split_inside
+from dnacodecs.files.readers import RangeReader
 from dnacodecs.files.sources import Source
 from dnacodecs.kernels import U8
 from dnacodecs.threads.resources import thread_count, whole_number
@@ -301,6 +302,10 @@ class Archive:
         stop = self.size if stop is None else whole_number("stop", stop)
         with self._lock:
             return self._store.text(whole_number("start", start), stop, self._residues)
+
+    def as_file(self) -> io.RawIOBase:
+        """The original bytes as a seekable file, which decodes only what is read."""
+        return RangeReader(self.read, self.size)
 
     @property
     def _store(self) -> Store:

@@ -36,8 +36,6 @@ class FastaFile(Lookalike):
     It is safe across threads and fork, and it pickles. The keywords are those of `Archive`.
     """
 
-    _pysam_name = "FastaFile"
-
     def __init__(
         self,
         filename: str | bytes | os.PathLike[str],

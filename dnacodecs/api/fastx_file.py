@@ -24,8 +24,6 @@ class FastxFile(Lookalike):
     goes on from the same record.
     """
 
-    _pysam_name = "FastxFile"
-
     def __init__(
         self,
         filename: str | bytes | os.PathLike[str],

@@ -44,21 +44,48 @@ def split_inside(place: Place) -> tuple[Any, str | None]:
     return place, None
 
 
-def _is_web(url: str) -> bool:
-    return bool(re.match(r"(?i)([a-z][\w+.-]+::)*https?://", url))
+def is_web(path: str) -> bool:
+    return bool(re.match(r"(?i)([a-z][\w+.-]+::)*https?://", path))
+
+
+def without_query(path: str) -> str:
+    """On the web ? and # end a name. In a store they are part of it, unless a version follows."""
+    query = r"(?s)[?#].*" if is_web(path) else r"(?i)\?(versionId|generation)=[^?]*$"
+    return re.sub(query, "", path) if is_url(path) else path
+
+
+def is_archive(place: object) -> bool:
+    """Whether this is a path or URL that ends in .dnz."""
+    is_path = isinstance(place, str | bytes | os.PathLike)
+    return is_path and without_query(os.fsdecode(place)).lower().endswith(SUFFIX)  # type: ignore[arg-type]
+
+
+def holds_text(place: object) -> bool:
+    """Whether this is the path or URL of an archive, or of a file in a collection."""
+    is_path = isinstance(place, str | bytes | os.PathLike)
+    return is_path and (is_archive(place) or split_inside(place)[1] is not None)
+
+
+def plain_path(path: str) -> str:
+    """The path that an archive's text would have: data/x.fa for data/x.fa.dnz."""
+    bare = without_query(path)
+    return bare[: -len(SUFFIX)] if is_archive(bare) else bare
+
+
+def name_of_text(path: str) -> str:
+    """x.fa, for data/x.fa.dnz and for all.dnz/x.fa."""
+    return os.path.basename(split_inside(path)[1] or plain_path(path))
 
 
 def _split_url(url: str) -> tuple[str, str | None]:
     """A store cannot be asked cheaply what is a folder, so the names alone decide."""
-    is_web = _is_web(url)
-    query = re.search(r"[?#].*" if is_web else r"(?i)\?(versionId|generation)=[^?]*$", url)
-    bare = url[: query.start()] if query else url
+    bare = without_query(url)
     found = re.fullmatch(r"(?is)(.*?://[^/]*/.*\.dnz|memory://.*\.dnz)/(.+)", bare)
     if not found or bare.lower().endswith(SUFFIX) or "::" in found[2]:
         return url, None
     from urllib.parse import unquote
 
-    name = unquote(found[2], errors="surrogateescape") if is_web else found[2]
+    name = unquote(found[2], errors="surrogateescape") if is_web(url) else found[2]
     return found[1] + url[len(bare) :], name
 
 
@@ -76,7 +103,7 @@ def shown(path: str) -> str:
         return path
     # A password that holds a slash or the like is told from a port by not being a number.
     path = re.sub(r"(?s)(?<=://)([^/?]*|[^/:\[]*:(?!\d*(?:[/?]|$)).*?)@", "", path)
-    return re.split(r"[?#]" if _is_web(path) else r"\?", path)[0]
+    return re.split(r"[?#]" if is_web(path) else r"\?", path)[0]
 
 
 def without_secrets(text: str) -> str:
@@ -93,7 +120,7 @@ def bare_name(path: str) -> str:
     from urllib.parse import unquote
 
     name = shown(path).rpartition("/")[2]
-    return unquote(name) if _is_web(path) else name
+    return unquote(name) if is_web(path) else name
 
 
 def as_bytes(data: Any) -> memoryview:

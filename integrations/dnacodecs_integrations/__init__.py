@@ -1,40 +1,32 @@
 """Adapters for other libraries. `import dnacodecs` switches them on, without importing those."""
 
 import os
+import sys
 
 from dnacodecs_integrations.post_import import when_imported
 
-#: For each module that is waited for, the module here whose `adapt(name)` is then called.
+#: For each module that is waited for, the function here that is then called with it.
 _ADAPTERS = {
-    "Bio.Align": "biopython",
-    "Bio.Align.interfaces": "biopython",
-    "Bio.AlignIO": "biopython",
-    "Bio.File": "biopython",
-    "Bio.SeqIO": "biopython",
-    "Bio.SeqIO.Interfaces": "biopython",
-    "Bio.SeqIO.QualityIO": "biopython",
-    "Bio.SeqIO.UniprotIO": "biopython",
-    "Bio.SeqIO._index": "biopython",
-    "Bio.Sequencing.Ace": "biopython",
-    "Bio.Sequencing.Phd": "biopython",
-    "Bio.SwissProt": "biopython",
-    "fsspec.compression": "fsspec",
-    "fsspec.core": "fsspec",
-    "mappy": "mappy",
-    "pyfaidx": "pyfaidx",
-    "pyfastx": "pyfastx",
-    "pysam": "pysam.constructors",
-    "xopen": "xopen",
+    "Bio.Align": "biopython.entry_points:adapt",
+    "Bio.Align.interfaces": "biopython.handles:adapt",
+    "Bio.AlignIO": "biopython.entry_points:adapt",
+    "Bio.File": "biopython.handles:adapt",
+    "Bio.SeqIO": "biopython.entry_points:adapt",
+    "Bio.SeqIO.Interfaces": "biopython.handles:adapt",
+    "Bio.SeqIO._index": "biopython.indexing:adapt",
+    "fsspec.compression": "fsspec:register",
+    "fsspec.core": "fsspec:adapt",
+    "mappy": "c_readers:adapt_mappy",
+    "pyfaidx": "pyfaidx:adapt",
+    "pyfastx": "c_readers:adapt_pyfastx",
+    "pysam": "c_readers:adapt_pysam",
+    "xopen": "xopen:adapt",
 }
-
-
-def _is_switched_off() -> bool:
-    return os.environ.get("DNACODECS_ADAPTERS", "").lower() in ("off", "0")
 
 
 def _activate() -> None:
     """Adapt each library once it has been imported, which may be now or never."""
-    if not _is_switched_off():
+    if os.environ.get("DNACODECS_ADAPTERS", "").lower() not in ("off", "0"):
         for name in _ADAPTERS:
             when_imported(name, _adapt)
 
@@ -43,12 +35,9 @@ def _adapt(name: str) -> None:
     import warnings
     from importlib import import_module
 
+    home, function = _ADAPTERS[name].split(":")
     try:
-        adapter = import_module(f"{__name__}.{_ADAPTERS[name]}")
-        if name == "fsspec.compression":
-            adapter.register()
-        else:
-            adapter.adapt(name)
+        getattr(import_module(f"{__name__}.{home}"), function)(sys.modules[name])
     except Exception as error:  # The library must still import, whatever has changed in it.
         warnings.warn(
             f"dnacodecs cannot adapt this version of {name} ({error!r}), so it will not take .dnz "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import errno
 import fnmatch
 import glob
@@ -13,10 +12,10 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple
-from urllib.parse import unquote
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_url, shown, split_member
+from dnacodecs.paths import is_url, is_web, shown, split_inside
+from dnacodecs_integrations.checks import naming
 
 if TYPE_CHECKING:
     from Bio.SeqRecord import SeqRecord
@@ -63,9 +62,9 @@ def read_records(
 
 
 def _matches(path: str, storage_options: Mapping[str, Any] | None) -> list[str]:
-    if "*" not in path or re.search(r"https?://", path) or os.path.exists(path):
+    if "*" not in path or is_web(path.rpartition("::")[2]) or os.path.exists(path):
         return [path]
-    if "*" not in split_member(path)[0]:
+    if "*" not in split_inside(path)[0]:
         return [path]
     if is_url(path):
         from fsspec.core import url_to_fs
@@ -83,28 +82,18 @@ def _matches(path: str, storage_options: Mapping[str, Any] | None) -> list[str]:
     return sorted(found)
 
 
-@contextlib.contextmanager
-def _naming(label: str) -> Iterator[None]:
-    """Among thousands of archives, an error has to say which."""
-    try:
-        yield
-    except dnacodecs.DnzError as error:
-        raise type(error)(f"{label}: {error}") from None
-
-
 def _plan(file: str, storage_options: Mapping[str, Any] | None) -> list[_Partition]:
-    label, (collection, pattern) = shown(file), split_member(file)
+    label, (collection, pattern) = shown(file), split_inside(file)
     if pattern is not None and "*" in pattern:
         with (
-            _naming(label),
+            naming(label),
             dnacodecs.Collection(collection, threads=1, storage_options=storage_options) as files,
         ):
-            pattern = unquote(pattern) if file.startswith(("http://", "https://")) else pattern
             if names := [name for name in files if fnmatch.fnmatchcase(name, pattern)]:
                 return list(_plan_files(shown(collection), files, names))
         raise FileNotFoundError(errno.ENOENT, "nothing matches the pattern", label)
     with (
-        _naming(label),
+        naming(label),
         dnacodecs.Archive(file, threads=1, storage_options=storage_options) as archive,
     ):
         pickled = pickle.dumps(archive)
@@ -130,7 +119,7 @@ def _plan_files(label: str, files: dnacodecs.Collection, names: list[str]) -> It
 
 
 def _read(label: str, pickled: bytes, records: range | list[str]) -> list[SeqRecord]:
-    with _naming(label):
+    with naming(label):
         opened = pickle.loads(pickled)
     with opened:
         if isinstance(records, range):
@@ -143,7 +132,7 @@ def _records(
 ) -> list[SeqRecord]:
     from Bio import SeqIO
 
-    with _naming(label):
+    with naming(label):
         syntax = archive.format
         texts = [archive.read()] if wanted is None else _texts(archive, wanted)
     tidied = (dnacodecs.tidy(io.BytesIO(text)) for text in texts)

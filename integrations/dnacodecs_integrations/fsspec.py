@@ -9,26 +9,24 @@ import contextlib
 import copy
 import functools
 import io
-import re
-import sys
 from importlib import import_module
-from typing import IO, Any
-from urllib.parse import unquote
+from typing import IO, Any, NamedTuple
 
 import dnacodecs
+from dnacodecs.paths import is_url, split_inside
 
 __all__ = ["register"]
 
 _BUFFER_SIZE = 1 << 20
 
 
-def register() -> None:
+def register(_: object = None) -> None:
     """It may be called again, and while `fsspec` itself is still being imported."""
     import_module("fsspec.compression").register_compression("dnz", _open, "dnz", force=True)
 
 
-def adapt(name: str) -> None:
-    open_file = sys.modules[name].OpenFile
+def adapt(core: Any) -> None:
+    open_file = core.OpenFile
     enter, leave = open_file.__enter__, open_file.__exit__
     if getattr(enter, "_reads_collections", False):
         return
@@ -39,13 +37,18 @@ def adapt(name: str) -> None:
         try:
             return enter(self)
         except (FileNotFoundError, NotADirectoryError):
-            found = re.fullmatch(r"(?is)(.*\.dnz)/([^?]+)(.*)", str(self.path))
-            if not (found and "r" in self.mode and self.fs.isfile(found[1] + found[3])):
+            store = "" if is_url(str(self.path)) else "store:///"  # fsspec has cut that off.
+            place, name = split_inside(f"{store}{self.path}")
+            place = place.removeprefix(store)
+            if not (name and "r" in self.mode and self.fs.isfile(place)):
                 raise
-        inside = copy.copy(self)
-        inside.fs = _Inside(self.fs, found[1] + found[3], found[2])
-        file = enter(inside)
-        self.fobjects = inside.fobjects
+        with contextlib.ExitStack() as unless_opened:
+            collection = unless_opened.enter_context(self.fs.open(place, "rb"))
+            inside = copy.copy(self)
+            inside.fs = _Inside(collection, name)
+            file = enter(inside)
+            unless_opened.pop_all()
+        self.fobjects = [collection, *inside.fobjects]
         return file
 
     @functools.wraps(leave)
@@ -60,48 +63,15 @@ def adapt(name: str) -> None:
     open_file.__enter__, open_file.__exit__ = __enter__, __exit__
 
 
-class _Inside:
+class _Inside(NamedTuple):
     """As much of a file system as `OpenFile` uses."""
 
-    def __init__(self, filesystem: Any, collection: str, name: str) -> None:
-        self._filesystem, self._collection, self._name = filesystem, collection, name
+    collection: IO[bytes]
+    name: str
 
     def open(self, path: str, mode: str) -> IO[bytes]:
-        with contextlib.ExitStack() as opened:
-            file = opened.enter_context(self._filesystem.open(self._collection, mode))
-            name = unquote(self._name) if path.startswith(("http://", "https://")) else self._name
-            archive = opened.enter_context(dnacodecs.Collection(file))[name]
-            return io.BufferedReader(_Text(archive, opened.pop_all()), _BUFFER_SIZE)
-
-
-class _Text(io.RawIOBase):
-    def __init__(self, archive: dnacodecs.Archive, opened: contextlib.ExitStack) -> None:
-        self._archive, self._opened, self._position = archive, opened, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = max(offset + (0, self._position, self._archive.size)[whence], 0)
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        text = self._archive.read(self._position, self._position + len(buffer))
-        buffer[: len(text)] = text
-        self._position += len(text)
-        return len(text)
-
-    def readall(self) -> bytes:
-        text = self._archive.read(self._position, max(self._archive.size, self._position))
-        self._position += len(text)
-        return text
-
-    def close(self) -> None:
-        self._opened.close()
-        super().close()
+        archive = dnacodecs.Collection(self.collection)[self.name]
+        return io.BufferedReader(archive.as_file(), _BUFFER_SIZE)
 
 
 def _open(file: IO[bytes], mode: str = "r", **options: Any) -> Any:

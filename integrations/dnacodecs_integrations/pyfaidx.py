@@ -7,48 +7,29 @@ import contextlib
 import functools
 import io
 import os
-import sys
 from collections.abc import Iterator
 from typing import IO, Any
 
 import dnacodecs
-from dnacodecs_integrations.paths import holds_text, shown
+from dnacodecs.paths import holds_text, shown
 
 _BUFFER_SIZE = 1024
 
 
-class _Text(io.RawIOBase):
+class _Text(io.BufferedReader):
     def __init__(self, path: Any) -> None:
-        self._position = 0
         self.archive = dnacodecs.Archive(path)
         self.archive.check_joined()
+        super().__init__(self.archive.as_file(), _BUFFER_SIZE)
         #: Stands for the .fai file, which is neither read nor written.
         self.index: str | None = None
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self.archive.size)[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        text = self.archive.read(self._position, self._position + len(buffer))
-        buffer[: len(text)] = text
-        self._position += len(text)
-        return len(text)
-
     def close(self) -> None:
-        if hasattr(self, "archive"):
-            self.archive.close()
         super().close()
+        self.archive.close()
 
 
-def adapt(name: str) -> None:
-    pyfaidx: Any = sys.modules[name]
+def adapt(pyfaidx: Any) -> None:
     faidx = pyfaidx.Faidx
     if hasattr(faidx._open_fai, "__wrapped__"):
         return
@@ -62,7 +43,7 @@ def adapt(name: str) -> None:
             raise dnacodecs.OptionError(
                 f"{shown(os.fspath(file))} is an archive, which cannot be mutable"
             )
-        return io.BufferedReader(_Text(file), _BUFFER_SIZE)
+        return _Text(file)
 
     @functools.wraps(their_build)
     def build_index(self: Any) -> None:
@@ -88,7 +69,7 @@ def adapt(name: str) -> None:
 
 def _text_with_own_index(faidx: Any) -> _Text | None:
     """An index that the caller has named is an ordinary file."""
-    text = getattr(faidx.file, "raw", None)
+    text = faidx.file
     return text if isinstance(text, _Text) and faidx.indexname == faidx.filename + ".fai" else None
 
 

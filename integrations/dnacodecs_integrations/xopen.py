@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import functools
-import sys
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.paths import holds_text
+from dnacodecs.paths import holds_text
 
 
-def adapt(name: str) -> None:
+def adapt(xopen: Any) -> None:
     """`xopen` itself stays, since others may have imported it already."""
-    xopen: Any = sys.modules[name]
     theirs = xopen._file_or_path_to_binary_stream
     if hasattr(theirs, "__wrapped__"):
         return

@@ -185,7 +185,7 @@ def test_pysams_names_open_both_kinds_of_file(tmp_path, kind):
         return file.fetch("two") if kind[4] == "a" else fields(file)
 
     assert type(stand_in(plain)) is getattr(real, kind)
-    assert type(stand_in(filename=Path(archive))) in (dnacodecs.FastaFile, dnacodecs.FastxFile)
+    assert type(stand_in(filename=Path(archive))) is getattr(dnacodecs, kind, stand_in)
     for file in (stand_in(archive), stand_in(plain), Mine(plain), Mine(archive)):
         assert isinstance(file, stand_in)
         assert isinstance(file, Mine) == hasattr(file, "is_mine")

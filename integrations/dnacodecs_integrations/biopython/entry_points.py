@@ -16,8 +16,8 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import dnacodecs
+from dnacodecs.paths import holds_text
 from dnacodecs_integrations.biopython.handles import Destination, Request
-from dnacodecs_integrations.paths import holds_text
 
 #: Each function's parameters, as (path, format) pairs by position.
 FUNCTIONS: dict[str, dict[str, tuple[tuple[int, int], ...]]] = {

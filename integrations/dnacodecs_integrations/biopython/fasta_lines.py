@@ -1,24 +1,21 @@
 """Feeds Biopython's FASTA parser each sequence as a few long lines, in place of many short ones.
 
 The parser spends most of its time on each line, so this pays for the decoding. It is still
-Biopython's parser that makes the records, and so each version behaves as it does on a plain file.
+Biopython's parser that makes the records, so it behaves as it does on a plain file.
 """
 
 from __future__ import annotations
 
-import functools
 import io
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import IO, Self
 
-from Bio.SeqIO.FastaIO import FastaIterator
-
 _CHUNK_SIZE = 1 << 16
 #: Records shorter than this have too few lines for joining them to pay.
 _SHORT_RECORD = 400
-#: Some versions strip these from the end of each line, and keep them inside one.
-_RARE_SPACES = "\t\v\f\x1c\x1d\x1e\x1f"
+#: `splitlines` would end a line at these.
+_RARE_LINE_ENDS = "\v\f\x1c\x1d\x1e\x1f"
 
 
 class FastaLines:
@@ -57,14 +54,7 @@ def _chunks(file: IO[str]) -> Iterator[str]:
 
 
 def _is_plain(text: str) -> bool:
-    return text.isascii() and not any(map(text.__contains__, _RARE_SPACES))
-
-
-@functools.cache
-def _parser_drops_newlines() -> bool:
-    """Newer versions drop white space wherever it stands, so that lines need not be joined."""
-    lines = io.StringIO(">a\rA\nC\tG\r", newline="\r")
-    return str(next(FastaIterator(lines)).seq) == "ACG"
+    return text.isascii() and not any(map(text.__contains__, _RARE_LINE_ENDS))
 
 
 def _lines_of(chunk: str) -> Iterable[str]:
@@ -79,13 +69,7 @@ def _lines_of(chunk: str) -> Iterable[str]:
             lines.append(chunk[at:end])
         else:
             end = _next_header(chunk, at)
-            body = chunk[at:end]
-            if _parser_drops_newlines():
-                lines.append(body)
-            elif _is_plain(body):
-                lines.append(body.replace("\n", "") or "\n")
-            else:
-                lines += io.StringIO(body)
+            lines.append(chunk[at:end])  # The parser drops white space wherever it stands.
         at = end
     return lines
 

@@ -7,7 +7,7 @@ import os
 import re
 
 import dnacodecs
-from dnacodecs_integrations.paths import plain_name, shown
+from dnacodecs.paths import plain_path, shown
 
 _PIR = r"(P1|F1|D1|DL|DC|RL|RC|N3|N1|XX);"
 _NARROWEST_FASTA = 40
@@ -72,7 +72,7 @@ def _is_pir(archive: dnacodecs.Archive) -> bool:
 
 
 def from_name(path: str) -> str:
-    suffix = os.path.splitext(plain_name(path))[1][1:].lower()
+    suffix = os.path.splitext(plain_path(path))[1][1:].lower()
     for name, suffixes in _SUFFIXES.items():
         if suffix in suffixes.split():
             return name

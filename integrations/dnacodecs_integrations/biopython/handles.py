@@ -8,12 +8,12 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
 from types import ModuleType
 from typing import IO, Any, Self
 
 import dnacodecs
-from dnacodecs_integrations.paths import check_joined, holds_text, plain_path
+from dnacodecs.paths import holds_text, plain_path
+from dnacodecs_integrations.checks import check_joined
 
 #: How text is decoded when no format is named: as `Archive` does, so that any header will do.
 TOLERANT: dict[str, Any] = {"encoding": "utf-8-sig", "errors": "surrogateescape"}
@@ -62,6 +62,10 @@ class Destination(str):
         return output
 
 
+def adapt(module: ModuleType) -> None:
+    vars(module)["open"] = open_path
+
+
 def open_path(file: Any, mode: str = "r", *args: Any, **kwargs: Any) -> Any:
     if isinstance(file, Request | Destination):
         return file.open(mode)
@@ -103,25 +107,6 @@ class _BinaryInput(io.BufferedReader):
         if self._copy is not None:
             self._copy.close()
         super().close()
-
-
-class XmlOpener:
-    """`xml.etree.ElementTree`, with an `iterparse` that opens archives."""
-
-    def __init__(self, module: ModuleType) -> None:
-        self._module = module
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._module, name)
-
-    def iterparse(self, source: Any, *args: Any, **kwargs: Any) -> Iterator[Any]:
-        if holds_text(source):
-            return self._parse_archive(source, *args, **kwargs)
-        return self._module.iterparse(source, *args, **kwargs)
-
-    def _parse_archive(self, path: Any, *args: Any, **kwargs: Any) -> Iterator[Any]:
-        with _BinaryInput(path) as file:
-            yield from self._module.iterparse(file, *args, **kwargs)
 
 
 class _Output:
@@ -169,10 +154,6 @@ class _BinaryOutput(_Output):
     def __init__(self, path: Any, mode: str) -> None:
         super().__init__(tempfile.TemporaryFile())  # noqa: SIM115
         self._path, self._mode = path, mode
-
-    def __del__(self) -> None:
-        if "_path" in vars(self) and not self._file.closed:  # Old SFF writers never close.
-            self.finish(is_complete=self._file.tell() > 0 and not hasattr(sys, "last_value"))
 
     def finish(self, is_complete: bool) -> None:
         if self._file.closed:

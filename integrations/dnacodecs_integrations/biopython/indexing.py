@@ -16,13 +16,14 @@ from Bio.Seq import Seq, SequenceDataAbstractBaseClass
 from Bio.SeqRecord import SeqRecord
 
 import dnacodecs
+from dnacodecs.paths import holds_text
 from dnacodecs_integrations.biopython.handles import Request
-from dnacodecs_integrations.paths import holds_text
 
 _FORMATS = ("fasta", "fastq", "fastq-sanger", "fastq-solexa", "fastq-illumina")
 
 
-def adapt(proxies: dict[str, Any]) -> None:
+def adapt(module: Any) -> None:
+    proxies = module._FormatToRandomAccess
     for name in _FORMATS:
         proxies[name] = functools.partial(_open_proxy, proxies[name])
 

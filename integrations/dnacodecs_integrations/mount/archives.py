@@ -9,8 +9,8 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any, TypeVar
 
 import dnacodecs
+from dnacodecs.paths import is_url
 from dnacodecs_integrations.mount.storage import Source, Storage
-from dnacodecs_integrations.paths import is_url
 
 Value = TypeVar("Value")
 

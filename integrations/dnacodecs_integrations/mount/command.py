@@ -8,19 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import dnacodecs
+from dnacodecs.paths import SUFFIX, is_archive, is_url, name_of_text, split_inside
+from dnacodecs_integrations.checks import naming
 from dnacodecs_integrations.mount import server
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.storage import Source, Storage
-from dnacodecs_integrations.mount.tree import Layout
-from dnacodecs_integrations.paths import (
-    SUFFIX,
-    folder_beside,
-    is_archive,
-    is_url,
-    name_of_text,
-    naming,
-    split_member,
-)
+from dnacodecs_integrations.mount.tree import Layout, folder_beside
 
 
 def mount_store(
@@ -50,7 +43,7 @@ def mount_store(
 def layout_for(store: str, archives: ArchiveCache) -> Layout:
     """How a folder, an archive, or a file in a collection is shown."""
     store = store if is_url(store) else os.path.abspath(store)
-    place, member = split_member(store)
+    place, member = split_inside(store)
     status = archives.storage.status(place)
     if status is None:
         raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), store)

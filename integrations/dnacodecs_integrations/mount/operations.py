@@ -16,6 +16,7 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn, TypeVar, cast
 
+from dnacodecs.paths import is_archive, is_url, without_secrets
 from dnacodecs_integrations.mount import locks
 from dnacodecs_integrations.mount.archives import Replaced
 from dnacodecs_integrations.mount.attributes import (
@@ -27,7 +28,6 @@ from dnacodecs_integrations.mount.attributes import (
 from dnacodecs_integrations.mount.files import GeneratedIndex, Read, Text, VirtualFile
 from dnacodecs_integrations.mount.server import Report
 from dnacodecs_integrations.mount.tree import TOP, Entry, Tree, VirtualFolder
-from dnacodecs_integrations.paths import is_archive, is_url, without_secrets
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

@@ -11,7 +11,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_url, without_query
+from dnacodecs.paths import is_url, is_web, without_query
 
 _REMOTE_SECONDS = 2.0
 _MOST_REMEMBERED = 1 << 14
@@ -37,15 +37,6 @@ class Source(NamedTuple):
     place: str
     status: Status
     member: str | None = None
-
-    @property
-    def path(self) -> str:
-        return self.place if self.member is None else joined(self.place, self.member)
-
-
-def joined(place: str, name: str) -> str:
-    folder = without_query(place)
-    return f"{folder.rstrip('/')}/{name}{place[len(folder) :]}" if name else place
 
 
 class Storage:
@@ -80,16 +71,17 @@ class Storage:
         from urllib.parse import unquote
 
         system, path = self._connect(folder)
-        path = path.rstrip("/") + "/" if _is_web(folder) and "?" not in folder else path
+        path = path.rstrip("/") + "/" if is_web(folder) and "?" not in folder else path
         listed = [without_query(name).rstrip("/") for name in system.ls(path, detail=False)]
         names = [name.rpartition("/")[2] for name in listed if name != path.rstrip("/")]
-        names = [unquote(name) for name in names] if _is_web(folder) else names
+        names = [unquote(name) for name in names] if is_web(folder) else names
         return [name for name in names if name not in ("", ".", "..") and "/" not in name]
 
     def child(self, folder: str, name: str) -> str:
         from urllib.parse import quote
 
-        return joined(folder, quote(os.fsencode(name)) if _is_web(folder) else name)
+        bare, name = without_query(folder), quote(os.fsencode(name)) if is_web(folder) else name
+        return f"{bare.rstrip('/')}/{name}{folder[len(bare) :]}" if name else folder
 
     def read(self, source: Source, start: int, stop: int) -> bytes:
         """fsspec cannot ask for one version, so the version is checked afterwards."""
@@ -116,7 +108,7 @@ class Storage:
             info = system.info(path)
         except FileNotFoundError as error:
             cause = error.__cause__  # fsspec says this of any failure on the web.
-            if _is_web(url) and cause and getattr(cause, "status", 0) not in (403, 404, 410):
+            if is_web(url) and cause and getattr(cause, "status", 0) not in (403, 404, 410):
                 raise OSError(errno.EIO, str(cause)) from None
             return None
         # A web server shows a folder as a page of links.
@@ -130,7 +122,3 @@ class Storage:
         version = tuple(str(info[key]) for key in _VERSION_KEYS if info.get(key))
         size = -1 if info["size"] is None else info["size"]
         return Status(stat.S_IFREG | 0o444, size, modified, version)
-
-
-def _is_web(place: str) -> bool:
-    return place.lower().startswith(("http://", "https://"))

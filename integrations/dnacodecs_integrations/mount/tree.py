@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import dnacodecs
+from dnacodecs.paths import SUFFIX, is_url, plain_path, split_inside
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.files import Dictionary, Fai, RemoteFile, Text, VirtualFile
 from dnacodecs_integrations.mount.storage import Source, Status
-from dnacodecs_integrations.paths import SUFFIX, is_url, split_member
 
 _FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".fas", ".fsa", ".ffn", ".frn", ".faa", ".mfa")
 _ARCHIVE_SUFFIXES = (SUFFIX, SUFFIX.upper())
@@ -172,7 +172,7 @@ class Tree:
         """The archive that appears at a path."""
         layout, member = self.layout, None
         if layout.archive is not None:
-            place, member = split_member(layout.archive)
+            place, member = split_inside(layout.archive)
             places = [place] if path == layout.name else []
         else:
             suffixes = _ARCHIVE_SUFFIXES[: 1 if self._remote else None] if path else ()
@@ -243,3 +243,12 @@ class Tree:
 
 def _under(folder: str, path: str) -> str:
     return os.path.join(folder, path) if path else folder
+
+
+def folder_beside(path: str) -> str | None:
+    """Where a local archive's indexes belong. For all.dnz/x.fa that is a folder `all`."""
+    if is_url(path):
+        return None
+    place, member = split_inside(path)
+    inside = path if member is None else os.path.join(plain_path(place), member)
+    return os.path.realpath(os.path.dirname(inside) or ".")

@@ -7,7 +7,7 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from dnacodecs_integrations.paths import holds_text, is_url, name_of_text, split_member
+from dnacodecs.paths import holds_text, is_url, name_of_text, split_inside
 
 _KEY = r"-{0,2}[\w.-]+="
 #: Options that are followed by a program's text, as in `sh -c` and `perl -ne`.
@@ -95,7 +95,7 @@ def _is_named(path: str) -> bool:
 
 
 def _exists(path: str) -> bool:
-    return _is_named(path) and (is_url(path) or os.path.lexists(split_member(path)[0]))
+    return _is_named(path) and (is_url(path) or os.path.lexists(split_inside(path)[0]))
 
 
 def _parts(word: str) -> Word:

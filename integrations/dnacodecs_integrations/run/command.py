@@ -10,11 +10,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
+from dnacodecs.paths import SUFFIX, is_url
+from dnacodecs_integrations.checks import check_joined, naming
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.server import reap_children
 from dnacodecs_integrations.mount.storage import Storage
 from dnacodecs_integrations.mount.tree import INDEX_SUFFIX, Tree
-from dnacodecs_integrations.paths import SUFFIX, check_joined, is_url, naming
 from dnacodecs_integrations.run import arguments, copies
 from dnacodecs_integrations.run.arguments import Named, Word
 from dnacodecs_integrations.run.link_folder import PlainFile, Say

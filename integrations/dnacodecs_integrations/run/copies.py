@@ -13,14 +13,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import dnacodecs
+from dnacodecs.paths import is_url, split_inside
 from dnacodecs_integrations.mount.storage import Status, Storage
-from dnacodecs_integrations.paths import is_url, split_member
 from dnacodecs_integrations.run.link_folder import PlainFile
 from dnacodecs_integrations.run.workspace import FOLDER_PREFIX
 
 
 def place_copy(file: PlainFile, private: str, reading: Mapping[str, Any]) -> None:
-    place, member = split_member(file.archive)
+    place, member = split_inside(file.archive)
     status = Storage().status(place) if os.name == "posix" else None
     if status is None or not status.version:
         dnacodecs.decompress_file(file.archive, file.path, **reading)
@@ -65,7 +65,7 @@ def _share(
             os.utime(file.path, ns=(modified, modified))
             if (
                 not is_url(file.archive)
-                and Storage().status(split_member(file.archive)[0]) != status
+                and Storage().status(split_inside(file.archive)[0]) != status
             ):
                 return  # It was replaced meanwhile, so this may not be the text that the key names.
         with contextlib.suppress(OSError):

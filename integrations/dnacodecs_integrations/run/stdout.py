@@ -11,7 +11,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.paths import is_archive, naming
+from dnacodecs.paths import is_archive
+from dnacodecs_integrations.checks import naming
 from dnacodecs_integrations.run.process import Failure
 
 _PIECE_SIZE = 1 << 20

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dnacodecs
+from dnacodecs.paths import is_url
 from dnacodecs_integrations.mount.server import Mount, Server
 from dnacodecs_integrations.mount.tree import Layout
-from dnacodecs_integrations.paths import is_url
 from dnacodecs_integrations.run.link_folder import PlainFile
 from dnacodecs_integrations.run.process import WRITTEN_INPUT, Failure
 

@@ -11,7 +11,8 @@ import subprocess
 import sys
 import tempfile
 
-from dnacodecs_integrations.paths import folder_beside, name_of_text
+from dnacodecs.paths import name_of_text
+from dnacodecs_integrations.mount.tree import folder_beside
 from dnacodecs_integrations.run.link_folder import LinkFolder, PlainFile, Say
 
 FOLDER_PREFIX = "dnz-run-"
