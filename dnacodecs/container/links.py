@@ -38,6 +38,11 @@ class Scope(NamedTuple):
     check: bytes
     reference: ReferenceId | None
 
+    def joined_by(self, blocks: Iterable[Block], bases: int) -> Scope:
+        """The scope once another window, with so many coded bases, has joined it."""
+        check = checksum(self.check + varint(bases) + b"".join(block.digest for block in blocks))
+        return Scope(self.back + 1, check, self.reference)
+
 
 class MateBlock(NamedTuple):
     """The block that holds the mates of a block's reads."""
@@ -66,11 +71,6 @@ class Links(NamedTuple):
 def is_target(block: Block) -> bool:
     """Whether a block's residues join the dictionary, for later blocks to copy from."""
     return block.has_bases and not block.format.has_reads and block.residues > 0
-
-
-def scope_check(before: bytes, blocks: Iterable[Block], bases: int) -> bytes:
-    """The check of a scope once another window, with so many coded bases, has joined it."""
-    return checksum(before + varint(bases) + b"".join(block.digest for block in blocks))
 
 
 def links_entry(links: Links) -> bytes:

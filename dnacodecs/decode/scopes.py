@@ -42,16 +42,16 @@ class OpenScope:
     def place(
         self, windows: Sequence[Window], at: int, coded: Callable[[int], Coded]
     ) -> ScopeEntry:
-        while self.first + self.space.windows <= at:
+        while self.first + self.space.scope.back <= at:
             self.add_next(windows, coded)
         return self._placements[at]
 
     def add_next(self, windows: Sequence[Window], coded: Callable[[int], Coded]) -> None:
         space = self.space
-        at, literals_before = self.first + space.windows, space.builder.literals_size
+        at, literals_before = self.first + space.scope.back, space.builder.literals_size
         window, units = windows[at], {}
         if window.links and not (
-            self.serves(windows, at) and window.links.scope.check == space.check
+            self.serves(windows, at) and window.links.scope.check == space.scope.check
         ):
             raise CorruptError(f"{window.place} was written after other windows than these")
         if feeds_dictionary(window):

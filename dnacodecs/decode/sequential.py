@@ -66,7 +66,7 @@ class _Follower:
         is_large = bool(reference) and (
             _WHOLE_REFERENCE_SHARE * decoded.window.size >= reference.identity.size  # type: ignore[union-attr]
         )
-        while scope.first + scope.space.windows <= at:
+        while scope.first + scope.space.scope.back <= at:
             scope.add_next(windows, coded)
             scope.space.load_all(with_reference=is_large)
         placement = scope.place(windows, at, coded)
@@ -83,7 +83,7 @@ class _Follower:
         windows, links = self._history.windows, self._history.windows[at].links
         assert links
         if self._scope is not None and self._scope.serves(windows, at):
-            added = self._scope.first + self._scope.space.windows
+            added = self._scope.first + self._scope.space.scope.back
         else:
             self._scope, added = None, first_in_scope(windows, at)
             self._needed = links.scope.reference.size // 4 if links.scope.reference else 0

@@ -107,14 +107,14 @@ def store_in_memory(text: bytes) -> Store:
     """For a file that shares its blocks, and so was not parsed from its own start."""
     from dnacodecs.codecs.levels import choose_method
     from dnacodecs.encode.member import Member
-    from dnacodecs.encode.windows import PlainWindows
+    from dnacodecs.encode.windows import WindowBuilder
     from dnacodecs.encode.writer import Writer
     from dnacodecs.threads.run import Run
 
     method, archive = choose_method(level=1), io.BytesIO()
     with Run(threads=1, memory=len(text)) as run:
         member = Member(archive.write, run)
-        writer = Writer(member, PlainWindows(member, method, run), method, run)
+        writer = Writer(member, WindowBuilder(method, run, member.add_window), method, run)
         writer.write(memoryview(text))
         writer.finish()
     return Store(FileSource(archive, 0, owned=False), 1, _COPY_CACHE_SIZE)

@@ -29,20 +29,20 @@ def open_writer(
     earlier: Dictionary | None = None,
     text: TextReader | None = None,
 ) -> Writer:
-    """`earlier` is the loaded space of the archive that is being added to.
+    """`earlier` is the loaded dictionary of the archive that is being added to.
 
     `text` reads again all that the writer will be given, which spares a pipe a temporary file.
     """
     from dnacodecs.encode.member import Member
-    from dnacodecs.encode.windows import PlainWindows
+    from dnacodecs.encode.windows import WindowBuilder
     from dnacodecs.encode.writer import Writer
 
     path, member = reference_path(reference), Member(output.write, run)
     if not (method.links or path or earlier):
-        return Writer(member, PlainWindows(member, method, run), method, run)
+        return Writer(member, WindowBuilder(method, run, member.add_window), method, run)
     from dnacodecs.decode.history import History
     from dnacodecs.encode.replay import Replay
-    from dnacodecs.encode.strategy import LinkingWindows
+    from dnacodecs.encode.strategy import Strategy
 
     load = None
     if path:
@@ -51,7 +51,7 @@ def open_writer(
         load = functools.partial(load_reference, path, storage_options, run.threads)
     reread = output.rereader()
     history = History(run, reread, Replay(text, method, run) if text and not reread else None)
-    windows = LinkingWindows(member, method, run, history, load, earlier)
+    windows = Strategy(member, method, run, history, load, earlier)
     return Writer(member, windows, method, run)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,13 +15,7 @@ from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
     from dnacodecs.container.file_table import TableWriter
-
-
-class MadeChunk(NamedTuple):
-    prefix: bytes
-    body: U8
-    #: The bases that a window's codec was given.
-    packed: U8 | None = None
+    from dnacodecs.encode.windows import NewWindow
 
 
 class Member:
@@ -31,24 +25,23 @@ class Member:
         self._write, self._index = write, chunks.Index()
         self._run, self._windows = run, run.window_queue()
         self._size = len(chunks.HEADER)
-        #: Told of each window once it is written, and of its offset in the member.
-        self.on_window: Callable[[MadeChunk, int], None] = lambda chunk, offset: None
+        #: Told of each window as it is written, with its body and its codec's bases.
+        self.on_window: Callable[[Window, U8, U8 | None], None] | None = None
         #: The names of its files, in a collection.
         self.table: TableWriter | None = None
         # Written at once: a failed run must not leave earlier members looking like the whole.
         write(chunks.HEADER)
 
-    def add_window(
-        self, task: Callable[[], MadeChunk], memory: int, is_parallel: bool, is_search: bool = False
-    ) -> None:
-        self._windows.depth = self._run.windows_at_once(memory, is_parallel, is_search)
-        for chunk in self._windows.add(task, memory=memory):
-            self._write_window(chunk)
+    def add_window(self, window: NewWindow) -> None:
+        memory, is_search = window.memory(), window.reports and not window.scope
+        self._windows.depth = self._run.windows_at_once(memory, window.codec.parallel, is_search)
+        for coded in self._windows.add(_coded, window, memory=memory):
+            self._write_window(*coded)
 
     def drain(self) -> None:
         """Wait for every window, and write it."""
-        for chunk in self._windows.drain():
-            self._write_window(chunk)
+        for coded in self._windows.drain():
+            self._write_window(*coded)
 
     def finish(self) -> None:
         self.drain()
@@ -58,18 +51,24 @@ class Member:
 
     def _write_tables(self, prefixes: list[bytes]) -> None:
         for prefix in prefixes:
-            self._write_chunk(MadeChunk(prefix, np.empty(0, np.uint8)))
+            self._write_chunk(prefix, np.empty(0, np.uint8))
 
-    def _write_window(self, chunk: MadeChunk) -> None:
+    def _write_window(self, prefix: bytes, body: U8, packed: U8 | None) -> None:
         if self.table:
-            window = Window(chunks.read_prefix(Cursor(chunk.prefix, "a new window").take, 0))
-            self._write_tables(self.table.before_window(window.size))
-        offset = self._size
-        self._write_chunk(chunk)
-        self.on_window(chunk, offset)
+            self._write_tables(self.table.before_window(self._next_window(prefix).size))
+        if self.on_window:
+            self.on_window(self._next_window(prefix), body, packed)
+        self._write_chunk(prefix, body)
 
-    def _write_chunk(self, chunk: MadeChunk) -> None:
-        self._write(chunk.prefix)
-        self._write(chunk.body.data)
-        self._index.add(len(chunk.prefix), len(chunk.body), chunk.prefix[-chunks.CHECK_SIZE :])
-        self._size += len(chunk.prefix) + len(chunk.body)
+    def _next_window(self, prefix: bytes) -> Window:
+        return Window(chunks.read_prefix(Cursor(prefix, "a new window").take, self._size))
+
+    def _write_chunk(self, prefix: bytes, body: U8) -> None:
+        self._write(prefix)
+        self._write(body.data)
+        self._index.add(len(prefix), len(body), prefix[-chunks.CHECK_SIZE :])
+        self._size += len(prefix) + len(body)
+
+
+def _coded(window: NewWindow) -> tuple[bytes, U8, U8 | None]:
+    return *window.encode(), None if window.scope else window.packed()

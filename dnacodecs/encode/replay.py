@@ -11,7 +11,7 @@ import numpy as np
 from dnacodecs.codecs.levels import Method
 from dnacodecs.container.block import BlockText
 from dnacodecs.container.window import Window
-from dnacodecs.encode.windows import Draft
+from dnacodecs.encode.windows import NewWindow
 from dnacodecs.encode.writer import cutter_for
 from dnacodecs.errors import DnzError
 from dnacodecs.formats.cutter import Cutter
@@ -27,43 +27,43 @@ class _Replayed(NamedTuple):
     """A window as `Coded`, without its payload."""
 
     window: Window
-    draft: Draft
+    made: NewWindow
 
     def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
-        return [np.frombuffer(self.draft.streams[number][kind], np.uint8) for number, kind in keys]
+        return [np.frombuffer(self.made.streams[number][kind], np.uint8) for number, kind in keys]
 
     def read(self, start: int, stop: int) -> tuple[U8, int]:
-        return self.draft.packed(), start
+        return self.made.packed(), start
 
 
 class Replay:
     """The same text has the same cuts and the same bases, and each block's hash vouches for it."""
 
     def __init__(self, read: TextReader, method: Method, run: Run) -> None:
-        self._level, self._run = method.level, run
-        self._pieces = _pieces_of(read, cutter_for(method))
+        self._method, self._run = method, run
+        self._texts = _texts_of(read, cutter_for(method))
         self._next_window = 0
 
     def coded(self, windows: Sequence[Window], at: int) -> _Replayed:
         """Each window that is asked for comes after the last."""
-        for _ in islice(self._pieces, sum(len(w.blocks) for w in windows[self._next_window : at])):
+        for _ in islice(self._texts, sum(len(w.blocks) for w in windows[self._next_window : at])):
             self._run.check()
         window, self._next_window = windows[at], at + 1
-        draft = Draft(window.bases)
+        made = NewWindow(self._method, self._run, reports=False)
         for first in range(0, len(window.blocks), self._run.threads):
             blocks = window.blocks[first : first + self._run.threads]
-            pieces = islice(self._pieces, len(blocks))
-            parts = self._run.map(lambda piece: split(piece, self._level), pieces)
+            texts = islice(self._texts, len(blocks))
+            parts = self._run.map(lambda text: split(text, self._method.level), texts)
             if [part.block for part in parts] != blocks:
-                start = sum(w.size for w in windows[:at]) + sum(b.size for b in draft.blocks)
+                start = sum(w.size for w in windows[:at]) + sum(b.size for b in made.blocks)
                 stop = start + sum(block.size for block in blocks)
                 raise DnzError(f"the input changed while it was read, in bytes {start}-{stop}")
             for part in parts:
-                draft.add(part)
-        return _Replayed(window, draft)
+                made.add(part, part.block.bases)
+        return _Replayed(window, made)
 
 
-def _pieces_of(read: TextReader, cutter: Cutter) -> Iterator[BlockText]:
+def _texts_of(read: TextReader, cutter: Cutter) -> Iterator[BlockText]:
     offset = 0
     while size := read(offset, cutter.space()):
         offset += size

@@ -2,37 +2,37 @@
 
 from __future__ import annotations
 
-import functools
 import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from dnacodecs.codecs.levels import MIXING_LEVEL, Method
 from dnacodecs.container.block import BlockText
-from dnacodecs.container.chunks import read_prefix
-from dnacodecs.container.links import is_target
-from dnacodecs.container.window import Window
+from dnacodecs.container.links import NO_WINDOWS, Scope, is_target
 from dnacodecs.decode.history import History
 from dnacodecs.decode.sequential import LEAST_MEMORY
-from dnacodecs.encode.decision import Decider, samples_of
-from dnacodecs.encode.member import MadeChunk, Member
-from dnacodecs.encode.windows import Draft, PlainWindows
+from dnacodecs.encode.member import Member
+from dnacodecs.encode.windows import NewWindow, WindowBuilder, bases_from, coded_size
 from dnacodecs.errors import LimitError
 from dnacodecs.formats.split import Split
 from dnacodecs.kernels import I64
-from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.kernels.varint import Cursor
-from dnacodecs.kernels.words import copy_bases
 from dnacodecs.rlz.scopes import Reference, feeds_dictionary, literals_bytes
+from dnacodecs.rlz.sketch import RepeatSketch, take_samples
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
-    from dnacodecs.encode.reads.runs import Gatherer, PreparedReads
-    from dnacodecs.encode.reads.windows import Closed
-    from dnacodecs.encode.rlz_windows import LinkedWindows
+    from dnacodecs.encode.reads import PreparedReads, ReadWriter
+    from dnacodecs.encode.rlz import RlzEncoder
     from dnacodecs.rlz.dictionary import Dictionary
     from dnacodecs.rlz.query import Query
 
+# A window is linked if this much of it repeats earlier records, or this much of its last block.
+_WINDOW_SHARE, _LAST_BLOCK_SHARE = 1 / 4, 3 / 5
+#: The last window's repeats must be this share of all before, to be worth reading that again.
+_HISTORY_SHARE = 1 / 32
+_LEAST_BASES, _LEAST_SAMPLED = 1 << 17, 1 << 11
+#: Leading blocks with less than this share of repeats stay plain, if they have so many bases.
+_FRESH_SHARE, _LEAST_FRESH = 1 / 8, 1 << 24
 #: The mixer prices close repeats better than links do, so this much input is coded both ways.
 _MOST_TRIED_PLAIN = 1 << 26
 
@@ -43,7 +43,7 @@ class _Prepared(NamedTuple):
     query: Query | None = None
 
 
-class LinkingWindows:
+class Strategy:
     def __init__(
         self,
         member: Member,
@@ -57,123 +57,112 @@ class LinkingWindows:
         self._member, self._method, self._run = member, method, run
         self._history, self._reference = history, reference
         self._memory = max(run.memory, LEAST_MEMORY)
-        self._plain = PlainWindows(member, method, run)
-        self._linked: LinkedWindows | None = None
-        self._decider = Decider()
-        self._dictionary = earlier or (self._fresh_dictionary() if reference else None)
-        member.on_window = self._note
-        self._reads: Gatherer | None = None
+        self._plain = WindowBuilder(method, run, self._emit)
+        self._detector = _RepeatDetector()
+        self._rlz: RlzEncoder | None = None
+        self._reads: ReadWriter | None = None
         self._lock = threading.Lock()
         #: Whether reads have had a scope of their own since the dictionary was made.
         self._is_cut_off = False
+        member.on_window = history.note
+        if earlier or reference:
+            self._use(earlier or self._fresh_dictionary())
 
-    def prepare(self, piece: BlockText) -> _Prepared | PreparedReads:
-        if piece.format.has_reads:
-            return self._gatherer().prepare(piece)
-        part = self._plain.prepare(piece)
-        if not is_target(part.block):
-            return _Prepared(part)
-        if self._dictionary is not None:
-            from dnacodecs.encode.rlz_windows import query_of
+    def prepare(self, text: BlockText) -> _Prepared | PreparedReads:
+        if text.format.has_reads:
+            return self._read_writer().prepare(text)
+        part = self._plain.prepare(text)
+        if self._rlz is None:
+            return _Prepared(part, samples=_samples_of(part))
+        from dnacodecs.encode.rlz import query_of
 
-            return _Prepared(part, query=query_of(part))
-        return _Prepared(part, samples=samples_of(part))
+        return _Prepared(part, query=query_of(part))
 
     def add(self, prepared: _Prepared | PreparedReads) -> None:
         if not isinstance(prepared, _Prepared):
-            self._end_plain(is_last=False)
-            if self._linked:
-                self._linked.flush()
-            self._gatherer().add(prepared)
+            self._end_window(is_last=False)
+            self._read_writer().add(prepared)
             return
         if self._reads:
-            self._reads.pass_over()
-        if self._is_cut_off and self._dictionary is not None:
-            self._linked, self._dictionary = None, self._fresh_dictionary()
+            self._reads.count_other()
+        if self._is_cut_off and self._rlz:
+            self._use(self._fresh_dictionary())
         part, self._is_cut_off = prepared.part, False
-        if not self._plain.draft.has_room(part.block):
+        if not self._plain.window.has_room(part.block, part.block.bases):
             self._end_plain(is_last=False)
-        if self._dictionary is None:
-            self._plain.draft.add(part)
-            self._decider.see(part.block.bases, prepared.samples)
+        if self._rlz is None:
+            self._plain.add(part)
+            self._detector.see(part.block.bases, prepared.samples)
         else:
-            self._end_plain(is_last=False)
             self._link(part, prepared.query)
 
     def finish(self) -> None:
         if self._reads:
             self._reads.flush()
-        self._end_plain(is_last=True)
-        if self._linked:
-            self._linked.flush()
+        self._end_window(is_last=True)
         self._member.drain()
         self._history.close()
 
-    def _gatherer(self) -> Gatherer:
-        from dnacodecs.encode.reads.runs import Gatherer
+    def _read_writer(self) -> ReadWriter:
+        from dnacodecs.encode.reads import ReadSource, ReadWriter
 
         with self._lock:
             if self._reads is None:
-                dictionary, reference = self._dictionary, None
-                if dictionary and dictionary.reference:
-                    reference = dictionary.reference.identity, dictionary.builder.table.literals
-                settings = self._method, self._run, self._memory
-                self._reads = Gatherer(*settings, self._add_reads_window, reference)
+                source = None
+                if self._rlz and (reference := self._rlz.dictionary.reference):
+                    loaded = self._rlz.dictionary.builder.table.literals, reference.identity.size
+                    source = ReadSource(Scope(0, NO_WINDOWS, reference.identity), lambda: loaded)
+                self._reads = ReadWriter(self._method, self._run, self._emit, self._memory, source)
             return self._reads
 
-    def _add_reads_window(self, window: Closed) -> None:
-        if window.is_linked:
-            self._is_cut_off = True
-        elif self._dictionary is not None:
-            self._dictionary.count(window.blocks, window.bases)
-        codec = self._method.codec()
-        memory = window.bases if self._run.executor else codec.memory(window.bases)
-        self._member.add_window(window.encode, memory + window.stream_bytes, codec.parallel)
+    def _emit(self, window: NewWindow) -> None:
+        if window.scope:
+            self._is_cut_off |= not window.write_links
+        elif self._rlz and (scope := self._rlz.windows.scope):
+            self._rlz.windows.scope = scope.joined_by(window.blocks, window.bases)
+        self._member.add_window(window)
 
-    def _note(self, chunk: MadeChunk, offset: int) -> None:
-        if self._dictionary is None:
-            window = Window(read_prefix(Cursor(chunk.prefix, "a new window").take, offset))
-            self._history.note(window, chunk.body, chunk.packed)
+    def _end_window(self, is_last: bool) -> None:
+        self._end_plain(is_last)
+        if self._rlz:
+            self._rlz.flush()
 
     def _end_plain(self, is_last: bool) -> None:
-        draft, is_first = self._plain.draft, not self._decider.bases_before
-        if not draft.blocks:
-            return
-        if self._dictionary is not None:
-            self._dictionary.count(draft.blocks, draft.bases)
-        elif (fresh := self._decider.end_window(is_last)) is not None:
-            is_small = is_first and is_last and draft.bases <= _MOST_TRIED_PLAIN
+        window, is_first = self._plain.window, not self._detector.bases_before
+        if window.blocks and (fresh := self._detector.end_window(is_last)) is not None:
+            is_small = is_first and is_last and window.bases <= _MOST_TRIED_PLAIN
             if is_small and self._method.level >= MIXING_LEVEL:
-                self._write_smaller(self._plain.take_draft())
+                self._write_smaller(self._plain.take())
             else:
-                self._start_linking(self._plain.take_draft(), fresh)
+                self._start_linking(self._plain.take(), fresh)
         self._plain.flush()
 
-    def _write_smaller(self, draft: Draft) -> None:
-        from dnacodecs.encode.rlz_windows import LinkedWindows, query_of
+    def _write_smaller(self, plain: NewWindow) -> None:
+        from dnacodecs.encode.rlz import RlzEncoder
 
-        def code_linked() -> list[MadeChunk]:
-            chunks: list[MadeChunk] = []
-            settings = self._method, self._run, self._fresh_dictionary(), self._memory
-            linked = LinkedWindows(lambda task, *_: chunks.append(task()), *settings, reports=False)
-            for part in _parts_of(draft):
-                linked.add(part, query_of(part))
-            linked.flush()
-            return chunks
+        linked: list[NewWindow] = []
 
-        ways = self._run.map(lambda way: way(), [lambda: [self._plain.encode(draft)], code_linked])
-        for chunk in min(ways, key=lambda way: sum(len(c.prefix) + len(c.body) for c in way)):
-            self._member.add_window(functools.partial(MadeChunk, *chunk), 0, True)
+        def linked_size() -> int:
+            settings = self._method, self._run, linked.append, self._fresh_dictionary()
+            encoder = RlzEncoder(*settings, self._memory, reports=False)
+            for part in _parts_of(plain):
+                encoder.add(part)
+            encoder.flush()
+            return coded_size(linked)
 
-    def _start_linking(self, draft: Draft, fresh: int) -> None:
-        from dnacodecs.encode.rlz_windows import query_of
+        sizes = self._run.map(lambda size: size(), [lambda: coded_size([plain]), linked_size])
+        for window in linked if sizes[1] < sizes[0] else [plain]:
+            self._member.add_window(window)
 
-        parts = _parts_of(draft)
+    def _start_linking(self, window: NewWindow, fresh: int) -> None:
+        from dnacodecs.encode.rlz import query_of
+
+        parts = _parts_of(window)
         for _ in range(fresh):
             self._plain.add(next(parts))
         self._plain.flush()
         self._member.drain()
-        self._dictionary = self._dictionary_of_history()
+        self._use(self._dictionary_of_history())
         for part, query in self._run.queue().map(lambda part: (part, query_of(part)), parts):
             self._link(part, query)
 
@@ -207,25 +196,65 @@ class LinkingWindows:
         dictionary.load_all()
         return dictionary
 
+    def _use(self, dictionary: Dictionary) -> None:
+        from dnacodecs.encode.rlz import RlzEncoder
+
+        self._member.on_window = None
+        self._rlz = RlzEncoder(self._method, self._run, self._emit, dictionary, self._memory)
+
     def _link(self, part: Split, query: Query | None) -> None:
-        from dnacodecs.encode.rlz_windows import LinkedWindows, query_of
-
-        if self._linked and self._linked.is_full(part.block):
-            self._linked.flush()
+        assert self._rlz is not None
+        if self._rlz.is_full(part.block):
+            self._rlz.flush()
             self._member.drain()
-            self._linked = None
-            self._dictionary = self._fresh_dictionary()
-        if self._linked is None:
-            assert self._dictionary is not None
-            settings = self._member.add_window, self._method, self._run
-            self._linked = LinkedWindows(*settings, self._dictionary, self._memory)
-        self._linked.add(part, query or query_of(part))
+            self._rlz.release()
+            self._use(self._fresh_dictionary())
+        self._rlz.add(part, query)
 
 
-def _parts_of(draft: Draft) -> Iterator[Split]:
+def _parts_of(window: NewWindow) -> Iterator[Split]:
     origin = 0
-    for block, stored in zip(draft.blocks, draft.streams, strict=True):
-        packed = empty_packed(block.bases)
-        copy_bases(packed, 0, block.bases, draft.packed(), origin)
+    for block, stored in zip(window.blocks, window.streams, strict=True):
+        yield Split(block, stored, bases_from(window.packed(), origin, block.bases))
         origin += block.bases
-        yield Split(block, stored, packed)
+
+
+def _samples_of(part: Split) -> I64 | None:
+    """Any thread may call this."""
+    block = part.block
+    if not is_target(block) or block.bases < _LEAST_SAMPLED:
+        return None
+    starts = part.record_starts() * (block.bases / block.residues)
+    return take_samples(part.packed, block.bases, starts.astype("i4"))
+
+
+class _RepeatDetector:
+    """Decides, from a sketch of the blocks that go by, when to start linking."""
+
+    def __init__(self) -> None:
+        self._sketch: RepeatSketch | None = None
+        #: For each block of the window: its bases, and the share of them that are repeats.
+        self._blocks: list[tuple[int, float]] = []
+        self.bases_before = 0
+
+    def see(self, bases: int, samples: I64 | None) -> None:
+        share = 0.0
+        if samples is not None:
+            self._sketch = self._sketch or RepeatSketch()
+            share = self._sketch.repeated_share(samples)
+        self._blocks.append((bases, share))
+
+    def end_window(self, is_last: bool) -> int | None:
+        """The first of the window's blocks to link, if any."""
+        blocks, before, self._blocks = self._blocks, self.bases_before, []
+        total, repeated = sum(n for n, _ in blocks), sum(n * share for n, share in blocks)
+        self.bases_before += total
+        is_repetitive = repeated >= _WINDOW_SHARE * total
+        if is_last:
+            is_repetitive &= repeated >= _HISTORY_SHARE * before
+        else:
+            is_repetitive |= blocks[-1][1] >= _LAST_BLOCK_SHARE
+        if not (repeated and is_repetitive and self.bases_before >= _LEAST_BASES):
+            return None
+        first = next(at for at, (_, share) in enumerate(blocks) if share >= _FRESH_SHARE)
+        return first if sum(n for n, _ in blocks[:first]) >= _LEAST_FRESH else 0

@@ -1,121 +1,160 @@
-"""Gathers blocks into plain windows, each of which is coded on its own."""
+"""Gathers blocks into windows: plain ones, and linked ones of phrases or of aligned reads."""
 
 from __future__ import annotations
 
-import functools
+from collections.abc import Callable, Iterable
 
 from dnacodecs.codecs.calls import WindowJob, encode_bases
 from dnacodecs.codecs.levels import Method
 from dnacodecs.container.block import SLACK, Block, BlockText
-from dnacodecs.container.window import MAX_BLOCKS, make_window
-from dnacodecs.encode.member import MadeChunk, Member
+from dnacodecs.container.links import NO_WINDOWS, MateBlock, Scope
+from dnacodecs.container.window import MAX_BLOCKS, Linking, make_window
 from dnacodecs.formats.split import Split, split
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.packing import PADDING, append_packed, empty_packed
+from dnacodecs.kernels.words import copy_bases
 from dnacodecs.threads.run import Run
 
 #: A window also ends when its other streams take this much, which bounds memory on any input.
 _MOST_STREAM_BYTES = 32 << 20
+NEW_SCOPE = Scope(0, NO_WINDOWS, None)
 
 
-class Listing:
-    """The blocks of a window that is being filled."""
+class NewWindow:
+    """A window that is filled, and then coded."""
 
-    def __init__(self) -> None:
+    def __init__(self, method: Method, run: Run, reports: bool) -> None:
+        """`reports` says that progress is told as the codec works."""
+        self._method, self._run, self.reports = method, run, reports
+        self.codec = method.codec()
         self.blocks: list[Block] = []
         self.streams: list[dict[int, bytes]] = []
-        self.stream_bytes = 0
+        #: The codec's bases: each block's, and all, with those of a consensus.
+        self.coded: list[int] = []
+        self.bases = self.stream_bytes = 0
+        self._packed, self._is_borrowed = empty_packed(0), True
+        #: With a scope it is a linked window, and the rest counts.
+        self.scope: Scope | None = None
+        self.links: dict[int, bytes] = {}
+        self.mate_blocks: dict[int, MateBlock] = {}
+        self.has_first_mates = False
+        #: Fills `links` on the thread that codes the window, and gives their token tables.
+        self.write_links: Callable[[NewWindow], bytes] | None = None
+        self._chunk: tuple[bytes, U8] | None = None
 
-    def can_list(self, block: Block) -> bool:
+    def has_room(self, block: Block, bases: int) -> bool:
+        if not self.blocks:
+            return True
         is_full = len(self.blocks) == MAX_BLOCKS or self.stream_bytes >= _MOST_STREAM_BYTES
-        return not is_full and (block.format.has_reads) == (self.blocks[0].format.has_reads)
+        is_alike = block.format.has_reads == self._holds_reads()
+        return is_alike and not is_full and self.bases + bases <= self.codec.window
 
-    def list_block(self, part: Split) -> None:
+    def add(self, part: Split, bases: int, links: bytes = b"") -> None:
+        """The codec gets so many of `part.packed`."""
+        if links:
+            self.links[len(self.blocks)] = links
         self.blocks.append(part.block)
         self.streams.append(part.stored)
-        self.stream_bytes += sum(map(len, part.stored.values()))
+        self.stream_bytes += sum(map(len, part.stored.values())) + len(links)
+        self.coded.append(bases)
+        self.add_bases(part.packed, bases)
 
-
-class Draft(Listing):
-    def __init__(self, capacity: int) -> None:
-        super().__init__()
-        self._capacity = capacity
-        self._packed = empty_packed(0)
-        self.bases = 0
-
-    def has_room(self, block: Block) -> bool:
-        return not self.blocks or (
-            self.can_list(block) and self.bases + block.bases <= self._capacity
-        )
-
-    def add(self, part: Split) -> None:
+    def add_bases(self, packed: U8, count: int) -> None:
         if not self.bases:
-            self._packed = part.packed
-        elif part.block.bases:
-            if len(self._packed) < (self.bases + part.block.bases + 3) // 4 + PADDING:
-                so_far, self._packed = self.packed(), spare((self._capacity + 3) // 4 + PADDING)
-                self._packed[: len(so_far)] = so_far
-            append_packed(self._packed, self.bases, part.packed, part.block.bases)
-        self.list_block(part)
-        self.bases += part.block.bases
+            self._packed = packed
+        elif count:
+            if self._is_borrowed:
+                so_far, self._packed = self.packed(), spare((self.codec.window + 3) // 4 + PADDING)
+                self._packed[: len(so_far)], self._is_borrowed = so_far, False
+            append_packed(self._packed, self.bases, packed, count)
+        self.bases += count
         self.packed()[-PADDING:] = 0
 
     def packed(self) -> U8:
         return self._packed[: (self.bases + 3) // 4 + PADDING]
 
+    def memory(self) -> int:
+        working = self.bases if self._run.executor else self.codec.memory(self.bases)
+        return working + self.stream_bytes
 
-def code_bases(method: Method, packed: U8, count: int, size: int, run: Run) -> tuple[int, bytes]:
-    """The codec's version and its payload. `size` bytes of text are reported as done."""
-    job = WindowJob(run, count, size)
-    if run.executor and count:
-        coded = run.call_executor(encode_bases, method, packed, count)
-    else:
-        coded = encode_bases(method, packed, count, job)
-    job.finish()
-    return coded
+    def encode(self) -> tuple[bytes, U8]:
+        """The chunk's prefix and body. They are made once."""
+        if self._chunk is None:
+            tables, linking = self.write_links(self) if self.write_links else b"", None
+            if self.scope:
+                rest = self.bases - sum(self.coded), self.mate_blocks, self.has_first_mates
+                linking = Linking(self.scope, self.coded, self.links, tables, *rest)
+            version, payload = self._encode_bases()
+            codec = self.codec.name, version
+            self._chunk = make_window(codec, payload, self.blocks, self.streams, linking)
+        return self._chunk
+
+    def _holds_reads(self) -> bool:
+        return bool(self.blocks) and self.blocks[0].format.has_reads
+
+    def _encode_bases(self) -> tuple[int, bytes]:
+        method = self._method.for_reads() if self._holds_reads() else self._method
+        job = WindowJob(self._run, self.bases, self.reports * sum(b.size for b in self.blocks))
+        if self._run.executor and self.bases:
+            coded = self._run.call_executor(encode_bases, method, self.packed(), self.bases)
+        else:
+            coded = encode_bases(method, self.packed(), self.bases, job)
+        job.finish()
+        return coded
 
 
-def split_anywhere(piece: BlockText, level: int, run: Run, like: U8 | None = None) -> Split:
+Emit = Callable[[NewWindow], None]
+
+
+class WindowBuilder:
+    """With a scope, its windows are linked, and each joins that. Otherwise each stands alone."""
+
+    def __init__(
+        self, method: Method, run: Run, emit: Emit, scope: Scope | None = None, reports: bool = True
+    ) -> None:
+        self._method, self._run, self._emit, self._reports = method, run, emit, reports
+        self.scope = scope
+        self.window = NewWindow(method, run, reports)
+
+    def prepare(self, text: BlockText) -> Split:
+        return split_text(text, self._method.level, self._run)
+
+    def add(self, part: Split, bases: int | None = None, links: bytes = b"") -> None:
+        bases = part.block.bases if bases is None else bases
+        if not self.window.has_room(part.block, bases):
+            self.flush()
+        self.window.add(part, bases, links)
+
+    def take(self) -> NewWindow:
+        window, self.window = self.window, NewWindow(self._method, self._run, self._reports)
+        return window
+
+    def flush(self) -> None:
+        if not (self.window.blocks or self.window.bases):
+            return
+        window, scope = self.take(), self.scope
+        has_mates = window.mate_blocks or window.has_first_mates
+        window.scope = scope or (NEW_SCOPE if has_mates else None)
+        self._emit(window)
+        self.scope = scope and scope.joined_by(window.blocks, window.bases)
+
+    finish = flush
+
+
+def split_text(text: BlockText, level: int, run: Run, like: U8 | None = None) -> Split:
     """Names and qualities are most of the work on FASTQ, so an executor gets those too."""
-    if run.executor is None or not piece.format.has_reads:
-        return split(piece, level, like)
-    own = piece._replace(buffer=piece.buffer[: piece.size + SLACK])
+    if run.executor is None or not text.format.has_reads:
+        return split(text, level, like)
+    own = text._replace(buffer=text.buffer[: text.size + SLACK])
     return run.call_executor(split, own, level, like)
 
 
-class PlainWindows:
-    def __init__(self, member: Member, method: Method, run: Run) -> None:
-        self._member, self._method, self._run = member, method, run
-        self._codec = method.codec()
-        self.draft = Draft(self._codec.window)
+def coded_size(windows: Iterable[NewWindow]) -> int:
+    return sum(len(part) for window in windows for part in window.encode())
 
-    def prepare(self, piece: BlockText) -> Split:
-        return split_anywhere(piece, self._method.level, self._run)
 
-    def add(self, part: Split) -> None:
-        if not self.draft.has_room(part.block):
-            self.flush()
-        self.draft.add(part)
-
-    def take_draft(self) -> Draft:
-        draft, self.draft = self.draft, Draft(self._codec.window)
-        return draft
-
-    def flush(self) -> None:
-        if self.draft.blocks:
-            draft = self.take_draft()
-            memory = draft.bases if self._run.executor else self._codec.memory(draft.bases)
-            task = functools.partial(self.encode, draft)
-            memory += draft.stream_bytes
-            self._member.add_window(task, memory, self._codec.parallel, is_search=True)
-
-    def finish(self) -> None:
-        self.flush()
-
-    def encode(self, draft: Draft) -> MadeChunk:
-        method = self._method.for_reads() if draft.blocks[0].format.has_reads else self._method
-        size = sum(block.size for block in draft.blocks)
-        version, payload = code_bases(method, draft.packed(), draft.bases, size, self._run)
-        codec = self._codec.name, version
-        return MadeChunk(*make_window(codec, payload, draft.blocks, draft.streams), draft.packed())
+def bases_from(packed: U8, start: int, count: int) -> U8:
+    part = empty_packed(count)
+    copy_bases(part, 0, count, packed, start)
+    return part

@@ -23,7 +23,7 @@ _LEAST_READ_AHEAD = 1 << 16
 class Windows(Protocol):
     """Turns blocks into a member's windows."""
 
-    def prepare(self, piece: BlockText) -> Any:
+    def prepare(self, text: BlockText) -> Any:
         """Do what needs no other block. Any thread may call this."""
 
     def add(self, prepared: Any, /) -> None:
@@ -87,18 +87,18 @@ class Writer:
         for prepared in self._prepared.drain():
             self._windows.add(prepared)
 
-    def add_pieces(self, pieces: Iterable[BlockText]) -> None:
+    def add_pieces(self, texts: Iterable[BlockText]) -> None:
         run, queue = self._run, self._prepared
-        for piece in pieces:
-            most = run.lanes if self._is_remote(piece) else run.threads
-            queue.depth = run.blocks_at_once(piece.size, most) + 1
-            for prepared in queue.add(self._windows.prepare, piece):
+        for text in texts:
+            most = run.lanes if self._is_remote(text) else run.threads
+            queue.depth = run.blocks_at_once(text.size, most) + 1
+            for prepared in queue.add(self._windows.prepare, text):
                 self._windows.add(prepared)
 
-    def _is_remote(self, piece: BlockText) -> bool:
-        return self._run.executor is not None and piece.format.has_reads
+    def _is_remote(self, text: BlockText) -> bool:
+        return self._run.executor is not None and text.format.has_reads
 
-    def _start(self, prepare: Callable[[BlockText], Any], piece: BlockText) -> Task[Any]:
+    def _start(self, prepare: Callable[[BlockText], Any], text: BlockText) -> Task[Any]:
         """A lane that waits for the executor takes no CPU here, so there can be many."""
         run = self._run
-        return (run.submit_window if self._is_remote(piece) else run.submit)(prepare, piece)
+        return (run.submit_window if self._is_remote(text) else run.submit)(prepare, text)

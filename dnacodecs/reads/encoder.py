@@ -1,9 +1,7 @@
-"""Makes a consensus of reads, and codes blocks of them as alignments to a source."""
+"""Codes blocks of reads as alignments to a source."""
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,31 +15,19 @@ from dnacodecs.reads import cigar
 from dnacodecs.reads.cigar import Bases, Reads
 from dnacodecs.reads.cigar_writer import gather_unaligned, write_cigars
 from dnacodecs.reads.columns import store_columns
-from dnacodecs.reads.consensus import DraftConsensus
 from dnacodecs.reads.edit_model import encode_edits, new_modeller
 from dnacodecs.reads.mapper import Mapper, map_reads, new_mapper, whole
-from dnacodecs.reads.pileup import Pileup, pileup_of, polish
+from dnacodecs.reads.pileup import Pileup, pileup_of
 from dnacodecs.reads.seeds import add_ranges, new_index
 
 if TYPE_CHECKING:
     from dnacodecs.codecs.contract import Job
-
-#: Each gives its reads when it is called, so that they need not all be in memory.
-_Blocks = Sequence[Callable[[], Reads]]
 
 #: So many bases of reads are mapped, or built, too soon to delay Ctrl-C.
 QUICK_BASES = 1 << 22
 
 _NO_MATES = np.empty(0, np.int64)
 _INDEXED_AT_ONCE = 1 << 24
-# By level: the depth of reads that votes in each round of polishing, for short reads and for long.
-_DEPTHS = ((), (6,), (10,), (10,), (16,), (16, 30), (30, 30), (30, 60), (30, 60, 60))
-_LONG_DEPTHS = (
-    *((), (4,), (8,), (6, 8), (6, 8, 12), (6, 10, 16)),
-    *((8, 16, 30, 30), (8, 16, 30, 30, 30), (8, 16, 30, 30, 30, 30)),
-)
-#: However deep the reads are on average, one in so many votes, since depth is seldom even.
-_WIDEST_STRIDE = (8, 8, 8, 4, 3, 2, 1, 1, 1)
 _FIRST_MODELLED_LEVEL = 4
 #: Edits that are rarer than one in so many bases are listed at every level.
 _WORTH_MODELLING = 250
@@ -51,7 +37,7 @@ class EncodedReads(NamedTuple):
     stream: bytes
     unaligned: U8
     unaligned_count: int
-    #: What `place` needs to know of this block when it places the mates.
+    #: What `encode` needs to know of this block when it aligns the mates.
     loci: I64
 
 
@@ -68,7 +54,7 @@ class ReadEncoder:
             add_ranges(self._index, source, np.array([start, stop], np.int64))
             job.advance(0)
 
-    def place(self, reads: Reads, mates: I64 | None = None) -> EncodedReads:
+    def encode(self, reads: Reads, mates: I64 | None = None) -> EncodedReads:
         """`mates` is the `loci` of the block that holds these reads' mates, in order."""
         known = _NO_MATES if mates is None else mates
         adapts = self._level >= _FIRST_MODELLED_LEVEL
@@ -91,19 +77,19 @@ class ReadEncoder:
         packed = unaligned.packed[: (unaligned.size + 3) // 4 + PADDING].copy()
         return EncodedReads(stream, packed, unaligned.size, cigars.loci)
 
-    def gives_back(self, placed: EncodedReads, reads: Reads, mates: I64 | None) -> bool:
-        """Whether what `place` made decodes to the reads."""
+    def gives_back(self, coded: EncodedReads, reads: Reads, mates: I64 | None) -> bool:
+        """Whether what `encode` made decodes to the reads."""
         from dnacodecs.reads.decoder import ReadAlignments
 
-        parsed = ReadAlignments(placed.stream, reads.counts, self._source.size, mates)
-        built = parsed.bases(self._source.packed, placed.unaligned, 0, 0, len(reads.counts))
+        parsed = ReadAlignments(coded.stream, reads.counts, self._source.size, mates)
+        built = parsed.bases(self._source.packed, coded.unaligned, 0, 0, len(reads.counts))
         size = len(built) - PADDING
         return np.array_equal(built[:size], reads.packed[:size])
 
-    def pile_up(self, blocks: _Blocks, turn: int, stride: int, number: int) -> Pileup:
-        """The votes of every `stride`th read of a block. Each turn has other reads."""
-        mapper = self._mapper(blocks[number]())
-        _map(mapper, _NO_MATES, (turn + number) % stride, stride)
+    def pile_up(self, reads: Reads, first: int, stride: int) -> Pileup:
+        """The votes of every `stride`th read."""
+        mapper = self._mapper(reads)
+        _map(mapper, _NO_MATES, first, stride)
         return pileup_of(mapper.aligner.cigars, self._source)
 
     def _mapper(self, reads: Reads) -> Mapper:
@@ -113,30 +99,3 @@ class ReadEncoder:
 def _map(mapper: Mapper, mates: I64, first: int, stride: int) -> None:
     is_long = mapper.bounds.item(-1) > stride * QUICK_BASES
     interruptible(map_reads, mapper, mates, first, stride, is_long=is_long)
-
-
-def assemble(
-    draft: DraftConsensus, blocks: _Blocks, level: int, memory: int, job: Job
-) -> tuple[U8, int]:
-    """The packed consensus and its size, from a draft that has been given all the blocks.
-
-    It is empty if the reads hardly overlap.
-    """
-    bases, bounds = draft.finish()
-    if not draft.is_worth(bases.size):
-        return empty_packed(0), 0
-    for turn, depth in enumerate((_LONG_DEPTHS if draft.is_long else _DEPTHS)[level - 1]):
-        if not bases.size:
-            break
-        stride = max(draft.given // (depth * bases.size), draft.given // draft.seen)
-        stride = min(stride, _WIDEST_STRIDE[level - 1])
-        # A read's two edges, and its edits, take 16 bytes each while they are sorted.
-        stride = max(stride, -(-draft.given * (12 if draft.is_long else 2) // (2 * memory + 1)))
-        placer = ReadEncoder(bases.packed, bases.size, draft.is_long, level, memory // 2, job)
-        pileups = job.map(
-            functools.partial(placer.pile_up, blocks, turn, stride), range(len(blocks))
-        )
-        del placer
-        least_depth = 21 if stride == 1 else 11
-        bases, bounds = draft.tidied(*polish(bases, bounds, pileups, draft.is_long, least_depth))
-    return bases.packed, bases.size

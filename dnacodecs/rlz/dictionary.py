@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacodecs.container.block import Block
-from dnacodecs.container.links import NO_WINDOWS, is_target, scope_check
+from dnacodecs.container.links import NO_WINDOWS, Scope, is_target
 from dnacodecs.container.window import LINKS, TOKEN_TABLES, Coded, blaming
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.join import StoredBlock
@@ -63,8 +63,8 @@ class Dictionary:
     def __init__(self, reference: Reference | None) -> None:
         self.reference = reference
         self.builder = TableBuilder(reference.literals if reference else None)
-        #: How many windows it has in scope, and their check.
-        self.windows, self.check = 0, NO_WINDOWS
+        #: That of the next window, if it is to copy from the dictionary.
+        self.scope = Scope(0, NO_WINDOWS, reference.identity if reference else None)
         self._segments: list[_Segment] = []
         #: Where each target starts in the literals if it is whole there, or its window and block.
         self._origins: dict[int, int | tuple[_Linked, int]] = {}
@@ -82,9 +82,8 @@ class Dictionary:
         return self.builder.phrases_bytes() + self._loaded_bytes
 
     def count(self, blocks: Iterable[Block], bases: int) -> None:
-        """Take in a window that adds nothing, or whose targets have been made in place."""
-        self.windows += 1
-        self.check = scope_check(self.check, blocks, bases)
+        """Take in a window that adds nothing."""
+        self.scope = self.scope.joined_by(blocks, bases)
 
     def add(self, coded: Coded) -> dict[int, int]:
         """Take in the next window, and give the target of each of its blocks that has one."""

@@ -10,7 +10,7 @@ import reference_decoder
 from dnacodecs.codecs import levels
 from dnacodecs.container.block import GAPS, MODELLED
 from dnacodecs.decode import history, sequential
-from dnacodecs.encode import decision, strategy
+from dnacodecs.encode import strategy
 from dnacodecs.rlz import search
 from rlz.populations import Pipe, descendant, joined, population, windows_in
 from samples import dna, fasta, fasta_records, fastq, genome, mutated, reverse_complement
@@ -112,7 +112,7 @@ def test_a_plain_window_with_mixed_runs_of_symbols_is_copied_from(small_windows)
 
 
 def test_the_start_of_a_window_that_repeats_nothing_stays_plain(monkeypatch):
-    monkeypatch.setattr(decision, "_LEAST_FRESH", 1 << 21)
+    monkeypatch.setattr(strategy, "_LEAST_FRESH", 1 << 21)
     first = [dna(4_200_000)]
     text = joined([first, descendant(first, 1, rate=0.0001)])
     blob = dnacodecs.compress(text)

@@ -77,7 +77,7 @@ def test_compressed_input_is_not_taken_for_the_text(tmp_path):
 @pytest.mark.parametrize("change", [lambda file: file.write(b"CC"), lambda file: file.truncate()])
 def test_an_input_that_changes_is_refused(tmp_path, monkeypatch, change):
     (path := tmp_path / "x.fa").write_bytes(TEXT)
-    start_linking = strategy.LinkingWindows._start_linking
+    start_linking = strategy.Strategy._start_linking
 
     def change_first(*arguments):
         with open(path, "r+b") as file:
@@ -85,6 +85,6 @@ def test_an_input_that_changes_is_refused(tmp_path, monkeypatch, change):
             change(file)
         start_linking(*arguments)
 
-    monkeypatch.setattr(strategy.LinkingWindows, "_start_linking", change_first)
+    monkeypatch.setattr(strategy.Strategy, "_start_linking", change_first)
     with pytest.raises(dnacodecs.DnzError, match=f"input changed .* bytes {WINDOW}-{2 * WINDOW}"):
         piped(path)

@@ -152,7 +152,7 @@ def test_losing_a_window_loses_its_mates_and_no_others(dnz, tmp_path):
 @pytest.mark.parametrize("level", [3, 4])
 def test_the_format_pages_describe_pairs(level, monkeypatch):
     monkeypatch.setattr("dnacodecs.api.collections.intake.SMALL_FILE", 1 << 12)
-    monkeypatch.setattr("dnacodecs.encode.reads.on_consensus._LEAST_BASES", 1)
+    monkeypatch.setattr("dnacodecs.reads.assembly._LEAST_BASES", 1)
     monkeypatch.setattr(cutter, "reads_block_size", lambda level: 1 << 15)
     left, right = samples.pairs(GENOME[:3000], 250, gapped=0.002)
     one, two = samples.fastq(left), samples.fastq(right, 2).replace(b"\nAC", b"\nNN")

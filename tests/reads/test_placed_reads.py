@@ -14,11 +14,10 @@ import read_samples as samples
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import LINKS, PAYLOAD
 from dnacodecs.decode import budget as budgets
-from dnacodecs.encode.reads import on_consensus
 from dnacodecs.formats import cutter
 from dnacodecs.formats.split import Split
 from dnacodecs.kernels.varint import varint
-from dnacodecs.reads import overlaps
+from dnacodecs.reads import assembly, overlaps
 from dnacodecs.reads.cigar import Reads
 from dnacodecs.reads.columns import COLUMNS
 from dnacodecs.reads.consensus import DraftConsensus
@@ -215,7 +214,7 @@ def test_damage_is_refused_and_spares_what_it_can(dnz, monkeypatch, target, tmp_
 def drafted(monkeypatch):
     """The blocks that drafts are given, with the sketch in use from the second block on."""
     blocks, add = [], DraftConsensus.add
-    monkeypatch.setattr(on_consensus, "_FEW_BASES", 0)
+    monkeypatch.setattr(assembly, "_FEW_BASES", 0)
     monkeypatch.setattr(
         DraftConsensus, "add", lambda draft, reads: blocks.append(add(draft, reads))
     )

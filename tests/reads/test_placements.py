@@ -5,10 +5,11 @@ import read_samples as samples
 from dnacodecs.codecs.contract import Job
 from dnacodecs.errors import CorruptError, UnsupportedError
 from dnacodecs.kernels.packing import pack, unpack
+from dnacodecs.reads.assembly import assemble
 from dnacodecs.reads.cigar import Reads
 from dnacodecs.reads.consensus import DraftConsensus
 from dnacodecs.reads.decoder import ReadAlignments
-from dnacodecs.reads.encoder import ReadEncoder, assemble
+from dnacodecs.reads.encoder import ReadEncoder
 from dnacodecs.reads.mapper import are_long
 from reference_decoder import placements as plain
 from reference_decoder.fields import Fields, Rejected
@@ -26,8 +27,8 @@ def block(reads):
 
 
 def place(reads, source=GENOME, level=3, mates=None):
-    placer = ReadEncoder(pack(source), len(source), are_long(block(reads)), level, MEMORY, Job())
-    return placer.place(block(reads), mates)
+    encoder = ReadEncoder(pack(source), len(source), are_long(block(reads)), level, MEMORY, Job())
+    return encoder.encode(block(reads), mates)
 
 
 def decoded(stream, unaligned, reads, source=GENOME, mates=None):

@@ -14,7 +14,7 @@ import dnacodecs
 from dnacodecs import NoReferenceError, OptionError
 from dnacodecs.api import cluster
 from dnacodecs.decode import references
-from dnacodecs.encode import rlz_windows
+from dnacodecs.encode import rlz
 from dnacodecs.reads.encoder import ReadEncoder
 from dnacodecs.rlz.search import Factorizer
 from faults.forging import flipped, member_of, parts_of, windows_of
@@ -253,39 +253,37 @@ def test_verify_catches_links_that_would_give_other_bases(home, monkeypatch, ste
         dnacodecs.compress(TEXT, reference="ref.fa", verify=True)
         == (home / "s.fa.dnz").read_bytes()
     )
-    find, write_targets = Factorizer.find, rlz_windows.write_targets
+    find, write_targets = Factorizer.find, rlz.write_targets
 
     def find_wrongly(self, *arguments):
-        unit = find(self, *arguments)
+        target = find(self, *arguments)
         self._builder.table.phrases.substitutions[0] ^= 4
-        return unit
+        return target
 
-    def write_wrongly(table, units):
+    def write_wrongly(table, targets):
         table.phrases.substitutions[0] ^= 4
-        written = write_targets(table, units)
+        written = write_targets(table, targets)
         table.phrases.substitutions[0] ^= 4
         return written
 
-    wrong = {"find": (Factorizer, find_wrongly), "write_targets": (rlz_windows, write_wrongly)}[
-        step
-    ]
+    wrong = {"find": (Factorizer, find_wrongly), "write_targets": (rlz, write_wrongly)}[step]
     monkeypatch.setattr(wrong[0], step, wrong[1])
     with pytest.raises(dnacodecs.PluginError, match="links decode to other bases"):
         dnacodecs.compress(TEXT, reference="ref.fa", verify=True)
 
 
 @pytest.mark.parametrize("level", [3, 6])
-def test_verify_catches_placements_that_would_give_other_bases(home, monkeypatch, level):
+def test_verify_catches_alignments_that_would_give_other_bases(home, monkeypatch, level):
     reads = [mutated(CONTIGS[0][at : at + 100], 0.02, at) for at in range(0, 9000, 30)]
-    text, place = fastq([*reads, dna(100, 9)]), ReadEncoder.place
+    text, encode = fastq([*reads, dna(100, 9)]), ReadEncoder.encode
     blob = dnacodecs.compress(text, level, reference="ref.fa", verify=True)
     assert dnacodecs.decompress(blob, reference="ref.fa") == text
 
-    def place_wrongly(*arguments):
-        placed = place(*arguments)
-        placed.unaligned[0] ^= 1
-        return placed
+    def encode_wrongly(*arguments):
+        encoded = encode(*arguments)
+        encoded.unaligned[0] ^= 1
+        return encoded
 
-    monkeypatch.setattr(ReadEncoder, "place", place_wrongly)
-    with pytest.raises(dnacodecs.PluginError, match="placements decode to other bases"):
+    monkeypatch.setattr(ReadEncoder, "encode", encode_wrongly)
+    with pytest.raises(dnacodecs.PluginError, match="alignments decode to other bases"):
         dnacodecs.compress(text, level, reference="ref.fa", verify=True)

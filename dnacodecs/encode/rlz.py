@@ -1,0 +1,127 @@
+"""Factorizes blocks against a dictionary, so that the codec gets only their literals."""
+
+from __future__ import annotations
+
+import functools
+from itertools import accumulate
+
+import numpy as np
+
+from dnacodecs.codecs.levels import MIXING_LEVEL, Method
+from dnacodecs.container.block import Block
+from dnacodecs.container.links import is_target
+from dnacodecs.encode.windows import Emit, NewWindow, WindowBuilder, bases_from
+from dnacodecs.formats.split import Split
+from dnacodecs.rlz.dictionary import Dictionary
+from dnacodecs.rlz.packed import with_holes
+from dnacodecs.rlz.phrase_table import MAX_DICTIONARY, PhraseTable
+from dnacodecs.rlz.query import Query, make_query
+from dnacodecs.rlz.search import Effort, Factorizer
+from dnacodecs.rlz.token_reader import read_tables
+from dnacodecs.rlz.token_writer import write_targets
+from dnacodecs.rlz.verification import check_phrases, check_tokens
+from dnacodecs.threads.run import Run
+
+_QUICK = Effort(rank_step=2, overlap=1, patience=0, calm=3, depth=32, dense_bases=1 << 24)
+_USUAL = Effort(rank_step=2, overlap=2, patience=1, calm=2, depth=48, dense_bases=1 << 25)
+_KEEN = Effort(rank_step=1, overlap=2, patience=3, calm=1, depth=64, dense_bases=1 << 25)
+_THOROUGH = Effort(rank_step=1, overlap=4, patience=6, calm=0, depth=128, dense_bases=1 << 26)
+_SLOW = Effort(rank_step=1, overlap=4, patience=10, calm=0, depth=192, dense_bases=1 << 26)
+#: By level, from 1.
+_EFFORTS = (_QUICK, _QUICK, _USUAL, _KEEN, _KEEN, _THOROUGH, _SLOW, _SLOW, _SLOW)
+#: A window also ends when its phrases take this much memory.
+_MOST_PHRASES_BYTES = 1 << 26
+
+
+def query_of(part: Split) -> Query | None:
+    """Any thread may call this."""
+    block = part.block
+    if not is_target(block):
+        return None
+    masks = part.as_stored().masks()
+    holes = masks.run_starts[:-1], masks.run_stops[:-1]
+    is_whole = block.bases == block.residues
+    packed = part.packed if is_whole else with_holes(part.packed, 0, block.residues, *holes)
+    return make_query(packed, block.residues, *holes, part.record_starts())
+
+
+class RlzEncoder:
+    def __init__(
+        self,
+        method: Method,
+        run: Run,
+        emit: Emit,
+        dictionary: Dictionary,
+        memory: int,
+        reports: bool = True,
+    ) -> None:
+        """The dictionary is loaded. `memory` is for it and for the index."""
+        self._method, self._run, self._memory = method, run, memory
+        self.dictionary, self._builder = dictionary, dictionary.builder
+        # Progress is told by whichever is most of the work.
+        codec_reports = reports and method.level >= MIXING_LEVEL
+        self._search_reports = reports and not codec_reports
+        self.windows = WindowBuilder(method, run, emit, dictionary.scope, codec_reports)
+        self._factorizer: Factorizer | None = None
+        #: Of the open window: its blocks' targets, and the literals and phrases' bytes before it.
+        self._targets: dict[int, int] = {}
+        self._literals_start = self._bytes_before = 0
+
+    def is_full(self, block: Block) -> bool:
+        """Whether it is time for a fresh dictionary."""
+        builder, reference = self._builder, self.dictionary.reference
+        least = reference.identity.size // 4 if reference else 0
+        taken = builder.literals_size // 4 + builder.phrases_bytes() - least
+        has_no_room = builder.size + block.residues > MAX_DICTIONARY
+        return self._factorizer is not None and (has_no_room or 2 * taken > self._memory - least)
+
+    def add(self, part: Split, query: Query | None = None) -> None:
+        builder, block, query = self._builder, part.block, query or query_of(part)
+        self._factorizer = self._factorizer or self._index_dictionary()
+        has_room = self.windows.window.has_room(block, block.residues * is_target(block))
+        if not has_room or builder.phrases_bytes() - self._bytes_before >= _MOST_PHRASES_BYTES:
+            self.flush()
+        window = self.windows.window
+        if not window.blocks:
+            self._targets, self._literals_start = {}, builder.reserve(0)
+            self._bytes_before = builder.phrases_bytes()
+        start = builder.literals_size
+        if query is not None:
+            target = self._targets[len(window.blocks)] = self._factorizer.find(query, self._run.map)
+            if self._method.verify:
+                check_phrases(builder.table, target, query)
+        count = builder.literals_size - start
+        window.add(
+            Split(block, part.stored, bases_from(builder.table.literals, start, count)), count
+        )
+        if self._search_reports:
+            self._run.report(block.size)
+
+    def flush(self) -> None:
+        if self.windows.window.blocks:
+            state = self._builder.table, self._targets, self._literals_start
+            self.windows.window.write_links = functools.partial(self._write_tokens, *state)
+            self.windows.flush()
+
+    def release(self) -> None:
+        """Free the index, before the next dictionary is loaded."""
+        self._factorizer = None
+
+    def _index_dictionary(self) -> Factorizer:
+        builder, effort = self._builder, _EFFORTS[self._method.level - 1]
+        factorizer = Factorizer(builder, effort, self._memory // 3, self._run.threads)
+        factorizer.learn(range(builder.table.targets), self._run.map, builder.literals_size)
+        return factorizer
+
+    def _write_tokens(
+        self, table: PhraseTable, targets: dict[int, int], literals_start: int, window: NewWindow
+    ) -> bytes:
+        stored, streams = write_targets(table, list(targets.values()))
+        window.links = dict(zip(targets, streams, strict=True))
+        if self._method.verify:
+            tables = read_tables(np.frombuffer(stored, np.uint8))
+            starts = list(accumulate(window.coded, initial=literals_start))
+            for number, target in targets.items():
+                literals = range(*starts[number : number + 2])
+                check_tokens(table, target, tables, window.links[number], literals)
+        return stored

@@ -1,0 +1,125 @@
+"""Assembles a run of blocks of reads: drafts a consensus once they overlap, and polishes it."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from dnacodecs.jit.interrupts import interruptible
+from dnacodecs.kernels import U8
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.reads.cigar import Reads
+from dnacodecs.reads.consensus import DraftConsensus
+from dnacodecs.reads.encoder import QUICK_BASES, ReadEncoder
+from dnacodecs.reads.pileup import Pileup, polish
+
+if TYPE_CHECKING:
+    from dnacodecs.codecs.contract import Job
+    from dnacodecs.reads.overlaps import OverlapSketch
+
+#: Each gives its reads when it is called, so that they need not all be in memory.
+_Blocks = Sequence[Callable[[], Reads]]
+
+#: Fewer bases than this, in all or in a window, are left to the codec.
+_LEAST_BASES = 1 << 17
+#: Up to so many bases are drafted without asking whether they overlap.
+_FEW_BASES = 1 << 22
+#: A draft of so many bases is merged, and polished by so many, too soon to delay Ctrl-C.
+_QUICK_DRAFT, _QUICK_VOTES = 1 << 26, 1 << 28
+# By level: the depth of reads that votes in each round of polishing, for short reads and for long.
+_DEPTHS = ((), (6,), (10,), (10,), (16,), (16, 30), (30, 30), (30, 60), (30, 60, 60))
+_LONG_DEPTHS = (
+    *((), (4,), (8,), (6, 8), (6, 8, 12), (6, 10, 16)),
+    *((8, 16, 30, 30), (8, 16, 30, 30, 30), (8, 16, 30, 30, 30, 30)),
+)
+#: However deep the reads are on average, one in so many votes, since depth is seldom even.
+_WIDEST_STRIDE = (8, 8, 8, 4, 3, 2, 1, 1, 1)
+
+
+class Assembler:
+    def __init__(self, level: int, memory: int, window: int, job: Job) -> None:
+        """`window` is the most bases that the codec takes at once."""
+        self._level, self._memory, self._window, self._job = level, memory, window, job
+        self._draft = DraftConsensus(level, memory)
+        self._blocks: list[Callable[[], Reads]] = []
+        self._sketch: OverlapSketch | None = None
+        self._may_overlap = False
+        self.bases = self._drafted = 0
+
+    @property
+    def is_long(self) -> bool:
+        return self._draft.is_long
+
+    def add(self, reads: Reads, again: Callable[[], Reads], bases: int) -> None:
+        self._blocks.append(again)
+        self.bases += bases
+        if min(self.bases, self._window) < _LEAST_BASES:
+            return
+        if not self._may_overlap and self._drafted and self.bases > _FEW_BASES:
+            self._may_overlap = self._draft.is_worth(self._draft.size) or self._sketch_shows(reads)
+            if not self._may_overlap:
+                return
+        self._catch_up(len(self._blocks) - 1)
+        self._add_to_draft(reads)
+
+    def finish(self) -> tuple[U8, int]:
+        """The packed consensus and its size. It is empty if the reads hardly overlap."""
+        if not self._drafted or (self._sketch and not self._sketch.shows_overlaps(is_final=True)):
+            return empty_packed(0), 0
+        self._catch_up(len(self._blocks))
+        is_long = self._draft.size > _QUICK_DRAFT or self.bases > _QUICK_VOTES
+        settings = self._level, self._memory, self._job
+        return interruptible(assemble, self._draft, self._blocks, *settings, is_long=is_long)
+
+    def _sketch_shows(self, reads: Reads) -> bool:
+        """The draft waits until the reads overlap. They are all kept, so it can catch up then."""
+        if self._sketch is None:
+            from dnacodecs.reads.overlaps import OverlapSketch
+
+            self._sketch = OverlapSketch(self.is_long)
+            for earlier in self._blocks[:-1]:
+                self._sketch.add(earlier())
+        self._sketch.add(reads)
+        return self._sketch.shows_overlaps(is_final=False)
+
+    def _catch_up(self, blocks: int) -> None:
+        self._sketch = None
+        for again in self._blocks[self._drafted : blocks]:
+            self._add_to_draft(again())
+
+    def _add_to_draft(self, reads: Reads) -> None:
+        is_long = self._draft.size > _QUICK_DRAFT or reads.counts.sum().item() > QUICK_BASES
+        interruptible(self._draft.add, reads, is_long=is_long)
+        self._drafted += 1
+
+
+def assemble(
+    draft: DraftConsensus, blocks: _Blocks, level: int, memory: int, job: Job
+) -> tuple[U8, int]:
+    """The packed consensus and its size, from a draft that has been given all the blocks.
+
+    It is empty if the reads hardly overlap.
+    """
+    bases, bounds = draft.finish()
+    if not draft.is_worth(bases.size):
+        return empty_packed(0), 0
+    for turn, depth in enumerate((_LONG_DEPTHS if draft.is_long else _DEPTHS)[level - 1]):
+        if not bases.size:
+            break
+        stride = max(draft.given // (depth * bases.size), draft.given // draft.seen)
+        stride = min(stride, _WIDEST_STRIDE[level - 1])
+        # A read's two edges, and its edits, take 16 bytes each while they are sorted.
+        stride = max(stride, -(-draft.given * (12 if draft.is_long else 2) // (2 * memory + 1)))
+        encoder = ReadEncoder(bases.packed, bases.size, draft.is_long, level, memory // 2, job)
+        pile_up = functools.partial(_pile_up, encoder, blocks, turn, stride)
+        pileups = job.map(pile_up, range(len(blocks)))
+        del encoder, pile_up
+        least_depth = 21 if stride == 1 else 11
+        bases, bounds = draft.tidied(*polish(bases, bounds, pileups, draft.is_long, least_depth))
+    return bases.packed, bases.size
+
+
+def _pile_up(encoder: ReadEncoder, blocks: _Blocks, turn: int, stride: int, number: int) -> Pileup:
+    """Each turn has other reads."""
+    return encoder.pile_up(blocks[number](), (turn + number) % stride, stride)
