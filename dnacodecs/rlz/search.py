@@ -76,7 +76,7 @@ class _SliceBuffer(Struct):
 class Factorizer:
     def __init__(self, builder: TableBuilder, effort: Effort, memory: int, threads: int) -> None:
         """All of the builder' targets and pages are loaded. `memory` is for the index."""
-        self._shelves, self._effort, self._memory = builder, effort, memory
+        self._builder, self._effort, self._memory = builder, effort, memory
         self._threads = threads
         self._index = new_index()
         self._buffers: list[_SliceBuffer] = []
@@ -84,9 +84,9 @@ class Factorizer:
 
     def learn(self, targets: Iterable[int], map: Mapper, expected: int = 0) -> None:
         """Take in targets that `find` did not make. `expected` is about how many bases are new."""
-        table, scales, parts = self._shelves.table, self._sources().scales, []
+        table, scales, parts = self._builder.table, self._sources().scales, []
         for target in targets:
-            start, stop = self._shelves.bounds(target)
+            start, stop = self._builder.bounds(target)
             cuts = range(start, stop, _LEARNED_AT_ONCE)
             parts += [(target, at, min(at + _LEARNED_AT_ONCE, stop)) for at in cuts]
         self._make_index_room(expected // _BASES_A_SEED >> scales.ranks.item(-1))
@@ -99,7 +99,7 @@ class Factorizer:
 
     def find(self, query: Query, map: Mapper) -> int:
         """Add a target, and give its number. Its literals follow the last of the table's."""
-        builder, origin = self._shelves, self._shelves.size
+        builder, origin = self._builder, self._builder.size
         builder.make_room(query.size, query.size)
         builder.make_literals_room(builder.literals_size + query.size)
         self._make_index_room(query.anchors.count)
@@ -133,12 +133,12 @@ class Factorizer:
         _work(buffers, sources, target, slices.start, _COMMIT)
 
     def _sources(self) -> Sources:
-        effort, literals = self._effort, self._shelves.literals_size
+        effort, literals = self._effort, self._builder.literals_size
         thinning = min((literals // effort.dense_bases).bit_length(), _USUAL_THINNING)
         needed = literals // _BASES_A_SEED * _SEED_BYTES
         thinning = min(max(thinning, (needed // max(self._memory, 1)).bit_length()), 12)
         scales = make_scales(effort.rank_step, effort.overlap, thinning)
-        return Sources(self._shelves.table, self._index, scales)
+        return Sources(self._builder.table, self._index, scales)
 
     def _make_index_room(self, more: int) -> None:
         self._index = index_with_room(self._index, more, self._memory)

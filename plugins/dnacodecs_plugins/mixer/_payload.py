@@ -11,7 +11,7 @@ from dnacodecs.kernels.arithmetic import BitCoder
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.slices import slices
 
-from ._coding import MOST_BASES_PER_BYTE, code_bases
+from ._coder import MOST_BASES_PER_BYTE, code_bases
 from ._fixed import LOG_ONE
 from ._model import new_model
 from ._plan import EFFORTS, plan_for
