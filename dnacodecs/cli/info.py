@@ -63,7 +63,7 @@ def _for_people(summary: dict[str, Any]) -> str:
         needed = f"{reference['name']} ({counted(reference['bases'], 'base')})"
         lines.append(f"  {'reference':<12}{needed}, without which it cannot be read")
     if summary["space_bytes"]:
-        held = f"{summary['dictionary_bytes'] / 1e6:,.1f} MB"
+        held = f"{summary['space_bytes'] / 1e6:,.1f} MB"
         lines.append(f"  {'memory':<12}{held} for the sequence that it copies from")
     lines += ["  streams", *_stream_lines(summary["streams"], size)]
     return "\n".join(map(messages.printable, lines))
