@@ -10,7 +10,7 @@ from dnacodecs.container.file_table import SMALL_FILE, read_tables
 from dnacodecs.container.indexed import Directory, read_directory
 from dnacodecs.decode.budget import SPARE_BLOCKS, block_memory
 from dnacodecs.decode.store import DEFAULT_CACHE_SIZE, Store
-from dnacodecs.decode.views import BlockRange, store_in_memory
+from dnacodecs.decode.views import BlockRange, ParsedFile
 from dnacodecs.errors import CorruptError, DnzError, OptionError, UnknownFileError
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.notices import Remark, remark
@@ -99,7 +99,7 @@ class Contents:
         span = self.span(name)
         if blocks := self.own_blocks(*span):
             return BlockRange(self.store, blocks.start, blocks.stop)
-        return store_in_memory(self.store.text(*span))
+        return ParsedFile(self.store.text(*span))
 
     def texts(self, start: int, stop: int, run: Run) -> Generator[U8]:
         """A span of the text, by the index. It is checked, and decoded ahead on the threads."""

@@ -17,13 +17,12 @@ from dnacodecs.container.chunks import MAGIC
 from dnacodecs.container.links import FINGERPRINT_SIZE, ReferenceId
 from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.store import Store
+from dnacodecs.decode.views import cut_file
 from dnacodecs.errors import CorruptError, NoReferenceError, OptionError, UnknownFileError
 from dnacodecs.files.compressed import unwrapped
 from dnacodecs.files.inputs import open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.paths import bare_name, shown, split_inside, without_secrets
-from dnacodecs.files.sources import read_some
-from dnacodecs.formats.cutter import Cutter
 from dnacodecs.formats.parse import parse, written
 from dnacodecs.formats.residues import pack_letters
 from dnacodecs.kernels import U8
@@ -163,7 +162,7 @@ def _loaded(path: str, literals: U8, size: int, fingerprint: bytes) -> _Loaded:
 
 
 def _load_text(path: str, content: IO[bytes], run: Run) -> _Loaded:
-    blocks = deque(run.queue().map(functools.partial(_pack_block, path), _pieces(content)))
+    blocks = deque(run.queue().map(functools.partial(_pack_block, path), cut_file(content)))
     size = sum(count for _, count in blocks)
     literals, filled = _literals_for(path, size), 0
     while blocks:  # Each is freed once it is copied, so the bases are never held twice.
@@ -171,13 +170,6 @@ def _load_text(path: str, content: IO[bytes], run: Run) -> _Loaded:
         append_packed(literals, filled, packed, count)
         filled += count
     return _loaded(path, literals, size, _NO_FINGERPRINT)
-
-
-def _pieces(content: IO[bytes]) -> Iterator[BlockText]:
-    cutter = Cutter(_STEP, level=1)
-    while size := read_some(content, cutter.space()):
-        yield from cutter.fill(size)
-    yield from cutter.finish()
 
 
 def _pack_block(path: str, piece: BlockText) -> tuple[U8, int]:

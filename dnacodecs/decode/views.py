@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
+from dnacodecs.container.block import BlockText
+from dnacodecs.container.chunks import read_prefix
+from dnacodecs.container.indexed import Directory
+from dnacodecs.container.window import Window, make_window
+from dnacodecs.decode.bases import WindowBases
 from dnacodecs.decode.cache import Key
 from dnacodecs.decode.store import Store, _Location
-from dnacodecs.files.sources import FileSource
+from dnacodecs.files.sources import Source, read_some
 from dnacodecs.formats.join import StoredBlock
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.varint import Cursor
 
 if TYPE_CHECKING:
     from dnacodecs.decode.scopes import ScopeEntry
@@ -21,7 +27,7 @@ if TYPE_CHECKING:
 #: The kinds of key whose numbers mean the same in every view.
 _SHARED_KINDS = frozenset(["window", "tables", "masks"])
 _NUMBER_BITS = 64
-_COPY_CACHE_SIZE = 1 << 20
+_PARSED_BLOCK, _PARSED_CACHE_SIZE = 1 << 22, 1 << 20
 
 
 class _SharedCache:
@@ -103,18 +109,32 @@ class BlockRange(Store):
         return self._whole.placement(at)
 
 
-def store_in_memory(text: bytes) -> Store:
-    """For a file that shares its blocks, and so was not parsed from its own start."""
-    from dnacodecs.codecs.levels import choose_method
-    from dnacodecs.encode.member import Member
-    from dnacodecs.encode.windows import WindowBuilder
-    from dnacodecs.encode.writer import Writer
-    from dnacodecs.threads.run import Run
+def cut_file(file: IO[bytes]) -> Iterator[BlockText]:
+    """Text that is only to be parsed, as blocks."""
+    from dnacodecs.formats.cutter import Cutter
 
-    method, archive = choose_method(level=1), io.BytesIO()
-    with Run(threads=1, memory=len(text)) as run:
-        member = Member(archive.write, run)
-        writer = Writer(member, WindowBuilder(method, run, member.add_window), method, run)
-        writer.write(memoryview(text))
-        writer.finish()
-    return Store(FileSource(archive, 0, owned=False), 1, _COPY_CACHE_SIZE)
+    cutter = Cutter(_PARSED_BLOCK, level=1)
+    while size := read_some(file, cutter.space()):
+        yield from cutter.fill(size)
+    yield from cutter.finish()
+
+
+class ParsedFile(Store):
+    """For a file that shares its blocks, and so was not parsed from its own start."""
+
+    def __init__(self, text: bytes) -> None:
+        from dnacodecs.formats.split import split
+
+        directory, self._packed = Directory([], [], [0], []), []
+        for piece in cut_file(io.BytesIO(text)):
+            part = split(piece, level=1)
+            prefix, body = make_window(("none", 0), b"", [part.block], [part.stored])
+            directory.windows.append(Window(read_prefix(Cursor(prefix, "a file").take, 0)))
+            directory.previews.append(body)
+            self._packed.append(part.packed)
+        super().__init__(Source(), 1, _PARSED_CACHE_SIZE, directory=directory)
+
+    def _window(self, at: int) -> WindowBases:
+        bases = super()._window(at)
+        bases.packed = self._packed[at]
+        return bases
