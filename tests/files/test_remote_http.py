@@ -85,7 +85,7 @@ def test_whole_files_come_through(web, blob, tmp_path):
         assert file.read(100) == TEXT[-50:] + TEXT[:50]
 
 
-@pytest.mark.parametrize("fault", ["whole", "capped", "short", "dropped", "sizeless", "strict"])
+@pytest.mark.parametrize("fault", ["whole", "capped", "short", "sizeless", "strict"])
 def test_a_server_that_ignores_or_trims_ranges_gives_the_right_bytes(web, blob, fault):
     url, web.always = web.put("x.dnz", blob), fault
     with dnacodecs.Archive(url) as archive, dnacodecs.open(url) as file:
@@ -97,8 +97,8 @@ def test_a_server_that_ignores_or_trims_ranges_gives_the_right_bytes(web, blob, 
     ("fault", "cause"),
     [
         ("dropped at once", "connection was dropped"),
+        ("dropped", "connection was dropped"),
         ("silent", "connection was dropped"),
-        ("whole, dropped", "dropped|did not send bytes"),
         ("empty", "sent none of bytes"),
         ("shifted", "did not send bytes"),
         (503, "answered 503"),
@@ -114,6 +114,15 @@ def test_a_fault_is_retried_and_then_reported(web, blob, fault, cause):
         with pytest.raises(OSError, match=cause):
             dnacodecs.Archive(url)
         web.always = None
+        assert fetch(archive) == REGION
+
+
+def test_a_download_that_breaks_off_is_not_kept(web, blob):
+    with dnacodecs.Archive(web.put("x.dnz", blob)) as archive:
+        web.always = "whole, dropped"
+        with pytest.raises(OSError, match="dropped"):
+            fetch(archive)
+        web.always = "whole"
         assert fetch(archive) == REGION
 
 

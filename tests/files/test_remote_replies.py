@@ -3,9 +3,7 @@
 
 import asyncio
 import gzip
-import io
 import os
-import zlib
 
 import pytest
 
@@ -63,16 +61,9 @@ def test_retry_after_is_obeyed_within_reason(web, pauses, status):
     web.faults = [(status, {"Retry-After": 7}), (status, {"Retry-After": "soon"})]
     assert content(url) == b"text"
     assert pauses == [7, 0]
-    web.faults = [(status, {"Retry-After": "Fri, 31 Dec 2999 23:59:59 GMT"})]
+    web.faults = [(status, {"Retry-After": 3600})]
     with pytest.raises(OSError, match=r"asks for a wait of \d+ s"):
         content(url)
-
-
-def test_bytes_before_a_drop_are_kept(web):
-    url, web.faults = web.put("x", TEXT[:200_000]), [None, *["dropped"] * 6]
-    assert content(url) == TEXT[:200_000]
-    starts = [start for start, _ in web.ranges]
-    assert len(starts) == 8 and starts == sorted(set(starts))
 
 
 @pytest.mark.parametrize("later", ["whole", "sizeless", "weak"])
@@ -94,27 +85,21 @@ def test_a_replacement_shows_in_any_form(web, blob, later):
 
 
 @pytest.mark.parametrize("fault", [None, "whole"])
-@pytest.mark.parametrize(
-    ("coding", "encode"), [("gzip", gzip.compress), ("deflate", zlib.compress)]
-)
-def test_a_content_encoding_is_undone(web, blob, fault, coding, encode):
+@pytest.mark.parametrize("coding", ["gzip", "deflate", "br"])
+def test_a_content_encoding_is_refused(web, fault, coding):
     web.coding, web.always = coding, fault
-    with dnacodecs.Archive(web.put("x.dnz", encode(blob, 1))) as archive:
-        assert fetch(archive) == REGION
-    with pytest.raises(OSError, match="encoding is damaged"):
-        content(web.put("x.fa", encode(blob, 1)[:-20]))
+    with pytest.raises(OSError, match=f"Content-Encoding {coding}"):
+        content(web.put("x.fa", gzip.compress(TEXT, 1)))
 
 
-def test_a_gz_file_is_itself_whether_labelled_or_encoded_again(web):
+def test_a_label_on_stored_bytes_changes_nothing(web):
     web.coding, stored = "gzip", gzip.compress(TEXT, 1)
     assert content(web.put("x.fa.gz", stored)) == stored
-    assert content(web.put("x.fa.gz", gzip.compress(stored, 1))) == stored
-
-
-def test_an_unknown_encoding_is_named(web):
-    web.coding = "br"
-    with pytest.raises(OSError, match="Content-Encoding br"):
-        dnacodecs.compress_file(web.put("x.fa", b"\x0b\x02\x80"), io.BytesIO())
+    web.always = "whole"  # It may have been encoded on its way.
+    with pytest.raises(OSError, match="Content-Encoding gzip"):
+        content(web.put("x.fa.gz", gzip.compress(stored, 1)))
+    web.coding = "utf-8"
+    assert content(web.put("x.fa", TEXT)) == TEXT
 
 
 def test_the_proxy_variables_are_followed(web, monkeypatch):

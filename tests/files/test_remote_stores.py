@@ -33,7 +33,7 @@ def blob():
 
 @pytest.fixture
 def small_parts(monkeypatch):
-    monkeypatch.setattr("dnacodecs.files.remote.writing._PART_SIZE", PART)
+    monkeypatch.setattr("dnacodecs.files.remote.uploads._PART_SIZE", PART)
 
 
 @pytest.fixture

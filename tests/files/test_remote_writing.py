@@ -10,7 +10,7 @@ from s3fs import S3FileSystem
 
 import dnacodecs
 from dnacodecs.files.outputs import open_output
-from dnacodecs.files.remote import writing
+from dnacodecs.files.remote import uploads
 from integrations.remote_servers import bucket, no_aws_settings  # noqa: F401
 
 TEXT = b">a\nACGT\n"
@@ -49,8 +49,9 @@ def test_a_store_that_silently_will_not_rename_onto_a_file(memory, monkeypatch):
 
     monkeypatch.setattr(MemoryFileSystem, "mv", rename, raising=False)
     memory.pipe_file("/x", b"old")
-    write("memory://x")
-    assert files(memory) == {"/x": b"new"}
+    with pytest.raises(OSError, match="remove any old file first"):
+        write("memory://x")
+    assert files(memory) == {"/x": b"old"}
 
 
 @pytest.mark.parametrize("before", [{}, {"/x": b"old"}])
@@ -64,13 +65,14 @@ def test_a_store_that_does_nothing_is_found_out(memory, monkeypatch, before, met
 
 
 def test_an_object_store_is_written_by_the_final_name(memory, monkeypatch):
-    uploads, put = [], MemoryFileSystem.put_file
-    monkeypatch.setattr("dnacodecs.files.remote.staging._OBJECT_STORES", {"memory"})
+    sent, put = [], MemoryFileSystem.put_file
+    monkeypatch.setattr(MemoryFileSystem, "async_impl", True)
+    monkeypatch.setattr(MemoryFileSystem, "mv", fsspec.AbstractFileSystem.mv)
     monkeypatch.setattr(
-        MemoryFileSystem, "put_file", lambda *call: uploads.append(call[2]) or put(*call)
+        MemoryFileSystem, "put_file", lambda *call: sent.append(call[2]) or put(*call)
     )
     write("memory://x")
-    assert (uploads, files(memory)) == (["/x"], {"/x": b"new"})
+    assert (sent, files(memory)) == (["/x"], {"/x": b"new"})
 
 
 def test_a_folder_is_not_replaced(memory):
@@ -99,8 +101,8 @@ def test_s3_without_the_right_to_list(bucket, monkeypatch):
     ("options", "sizes"), [({}, [4, 8, 8]), ({"fixed_upload_size": True}, [4, 4, 4, 4, 4])]
 )
 def test_s3_parts_grow_unless_their_size_is_fixed(bucket, monkeypatch, options, sizes):
-    monkeypatch.setattr(writing, "_PART_SIZE", 4)
-    monkeypatch.setattr(writing, "_PARTS_OF_A_SIZE", 1)
+    monkeypatch.setattr(uploads, "_PART_SIZE", 4)
+    monkeypatch.setattr(uploads, "_PARTS_OF_A_SIZE", 1)
     monkeypatch.setattr("moto.s3.models.S3_UPLOAD_PART_MIN_SIZE", 1)
     sent, real = [], S3FileSystem._call_s3
 

@@ -6,17 +6,18 @@ import asyncio
 import contextlib
 import errno
 import ftplib
+import functools
 import os
 import re
 import selectors
 import threading
+import urllib.request
 from collections.abc import Coroutine, Iterator, Mapping
 from typing import Any, TypeVar
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from dnacodecs.errors import DnzError, OptionError, UnsupportedError
 from dnacodecs.files.paths import shown, without_secrets
-from dnacodecs.files.remote.web import session_options
 
 Result = TypeVar("Result")
 
@@ -25,6 +26,8 @@ _KINDS = {"http": "http", "https": "http", "s3": "s3", "s3a": "s3"}
 _PUBLIC_OPTION = re.compile(r"endpoint|region|host|profile")
 _URL_SECRETS = re.compile(r"://[^/:]*:([^/]+)@|[?&][^=&]*=([^&#]{8,})")
 _INSTALL = "pip install 'dnacodecs[remote]'"
+
+_RESERVED = "%/:?#[]@!$&'()*+,;="
 
 _loops: dict[int, asyncio.AbstractEventLoop] = {}
 
@@ -121,7 +124,7 @@ class Location:
             given = options.get("config_kwargs") or {}
             options["config_kwargs"] = {"max_pool_connections": MOST_CONNECTIONS, **given}
         else:
-            options["client_kwargs"] = session_options() | (options.get("client_kwargs") or {})
+            options["client_kwargs"] = _session_options() | (options.get("client_kwargs") or {})
         return options | {"loop": _loop()}
 
     @contextlib.contextmanager
@@ -166,3 +169,31 @@ def s3_error_code(error: BaseException) -> str | None:
     """The store's own word for an error, which s3fs has turned into an `OSError`."""
     response = getattr(error.__cause__, "response", None) or {}
     return response.get("Error", {}).get("Code")
+
+
+@functools.cache
+def _request_class() -> type:
+    import aiohttp
+
+    class Request(aiohttp.ClientRequest):
+        """Treats the target of a redirect as the first URL was treated."""
+
+        def __init__(self, method: str, url: Any, **options: Any) -> None:
+            super().__init__(method, url_as_written(str(url)), **options)
+
+    return Request
+
+
+def _session_options() -> dict[str, Any]:
+    # Looking for a proxy costs each request two turns on a thread, so only if there is one.
+    proxied = bool({"http", "https"} & set(urllib.request.getproxies()))
+    return {"trust_env": proxied, "requote_redirect_url": False, "request_class": _request_class()}
+
+
+def url_as_written(url: str) -> Any:
+    """Only what may not be sent is escaped. yarl would undo %2F, and so break a signature."""
+    from yarl import URL
+
+    origin, rest = re.split(r"^([^/]*//[^/?#]*)", url, maxsplit=1)[1:]
+    rest = quote(re.sub(r"%(?![0-9a-fA-F]{2})", "%25", rest), _RESERVED, errors="surrogateescape")
+    return URL(str(URL(origin)).rstrip("/") + rest, encoded=True)

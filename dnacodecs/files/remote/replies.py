@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-import email.utils
-import functools
 import re
-import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import AbstractAsyncContextManager
 from typing import Any, NamedTuple
 
-from dnacodecs.files.remote.location import Location, s3_error_code
-from dnacodecs.files.remote.web import request_options, url_as_written
+from dnacodecs.files.paths import has_gzip_suffix, shown
+from dnacodecs.files.remote.location import Location, s3_error_code, url_as_written
 
 Span = tuple[int, int]
 
 _BUSY_STATUSES = (408, 429, 500, 502, 503, 504)
+_CODINGS = r"gzip|deflate|compress|br|zstd"
+_CONNECT_SECONDS, _SILENCE_SECONDS = 30, 60
 
 
 class BadReply(Exception):
@@ -27,13 +26,8 @@ class BadReply(Exception):
         self.pause = pause
 
 
-class RangeRefused(OSError):
-    """Status 416. `size` is that of the object, if the server gave it."""
-
-    def __init__(self, content_range: str = "") -> None:
-        super().__init__("the server answered 416: it refuses the range")
-        found = re.fullmatch(r"(?i)bytes \*/(\d+)", content_range.strip())
-        self.size = int(found[1]) if found else None
+class NoRange(OSError):
+    """The server refuses a range, or sends the whole in its place."""
 
 
 class Version(NamedTuple):
@@ -58,8 +52,6 @@ class Reply(NamedTuple):
     #: The size of the whole object, if the server gave it.
     size: int | None
     version: Version
-    #: The Content-Encoding, in lower case. Sizes and ranges count the bytes so encoded.
-    coding: str
     #: Gives up to so many more bytes of the body, and none at its end.
     read: Callable[[int], Awaitable[bytes]]
 
@@ -69,28 +61,31 @@ def get(location: Location, span: Span | None = None) -> AbstractAsyncContextMan
     return send(location, {"Range": f"bytes={span[0]}-{span[1] - 1}"} if span else {})
 
 
-def _reply(status: int, headers: Mapping[str, str], read: Callable[..., Awaitable[bytes]]) -> Reply:
-    version = Version(headers.get("etag"), headers.get("last-modified"))
-    coding = headers.get("content-encoding", "").lower().replace("identity", "").strip()
+def _reply(location: Location, status: int, headers: Mapping[str, str], body: Any) -> Reply:
+    version, read = Version(headers.get("etag"), headers.get("last-modified")), _reader(body)
+    # Stores pass on any label that an uploader gave, such as "utf-8". Many servers call x.gz
+    # encoded, and send it as it is stored: one that encodes as it sends gives no ranges.
+    coding = re.search(_CODINGS, headers.get("content-encoding", "").lower())
+    is_stored_gzip = status == 206 and has_gzip_suffix(shown(location.url))
+    if coding and not (coding[0] == "gzip" and is_stored_gzip):
+        raise OSError(f"it comes with Content-Encoding {coding[0]}: use curl --compressed")
     if status != 206:
         length = headers.get("content-length")
-        return Reply(None, None if length is None else int(length), version, coding, read)
+        return Reply(None, None if length is None else int(length), version, read)
     found = re.fullmatch(r"(?i)bytes (\d+)-\d+/(\d+|\*)", headers.get("content-range", "").strip())
     if not found:
         raise BadReply("the server sent a range without saying which")
-    return Reply(int(found[1]), None if found[2] == "*" else int(found[2]), version, coding, read)
+    return Reply(int(found[1]), None if found[2] == "*" else int(found[2]), version, read)
 
 
-async def _read_body(body: Any, stream: Any, size: int) -> bytes:
-    """`stream` is the reader of aiohttp that lies under `body`."""
-    try:
-        return await body.read(size)
-    except Exception as error:  # Its class depends on the versions of three libraries.
-        # After a failure, aiohttp's public methods withhold the bytes that came before it.
-        with contextlib.suppress(Exception):
-            if received := stream._read_nowait(size):
-                return received
-        raise _broken(error) from None
+def _reader(body: Any) -> Callable[[int], Awaitable[bytes]]:
+    async def read(size: int) -> bytes:
+        try:
+            return await body.read(size)
+        except Exception as error:  # Its class depends on the versions of three libraries.
+            raise _broken(error) from None
+
+    return read
 
 
 def _broken(error: Exception) -> BadReply:
@@ -105,8 +100,13 @@ async def _get_from_web(location: Location, headers: dict[str, str]) -> AsyncIte
 
     web = location.filesystem
     session = await web.set_session()
+    options = {"auto_decompress": False, **web.kwargs}  # Ranges count the bytes as stored.
+    options["headers"] = {"Accept-Encoding": "identity", **options.get("headers", {}), **headers}
+    if "timeout" not in web.client_kwargs:  # The default limits a whole download, however large.
+        patience = aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=_SILENCE_SECONDS)
+        options.setdefault("timeout", patience)
     try:
-        response = await session.get(url_as_written(location.url), **request_options(web, headers))
+        response = await session.get(url_as_written(location.url), **options)
     except aiohttp.ClientConnectorError as error:
         raise BadReply(str(error)) from None
     except (TimeoutError, aiohttp.ClientConnectionError, aiohttp.ClientPayloadError) as error:
@@ -114,35 +114,19 @@ async def _get_from_web(location: Location, headers: dict[str, str]) -> AsyncIte
     async with response:
         if response.status not in (200, 206):
             raise _refusal(response.status, response.reason, response.headers)
-        read = functools.partial(_read_body, response.content, response.content)
-        yield _reply(response.status, response.headers, read)
+        yield _reply(location, response.status, response.headers, response.content)
 
 
 def _refusal(status: int, reason: str, headers: Mapping[str, str]) -> Exception:
     problem = f"the server answered {status} {reason}"
     if status == 416:
-        return RangeRefused(headers.get("content-range", ""))
+        return NoRange(problem)
     if status in _BUSY_STATUSES:
-        return BadReply(problem, _seconds_to_wait(headers))
+        seconds = headers.get("retry-after", "").strip()
+        return BadReply(problem, float(seconds) if seconds.isdecimal() else 0)
     if status in (404, 410):
         return FileNotFoundError(problem)
     return PermissionError(problem) if status in (401, 403, 407) else OSError(problem)
-
-
-def _seconds_to_wait(headers: Mapping[str, str]) -> float:
-    """Retry-After is a count of seconds, or a date by the server's clock."""
-    asked = headers.get("retry-after", "").strip()
-    if asked.isdecimal():
-        return float(asked)
-    then, now = _timestamp(asked), _timestamp(headers.get("date", "")) or time.time()
-    return max(then - now, 0) if then else 0
-
-
-def _timestamp(date: str) -> float | None:
-    with contextlib.suppress(ValueError, OverflowError):
-        if parts := email.utils.parsedate_tz(date):
-            return email.utils.mktime_tz(parts)
-    return None
 
 
 @contextlib.asynccontextmanager
@@ -157,12 +141,10 @@ async def _get_from_s3(location: Location, headers: dict[str, str]) -> AsyncIter
         answer = await s3._call_s3("get_object", Bucket=bucket, Key=key, **options)
     except OSError as error:
         if s3_error_code(error) in ("InvalidRange", "416"):
-            raise RangeRefused from None
+            raise NoRange("the store refuses the range") from None
         raise
     body, facts = answer["Body"], answer["ResponseMetadata"]
-    stream = getattr(getattr(body, "_raw_stream", body), "content", None)
-    read = functools.partial(_read_body, body, stream)
     try:
-        yield _reply(facts["HTTPStatusCode"], facts["HTTPHeaders"], read)
+        yield _reply(location, facts["HTTPStatusCode"], facts["HTTPHeaders"], body)
     finally:
         body.close()

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import ftplib
 import functools
-from collections.abc import Awaitable, Callable
-from typing import TypeVar
+import tempfile
+import time
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from typing import IO, Any, TypeVar
 
-from dnacodecs.files.remote.downloads import download, is_encoded
+from dnacodecs.files.inputs import SourceFile
+from dnacodecs.files.readers import BlockReader
 from dnacodecs.files.remote.location import MOST_CONNECTIONS, Location, finish
-from dnacodecs.files.remote.replies import BadReply, RangeRefused, Reply, Span, Version, get
+from dnacodecs.files.remote.replies import BadReply, NoRange, Reply, Span, Version, get
 from dnacodecs.files.sources import FileSource, Request, Source
 
 Result = TypeVar("Result")
@@ -26,6 +30,35 @@ _PAUSES = (0.1, 0.5, 2.0)
 #: A server that asks for more seconds than this is not waited for.
 _LONGEST_PAUSE = 300
 REPLACED = "it was replaced while it was open: open it again"
+_FIRST_READ, _LARGEST_READ = 1 << 16, 1 << 25
+_VERSION_FIELDS = (
+    *("ETag", "etag", "generation", "created"),
+    *("mtime", "last_modified", "modified", "modify", "modificationTime"),
+)
+#: What a closed connection raises. FTP's 421 and 426 are among its temporary errors.
+_DROPPED = (ConnectionError, EOFError, TimeoutError, ftplib.error_temp)
+
+
+def open_source(url: str, storage_options: Mapping[str, Any] | None) -> RemoteSource:
+    location = Location(url, storage_options)
+    return RangedSource(location) if location.kind else GenericSource(location)
+
+
+def open_input(url: str, storage_options: Mapping[str, Any] | None) -> IO[bytes]:
+    source = open_source(url, storage_options)
+    file: Any = BlockReader(_in_order(source), source.close)
+    file.source = source
+    return file
+
+
+def _in_order(source: RemoteSource) -> Iterator[memoryview]:
+    """Ever larger ranges. One long download would time out while a slow codec works."""
+    done = 0
+    while size := min(_FIRST_READ + 7 * done, _LARGEST_READ, source.size - done):
+        source.read([(done, block := memoryview(bytearray(size)))])
+        source.check_unchanged()  # Plain text has no checksums to tell.
+        done += size
+        yield block
 
 
 class Patience:
@@ -85,17 +118,73 @@ def _merged(requests: list[Request]) -> list[tuple[Span, list[Request]]]:
     return groups
 
 
+class GenericSource(RemoteSource):
+    """Replies name no version here. An archive's checksums tell if it has been replaced."""
+
+    def __init__(self, location: Location) -> None:
+        super().__init__(location)
+        with location.explaining():
+            self._identity = self._persisting(self._identify)
+        self.size = self._identity[0]
+
+    def check_unchanged(self) -> None:
+        with self._location.explaining():
+            if self._persisting(self._identify) != self._identity:
+                raise OSError(REPLACED)
+
+    def _persisting(self, attempt: Callable[[], Result]) -> Result:
+        patience = Patience()
+        while True:
+            try:
+                return attempt()
+            except _DROPPED as error:
+                problem = BadReply(str(error) or "the connection was dropped")
+            time.sleep(patience.pause_after(problem))
+            self._location.disconnect()
+
+    def _identify(self) -> list[Any]:
+        facts = self._location.facts(self._location.path)
+        if facts["type"] == "directory" or facts.get("size") is None:
+            raise OSError("it is not a file of known size")
+        return [facts["size"], *map(facts.get, _VERSION_FIELDS)]
+
+    def _fetch(self, spans: list[Span]) -> list[bytes]:
+        if self._location.filesystem.async_impl:
+            replies = self._persisting(functools.partial(self._fetch_together, spans))
+        else:
+            replies = [self._persisting(functools.partial(self._get, *span)) for span in spans]
+        for (start, stop), data in zip(spans, replies, strict=True):
+            if len(data) != stop - start:
+                self.check_unchanged()
+                raise OSError(f"the store sent {len(data)} bytes for the range {start}-{stop}")
+        return replies
+
+    def _get(self, start: int, stop: int) -> bytes:
+        return self._location.filesystem.cat_file(self._location.path, start=start, end=stop)
+
+    def _fetch_together(self, spans: list[Span]) -> list[bytes]:
+        starts, stops = map(list, zip(*spans, strict=True))
+        paths = [self._location.path] * len(spans)
+        replies = self._location.filesystem.cat_ranges(paths, starts, stops)
+        for data in replies:
+            if isinstance(data, Exception):
+                raise data
+        return replies
+
+
 class RangedSource(RemoteSource):
     """On a web server or S3, where every reply says which version it comes from."""
 
     def __init__(self, location: Location) -> None:
         super().__init__(location)
-        self._name = location.url.partition("?")[0]
-        self._version, self._coding = Version(), ""
-        #: All of the object, once the server has sent that in place of a range.
+        self._version: Version | None = None
+        #: All of the object, once a range of it could not be had.
         self._download: FileSource | None = None
         with location.explaining():
-            finish(_persisting(self._open))
+            try:
+                finish(_persisting(self._open))
+            except NoRange:  # As for an empty object.
+                finish(_persisting(self._get_whole))
 
     def read(self, requests: list[Request]) -> None:
         self._download.read(requests) if self._download else super().read(requests)
@@ -105,57 +194,46 @@ class RangedSource(RemoteSource):
             self._download.close()
 
     async def _open(self) -> None:
-        try:
-            is_open = await self._open_by_range(_FRONT)
-        except RangeRefused as refusal:
-            # Only a stated size of 0 shows an empty object. Some refuse a range past the end.
-            self.size, is_open = 0, refusal.size == 0
-            if refusal.size and refusal.size < _FRONT:
-                with contextlib.suppress(RangeRefused):
-                    is_open = await self._open_by_range(refusal.size)
-        if not is_open:
-            async with get(self._location) as reply:
-                if self._front and reply.version.contradicts(self._version):
-                    raise OSError(REPLACED)
-                if (
-                    self._front
-                    and reply.size
-                    and (reply.start, reply.coding) == (None, self._coding)
-                ):
-                    self.size = reply.size  # The range lacked only this.
-                else:
-                    await self._open_by_download(reply)
-
-    async def _open_by_range(self, stop: int) -> bool:
-        """Whether the reply to this range told all that is needed."""
-        self._front = b""
-        async with get(self._location, (0, stop)) as reply:
+        async with get(self._location, (0, _FRONT)) as reply:
             if reply.start is None:
-                await self._open_by_download(reply)
-                return True
-            front = await _body(reply, 0, stop if reply.size is None else min(reply.size, stop))
-            if is_encoded(reply.coding, front, self._name):
-                return False
-            self._front, self._version, self._coding = front, reply.version, reply.coding
-            self.size = reply.size or 0
-            return reply.size is not None
+                await self._keep(reply)
+            elif reply.size is None:
+                raise NoRange
+            else:
+                self._front = await _body(reply, 0, min(reply.size, _FRONT))
+                self.size, self._version = reply.size, reply.version
 
-    async def _open_by_download(self, reply: Reply) -> None:
-        self._download = await download(reply, self._name)
-        self.size = self._download.size
+    async def _get_whole(self) -> None:
+        async with get(self._location) as reply:
+            self._check(reply.size, reply.version)
+            await self._keep(reply)
+
+    async def _keep(self, reply: Reply) -> None:
+        if reply.start is not None:
+            raise BadReply("the server sent a range when it was asked for the whole")
+        with contextlib.ExitStack() as unless_whole:
+            file = unless_whole.enter_context(tempfile.TemporaryFile())
+            while data := await reply.read(1 << 20):
+                file.write(data)
+            self._check(file.tell(), reply.version)
+            unless_whole.pop_all()
+        self.size, self._download = file.tell(), FileSource(file, 0, owned=True)
 
     def _fetch(self, spans: list[Span]) -> list[bytes]:
-        return finish(self._fetch_together(spans))
+        try:
+            return finish(self._fetch_together(spans))
+        except NoRange:  # As from a cache that has lost the object.
+            finish(_persisting(self._get_whole))
+        return [SourceFile(self).read_at(start, stop - start) for start, stop in spans]
 
     async def _fetch_together(self, spans: list[Span]) -> list[bytes]:
-        turns, downloading = asyncio.Semaphore(MOST_CONNECTIONS), asyncio.Lock()
+        turns = asyncio.Semaphore(MOST_CONNECTIONS)
 
         async def fetch(start: int, stop: int) -> bytes:
             parts = []
             async with turns:
                 while start < stop:  # A server may send less than it was asked for.
-                    attempt = functools.partial(self._get, start, stop, downloading)
-                    parts.append(await _persisting(attempt))
+                    parts.append(await _persisting(functools.partial(self._get, start, stop)))
                     start += len(parts[-1])
             return b"".join(parts)
 
@@ -172,41 +250,15 @@ class RangedSource(RemoteSource):
             raise failures.exceptions[0] from None
         return [b"".join(task.result() for task in shared) for shared in tasks]
 
-    async def _get(self, start: int, stop: int, downloading: asyncio.Lock) -> bytes:
-        if self._download is None:
-            try:
-                async with get(self._location, (start, stop)) as reply:
-                    self._check(reply)
-                    if reply.start is not None and reply.coding == self._coding:
-                        return await _body(reply, start, stop)
-                    async with downloading:
-                        self._download = self._download or await self._download_after(reply)
-            except RangeRefused as refusal:
-                if refusal.size == self.size:
-                    raise
-                if refusal.size is None:
-                    raise OSError(f"{refusal}, so perhaps {REPLACED}") from None
-                raise OSError(REPLACED) from None
-        data = bytearray(stop - start)
-        self._download.read([(start, memoryview(data))])
-        return bytes(data)
+    async def _get(self, start: int, stop: int) -> bytes:
+        async with get(self._location, (start, stop)) as reply:
+            self._check(reply.size, reply.version)
+            if reply.start is None:
+                raise NoRange
+            return await _body(reply, start, stop)
 
-    async def _download_after(self, reply: Reply) -> FileSource:
-        """The server has stopped sending plain ranges, as a cache may that has lost the object."""
-        if reply.start is None:
-            whole = await download(reply, self._name)
-        else:
-            async with get(self._location) as reply:
-                self._check(reply)
-                whole = await download(reply, self._name)
-        if whole.size != self.size:
-            whole.close()
-            raise OSError(REPLACED)
-        return whole
-
-    def _check(self, reply: Reply) -> None:
-        is_resized = reply.coding == self._coding and reply.size not in (self.size, None)
-        if is_resized or reply.version.contradicts(self._version):
+    def _check(self, size: int | None, version: Version) -> None:
+        if self._version and (size not in (self.size, None) or version.contradicts(self._version)):
             raise OSError(REPLACED)
 
 
@@ -220,17 +272,13 @@ async def _persisting(attempt: Callable[[], Awaitable[Result]]) -> Result:
 
 
 async def _body(reply: Reply, start: int, stop: int) -> bytes:
-    """As much of this range as arrives, and at least a byte of it unless it is empty."""
+    """As much of this range as is sent, and at least a byte of it unless it is empty."""
     if reply.start != start:
         raise BadReply(f"the server did not send bytes {start}-{stop}, but others")
     parts, missing = [], stop - start
-    try:
-        while missing and (data := await reply.read(missing)):
-            parts.append(data)
-            missing -= len(data)
-    except BadReply:
-        if not parts:
-            raise
+    while missing and (data := await reply.read(missing)):
+        parts.append(data)
+        missing -= len(data)
     if missing and not parts:
         raise BadReply(f"the server sent none of bytes {start}-{stop}")
     return b"".join(parts)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import os
+import posixpath
+import re
+import tempfile
 from collections.abc import Mapping
 from typing import Any
 
 from dnacodecs.errors import OptionError
 from dnacodecs.files.local import AppendCheck, Output, exists_error
 from dnacodecs.files.remote.location import Location, finish, s3_error_code
-from dnacodecs.files.remote.staging import Staged
 
 _PART_SIZE = 16 << 20
 _MOST_PARTS = 10_000
@@ -26,7 +29,7 @@ def open_output(
         raise OptionError(f"{kind} URL cannot be written to: give another output")
     if append:
         raise OptionError("a remote archive cannot be appended to: write a new one")
-    output = (_Multipart if location.kind == "s3" else Staged)(location, overwrite)
+    output = (_Multipart if location.kind == "s3" else _Staged)(location, overwrite)
     output.replaces = overwrite
     return output
 
@@ -119,3 +122,72 @@ class _Multipart(Output):
     def _call(self, method: str, **arguments: Any) -> Any:
         s3 = self._location.filesystem
         return finish(s3._call_s3(method, s3.req_kw, **self._object, **arguments))
+
+
+class _Staged(Output):
+    """On any other store: a local temporary file is uploaded, and then renamed."""
+
+    def __init__(self, location: Location, overwrite: bool) -> None:
+        self._location, self._overwrite = location, overwrite
+        ending = re.search(r"[?#][^/@]*$", location.url)
+        if ending and not location.path.endswith(ending[0]):
+            mark = ending[0][0]
+            raise OptionError(f"this store would cut the output's name off at {mark}: give another")
+        with location.explaining():
+            self._check_free()
+        self._folder = tempfile.TemporaryDirectory(prefix="dnz-")
+        super().__init__(open(os.path.join(self._folder.name, "output"), "wb"))  # noqa: SIM115
+
+    def commit(self) -> None:
+        from fsspec import AbstractFileSystem
+
+        self.file.close()
+        with self._location.explaining():
+            self._check_free()
+            store, path = self._location.filesystem, self._location.path
+            # Unless a store has its own `mv`, that expands patterns, copies and deletes.
+            renames = type(store).mv is not AbstractFileSystem.mv
+            if store.async_impl and not renames:  # On an object store an upload is atomic.
+                return self._upload(path)
+            part = posixpath.join(posixpath.dirname(path), f"dnz-{os.urandom(6).hex()}.part")
+            try:
+                self._upload(part)
+                self._check_free()
+                getattr(self._location.filesystem, "mv" if renames else "cp_file")(part, path)
+                if renames and self._facts(part):  # WebHDFS and Jupyter refuse without an error.
+                    raise OSError("the store did not rename the upload: remove any old file first")
+                self._check_whole(path)
+            finally:
+                with contextlib.suppress(Exception):
+                    if self._facts(part):
+                        self._location.filesystem.rm_file(part)
+
+    def release(self) -> None:
+        with contextlib.suppress(OSError):
+            self.file.close()
+        self._folder.cleanup()
+
+    def _upload(self, path: str) -> None:
+        self._location.filesystem.put_file(self.file.name, path)
+        self._check_whole(path)
+
+    def _facts(self, path: str) -> dict[str, Any] | None:
+        """Not `exists`, which takes any failure for absence."""
+        try:
+            return self._location.facts(path)
+        except FileNotFoundError:
+            return None
+
+    def _check_free(self) -> None:
+        facts = self._facts(self._location.path)
+        if facts and facts["type"] == "directory":
+            raise OptionError(f"{self._location.shown} names a folder, not a file")
+        if facts and not self._overwrite:
+            raise exists_error(self._location.shown)
+
+    def _check_whole(self, path: str) -> None:
+        facts, size = self._facts(path), os.path.getsize(self.file.name)
+        if not facts:
+            raise OSError("the store reported no error, but does not have the file")
+        if facts.get("size") not in (size, None):
+            raise OSError(f"the store has {facts['size']} bytes of the {size} that were sent")
