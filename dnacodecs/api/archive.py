@@ -41,7 +41,7 @@ from dnacodecs.threads.resources import thread_count, whole_number
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from dnacodecs.decode.direct.single import DirectReader
+    from dnacodecs.decode.direct.reader import DirectReader
 
 #: A record's name, or its position in the file from 0.
 Key = str | int
@@ -227,10 +227,8 @@ class Archive:
 
     def fetch_many(self, regions: Iterable[Sequence[Any]]) -> list[str]:
         """`fetch` for each (name, start, stop). They are read in file order, on the threads."""
-        from dnacodecs.decode.direct.batches import read_ranges
-
         ranges = [self._range(*region) for region in regions]
-        found = read_ranges(self._direct.routes, ranges, self._lock)
+        found = self._direct.read_ranges(ranges, self._lock)
         return [str(residues, "latin-1") for residues in found]
 
     def fetch_batch(
@@ -248,8 +246,6 @@ class Archive:
         `names` and `reverse_complement` are one value for all, or one for each. A record is taken
         to go on with N past its end.
         """
-        from dnacodecs.decode.direct.batches import fill
-
         firsts = arrays.whole_numbers("starts", starts)
         out = arrays.batch_array(out, (len(firsts), whole_number("length", length)))
         if isinstance(names, str) or not isinstance(names, Iterable):
@@ -257,7 +253,7 @@ class Archive:
         else:
             spans = self._spans_of(list(names))
         request = arrays.plan_batch(spans, firsts, reverse_complement, codes, out)
-        fill(self._direct.routes, request, out.reshape(-1), self._lock)
+        self._direct.fill(request, out.reshape(-1), self._lock)
         return out
 
     def fetch_qualities(self, name: Key, start: int = 0, stop: int | None = None) -> str:
@@ -327,7 +323,7 @@ class Archive:
 
     @remembered
     def _direct(self) -> DirectReader:
-        from dnacodecs.decode.direct.single import DirectReader
+        from dnacodecs.decode.direct.reader import DirectReader
 
         return DirectReader(self._store)
 

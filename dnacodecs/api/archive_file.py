@@ -9,11 +9,11 @@ from collections.abc import Generator, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.api.guard import Guard
-from dnacodecs.api.wiring import decode_file
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container.chunks import checksum
 from dnacodecs.container.indexed import check_appendable
 from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.decode.sequential import decode_file
 from dnacodecs.encode import open_writer
 from dnacodecs.errors import CorruptError, DnzError, OptionError
 from dnacodecs.files.inputs import SourceFile, is_seekable, open_input

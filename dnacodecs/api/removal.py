@@ -15,9 +15,9 @@ from dnacodecs.api.collections.intake import content_of
 from dnacodecs.api.collections.unpack import Unpacking
 from dnacodecs.api.guard import Guard
 from dnacodecs.api.whole import writes_bgzf
-from dnacodecs.api.wiring import decode_file
 from dnacodecs.decode.contents import is_collection
 from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.decode.sequential import decode_file
 from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import paths, system
 from dnacodecs.files.compressed import has_index, keeps_bytes, unwrapped

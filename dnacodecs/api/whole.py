@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.api.guard import Guard
-from dnacodecs.api.wiring import decode_file, decode_inside
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container import foreign
 from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.decode.sequential import decode_file, decode_inside
 from dnacodecs.encode import open_writer, text_reader
 from dnacodecs.files import paths
 from dnacodecs.files.inputs import open_input

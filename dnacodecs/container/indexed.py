@@ -31,6 +31,7 @@ class _Member(NamedTuple):
 
 
 class Directory(NamedTuple):
+    source: Source
     windows: list[Window]
     #: The start of each window's body, as far as it was read along with the head.
     previews: list[U8]
@@ -51,7 +52,7 @@ def read_directory(source: Source, end: int | None = None) -> Directory:
         spans[:1] = [(member.offset, spans[0][1] if spans else member.index_chunk.offset)]
         requests.append([(start, np.empty(stop - start, np.uint8).data) for start, stop in spans])
     source.read([request for group in requests for request in group])
-    directory = Directory([], [], [member.offset for member in members], [])
+    directory = Directory(source, [], [], [member.offset for member in members], [])
     for member, group in zip(members, requests, strict=True):
         _add_member(directory, member, [buffer for _, buffer in group])
     return directory

@@ -15,7 +15,7 @@ from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.files.sources import Request, Source
 from dnacodecs.kernels.varint import Cursor
 
-_SEARCH_SIZE = 1 << 20
+_READ_SIZE, _SEARCH_SIZE = 1 << 14, 1 << 20
 _LONGEST_START = 16
 # A member's header, or a window's kind, two sizes and page bits, or the start of a file table.
 _START = re.compile(
@@ -42,11 +42,16 @@ class MemberEnd:
 Finding = Window | Listed | Damage | MemberEnd
 
 
+class _CutShort(CorruptError):
+    """The file ends inside a field."""
+
+
 class CutSource(Source):
     """A source that may be asked for bytes past its end, and calls that damage."""
 
     def __init__(self, whole: Source) -> None:
         self._whole, self.size = whole, whole.size
+        self._held, self._held_at = b"", 0
 
     def read(self, requests: list[Request]) -> None:
         for offset, buffer in requests:
@@ -55,10 +60,11 @@ class CutSource(Source):
 
     def take(self, start: int, size: int) -> bytes:
         self._check_holds(start + size)
-        data = bytearray(size)
-        if size:
-            self._whole.read([(start, memoryview(data))])
-        return bytes(data)
+        if not self._held_at <= start <= start + size <= self._held_at + len(self._held):
+            held = bytearray(min(max(size, _READ_SIZE), self.size - start))
+            self._whole.read([(start, memoryview(held))])
+            self._held, self._held_at = bytes(held), start
+        return self._held[start - self._held_at : start + size - self._held_at]
 
     def has_at(self, offset: int, expected: bytes) -> bool:
         return offset + len(expected) <= self.size and self.take(offset, len(expected)) == expected
@@ -68,10 +74,10 @@ class CutSource(Source):
 
     def _check_holds(self, stop: int) -> None:
         if stop > self.size:
-            raise CorruptError(f"the archive is cut short at byte {self.size}")
+            raise _CutShort(f"the archive is cut short at byte {self.size}")
 
 
-def _prefix_at(source: CutSource, offset: int) -> Chunk:
+def prefix_at(source: CutSource, offset: int) -> Chunk:
     position = offset
 
     def take(size: int) -> bytes:
@@ -84,7 +90,7 @@ def _prefix_at(source: CutSource, offset: int) -> Chunk:
 
 def _is_chunk(source: CutSource, offset: int) -> bool:
     with contextlib.suppress(DnzError):
-        _prefix_at(source, offset)
+        prefix_at(source, offset)
         return True
     return False
 
@@ -151,7 +157,7 @@ class _Member:
     def _take_chunk(self) -> bool:
         """Move past a chunk or some damage, and say whether that ends the member."""
         try:
-            chunk = _prefix_at(self._source, self.offset)
+            chunk = prefix_at(self._source, self.offset)
             if chunk.kind in chunks.WINDOWS:
                 self.findings.append(Window(chunk))
             elif chunk.kind == chunks.FILES:
@@ -222,3 +228,28 @@ def scan(source: CutSource) -> Iterator[Finding]:
         member = _Member(source, offset)
         yield from member.findings
         offset = member.offset
+
+
+def torn_start(whole: Source) -> int | None:
+    """Where the unfinished member of a killed append starts: it is sound as far as it goes."""
+    source, start = CutSource(whole), 0
+    if source.has_at(max(source.size - len(chunks.END_MAGIC), 0), chunks.END_MAGIC):
+        return None  # A damaged size may point past the end, but the end is there.
+
+    def starts_as(offset: int, *forms: bytes) -> bool:
+        found = source.take(offset, min(len(forms[0]), source.size - offset))
+        return any(form.startswith(found) for form in forms)
+
+    try:
+        while start < source.size and starts_as(start, *HEADERS):
+            offset = start + len(HEADER)
+            while (chunk := prefix_at(source, offset)).kind != chunks.INDEX:
+                offset = chunk.body_offset + chunk.body_size
+            if not starts_as(chunk.body_offset, chunks.footer(chunk.prefix_size)):
+                break
+            source.take(chunk.body_offset, FOOTER_SIZE)
+            start = chunk.body_offset + FOOTER_SIZE
+    except DnzError as error:
+        if isinstance(error, _CutShort):
+            return start or None
+    return None

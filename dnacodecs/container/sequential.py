@@ -10,7 +10,7 @@ import numpy as np
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import Chunk
 from dnacodecs.container.window import Window
-from dnacodecs.errors import CorruptError
+from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.files.sources import read_some
 from dnacodecs.kernels import U8
 
@@ -18,7 +18,6 @@ from dnacodecs.kernels import U8
 _FIRST_ALLOCATION = 1 << 26
 #: Reads and checks the body that comes next in the file, or leaves it and gives None.
 BodyReader = Callable[[Chunk], "U8 | None"]
-Vetter = Callable[[Window], None]
 
 
 class _Input:
@@ -48,36 +47,31 @@ class _Input:
 
 
 def read_windows(
-    file: IO[bytes], read_body: BodyReader = lambda chunk: None, vet: Vetter = lambda window: None
+    file: IO[bytes], read_body: BodyReader = lambda chunk: None, cap: int | None = None
 ) -> Iterator[tuple[Window, U8]]:
-    """Each window of each member, with its body, checked. `vet` sees it before its body is read."""
-    source = _Input(file)
+    """Each window of each member, with its body, checked. `cap` is the most text that they hold."""
+    source, total = _Input(file), 0
     while (header := source.take_up_to(len(chunks.HEADER)).tobytes()) or not source.offset:
         chunks.check_header(header, source.offset - len(header))
-        yield from _read_member(source, header, read_body, vet)
-
-
-def _read_member(
-    source: _Input, header: bytes, read_body: BodyReader, vet: Vetter
-) -> Iterator[tuple[Window, U8]]:
-    index = chunks.Index(header)
-    while (chunk := chunks.read_prefix(source.take, source.offset)).kind != chunks.INDEX:
-        window = Window(chunk) if chunk.kind in chunks.WINDOWS else None
-        if window:
-            vet(window)
-        body = read_body(chunk)
-        if body is None:
-            body = np.frombuffer(source.take(chunk.body_size), np.uint8)
-            chunk.check_body(body)
-        else:
-            source.offset += len(body)
-        index.add(chunk.prefix_size, chunk.body_size, chunk.check)
-        if window:
-            yield window, body
-    if chunk.head != index.head() or chunk.body_size:
-        raise CorruptError(
-            f"the index at byte {chunk.offset} does not match the chunks before it: "
-            "one is missing, repeated or out of order"
-        )
-    if source.take(chunks.FOOTER_SIZE) != chunks.footer(chunk.prefix_size):
-        raise CorruptError(f"the footer at byte {chunk.body_offset} is damaged")
+        index = chunks.Index(header)
+        while (chunk := chunks.read_prefix(source.take, source.offset)).kind != chunks.INDEX:
+            window = Window(chunk) if chunk.kind in chunks.WINDOWS else None
+            total += window.size if window else 0
+            if cap is not None and total > cap:
+                raise LimitError(f"the archive holds {total} bytes or more, and the cap is {cap}")
+            body = read_body(chunk)
+            if body is None:
+                body = np.frombuffer(source.take(chunk.body_size), np.uint8)
+                chunk.check_body(body)
+            else:
+                source.offset += len(body)
+            index.add(chunk.prefix_size, chunk.body_size, chunk.check)
+            if window:
+                yield window, body
+        if chunk.head != index.head() or chunk.body_size:
+            raise CorruptError(
+                f"the index at byte {chunk.offset} does not match the chunks before it: "
+                "one is missing, repeated or out of order"
+            )
+        if source.take(chunks.FOOTER_SIZE) != chunks.footer(chunk.prefix_size):
+            raise CorruptError(f"the footer at byte {chunk.body_offset} is damaged")

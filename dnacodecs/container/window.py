@@ -241,14 +241,12 @@ def blaming(window: Window, block: int | None = None) -> Iterator[None]:
         raise CorruptError(f"{place} is damaged: {error}") from error
 
 
-class Parts(Protocol):
+class Coded(Protocol):
     @property
     def window(self) -> Window: ...
 
     def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
         """Parts of the body, checked. They are read in one go."""
 
-
-class Coded(Parts, Protocol):
     def read(self, start: int, stop: int) -> tuple[U8, int]:
         """Packed bases that include a range of the codec's, and where `start` is among them."""

@@ -12,7 +12,7 @@ from dnacodecs.errors import OptionError
 from dnacodecs.kernels import I64, U8
 
 if TYPE_CHECKING:
-    from dnacodecs.decode.direct.batches import Request
+    from dnacodecs.decode.direct.reader import Request
 
 COMPLEMENTS = bytes.maketrans(
     b"ACGTUMRWSYKVHDBNacgtumrwsykvhdbn", b"TGCAAKYWSRMBDHVNtgcaakywsrmbdhvn"
@@ -45,7 +45,7 @@ def plan_batch(
     spans: Sequence[tuple[int, int]], starts: I64, reverse: Any, codes: bool, out: U8
 ) -> Request:
     """What to read into each row, given its record's span. Rows that it leaves short are padded."""
-    from dnacodecs.decode.direct.batches import Request
+    from dnacodecs.decode.direct.reader import Request
 
     (count, length), is_reversed = out.shape, np.asarray(reverse)
     if len(spans) != count:

@@ -8,6 +8,8 @@ from typing import Any
 
 #: A kind of thing, and the number of its block or window.
 Key = tuple[str, int]
+#: What an entry takes beside its arrays.
+ENTRY_SIZE = 2048
 
 
 class Cache:

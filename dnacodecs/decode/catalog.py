@@ -12,13 +12,15 @@ import numpy as np
 
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import IN_HEADER
+from dnacodecs.decode.blocks import record_starts
+from dnacodecs.decode.cache import ENTRY_SIZE
 from dnacodecs.decode.diagnosis import check_records
 from dnacodecs.decode.store import Store
 from dnacodecs.errors import CorruptError, OptionError
 from dnacodecs.formats import utf16
 from dnacodecs.formats.filler import WIDE_SPACE
 from dnacodecs.formats.join import StoredBlock
-from dnacodecs.formats.records import Starts, find_starts
+from dnacodecs.formats.records import Starts
 from dnacodecs.kernels import I32, U8
 
 _ASCII_WORD = re.compile(rb"[ \t\v\f]*([^ \t\v\f]*)")
@@ -204,7 +206,7 @@ class Catalog:
             [stored] = store.stored([block], [kinds.LAYOUT])
             with store.blaming(block):
                 bounds = stored.bounds()
-            store.cache.put(("bounds", block), bounds, bounds.nbytes + 2048)
+            store.cache.put(("bounds", block), bounds, bounds.nbytes + ENTRY_SIZE)
         at = read - self.firsts[block] + 1
         return store.residue_starts[block] + bounds.item(at), bounds.item(at + 1) - bounds.item(at)
 
@@ -217,14 +219,9 @@ class Catalog:
         records = store.cache.get(("records", block))
         if records is None:
             [stored] = store.stored([block], [kinds.LAYOUT, kinds.NAMES])
-            names, listed = self.names_of(block, stored), stored.block
+            names = self.names_of(block, stored)
             with store.blaming(block):
-                layout = stored.stream(kinds.LAYOUT)
-                starts = find_starts(
-                    layout, names, listed.records, listed.residues, listed.parsed_size
-                )
-            records = _BlockRecords(names.tobytes(), starts)
-            store.cache.put(
-                ("records", block), records, len(records.names) + 12 * listed.records + 2048
-            )
+                records = _BlockRecords(names.tobytes(), record_starts(stored, names))
+            size = len(names) + 12 * stored.block.records + ENTRY_SIZE
+            store.cache.put(("records", block), records, size)
         return records

@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterable
 
 from dnacodecs.container.file_table import SMALL_FILE, read_tables
 from dnacodecs.container.indexed import Directory, read_directory
-from dnacodecs.decode.budget import SPARE_BLOCKS, block_memory
+from dnacodecs.decode.blocks import SPARE_BLOCKS, block_memory
 from dnacodecs.decode.store import DEFAULT_CACHE_SIZE, Store
 from dnacodecs.decode.views import BlockRange, ParsedFile
 from dnacodecs.errors import CorruptError, DnzError, OptionError, UnknownFileError
@@ -29,7 +29,7 @@ def whole_members(source: Source) -> tuple[Directory, int]:
     try:
         return read_directory(source), source.size
     except CorruptError:
-        from dnacodecs.container.torn import torn_start
+        from dnacodecs.container.salvage import torn_start
 
         end = torn_start(source)
         if end is None or not (directory := read_directory(source, end)).file_tables:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dnacodecs.container import block as kinds
-from dnacodecs.container.window import LINKS, Coded, Parts, Window, blaming
+from dnacodecs.container.window import LINKS, Window, blaming
+from dnacodecs.decode.blocks import stored_block
+from dnacodecs.decode.windows import WindowParts
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.join import StoredBlock
 from dnacodecs.formats.masks import MASK_STREAMS
@@ -27,17 +29,17 @@ if TYPE_CHECKING:
 _BYTES_PER_BYTE, _BYTES_PER_READ = 12, 96
 
 
-def find_partner(windows: Sequence[Window], at: int, number: int) -> tuple[int, int] | None:
+def find_mate_block(windows: Sequence[Window], at: int, number: int) -> tuple[int, int] | None:
     """The window and the number of the block that holds the mates of a block's reads."""
     window = windows[at]
-    partner = window.mate_block(number)
-    if partner is None:
+    mate_block = window.mate_block(number)
+    if mate_block is None:
         return None
-    found = number - partner.back
+    found = number - mate_block.back
     while found < 0 < at:
         at -= 1
         found += len(windows[at].blocks)
-    if found < 0 or not windows[at].may_be(found, partner):
+    if found < 0 or not windows[at].may_be(found, mate_block):
         raise CorruptError(f"the mates of block {number} of {window.place} are not before it")
     return at, found
 
@@ -45,11 +47,13 @@ def find_partner(windows: Sequence[Window], at: int, number: int) -> tuple[int, 
 class ReadBlock:
     """It reads its parts when they are first needed."""
 
-    def __init__(self, parts: Parts, number: int, partner: ReadBlock | None = None) -> None:
-        self._parts, self._number, self.partner = parts, number, partner
+    def __init__(
+        self, parts: WindowParts, number: int, mate_block: ReadBlock | None = None
+    ) -> None:
+        self._parts, self._number, self.mate_block = parts, number, mate_block
         self._window = parts.window
         self._built: U8 | None = None
-        self._placements: ReadAlignments | None = None
+        self._alignments: ReadAlignments | None = None
 
     def names(self) -> U8:
         with blaming(self._window, self._number):
@@ -57,66 +61,59 @@ class ReadBlock:
 
     def size(self) -> int:
         """About how much memory it takes once it has been read."""
-        block, (start, stop) = self._window.blocks[self._number], self._extent()
+        block = self._window.blocks[self._number]
+        start, stop = self._window.extents[self._number, LINKS]
         return _BYTES_PER_BYTE * (stop - start) + _BYTES_PER_READ * block.records + block.bases // 4
 
-    def bases(
-        self, space: Dictionary, size: int, coded: Coded, start: int, stop: int
-    ) -> tuple[U8, int]:
+    def bases(self, dictionary: Dictionary, size: int, start: int, stop: int) -> tuple[U8, int]:
         """Packed bases that include a range of the block's, and where its base 0 would be.
 
-        The reads lie on the first `size` bases of the space's pool.
+        The reads lie on the first `size` bases of the dictionary's literals.
         """
         if self._built is not None:
             return self._built, 0
-        placements = self._placements = self._placements or self._parse(size)
-        first, end = 0, len(placements.bounds) - 1
-        if not placements.is_modelled:
-            first = placements.bounds.searchsorted(start, "right").item() - 1
-            end = max(placements.bounds.searchsorted(stop).item(), first)
-        pool = _loaded(space, size, functools.partial(placements.needs, first, end))
-        origin, (low, high) = (
-            self._window.origins[self._number],
-            placements.unaligned_range(first, end),
-        )
-        leftover = coded.read(origin + low, origin + high) if low < high else (empty_packed(0), 0)
+        alignments = self._alignments = self._alignments or self._parse(size)
+        first, end = 0, len(alignments.bounds) - 1
+        if not alignments.is_modelled:
+            first = alignments.bounds.searchsorted(start, "right").item() - 1
+            end = max(alignments.bounds.searchsorted(stop).item(), first)
+        literals = _loaded(dictionary, size, functools.partial(alignments.needs, first, end))
+        origin, read = self._window.origins[self._number], self._parts.read
+        low, high = alignments.unaligned_range(first, end)
+        unaligned = read(origin + low, origin + high) if low < high else (empty_packed(0), 0)
         with blaming(self._window, self._number):
-            build = functools.partial(placements.bases, pool, *leftover, first, end)
-            if placements.is_modelled:
-                self._placements = None  # An abandoned thread may still be using them.
+            build = functools.partial(alignments.bases, literals, *unaligned, first, end)
+            if alignments.is_modelled:
+                self._alignments = None  # An abandoned thread may still be using them.
                 packed = self._built = interruptible(build)
             else:
                 packed = build()
-        return packed, -placements.bounds.item(first)
-
-    def _extent(self) -> tuple[int, int]:
-        return self._window.extents[self._number, LINKS]
+        return packed, -alignments.bounds.item(first)
 
     def _stored(self, wanted: Sequence[int]) -> StoredBlock:
-        block = self._window.blocks[self._number]
-        present = sorted(block.needed_for(wanted))
-        parts = self._parts.parts([(self._number, kind) for kind in present])
-        return StoredBlock(block, dict(zip(present, parts, strict=True)).__getitem__)
+        needed = self._window.blocks[self._number].needed_for(wanted)
+        body = self._parts.load([(self._number, kind) for kind in needed])
+        return stored_block(self._window, body, self._number)
 
     def _parse(self, source_size: int) -> ReadAlignments:
         window, number, mates = self._window, self._number, None
         assert window.links
         [stream] = self._parts.parts([(number, LINKS)])
         stored = self._stored([kinds.LAYOUT, *MASK_STREAMS])
-        if self.partner is not None and needs_mate(stream):
-            mates = self.partner._anchors()
+        if self.mate_block is not None and needs_mate(stream):
+            mates = self.mate_block._loci()
         with blaming(window, number):
-            placements = ReadAlignments(stream, stored.base_counts(), source_size, mates)
-            if placements.unaligned_range(0, stored.block.records)[1] != window.links.coded[number]:
-                raise CorruptError("its placements leave over another number of bases than it has")
-        return placements
+            alignments = ReadAlignments(stream, stored.base_counts(), source_size, mates)
+            if alignments.unaligned_range(0, stored.block.records)[1] != window.links.coded[number]:
+                raise CorruptError("its alignments leave over another number of bases than it has")
+        return alignments
 
-    def _anchors(self) -> I64 | None:
+    def _loci(self) -> I64 | None:
         return self._parse(MOST_SOURCE).loci if self._window.is_linked(self._number) else None
 
 
-def _loaded(space: Dictionary, size: int, needs: functools.partial[tuple[I64, I64]]) -> U8:
-    table = space.builder.table
+def _loaded(dictionary: Dictionary, size: int, needs: functools.partial[tuple[I64, I64]]) -> U8:
+    table = dictionary.builder.table
     if table.pages[: -(-size >> PAGE_BITS)].all():
         return table.literals
-    return space.literals(np.stack(needs(), 1))
+    return dictionary.literals(np.stack(needs(), 1))

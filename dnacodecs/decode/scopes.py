@@ -1,4 +1,4 @@
-"""Finds the space of each linked window, and checks that it is the one that its writer had."""
+"""Finds the dictionary of each linked window, and checks that it is the one that its writer had."""
 
 from __future__ import annotations
 
@@ -15,22 +15,27 @@ _MOST_OPEN = 4
 
 
 class ScopeEntry(NamedTuple):
-    """Where a linked window is in its space."""
+    """Where a linked window is in its dictionary."""
 
-    space: Dictionary
-    #: The unit of each block that has one.
-    units: dict[int, int]
-    #: The bases in the pool before the window's own.
+    dictionary: Dictionary
+    #: The target of each block that has one.
+    targets: dict[int, int]
+    #: The literals before the window's own.
     literals_before: int
 
 
 class OpenScope:
-    """A space, with the windows from `first` on added as far as they have been asked for."""
+    """A dictionary, with the windows from `first` on added as far as they have been asked for."""
 
     def __init__(self, first: int, reference: ReferenceId | None, lookup: Lookup) -> None:
         self.first, self._reference = first, reference
-        self.space = Dictionary(lookup(reference) if reference else None)
-        self._placements: dict[int, ScopeEntry] = {}
+        self.dictionary = Dictionary(lookup(reference) if reference else None)
+        self._entries: dict[int, ScopeEntry] = {}
+
+    @property
+    def end(self) -> int:
+        """The window that is to be added next."""
+        return self.first + self.dictionary.scope.back
 
     def serves(self, windows: Sequence[Window], at: int) -> bool:
         links = windows[at].links
@@ -39,27 +44,27 @@ class OpenScope:
             links.scope.reference, self._reference
         )
 
-    def place(
+    def entry(
         self, windows: Sequence[Window], at: int, coded: Callable[[int], Coded]
     ) -> ScopeEntry:
-        while self.first + self.space.scope.back <= at:
+        while self.end <= at:
             self.add_next(windows, coded)
-        return self._placements[at]
+        return self._entries[at]
 
     def add_next(self, windows: Sequence[Window], coded: Callable[[int], Coded]) -> None:
-        space = self.space
-        at, literals_before = self.first + space.scope.back, space.builder.literals_size
-        window, units = windows[at], {}
+        dictionary = self.dictionary
+        at, literals_before = self.end, dictionary.builder.literals_size
+        window, targets = windows[at], {}
         if window.links and not (
-            self.serves(windows, at) and window.links.scope.check == space.scope.check
+            self.serves(windows, at) and window.links.scope.check == dictionary.scope.check
         ):
             raise CorruptError(f"{window.place} was written after other windows than these")
         if feeds_dictionary(window):
-            units = space.add(coded(at))
+            targets = dictionary.add(coded(at))
         else:
-            space.count(window.blocks, window.bases)
+            dictionary.count(window.blocks, window.bases)
         if window.links:
-            self._placements[at] = ScopeEntry(space, units, literals_before)
+            self._entries[at] = ScopeEntry(dictionary, targets, literals_before)
 
 
 def open_scope(windows: Sequence[Window], at: int, lookup: Lookup) -> OpenScope:
@@ -69,7 +74,7 @@ def open_scope(windows: Sequence[Window], at: int, lookup: Lookup) -> OpenScope:
 
 
 class Scopes:
-    """For reading by region: the spaces of an archive, which load only what is asked for."""
+    """For reading by region: the dictionaries of an archive, which load only what is asked for."""
 
     def __init__(
         self, windows: Sequence[Window], coded: Callable[[int], Coded], lookup: Lookup, memory: int
@@ -77,17 +82,17 @@ class Scopes:
         self._windows, self._coded, self._lookup, self._memory = windows, coded, lookup, memory
         self._open: list[OpenScope] = []
 
-    def place(self, at: int) -> ScopeEntry:
+    def entry(self, at: int) -> ScopeEntry:
         """Also the moment to drop what is over the limit, since no read is under way."""
         scopes = self._open
         if not (scopes and scopes[-1].serves(self._windows, at)):
             scope = next((scope for scope in scopes if scope.serves(self._windows, at)), None)
             scope = scope or open_scope(self._windows, at, self._lookup)
             scopes[:] = [*(other for other in scopes if other is not scope), scope][-_MOST_OPEN:]
-        if sum(scope.space.memory for scope in scopes) > self._memory:
+        if sum(scope.dictionary.memory for scope in scopes) > self._memory:
             del scopes[:-1]
-            scopes[0].space.forget()
-        return scopes[-1].place(self._windows, at, self._coded)
+            scopes[0].dictionary.forget()
+        return scopes[-1].entry(self._windows, at, self._coded)
 
 
 def _same(one: ReferenceId | None, other: ReferenceId | None) -> bool:

@@ -4,78 +4,210 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable, Generator
-from typing import IO, TYPE_CHECKING
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import IO, TYPE_CHECKING, Any
 
+from dnacodecs.codecs.calls import decoder_for
 from dnacodecs.container.sequential import read_windows
+from dnacodecs.container.window import PAYLOAD, Window, blaming
+from dnacodecs.decode.blocks import (
+    SPARE_BLOCKS,
+    block_codes,
+    block_memory,
+    check_block_memory,
+    stored_block,
+)
 from dnacodecs.decode.history import History, Rereader
 from dnacodecs.decode.parallel_reads import read_body
-from dnacodecs.decode.pipeline import Decoded, Linked, Placer, capping, decode_text
-from dnacodecs.errors import LimitError
+from dnacodecs.decode.windows import InMemory, decode_window
+from dnacodecs.errors import CorruptError, LimitError
+from dnacodecs.files.inputs import is_seekable
+from dnacodecs.files.sources import FileSource
+from dnacodecs.formats.join import StoredBlock, quick_size
 from dnacodecs.kernels import U8
 from dnacodecs.rlz.scopes import Lookup, feeds_dictionary, first_in_scope, literals_bytes
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
-    from dnacodecs.decode.mate_blocks import Partners
-    from dnacodecs.decode.scopes import OpenScope
+    from dnacodecs.decode.read_blocks import ReadBlock
+    from dnacodecs.decode.scopes import OpenScope, ScopeEntry
 
-#: A space may take this much, however small the budget.
+#: A dictionary may take this much, however small the budget.
 LEAST_MEMORY = 1 << 26
 #: A reference is loaded whole for a window with at least this share of its size, else by page.
 _WHOLE_REFERENCE_SHARE = 32
+# The most bytes of streams that are decoded ahead, for a block and for a window.
+_LARGEST_PREPARED, _MOST_PREPARED = 1 << 18, 1 << 22
+#: Takes bytes and their offset in the text, in any order and from any thread.
+WriteAt = Callable[[int, memoryview], None]
+#: A window, and by number those of its blocks that are prepared for joining.
+_Decoded = tuple[InMemory, dict[int, StoredBlock]]
 
 
-def decode_archive(
+def decode_file(
     file: IO[bytes],
     run: Run,
     lookup: Lookup,
-    reread: Rereader | None,
-    place: Placer | None = None,
+    write_at: WriteAt | None = None,
     cap: int | None = None,
 ) -> Generator[U8]:
-    """As `decode_text`. `reread` spares a temporary copy of the windows that go by."""
-    with contextlib.closing(History(run, reread)) as history:
-        follower = _Follower(history, lookup, max(run.memory, LEAST_MEMORY), reread)
-        windows = read_windows(file, functools.partial(read_body, file, run), capping(cap))
-        yield from decode_text(windows, run, follower.admit, place)
+    """The text of each block of the archive that starts at the file's position.
+
+    None is given before it has been checked against its hash. With `write_at`, each thread hands
+    its blocks to that, while they are in its own core's cache, and what is yielded is empty.
+    """
+    with contextlib.closing(History(run, _rereader(file))) as history:
+        scope = _LatestScope(history, lookup, max(run.memory, LEAST_MEMORY))
+        windows = read_windows(file, functools.partial(read_body, file, run), cap)
+        texts, offset = run.queue(SPARE_BLOCKS), 0
+        for parts, prepared in _decoded_windows(windows, run):
+            window, entry = parts.window, scope.add(parts)
+            reads = _read_blocks(history, parts) if entry and not feeds_dictionary(window) else {}
+            for number, block in enumerate(window.blocks):
+                arguments = parts, number, entry, reads.pop(number, None), prepared.get(number)
+                memory = block_memory(window, number, parts.body)
+                yield from texts.add(_join, *arguments, write_at, offset, memory=memory)
+                run.report(block.size if entry else 0)
+                offset += block.size
+        yield from texts.drain()
 
 
-class _Follower:
-    """Keeps up the space of the latest scope."""
+def decode_inside(
+    file: Any, name: str, run: Run, lookup: Lookup, cap: int | None = None
+) -> Generator[U8]:
+    """The text of one file of a collection, which `open_input` has opened."""
+    from dnacodecs.decode.contents import Contents
 
-    def __init__(
-        self, history: History, lookup: Lookup, memory: int, reread: Rereader | None
-    ) -> None:
-        self._reread = reread
-        self._partners: Partners | None = None
+    source = getattr(file, "source", None) or FileSource(file, 0, owned=False)
+    contents = Contents(source, run.threads, lookup=lookup)
+    start, stop = contents.span(name)
+    if cap is not None and stop - start > cap:
+        raise LimitError(f"the file holds {stop - start} bytes, and the cap is {cap}")
+    for text in contents.texts(start, stop, run):
+        yield text
+        run.report(len(text))
+
+
+def _rereader(file: Any) -> Rereader | None:
+    if (source := getattr(file, "source", None)) is not None:  # A URL that serves ranges.
+
+        def fetch(offset: int, size: int) -> bytes:
+            buffer = bytearray(size)
+            source.read([(offset, memoryview(buffer))])
+            return bytes(buffer)
+
+        return fetch
+    if not is_seekable(file):
+        return None
+    start = file.tell()
+
+    def reread(offset: int, size: int) -> bytes:
+        position, parts = file.tell(), []
+        file.seek(start + offset, os.SEEK_SET)
+        while size and (part := file.read(size)):
+            parts.append(part)
+            size -= len(part)
+        file.seek(position)
+        return b"".join(parts)
+
+    return reread
+
+
+def _prepare_blocks(window: Window, body: U8) -> dict[int, StoredBlock]:
+    """Those with small, quick streams. Python is several times slower just after a long kernel."""
+    prepared, room = {}, _MOST_PREPARED
+    for number, block in enumerate(window.blocks):
+        size = quick_size(block)
+        if size is not None and size <= min(room, _LARGEST_PREPARED):
+            try:
+                (stored := stored_block(window, body, number)).prepare()
+            except CorruptError:  # It is raised again in the block's turn.
+                break
+            prepared[number], room = stored, room - size
+    return prepared
+
+
+def _decode(window: Window, body: U8, run: Run) -> _Decoded:
+    prepared = _prepare_blocks(window, body)  # First, while other threads join the last window.
+    return InMemory(window, body, decode_window(window, window.part(body, PAYLOAD), run)), prepared
+
+
+def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator[_Decoded]:
+    queue = run.window_queue()
+    for window, body in windows:
+        for number in range(len(window.blocks)):
+            check_block_memory(window, number, run.memory, body)
+        memory, is_parallel = len(body) + window.bases, True
+        if window.bases and not run.executor:
+            codec = decoder_for(window.codec_name, window.codec_version)
+            with blaming(window):
+                memory = len(body) + codec.decode_memory(window.part(body, PAYLOAD), window.bases)
+            is_parallel = codec.parallel
+        queue.depth = run.windows_at_once(memory, is_parallel)
+        yield from queue.add(_decode, window, body, run, memory=memory)
+    yield from queue.drain()
+
+
+def _read_blocks(history: History, parts: InMemory) -> dict[int, ReadBlock]:
+    """Those of the latest window, each with the block that holds its mates."""
+    from dnacodecs.decode.read_blocks import ReadBlock, find_mate_block
+
+    window, latest, blocks = parts.window, len(history.windows) - 1, {}
+    front = functools.cache(lambda at: parts if at == latest else history.front(at))
+    if window.has_first_mates:
+        history.keep(parts.body[: window.extents[PAYLOAD][0]].copy())
+    for number in range(len(window.blocks)):
+        found = find_mate_block(history.windows, latest, number)
+        blocks[number] = ReadBlock(parts, number, found and ReadBlock(front(found[0]), found[1]))
+    return blocks
+
+
+def _join(
+    parts: InMemory,
+    number: int,
+    entry: ScopeEntry | None,
+    reads: ReadBlock | None,
+    prepared: StoredBlock | None,
+    write_at: WriteAt | None,
+    offset: int,
+) -> U8:
+    packed, origin = block_codes(parts, number, entry, reads)
+    like = reads.mate_block.names if reads and reads.mate_block else None
+    if like or not prepared:
+        prepared = stored_block(parts.window, parts.body, number, like)
+    try:
+        text = prepared.text(packed, origin, bool(write_at))
+    except CorruptError:
+        with blaming(parts.window, number):
+            raise
+    if write_at is None:
+        return text
+    write_at(offset, text.data)
+    return text[:0]
+
+
+class _LatestScope:
+    """Keeps up the dictionary of the latest scope."""
+
+    def __init__(self, history: History, lookup: Lookup, memory: int) -> None:
         self._history, self._lookup, self._memory = history, lookup, memory
         self._scope: OpenScope | None = None
         self._needed = 0
 
-    def admit(self, decoded: Decoded) -> Linked | None:
-        self._history.note(decoded.window, decoded.body, decoded.packed)
-        if not decoded.window.links:
+    def add(self, parts: InMemory) -> ScopeEntry | None:
+        """Take in the next window, and give its entry if it is linked."""
+        history = self._history
+        history.note(*parts)
+        if not parts.window.links:
             return None
-        from dnacodecs.decode.rlz_blocks import linked_bases
-
-        windows, at = self._history.windows, len(self._history.windows) - 1
-        scope = self._scope_of(at)
-        coded: Callable[[int], Decoded] = lambda n: decoded if n == at else self._history.decoded(n)  # noqa: E731
-        reference = scope.space.reference
-        is_large = bool(reference) and (
-            _WHOLE_REFERENCE_SHARE * decoded.window.size >= reference.identity.size  # type: ignore[union-attr]
-        )
-        while scope.first + scope.space.scope.back <= at:
-            scope.add_next(windows, coded)
-            scope.space.load_all(with_reference=is_large)
-        placement = scope.place(windows, at, coded)
-        if feeds_dictionary(decoded.window):
-            return Linked(functools.partial(linked_bases, placement, decoded), {})
-        from dnacodecs.decode.mate_blocks import Partners
-
-        self._partners = self._partners or Partners(self._reread)
-        return self._partners.admit(windows, decoded, placement)
+        windows, at = history.windows, len(history.windows) - 1
+        scope, reference = self._scope_of(at), parts.window.links.scope.reference
+        is_large = bool(reference and _WHOLE_REFERENCE_SHARE * parts.window.size >= reference.size)
+        while scope.end <= at:
+            scope.add_next(windows, lambda n: parts if n == at else history.decoded(n))
+            scope.dictionary.load_all(with_reference=is_large)
+        return scope.entry(windows, at, history.decoded)
 
     def _scope_of(self, at: int) -> OpenScope:
         from dnacodecs.decode.scopes import open_scope
@@ -83,7 +215,7 @@ class _Follower:
         windows, links = self._history.windows, self._history.windows[at].links
         assert links
         if self._scope is not None and self._scope.serves(windows, at):
-            added = self._scope.first + self._scope.space.scope.back
+            added = self._scope.end
         else:
             self._scope, added = None, first_in_scope(windows, at)
             self._needed = links.scope.reference.size // 4 if links.scope.reference else 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import weakref
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,34 +14,30 @@ import numpy as np
 
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import SLACK
-from dnacodecs.container.indexed import Body, Directory, read_directory
+from dnacodecs.container.indexed import Directory, read_directory
 from dnacodecs.container.window import LINKS, blaming
-from dnacodecs.decode.bases import WindowBases
-from dnacodecs.decode.budget import check_block_memory
-from dnacodecs.decode.cache import Cache
-from dnacodecs.decode.parts import OnDemand
+from dnacodecs.decode.blocks import block_codes, check_block_memory, record_starts, stored_block
+from dnacodecs.decode.cache import ENTRY_SIZE, Cache
+from dnacodecs.decode.windows import OnDemand, WindowParts
 from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.files.sources import Source
 from dnacodecs.formats.join import StoredBlock
 from dnacodecs.formats.masks import MASK_STREAMS, Masks
-from dnacodecs.formats.records import Starts, find_starts
+from dnacodecs.formats.records import Starts
 from dnacodecs.formats.renderer import Renderer, bases_before, render
 from dnacodecs.formats.text_map import TextMap
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.calls import borrow, bound
-from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.rlz.scopes import Lookup, no_reference
 
 if TYPE_CHECKING:
+    from dnacodecs.decode.read_blocks import ReadBlock
     from dnacodecs.decode.scopes import ScopeEntry, Scopes
 
 DEFAULT_CACHE_SIZE = 256 << 20
-_ENTRY_SIZE = 2048
 _RENDER_SIZE = 1 << 16
 #: Reading on through more than this share of a block's text costs more than decoding all of it.
-_GLANCE_SHARE = 16
-#: A window that left the cache before it gave this share of its bases was decoded in vain.
-_LEAST_SHARE = 8
+_SHORT_SHARE = 16
 
 
 class _Location(NamedTuple):
@@ -67,25 +63,9 @@ class _BlockReader:
             self._packed = weakref.ref(packed)
         if stop - start > _RENDER_SIZE:
             cuts = [*range(start, stop, _RENDER_SIZE), stop]
-            return b"".join([self.residues(packed, origin, *piece) for piece in pairwise(cuts)])
+            return b"".join([self.residues(packed, origin, *ends) for ends in pairwise(cuts)])
         self._render(origin, start, stop)
         return self._out[: stop - start].tobytes()
-
-
-class _Coded:
-    """A window as a space reads it: through the store, whose cache decides what is kept."""
-
-    def __init__(self, store: Store, at: int) -> None:
-        self._store, self._at, self.window = store, at, store.windows[at]
-
-    def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
-        bases = self._store._window(self._at)
-        parts = OnDemand(bases).parts(keys)
-        self._store._charge(self._at, bases)
-        return parts
-
-    def read(self, start: int, stop: int) -> tuple[U8, int]:
-        return self._store._coded_bases(self._at, start, stop)
 
 
 class Store:
@@ -100,12 +80,10 @@ class Store:
         directory: Directory | None = None,
     ) -> None:
         self._lookup = lookup or no_reference
-        self._scopes: Scopes | None = None
         #: The budget that a block must fit. None is the default one.
         self.memory: int | None = None
-        self.source, self.threads, self.cache = source, threads, Cache(cache_size)
         directory = directory or read_directory(source)
-        self.windows, self._previews = directory.windows, directory.previews
+        self.source, self.windows, self.threads = directory.source, directory.windows, threads
         self.members, self._directory = len(directory.member_offsets), directory
         self.blocks = [block for window in self.windows for block in window.blocks]
         self._locations = [
@@ -118,14 +96,22 @@ class Store:
         self.residue_starts = list(accumulate((b.residues for b in self.blocks), initial=0))
         self.size = self.text_starts[-1]
         #: The range of each block's text that has lately been read without a gap.
-        self._glances: dict[int, tuple[int, int]] = {}
-        #: How many bases each window has given since it was last decoded whole.
-        self._served: dict[int, int] = {}
+        self._read_ranges: dict[int, tuple[int, int]] = {}
         self._rendered = np.empty(_RENDER_SIZE + SLACK, np.uint8)
+        self._start_cache(cache_size)
 
     def forget(self) -> None:
         """Drop all that was decoded."""
-        self.cache, self._scopes = Cache(self.cache.limit), None
+        self._start_cache(self.cache.limit)
+
+    def _start_cache(self, size: int) -> None:
+        self.cache = Cache(size)
+        self._scopes: Scopes | None = None
+        self._parts = self._open_windows()
+
+    def _open_windows(self) -> list[WindowParts]:
+        settings = self.threads, self.cache
+        return [OnDemand(self._directory, at, *settings) for at in range(len(self.windows))]
 
     def files(self) -> list[tuple[int, str]]:
         """Of a collection, where each file that has any text starts, and its name."""
@@ -144,13 +130,10 @@ class Store:
         """Where the records of a block start, from its layout and names."""
         starts = self.cache.get(("starts", block))
         if starts is None:
-            [stored], listed = self.stored([block], [kinds.LAYOUT, kinds.NAMES]), self.blocks[block]
+            [stored] = self.stored([block], [kinds.LAYOUT, kinds.NAMES])
             with self.blaming(block):
-                layout, names = stored.stream(kinds.LAYOUT), stored.stream(kinds.NAMES)
-                starts = find_starts(
-                    layout, names, listed.records, listed.residues, listed.parsed_size
-                )
-            self.cache.put(("starts", block), starts, 12 * listed.records + _ENTRY_SIZE)
+                starts = record_starts(stored, stored.stream(kinds.NAMES))
+            self.cache.put(("starts", block), starts, 12 * stored.block.records + ENTRY_SIZE)
         return starts
 
     def residues(self, start: int, stop: int) -> bytes:
@@ -166,7 +149,7 @@ class Store:
         """`residues` may be a quicker way than `self.residues` to those of a short range."""
 
         def read(block: int, start: int, stop: int) -> bytes:
-            if self._is_glance(block, start, stop):
+            if self._is_short_range(block, start, stop):
                 origin = self.residue_starts[block]
                 return self._text_map(block).text(start, stop, residues or self.residues, origin)
             return self._block_text(block)[start:stop].tobytes()
@@ -187,8 +170,7 @@ class Store:
     def text_task(self, block: int) -> Callable[[], U8]:
         """What is left of decoding a block, which any thread may do. The text is not kept."""
         [stored] = self.stored([block], range(kinds.TEXT))
-        codes = stored.block.residues if self._counts_n_runs(block) else stored.block.bases
-        packed, origin = self._bases(block, 0, codes)
+        packed, origin = self._codes(block)
 
         def join() -> U8:
             with self.blaming(block):
@@ -198,39 +180,28 @@ class Store:
 
     def stored(self, blocks: Iterable[int], wanted: Iterable[int]) -> list[StoredBlock]:
         """Blocks with these streams loaded, in one read a window. Any thread may decode them."""
-        blocks, wanted, bodies = list(blocks), list(wanted), {}
-        places = [self._locations[block] for block in blocks]
-        for place in places:
-            check_block_memory(self.windows[place.window], place.number, self.memory)
-        for at in dict.fromkeys(place.window for place in places):
-            bases, extents = self._window(at), self.windows[at].extents
-            numbers, listed = [p.number for p in places if p.window == at], self.windows[at].blocks
-            bases.body.load(
-                [extents[n, kind] for n in numbers for kind in listed[n].needed_for(wanted)]
+        places, wanted = [(block, *self._locations[block]) for block in blocks], list(wanted)
+        keys: dict[int, list[tuple[int, int]]] = {}
+        for block, at, number, _ in places:
+            check_block_memory(self.windows[at], number, self.memory)
+            keys.setdefault(at, []).extend(
+                (number, k) for k in self.blocks[block].needed_for(wanted)
             )
-            self._charge(at, bases)
-            bodies[at] = bases.body.data
-
-        def streams(place: _Location) -> Callable[[int], U8]:
-            window = self.windows[place.window]
-            return lambda kind: window.part(bodies[place.window], (place.number, kind))
+        bodies = {at: self._parts[at].load(keys[at]) for at in keys}
 
         def residues(block: int) -> Callable[[int, int], U8]:
             return lambda *ends: np.frombuffer(self._block_residues(block, *ends), np.uint8)
 
-        def like(place: _Location) -> Callable[[], U8] | None:
-            if kinds.NAMES not in wanted or not self.windows[place.window].mate_block(place.number):
+        def like(at: int, number: int) -> Callable[[], U8] | None:
+            found = self._mate_block(at, number) if kinds.NAMES in wanted else None
+            if found is None:
                 return None
-            from dnacodecs.decode.read_blocks import find_partner
+            [mates] = self.stored([self._first_blocks[found[0]] + found[1]], [kinds.NAMES])
+            return functools.partial(mates.stream, kinds.NAMES)
 
-            at, number = find_partner(self.windows, place.window, place.number) or (0, 0)
-            [partner] = self.stored([self._first_blocks[at] + number], [kinds.NAMES])
-            return functools.partial(partner.stream, kinds.NAMES)
-
-        pairs = zip(blocks, places, strict=True)
         return [
-            StoredBlock(self.blocks[b], streams(p), residues(b), self._counts_n_runs(b), like(p))
-            for b, p in pairs
+            stored_block(self.windows[at], bodies[at], number, like(at, number), residues(block))
+            for block, at, number, _ in places
         ]
 
     def locate(self, block: int) -> _Location:
@@ -261,86 +232,54 @@ class Store:
         if not isinstance(error, DnzError):
             self.forget()
 
-    def _window(self, at: int) -> WindowBases:
-        bases = self.cache.get(("window", at))
-        if bases is None:
-            window = self.windows[at]
-            body = Body(self.source, window.chunk, self._previews[at])
-            bases = WindowBases(window, body, self.threads, room=self.cache.limit // 2)
-            # With many readers far apart, each block would have its window decoded anew.
-            if self._served.get(at, window.bases) * _LEAST_SHARE < window.bases:
-                bases.put_off_decoding(2 * window.bases // _LEAST_SHARE)
-            self._charge(at, bases)
-        return bases
-
-    def _charge(self, at: int, bases: WindowBases) -> None:
-        bases.charged = bases.size()
-        self.cache.put(("window", at), bases, bases.charged + _ENTRY_SIZE)
-
-    def _bases(self, block: int, start: int, stop: int) -> tuple[U8, int]:
-        """Packed bases that include this range of a block's, and where its base 0 would be."""
-        if start == stop:
-            return empty_packed(0), -start
-        at, number, origin = self._locations[block]
-        if self.windows[at].is_linked(number):
-            if self.blocks[block].format.has_reads:
-                return self._placed_bases(block, start, stop)
-            from dnacodecs.decode.rlz_blocks import linked_bases
-
-            return linked_bases(self.placement(at), _Coded(self, at), number, start, stop)
-        packed, position = self._coded_bases(at, origin + start, origin + stop)
-        return packed, position - start
-
-    def _placed_bases(self, block: int, start: int, stop: int) -> tuple[U8, int]:
+    def _codes(self, block: int, start: int = 0, stop: int | None = None) -> tuple[U8, int]:
         at, number, _ = self._locations[block]
-        coded, placement = functools.partial(_Coded, weakref.proxy(self)), self.placement(at)
-        reads = self.cache.get(("reads", block))
-        if reads is None:
-            from dnacodecs.decode.read_blocks import ReadBlock, find_partner
+        entry = reads = None
+        if self.windows[at].is_linked(number) and start != stop:
+            entry = self._scope_entry(at)
+            if self.blocks[block].format.has_reads:
+                reads = self.cache.get(("reads", block)) or self._read_block(block)
+        return block_codes(self._parts[at], number, entry, reads, start, stop)
 
-            coded(at).parts([(number, LINKS)])
-            check_block_memory(self.windows[at], number, self.memory, self._window(at).body.data)
-            found = find_partner(self.windows, at, number)
-            reads = ReadBlock(coded(at), number, found and ReadBlock(coded(found[0]), found[1]))
-            self.cache.put(("reads", block), reads, reads.size() + _ENTRY_SIZE)
-        return reads.bases(placement.space, placement.literals_before, coded(at), start, stop)
+    def _read_block(self, block: int) -> ReadBlock:
+        from dnacodecs.decode.read_blocks import ReadBlock
 
-    def placement(self, at: int) -> ScopeEntry:
-        """Where a linked window is in its space. This finds the reference, if there is one."""
+        at, number, _ = self._locations[block]
+        parts, found = self._parts[at], self._mate_block(at, number)
+        check_block_memory(parts.window, number, self.memory, parts.load([(number, LINKS)]))
+        reads = ReadBlock(parts, number, found and ReadBlock(self._parts[found[0]], found[1]))
+        self.cache.put(("reads", block), reads, reads.size() + ENTRY_SIZE)
+        return reads
+
+    def _mate_block(self, at: int, number: int) -> tuple[int, int] | None:
+        if not self.windows[at].mate_block(number):
+            return None
+        from dnacodecs.decode.read_blocks import find_mate_block
+
+        return find_mate_block(self.windows, at, number)
+
+    def _scope_entry(self, at: int) -> ScopeEntry:
+        """This finds the reference, if there is one."""
         if self._scopes is None:
             from dnacodecs.decode.scopes import Scopes
 
-            coded = functools.partial(_Coded, weakref.proxy(self))
-            self._scopes = Scopes(self.windows, coded, self._lookup, self.cache.limit // 2)
-        return self._scopes.place(at)
-
-    def _coded_bases(self, at: int, start: int, stop: int) -> tuple[U8, int]:
-        bases = self._window(at)
-        was_whole, found = bases.packed is not None, bases.read(start, stop)
-        if bases.packed is not None:
-            self._served[at] = (self._served.get(at, 0) if was_whole else 0) + stop - start
-        if bases.size() != bases.charged:
-            self._charge(at, bases)
-        return found
-
-    def _counts_n_runs(self, block: int) -> bool:
-        at, number, _ = self._locations[block]
-        return self.windows[at].counts_n_runs(number)
+            self._scopes = Scopes(
+                self.windows, self._parts.__getitem__, self._lookup, self.cache.limit // 2
+            )
+        return self._scopes.entry(at)
 
     def _block_residues(self, block: int, start: int, stop: int) -> bytes:
         reader = self.cache.get(("reader", block)) or self._open_reader(block)
         if reader is None:
             return self._slice(block, kinds.RESIDUES, start, stop)
         at, number, origin = self._locations[block]
-        if self.windows[at].is_linked(number):
-            packed = None
-        else:
-            packed = (self.cache.get(("window", at)) or self._window(at)).packed
+        window = self.windows[at]
+        packed = None if window.is_linked(number) else self._parts[at].packed
         if packed is None:
             listed, first, last = self.blocks[block], start, stop
-            if listed.bases != listed.residues and not self._counts_n_runs(block):
+            if listed.bases != listed.residues and not window.counts_n_runs(number):
                 first, last = reader.bases_before(start), reader.bases_before(stop)
-            packed, origin = self._bases(block, first, last)
+            packed, origin = self._codes(block, first, last)
         return reader.residues(packed, origin, start, stop)
 
     def _open_reader(self, block: int) -> _BlockReader | None:
@@ -351,7 +290,7 @@ class Store:
         with self.blaming(block):
             reader = _BlockReader(stored.masks(), self._rendered)
         size = 5 * sum(listed.streams[kind].size for kind in MASK_STREAMS if kind in listed.streams)
-        return self.cache.put(("reader", block), reader, size + _ENTRY_SIZE)
+        return self.cache.put(("reader", block), reader, size + ENTRY_SIZE)
 
     def _block_qualities(self, block: int, start: int, stop: int) -> bytes:
         found, origin = [], self.residue_starts[block]
@@ -363,9 +302,9 @@ class Store:
                 with self.blaming(block):
                     size, values = stored.quality_part(start)
                 part = values.tobytes()
-                self.cache.put(("quality part size", block), size, _ENTRY_SIZE)
+                self.cache.put(("quality part size", block), size, ENTRY_SIZE)
                 key = "qualities", origin + start - start % size
-                self.cache.put(key, part, len(part) + _ENTRY_SIZE)
+                self.cache.put(key, part, len(part) + ENTRY_SIZE)
             found.append(part[start % size : start % size + stop - start])
             start += len(found[-1])
         return b"".join(found)
@@ -380,20 +319,20 @@ class Store:
                 stream = stored.stream(kind).copy()  # A view would keep the whole body alive.
                 if len(stream) != stored.block.residues:
                     raise CorruptError(f"its {key[0]} do not fit its residues")
-            self.cache.put(key, stream, len(stream) + _ENTRY_SIZE)
+            self.cache.put(key, stream, len(stream) + ENTRY_SIZE)
         return stream[start:stop].tobytes()
 
-    def _is_glance(self, block: int, start: int, stop: int) -> bool:
+    def _is_short_range(self, block: int, start: int, stop: int) -> bool:
         """Whether to make a range of text from its residues, and not decode the whole block."""
         listed = self.blocks[block]
         if not listed.format.has_sequences or not listed.has_bases or listed.encoding:
             return False
         if not start and self.cache.peek(("text", block - 1)) is not None:
             return False
-        first, last = self._glances.get(block, (start, start))
+        first, last = self._read_ranges.get(block, (start, start))
         first = first if first < start <= last else start
-        self._glances[block] = first, stop
-        is_short = (stop - first) * _GLANCE_SHARE < listed.size
+        self._read_ranges[block] = first, stop
+        is_short = (stop - first) * _SHORT_SHARE < listed.size
         return is_short and self.cache.get(("text", block)) is None
 
     def _text_map(self, block: int) -> TextMap:
@@ -402,7 +341,7 @@ class Store:
             [stored] = self.stored([block], [kinds.LAYOUT, kinds.NAMES])
             with self.blaming(block):
                 found = TextMap(stored)
-            self.cache.put(("map", block), found, found.size + _ENTRY_SIZE)
+            self.cache.put(("map", block), found, found.size + ENTRY_SIZE)
         return found
 
     def _block_text(self, block: int) -> U8:
@@ -410,5 +349,5 @@ class Store:
         if text is None:
             text = self.text_task(block)()
             text = text.copy() if kinds.TEXT in self.blocks[block].streams else text
-            self.cache.put(("text", block), text, len(text) + _ENTRY_SIZE)
+            self.cache.put(("text", block), text, len(text) + ENTRY_SIZE)
         return text

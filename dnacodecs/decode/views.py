@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -13,16 +13,13 @@ from dnacodecs.container.block import BlockText
 from dnacodecs.container.chunks import read_prefix
 from dnacodecs.container.indexed import Directory
 from dnacodecs.container.window import Window, make_window
-from dnacodecs.decode.bases import WindowBases
 from dnacodecs.decode.cache import Key
 from dnacodecs.decode.store import Store, _Location
+from dnacodecs.decode.windows import InMemory, WindowParts
 from dnacodecs.files.sources import Source, read_some
 from dnacodecs.formats.join import StoredBlock
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor
-
-if TYPE_CHECKING:
-    from dnacodecs.decode.scopes import ScopeEntry
 
 #: The kinds of key whose numbers mean the same in every view.
 _SHARED_KINDS = frozenset(["window", "tables", "masks"])
@@ -105,9 +102,6 @@ class BlockRange(Store):
     def blaming(self, block: int) -> AbstractContextManager[None]:
         return self._whole.blaming(self._first + block)
 
-    def placement(self, at: int) -> ScopeEntry:
-        return self._whole.placement(at)
-
 
 def cut_file(file: IO[bytes]) -> Iterator[BlockText]:
     """Text that is only to be parsed, as blocks."""
@@ -125,16 +119,14 @@ class ParsedFile(Store):
     def __init__(self, text: bytes) -> None:
         from dnacodecs.formats.split import split
 
-        directory, self._packed = Directory([], [], [0], []), []
-        for piece in cut_file(io.BytesIO(text)):
-            part = split(piece, level=1)
+        self._parsed: list[WindowParts] = []
+        for block_text in cut_file(io.BytesIO(text)):
+            part = split(block_text, level=1)
             prefix, body = make_window(("none", 0), b"", [part.block], [part.stored])
-            directory.windows.append(Window(read_prefix(Cursor(prefix, "a file").take, 0)))
-            directory.previews.append(body)
-            self._packed.append(part.packed)
-        super().__init__(Source(), 1, _PARSED_CACHE_SIZE, directory=directory)
+            window = Window(read_prefix(Cursor(prefix, "a file").take, 0))
+            self._parsed.append(InMemory(window, body, part.packed))
+        directory = Directory(Source(), [parts.window for parts in self._parsed], [], [0], [])
+        super().__init__(directory.source, 1, _PARSED_CACHE_SIZE, directory=directory)
 
-    def _window(self, at: int) -> WindowBases:
-        bases = super()._window(at)
-        bases.packed = self._packed[at]
-        return bases
+    def _open_windows(self) -> list[WindowParts]:
+        return self._parsed

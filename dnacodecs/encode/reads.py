@@ -129,7 +129,7 @@ class ReadWriter:
             as_mates = self._first_mates[pair] = FirstMates(part, self._serial, self._mates_spool)
         self._serial += 1
         if self._source and self._source.scope.reference:
-            kept = Kept(spool, part.stored), Kept(spool, reads)
+            kept = Kept(lambda: part.stored), Kept(lambda: reads)
             queue, windows = self._on_reference or self._start_on_reference(self._source, reads)
             outcomes = queue.add(_PendingBlock(part.block, *kept, mate_block, mates, as_mates))
             _list(windows, self._reported(outcomes))

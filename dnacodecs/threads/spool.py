@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import functools
+import io
+import os
 import pickle
 import tempfile
 import threading
-from typing import IO, Any, Generic, TypeVar
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 import xxhash
 
@@ -19,19 +23,14 @@ _IN_MEMORY = 1 << 24
 class Kept(Generic[Item]):
     """An item in a spool. Any thread may `get` it."""
 
-    def __init__(self, spool: Spool, item: Item | None, offset: int = 0, size: int = 0) -> None:
-        self._spool, self._item, self._offset, self._size = spool, item, offset, size
-
-    def get(self) -> Item:
-        if self._item is not None:
-            return self._item
-        return self._spool.read(self._offset, self._size)
+    def __init__(self, get: Callable[[], Item]) -> None:
+        self.get = get
 
 
 class Spool:
     def __init__(self) -> None:
-        self._file: IO[bytes] | None = None
-        self._held = self._written = 0
+        self._file: io.FileIO | None = None
+        self._held = 0
         self._lock = threading.Lock()
         #: Why the file takes no more. Later items are held in memory, so the caller should stop.
         self.failure: OSError | None = None
@@ -45,33 +44,41 @@ class Spool:
         """`size` is about how many bytes the item takes."""
         if self._held + size > _IN_MEMORY and self.failure is None:
             try:
-                return self._write(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
+                return self._write(item)
             except OSError as error:
                 self.failure = error
         self._held += size
-        return Kept(self, item)
+        return Kept(lambda: item)
 
-    def read(self, offset: int, size: int) -> Any:
-        assert self._file is not None
-        parts = []
-        with self._lock:
-            self._file.seek(offset)
-            while size and (part := self._file.read(size)):
-                parts.append(part)
-                size -= len(part)
-        data = b"".join(parts)
-        # Nothing later would notice a wrong byte, since the text has been hashed already.
-        if size or xxhash.xxh3_64_digest(memoryview(data)[:-8]) != data[-8:]:
-            raise OSError(errno.EIO, "a temporary file gave back other bytes than it was given")
-        return pickle.loads(data)
-
-    def _write(self, data: bytes) -> Kept[Any]:
-        data += xxhash.xxh3_64_digest(data)
+    def _write(self, item: Item) -> Kept[Item]:
+        arrays: list[pickle.PickleBuffer] = []  # They are written from where they are.
+        parts = [memoryview(pickle.dumps(item, 5, buffer_callback=arrays.append))]
+        parts += [array.raw() for array in arrays]
         with self._lock:
             # Unbuffered, so that a failed write leaves nothing pending to spoil later reads.
             self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            offset, unwritten = self._file.seek(self._written), memoryview(data)
-            while len(unwritten):
-                unwritten = unwritten[self._file.write(unwritten) :]
-            self._written += len(data)
-        return Kept(self, None, offset, len(data))
+            offset = self._file.seek(0, os.SEEK_END)
+            for unwritten in parts:
+                while len(unwritten):
+                    unwritten = unwritten[self._file.write(unwritten) :]
+        return Kept(functools.partial(self._read, offset, list(map(len, parts)), _digest(parts)))
+
+    def _read(self, offset: int, sizes: list[int], digest: bytes) -> Any:
+        assert self._file is not None
+        parts = [memoryview(bytearray(size)) for size in sizes]
+        with self._lock:
+            self._file.seek(offset)
+            for unread in parts:
+                while len(unread) and (count := self._file.readinto(unread)):
+                    unread = unread[count:]
+        # Nothing later would notice a wrong byte, since the text has been hashed already.
+        if _digest(parts) != digest:
+            raise OSError(errno.EIO, "a temporary file gave back other bytes than it was given")
+        return pickle.loads(parts[0], buffers=parts[1:])
+
+
+def _digest(parts: list[memoryview]) -> bytes:
+    hasher = xxhash.xxh3_64()
+    for part in parts:
+        hasher.update(part)
+    return hasher.digest()

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 import dnacodecs
 from dnacodecs.container import block as kinds
 from dnacodecs.decode import store
-from dnacodecs.decode.bases import WindowBases
+from dnacodecs.decode.windows import _Loaded
 from dnacodecs.formats.join import StoredBlock
 from dnacodecs.formats.text_map import TextMap
 from samples import dna, fasta, fasta_texts
@@ -24,7 +24,7 @@ def opened(text, **options):
 def test_any_range_of_any_layout(text):
     text = b"a title\r\n\xef\xbb\xbf" * (len(text) % 2) + text + fasta([dna(3000)], 7, b"\r\n")
     with pytest.MonkeyPatch.context() as patch, opened(text, window=1500) as archive:
-        patch.setattr(store, "_GLANCE_SHARE", 0)
+        patch.setattr(store, "_SHORT_SHARE", 0)
         for size in (1, 37, 1000):
             for start in range(0, len(text), max(size // 2, 11)):
                 assert archive.read(start, start + size) == text[start : start + size]
@@ -58,8 +58,8 @@ def test_a_forged_layout_is_refused_or_stays_in_bounds():
 
 
 def test_readers_far_apart_do_not_have_windows_decoded_again_and_again(monkeypatch):
-    decoded, whole = [], WindowBases._decode_all
-    monkeypatch.setattr(WindowBases, "_decode_all", lambda self: decoded.append(1) or whole(self))
+    decoded, whole = [], _Loaded._decode_all
+    monkeypatch.setattr(_Loaded, "_decode_all", lambda self: decoded.append(1) or whole(self))
     text, window = fasta([dna(8 << 20)]), 1 << 20
     blob = dnacodecs.compress(text, 1, options={"window": window}, threads=1)
     with dnacodecs.Archive(io.BytesIO(blob), cache_size=3 * window // 2) as archive:

@@ -9,7 +9,7 @@ import dnacodecs
 import reference_decoder
 from dnacodecs.codecs import levels
 from dnacodecs.container.block import GAPS, MODELLED
-from dnacodecs.decode import history, sequential
+from dnacodecs.decode import sequential
 from dnacodecs.encode import strategy
 from dnacodecs.rlz import search
 from rlz.populations import Pipe, descendant, joined, population, windows_in
@@ -24,7 +24,7 @@ def small_windows(monkeypatch):
     for level in range(2, 10):
         name, options = levels.LEVELS[level]
         monkeypatch.setitem(levels.LEVELS, level, (name, options | {"window": WINDOW}))
-    monkeypatch.setattr(history, "_KEPT_IN_MEMORY", 0)
+    monkeypatch.setattr("dnacodecs.threads.spool._IN_MEMORY", 0)
 
 
 def two_large_genomes():
@@ -124,7 +124,7 @@ def test_without_room_for_a_temporary_file_only_what_needs_it_fails(small_window
     text = two_large_genomes()
     linked = dnacodecs.compress(text)
 
-    def no_room():
+    def no_room(**options):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(tempfile, "TemporaryFile", no_room)

@@ -8,7 +8,6 @@ import pytest
 
 import dnacodecs
 from dnacodecs.codecs import levels
-from dnacodecs.decode import history
 from dnacodecs.encode import strategy
 from rlz.populations import descendant, joined, windows_in
 from samples import dna
@@ -30,7 +29,7 @@ def small_windows(monkeypatch):
     for level in (3, 7):
         name, options = levels.LEVELS[level]
         monkeypatch.setitem(levels.LEVELS, level, (name, options | OPTIONS))
-    monkeypatch.setattr(history, "_KEPT_IN_MEMORY", 0)
+    monkeypatch.setattr("dnacodecs.threads.spool._IN_MEMORY", 0)
 
 
 def piped(source, *arguments, **settings):

@@ -19,7 +19,8 @@ import pytest
 import dnacodecs
 from dnacodecs import CorruptError, OutputExistsError
 from dnacodecs.container.indexed import check_appendable
-from dnacodecs.decode import pipeline
+from dnacodecs.decode import sequential
+from dnacodecs.decode import windows as decoded
 from dnacodecs.encode import windows
 from dnacodecs.files import local
 from dnacodecs.formats.sniff import SAMPLE
@@ -264,8 +265,8 @@ def test_output_redirected_onto_the_input():
     [
         (windows, "split"),
         (windows, "encode_bases"),
-        (pipeline, "decode_bases"),
-        (pipeline, "_join"),
+        (decoded, "decode_bases"),
+        (sequential, "_join"),
     ],
 )
 def test_a_failing_worker(module, task, threads, monkeypatch):

@@ -46,12 +46,12 @@ STEPS = {
         ("dnacodecs.api.archive_file", "<module>"),
     ),
     "another's module": ("", "dnacodecs.open(path).read()", ("numpy", "<module>")),
-    "a reader's module": (OPENED, FETCH, ("dnacodecs.decode.direct.routes", "<module>")),
+    "a reader's module": (OPENED, FETCH, ("dnacodecs.decode.direct.handles", "<module>")),
     "a kernel": (OPENED, FETCH, ("dnacodecs.jit.objects", "link")),
     "a remembered attribute": (
         OPENED,
         "archive.fetch('s').encode()",
-        ("dnacodecs.decode.direct.routes", "_atlas_key"),
+        ("dnacodecs.decode.direct.handles", "_table_key"),
     ),
 }
 

@@ -13,7 +13,7 @@ import dnacodecs
 import read_samples as samples
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.container.window import LINKS, PAYLOAD
-from dnacodecs.decode import budget as budgets
+from dnacodecs.decode import blocks as budgets
 from dnacodecs.formats import cutter
 from dnacodecs.formats.split import Split
 from dnacodecs.kernels.varint import varint

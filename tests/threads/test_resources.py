@@ -21,7 +21,7 @@ UNLIMITED = 9223372036854771712
 @pytest.fixture
 def limits(tmp_path, monkeypatch):
     """Lays out a node, and gives the threads and the GiB that a run takes for its own there."""
-    monkeypatch.setattr("dnacodecs.threads.cgroups._PROCESS", str(tmp_path))
+    monkeypatch.setattr("dnacodecs.threads.resources._PROCESS", str(tmp_path))
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(NODE_CPUS))
     monkeypatch.setattr(resources, "_machine_memory", lambda: NODE_MEMORY)
     monkeypatch.setattr(resources, "_address_space_limits", list)

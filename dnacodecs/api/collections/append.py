@@ -56,11 +56,11 @@ class Earlier:
         with contextlib.closing(History(self._run, file.read_at)) as history:
             history.windows = windows
             scope = OpenScope(first, reference, self._lookup)
-            scope.space.load_all()
+            scope.dictionary.load_all()
             for _ in windows[first:]:
                 scope.add_next(windows, history.decoded)
-                scope.space.load_all()
-        return scope.space
+                scope.dictionary.load_all()
+        return scope.dictionary
 
     def _scope(self, windows: Sequence[Window]) -> tuple[int, ReferenceId | None]:
         """The first window to copy from: as early as the last scope and the memory allow."""
@@ -87,6 +87,6 @@ def _ending(source: Source, end: int) -> bytes:
 
 
 def _is_whole(source: Source) -> bool:
-    from dnacodecs.container.torn import torn_start
+    from dnacodecs.container.salvage import torn_start
 
     return torn_start(source) is None

@@ -10,10 +10,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.api.collections.inputs import Entry, Input, blaming, is_archive, plain_entry
-from dnacodecs.api.wiring import decode_file
 from dnacodecs.container.links import ReferenceId
 from dnacodecs.decode.contents import Contents, whole_members
 from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.decode.sequential import decode_file
 from dnacodecs.errors import CorruptError, DnzError, NoReferenceError, OptionError
 from dnacodecs.files import paths
 from dnacodecs.files.compressed import has_index, unwrapped

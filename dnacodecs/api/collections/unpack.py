@@ -15,10 +15,9 @@ from typing import Any
 
 from dnacodecs.api.collections.names import fault_of, folders_of
 from dnacodecs.api.guard import Guard
-from dnacodecs.api.wiring import decode_file
 from dnacodecs.decode.contents import Contents
-from dnacodecs.decode.pipeline import Placer
 from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.decode.sequential import WriteAt, decode_file
 from dnacodecs.errors import LimitError, OptionError
 from dnacodecs.files import paths
 from dnacodecs.files.inputs import SourceFile, open_source
@@ -180,7 +179,7 @@ class Unpacking:
             if links and links.scope.reference:
                 self._search(links.scope.reference)
 
-    def _decode_all(self, place: Placer | None) -> Iterator[U8]:
+    def _decode_all(self, place: WriteAt | None) -> Iterator[U8]:
         file: Any = io.BufferedReader(SourceFile(self._source, self.contents.end), _READ_SIZE)
         return decode_file(file, self._run, self._search, place)
 

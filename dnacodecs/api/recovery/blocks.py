@@ -3,32 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs.api.recovery.reads import ReadFinder
 from dnacodecs.container import block as kinds
-from dnacodecs.container.indexed import Body
-from dnacodecs.container.window import PAYLOAD, Window, blaming
-from dnacodecs.decode.bases import WindowBases
-from dnacodecs.decode.parts import OnDemand
-from dnacodecs.decode.pipeline import decode_window
-from dnacodecs.decode.rlz_blocks import linked_bases
-from dnacodecs.decode.scopes import Scopes
-from dnacodecs.errors import DnzError, NoReferenceError
+from dnacodecs.container.indexed import Directory
+from dnacodecs.container.window import Window
+from dnacodecs.decode.scopes import ScopeEntry, Scopes
+from dnacodecs.decode.store import Store
+from dnacodecs.errors import CorruptError, DnzError, NoReferenceError
 from dnacodecs.files.sources import Source
 from dnacodecs.formats import utf16
-from dnacodecs.formats.join import StoredBlock
-from dnacodecs.formats.records import find_starts
 from dnacodecs.kernels import U8
-from dnacodecs.kernels.packing import empty_packed
-from dnacodecs.rlz.scopes import Lookup
+from dnacodecs.rlz.dictionary import Dictionary
+from dnacodecs.rlz.scopes import Lookup, feeds_dictionary
 from dnacodecs.threads.run import Run
-
-_WINDOWS_KEPT = 3
 
 
 class Saved(NamedTuple):
@@ -48,78 +38,63 @@ class Loss(NamedTuple):
     records: int = 0
 
 
-class Decoder:
-    """Of the windows that were found, later ones may copy from earlier ones."""
+class Decoder(Store):
+    """Of the windows that were found. It guesses what reads depend on, if some between are lost.
+
+    That is safe, since a block is saved only if its text matches its hash.
+    """
 
     def __init__(self, source: Source, windows: list[Window], run: Run, lookup: Lookup) -> None:
-        self._source, self._run = source, run
-        self._windows = windows
-        self._opened = functools.lru_cache(_WINDOWS_KEPT)(self._open)
-        self._scopes = Scopes(self._windows, lambda at: _Found(self, at), lookup, run.memory)
-        self._reads = ReadFinder(self._windows, lambda at: _Found(self, at), lookup)
+        directory = Directory(source, windows, [np.empty(0, np.uint8)] * len(windows), [0], [])
+        super().__init__(source, run.threads, lookup=lookup, directory=directory)
+        self._scopes = Scopes(windows, self._parts.__getitem__, lookup, run.memory)
+        self._guessed: tuple[object, ScopeEntry] | None = None
 
     def block(self, at: int, number: int) -> Saved | Loss:
+        block = self._first_blocks[at] + number
         try:
-            return self._decode(at, number)
+            return self._saved(block)
         except NoReferenceError:  # With the reference, nothing need be lost.
             raise
         except DnzError as error:
-            block = self._windows[at].blocks[number]
-            return Loss(str(error), block.size, block.records)
+            return Loss(str(error), self.blocks[block].size, self.blocks[block].records)
 
-    def _open(self, at: int) -> OnDemand:
-        window = self._windows[at]
-        body = Body(self._source, window.chunk, np.empty(0, np.uint8))
-        bases = WindowBases(window, body, self._run.threads, room=0)
-        with contextlib.suppress(DnzError):  # Each block then tries for its own bases.
-            body.load([window.extents[PAYLOAD]])
-            bases.packed = decode_window(window, window.part(body.data, PAYLOAD), self._run)
-        return OnDemand(bases)
-
-    def _decode(self, at: int, number: int) -> Saved:
-        window, coded = self._windows[at], self._opened(at)
-        block, origin = window.blocks[number], window.origins[number]
-        keys = [(number, kind) for kind in block.streams]
-        parts = dict(zip(block.streams, coded.parts(keys), strict=True))
-        counts_n_runs = window.counts_n_runs(number)
-        reads = self._reads.block(at, number)
-        if window.is_linked(number) and block.format.has_reads:
-            packed, origin = self._reads.bases(at, reads, block.bases)
-        elif window.is_linked(number):
-            codes = block.residues if counts_n_runs else block.bases
-            packed, origin = linked_bases(self._scopes.place(at), coded, number, 0, codes)
-        elif block.bases:
-            packed, origin = coded.read(origin, origin + block.bases)
-        else:
-            packed = empty_packed(0)
-        like = reads.partner.names if reads.partner else None
-        stored = StoredBlock(block, parts.__getitem__, None, counts_n_runs, like)
-        return _saved(window, number, stored, packed, origin)
-
-
-class _Found:
-    """An earlier window, opened again whenever it is needed."""
-
-    def __init__(self, decoder: Decoder, at: int) -> None:
-        self.window, self._opened = decoder._windows[at], functools.partial(decoder._opened, at)
-
-    def parts(self, keys: Sequence[tuple[int, int]]) -> list[U8]:
-        return self._opened().parts(keys)
-
-    def read(self, start: int, stop: int) -> tuple[U8, int]:
-        return self._opened().read(start, stop)
-
-
-def _saved(window: Window, number: int, stored: StoredBlock, packed: U8, origin: int) -> Saved:
-    block = stored.block
-    with blaming(window, number):
-        text = stored.text(packed, origin)
+    def _saved(self, number: int) -> Saved:
+        block, text = self.blocks[number], self.text_task(number)()
         if not block.records or not block.format.has_records:
             return Saved(text, None, block.size)
-        layout, names = stored.stream(kinds.LAYOUT), stored.stream(kinds.NAMES)
-        starts = find_starts(layout, names, block.records, block.residues, block.parsed_size).text
+        starts = self.record_starts(number).text
         if block.encoding:
             starts = utf16.original_offsets(utf16.parsed_form(text, block.encoding), starts)
-    # FASTQ is cut between reads, and FASTA anywhere.
-    ends_read = block.format.has_reads and block.exit == kinds.LINE_START and not block.problem
-    return Saved(text, starts.item(0), block.size if ends_read else starts.item(-1))
+        # FASTQ is cut between reads, and FASTA anywhere.
+        ends_read = block.format.has_reads and block.exit == kinds.LINE_START and not block.problem
+        return Saved(text, starts.item(0), block.size if ends_read else starts.item(-1))
+
+    def _mate_block(self, at: int, number: int) -> tuple[int, int] | None:
+        with contextlib.suppress(CorruptError):
+            return super()._mate_block(at, number)
+        windows, wanted = self.windows, self.windows[at].mate_block(number)
+        assert wanted
+        blocks = ((w, n) for w in range(at, -1, -1) for n in range(len(windows[w].blocks)))
+        return next(((w, n) for w, n in blocks if windows[w].may_be(n, wanted)), None)
+
+    def _scope_entry(self, at: int) -> ScopeEntry:
+        """For reads: the reference, and the latest consensus in what is left of their scope."""
+        if feeds_dictionary(self.windows[at]):
+            return super()._scope_entry(at)
+        links, sources = self.windows[at].links, list[int]()
+        assert links
+        for earlier in range(at - 1, max(at - links.scope.back, 0) - 1, -1):
+            window = self.windows[earlier]
+            if window.links and feeds_dictionary(window):
+                sources.insert(0, earlier)
+            if not window.links or not window.links.scope.back:
+                break
+        reference = links.scope.reference
+        if self._guessed is None or self._guessed[0] != (reference, sources):
+            dictionary = Dictionary(self._lookup(reference) if reference else None)
+            for source in sources:
+                dictionary.add(self._parts[source])
+            entry = ScopeEntry(dictionary, {}, dictionary.builder.literals_size)
+            self._guessed = (reference, sources), entry
+        return self._guessed[1]

@@ -1,5 +1,5 @@
 """The short way to a region of a local archive, which threads take side by side.
 
-`routes` keeps what kernels need to know of each window and block, `kernels` read, check, decode
-and render, and `single` and `batches` call them. What they decline is left to the `Store`.
+`handles` keeps what kernels need to know of each window and block, `kernels` read, check, decode
+and render, and `reader` calls them. What they decline is left to the `Store`.
 """

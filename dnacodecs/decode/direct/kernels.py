@@ -15,12 +15,12 @@ from dnacodecs.kernels.primitives import copy, prefetch, stack_buffer
 #: The most residues that are rendered at once.
 STEP = 1 << 16
 NEVER = 1 << 60
-# A piece is a range of one block's residues. Its first goes to the target, and the rest follow in
-# a direction: 1, or -1 on the other strand. The last two fields are the addresses of its routes.
-START, STOP, TARGET, DIRECTION, WINDOW, BLOCK, PIECE_FIELDS = range(7)
+# An interval is a range of one block's residues. Its first goes to the target, and the rest follow
+# in a direction: 1, or -1 on the other strand. The last two fields are its handles' addresses.
+START, STOP, TARGET, DIRECTION, WINDOW, BLOCK, INTERVAL_FIELDS = range(7)
 
 
-class WindowRoute(Struct):
+class WindowHandle(Struct):
     """A window's bases: decoded already, or else to be had from its codec's kernel of spans."""
 
     packed: U8
@@ -36,25 +36,25 @@ class WindowRoute(Struct):
     reviewed: int = -NEVER
 
 
-class BlockRoute(Struct):
+class BlockHandle(Struct):
     masks: Masks
     #: Where the block's bases start in the window's.
     origin: int
 
 
-class Desk(Struct):
+class ThreadBuffer(Struct):
     """One thread's working memory."""
 
     work: Workspace
     letters: U8
 
 
-def new_desk() -> Desk:
-    return Desk(new_workspace(STEP), np.empty(STEP + SLACK, np.uint8))
+def new_buffer() -> ThreadBuffer:
+    return ThreadBuffer(new_workspace(STEP), np.empty(STEP + SLACK, np.uint8))
 
 
 @routine
-def _decode(window: WindowRoute, work: Workspace) -> bool:
+def _decode(window: WindowHandle, work: Workspace) -> bool:
     """The spans that the workspace lists."""
     arguments, work.cost = stack_buffer(np.int64, 3), 0
     arguments[0], arguments[1], arguments[2] = window.tables, window.pages, address_of(work)
@@ -64,7 +64,7 @@ def _decode(window: WindowRoute, work: Workspace) -> bool:
 
 
 @step
-def _ask(work: Workspace, block: BlockRoute, start: int, stop: int) -> tuple[int, int]:
+def _ask(work: Workspace, block: BlockHandle, start: int, stop: int) -> tuple[int, int]:
     """List the span of bases among these residues, if any. Give the block's first and last."""
     first, last = count_bases(block.masks, start), count_bases(block.masks, stop)
     work.spans[2 * work.span_count] = block.origin + first
@@ -74,30 +74,34 @@ def _ask(work: Workspace, block: BlockRoute, start: int, stop: int) -> tuple[int
 
 
 @routine
-def _read(desk: Desk, window: WindowRoute, block: BlockRoute, start: int, stop: int) -> bool:
+def _read(
+    buffer: ThreadBuffer, window: WindowHandle, block: BlockHandle, start: int, stop: int
+) -> bool:
     """Up to `STEP` of a block's residues. It declines whatever is unusual, damage included."""
-    packed, origin, work = window.packed, block.origin, desk.work
+    packed, origin, work = window.packed, block.origin, buffer.work
     if not len(packed):
         work.span_count = 0
         first, last = _ask(work, block, start, stop)
         if first < last and not _decode(window, work):
             return False
         packed, origin = work.out, -first
-    put_residues(Renderer(block.masks, packed, desk.letters), origin, start, stop)
+    put_residues(Renderer(block.masks, packed, buffer.letters), origin, start, stop)
     return True
 
 
 @kernel
-def read_region(desk: Desk, window_address: int, block_address: int, start: int, stop: int) -> bool:
-    window = struct_at(WindowRoute, window_address)
+def read_region(
+    buffer: ThreadBuffer, window_address: int, block_address: int, start: int, stop: int
+) -> bool:
+    window = struct_at(WindowHandle, window_address)
     if not window_address or window.spent >= window.review_at:
         return False
-    return _read(desk, window, struct_at(BlockRoute, block_address), start, stop)
+    return _read(buffer, window, struct_at(BlockHandle, block_address), start, stop)
 
 
 class Batch(Struct):
-    #: A row for each piece. Its window's address is 0 if it has no route.
-    pieces: I64
+    #: A row for each interval. Its window's address is 0 if it has no handle.
+    intervals: I64
     #: What each byte becomes, and then what it becomes on the other strand. Empty for no change.
     translation: U8
     out: U8
@@ -118,57 +122,67 @@ def _deliver(batch: Batch, letters: U8, target: int, direction: int) -> None:
 
 
 @step
-def _read_piece(desk: Desk, batch: Batch, piece: I64) -> bool:
-    window, block = struct_at(WindowRoute, piece[WINDOW]), struct_at(BlockRoute, piece[BLOCK])
-    for start in range(piece[START], piece[STOP], STEP):
-        stop = min(start + STEP, piece[STOP])
-        if not _read(desk, window, block, start, stop):
+def _read_interval(buffer: ThreadBuffer, batch: Batch, interval: I64) -> bool:
+    window, block = (
+        struct_at(WindowHandle, interval[WINDOW]),
+        struct_at(BlockHandle, interval[BLOCK]),
+    )
+    for start in range(interval[START], interval[STOP], STEP):
+        stop = min(start + STEP, interval[STOP])
+        if not _read(buffer, window, block, start, stop):
             return False
-        target = piece[TARGET] + piece[DIRECTION] * (start - piece[START])
-        _deliver(batch, desk.letters[: stop - start], target, piece[DIRECTION])
+        target = interval[TARGET] + interval[DIRECTION] * (start - interval[START])
+        _deliver(batch, buffer.letters[: stop - start], target, interval[DIRECTION])
     return True
 
 
 @step
 def _group_end(batch: Batch, first: int) -> int:
-    """Where the pieces end that can be decoded with this one, so that their frames go abreast."""
-    window, end, room = batch.pieces[first * PIECE_FIELDS + WINDOW], first, STEP
+    """The end of the intervals that are decoded with this one, their frames side by side."""
+    window, end, room = batch.intervals[first * INTERVAL_FIELDS + WINDOW], first, STEP
     while window and end < min(first + MOST_SPANS, len(batch.is_done)):
-        piece = batch.pieces[end * PIECE_FIELDS :]
-        room -= piece[STOP] - piece[START]
-        if piece[WINDOW] != window or room < 0 or len(struct_at(WindowRoute, window).packed):
+        interval = batch.intervals[end * INTERVAL_FIELDS :]
+        room -= interval[STOP] - interval[START]
+        if interval[WINDOW] != window or room < 0 or len(struct_at(WindowHandle, window).packed):
             break
         end += 1
     return end
 
 
 @step
-def _read_group(desk: Desk, batch: Batch, pieces: I64) -> bool:
-    work, origins, done = desk.work, stack_buffer(np.int64, MOST_SPANS), 0
+def _read_group(buffer: ThreadBuffer, batch: Batch, intervals: I64) -> bool:
+    work, origins, done = buffer.work, stack_buffer(np.int64, MOST_SPANS), 0
     work.span_count = 0
-    for number in range(len(pieces) // PIECE_FIELDS):
-        piece = pieces[number * PIECE_FIELDS :]
-        first, last = _ask(work, struct_at(BlockRoute, piece[BLOCK]), piece[START], piece[STOP])
+    for number in range(len(intervals) // INTERVAL_FIELDS):
+        interval = intervals[number * INTERVAL_FIELDS :]
+        first, last = _ask(
+            work, struct_at(BlockHandle, interval[BLOCK]), interval[START], interval[STOP]
+        )
         origins[number], done = done - first, done + last - first
-    if done and not _decode(struct_at(WindowRoute, pieces[WINDOW]), work):
+    if done and not _decode(struct_at(WindowHandle, intervals[WINDOW]), work):
         return False
-    for number in range(len(pieces) // PIECE_FIELDS):
-        piece = pieces[number * PIECE_FIELDS :]
-        renderer = Renderer(struct_at(BlockRoute, piece[BLOCK]).masks, work.out, desk.letters)
-        put_residues(renderer, origins[number], piece[START], piece[STOP])
-        _deliver(batch, desk.letters[: piece[STOP] - piece[START]], piece[TARGET], piece[DIRECTION])
+    for number in range(len(intervals) // INTERVAL_FIELDS):
+        interval = intervals[number * INTERVAL_FIELDS :]
+        renderer = Renderer(struct_at(BlockHandle, interval[BLOCK]).masks, work.out, buffer.letters)
+        put_residues(renderer, origins[number], interval[START], interval[STOP])
+        _deliver(
+            batch,
+            buffer.letters[: interval[STOP] - interval[START]],
+            interval[TARGET],
+            interval[DIRECTION],
+        )
     return True
 
 
 @kernel
-def read_batch(desk: Desk, batch: Batch) -> None:
+def read_batch(buffer: ThreadBuffer, batch: Batch) -> None:
     first = 0
     while first < len(batch.is_done):
         end = max(_group_end(batch, first), first + 1)
-        pieces = batch.pieces[first * PIECE_FIELDS : end * PIECE_FIELDS]
-        is_read = end > first + 1 and _read_group(desk, batch, pieces)
+        intervals = batch.intervals[first * INTERVAL_FIELDS : end * INTERVAL_FIELDS]
+        is_read = end > first + 1 and _read_group(buffer, batch, intervals)
         for number in range(first, end):
-            piece = batch.pieces[number * PIECE_FIELDS :]
-            is_done = is_read or (piece[WINDOW] != 0 and _read_piece(desk, batch, piece))
+            interval = batch.intervals[number * INTERVAL_FIELDS :]
+            is_done = is_read or (interval[WINDOW] != 0 and _read_interval(buffer, batch, interval))
             batch.is_done[number] = is_done
         first = end
