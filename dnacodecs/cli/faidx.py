@@ -18,9 +18,10 @@ from dnacodecs.cli import messages, options
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from dnacodecs.api.faidx.bed import Interval
     from dnacodecs.api.faidx.excerpts import Excerpts
     from dnacodecs.api.faidx.htslib import HtslibArchive
-    from dnacodecs.api.faidx.lists import Interval, Line
+    from dnacodecs.files.lists import Line
 
 _STEP = 1 << 22
 _STRAND_MARKS = {"rc": ("", "/rc"), "no": ("", ""), "sign": ("(+)", "(-)")}
@@ -123,16 +124,17 @@ def _print_regions(archive: HtslibArchive, arguments: argparse.Namespace) -> Non
 
 
 def _wanted(arguments: argparse.Namespace, excerpts: Excerpts) -> Iterator[Line | Interval]:
-    from dnacodecs.api.faidx.lists import Line, read_bed, unquoted
+    from dnacodecs.api.faidx.bed import read_bed, unquoted
+    from dnacodecs.files.lists import Line, read_lines
 
-    for line in _lines(arguments.region_file) if arguments.region_file else ():
+    for line in read_lines(arguments.region_file) if arguments.region_file else ():
         # A name may start with # or be in quotes, and then the line means that record.
         if line.text[0] not in '#"' or _names_record(line.text, excerpts):
             yield line
         elif line.text[0] == '"':
             yield line._replace(text=unquoted(line.text))
     if arguments.bed:
-        yield from read_bed(_lines(arguments.bed))
+        yield from read_bed(read_lines(arguments.bed))
     yield from (Line(region, place="") for region in arguments.regions)
 
 
@@ -140,18 +142,11 @@ def _names_record(region: str, excerpts: Excerpts) -> bool:
     return any(excerpts.find(name) is not None for name in (region, region.rpartition(":")[0]))
 
 
-def _lines(path: str) -> Iterator[Line]:
-    from dnacodecs.api.faidx.lists import read_lines
-
-    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
-        yield from read_lines(file, "standard input" if path == "-" else path)
-
-
 def _print_region(
     excerpts: Excerpts, wanted: Line | Interval, arguments: argparse.Namespace
 ) -> None:
-    from dnacodecs.api.faidx.lists import Line
     from dnacodecs.api.faidx.regions import END, Region, parse_region, record_named
+    from dnacodecs.files.lists import Line
 
     is_reverse = arguments.reverse_complement
     if isinstance(wanted, Line):

@@ -47,6 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.api.collections.inputs import list_inputs
     from dnacodecs.api.collections.pack import Packing
     from dnacodecs.codecs.levels import choose_method
+    from dnacodecs.files.lists import read_paths
     from dnacodecs.threads.run import Run
 
     _check_usage(arguments)
@@ -54,9 +55,10 @@ def run(arguments: argparse.Namespace) -> int:
     dst: Any = sys.stdout.buffer if arguments.output == "-" else arguments.output
     if not arguments.quiet:
         messages.announce_compiling(arguments.verbose)
+    listed = [] if arguments.files_from is None else read_paths(arguments.files_from)
     start, done = time.monotonic(), 0
     with contextlib.ExitStack() as stack:
-        inputs = list_inputs([*arguments.files, *_listed(arguments.files_from)], dst, arguments.raw)
+        inputs = list_inputs([*arguments.files, *listed], dst, arguments.raw)
         packing = Packing(
             dst, arguments.append, arguments.force, arguments.raw, storage, arguments.reference
         )
@@ -102,16 +104,6 @@ def _check_usage(arguments: argparse.Namespace) -> None:
         raise UsageError("--append and --rm need an archive that is a file")
     if arguments.output == "-" and sys.stdout.isatty() and not arguments.force:
         raise UsageError("an archive is not written to a terminal: name a file, or use -f")
-
-
-def _listed(path: str | None) -> list[str]:
-    """One a line, or ended by NULs as `find -print0` writes them."""
-    if path is None:
-        return []
-    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
-        data = file.read()
-    lines = data.split(b"\0") if b"\0" in data else data.splitlines()
-    return [os.fsdecode(line) for line in lines if line]
 
 
 def _text_size(inputs: list[Input]) -> int | None:

@@ -84,3 +84,17 @@ def test_the_index_outlives_the_last_reference_to_its_archive(tmp_path):
     pieces = dnacodecs.Archive(tmp_path / "x.dnz").fai()
     gc.collect()
     assert b"".join(pieces).count(b"\n") == 30_000
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [
+        *("a\r\n\tb.fa \r\n \r\nc \r\n".encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le")),
+        b"a\0b.fa\0c \0",
+    ],
+)
+def test_a_list_of_files_is_read_likewise(dnz, listed):
+    for name in ("a", "b.fa", "c", "c "):
+        Path(name).write_bytes(b">a\nAC\n")
+    assert dnz("pack", "-1", "-o", "all.dnz", "--files-from", "-", stdin=listed)[0] == 0
+    assert list(dnacodecs.Collection("all.dnz")) == ["a", "b.fa", "c "]

@@ -1,30 +1,21 @@
-"""Lists of regions and BED files, as editors, spreadsheets and R save them."""
+"""BED files, as editors, spreadsheets and R save them."""
 
 from __future__ import annotations
 
 import contextlib
 import csv
-import io
 import re
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from dnacodecs.errors import OptionError
-from dnacodecs.formats import utf16
+from dnacodecs.files.lists import PADDING, Line
 
-#: What may surround a line or a field.
-_PADDING = " \t\v\f\x1a\xa0\udca0\u2007\u200b\u202f\u3000\ufeff"
 _GROUPED = r"[0-9]{1,3}([, '\u2019\xa0\u202f])[0-9]{3}(?:\1[0-9]{3}){0,4}"
 _DECIMAL = r"\+?[0-9]{1,18}(?:\.[0-9]{0,18})?(?:[eE][+-]?[0-9]{1,2})?"
 _COLUMN_NAMES = r"(?i).*(start|begin|from|left|pos).*\t.*(end|stop|to|right).*|V2\tV3|X2\tX3"
 _STRANDS = {"": False, "+": False, ".": False, "*": False, "-": True}
-
-
-class Line(NamedTuple):
-    text: str
-    #: The file and the line's number, for a message.
-    place: str
 
 
 class Interval(NamedTuple):
@@ -35,36 +26,10 @@ class Interval(NamedTuple):
     place: str
 
 
-def read_lines(file: IO[bytes], name: str) -> Iterator[Line]:
-    """The lines that are not blank, without their padding."""
-    front = file.read(2)
-    encoding = utf16.likely_encoding(front)
-    errors = "replace" if encoding else "surrogateescape"
-    rejoined = io.BufferedReader(_Rejoined(front, file))
-    for number, line in enumerate(io.TextIOWrapper(rejoined, utf16.NAMES[encoding], errors), 1):
-        if text := line.strip(_PADDING + "\n"):
-            yield Line(text, f"{name}, line {number}")
-
-
-class _Rejoined(io.RawIOBase):
-    """A file with the bytes that were taken from its front put back."""
-
-    def __init__(self, front: bytes, file: IO[bytes]) -> None:
-        self._front, self._read = front, getattr(file, "read1", file.read)
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        data, self._front = self._front or self._read(len(buffer)), b""
-        buffer[: len(data)] = data
-        return len(data)
-
-
 def unquoted(field: str) -> str:
-    field = field.strip(_PADDING)
+    field = field.strip(PADDING)
     is_quoted = len(field) > 1 and field[0] == field[-1] == '"'
-    return field[1:-1].replace('""', '"').strip(_PADDING) if is_quoted else field
+    return field[1:-1].replace('""', '"').strip(PADDING) if is_quoted else field
 
 
 def read_bed(lines: Iterator[Line]) -> Iterator[Interval]:
