@@ -18,8 +18,17 @@ if TYPE_CHECKING:
     from dnacodecs.api.fastx_file import FastxFile
     from dnacodecs.api.tidy import tidy
     from dnacodecs.api.whole import compress, compress_file, decompress, decompress_file
-    from dnacodecs.codecs.contract import Codec, Job, Option, Payload, RangeDecoder, window_option
-    from dnacodecs.codecs.registry import get_codec
+    from dnacodecs.codecs.contract import (
+        Codec,
+        Job,
+        Option,
+        Payload,
+        RangeDecoder,
+        StreamContext,
+        StreamModel,
+        window_option,
+    )
+    from dnacodecs.codecs.registry import get_codec, get_model
     from dnacodecs.errors import (
         CorruptError,
         DnzError,
@@ -59,6 +68,8 @@ __all__ = [
     "Payload",
     "PluginError",
     "RangeDecoder",
+    "StreamContext",
+    "StreamModel",
     "UnknownFileError",
     "UnknownRecordError",
     "UnsupportedError",
@@ -67,6 +78,7 @@ __all__ = [
     "decompress",
     "decompress_file",
     "get_codec",
+    "get_model",
     "hookimpl",
     "open",
     "pack",
@@ -85,9 +97,11 @@ _HOMES = {
         "Option",
         "Payload",
         "RangeDecoder",
+        "StreamContext",
+        "StreamModel",
         "window_option",
     ),
-    "dnacodecs.codecs.registry": ("get_codec",),
+    "dnacodecs.codecs.registry": ("get_codec", "get_model"),
     "dnacodecs.errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "dnacodecs.api.archive_file": ("open",),
     "dnacodecs.api.tidy": ("tidy",),

@@ -10,13 +10,15 @@ from pathlib import Path
 import dnacodecs
 from dnacodecs import cli, hookspecs, paths
 from dnacodecs.codecs import registry
+from dnacodecs.codecs.contract import Algorithm
 
 KERNEL_MODULES = ["", ".primitives", ".packing", ".arithmetic", ".adaptive", ".bits", ".matching"]
+KERNEL_MODULES += [".varint", ".runs", ".zstd", ".mixing", ".odds", ".slices"]
 OTHERS = {
     paths.__name__: paths.__all__,
-    "dnacodecs.testing": ["CodecConformance"],
+    "dnacodecs.testing": ["CodecConformance", "ModelConformance"],
     "dnacodecs_integrations.dask": ["read_records"],
-    hookspecs.__name__: ["dnacodecs_codecs"],
+    hookspecs.__name__: ["dnacodecs_codecs", "dnacodecs_models"],
 }
 
 
@@ -38,9 +40,13 @@ def member_lines(name, value):
         yield from (f"{name} is {base.__name__}" for base in value.__mro__[:-3])
     else:
         yield name
-        if "__init__" in vars(value) and not getattr(value, "_is_protocol", False):
+        owners = [value, Algorithm] if issubclass(value, Algorithm) else [value]
+        if any("__init__" in vars(owner) for owner in owners) and not getattr(
+            value, "_is_protocol", False
+        ):
             yield from callable_lines(name, value.__init__)
-        for member in sorted({*dir(value), *getattr(value, "__annotations__", ())}):
+        declared = [name for owner in owners for name in getattr(owner, "__annotations__", ())]
+        for member in sorted({*dir(value), *declared}):
             if not member.startswith(("_", "test_")):
                 yield from member_lines(
                     f"{name}.{member}", inspect.getattr_static(value, member, None)
@@ -66,9 +72,12 @@ def surface():
         for action in parser._actions:
             yield from (f"{parser.prog} {flag}" for flag in action.option_strings)
             yield from (f"{parser.prog} {choice}" for choice in action.choices or ())
-    installed = registry.installed()
-    for name in filter(installed.is_built_in, installed.names()):
-        yield from (f"codec {name} -O {option}" for option in installed.newest(name).options())
+    for role, installed in (
+        ("codec", registry.installed()),
+        ("model", registry.installed_models()),
+    ):
+        for name in filter(installed.is_built_in, installed.names()):
+            yield from (f"{role} {name} -O {option}" for option in installed.newest(name).options())
 
 
 def test_the_surface_is_the_listed_one():

@@ -17,12 +17,13 @@ from dnacodecs.container import chunks
 from dnacodecs.container.block import MODELLED
 from dnacodecs.container.links import read_links
 from dnacodecs.container.sequential import read_windows
-from dnacodecs.container.window import _HAVE_MODELS, LINKS
+from dnacodecs.container.window import _STREAMS_OF, LINKS
 from dnacodecs.errors import DnzError
-from dnacodecs.formats import names, qualities
-from dnacodecs.formats.names.fields import MAX_COLUMNS
 from dnacodecs.kernels.varint import Cursor, varint
 from dnacodecs.reads.decoder import ReadAlignments
+from dnacodecs_plugins.names import forms as names
+from dnacodecs_plugins.names.fields import MAX_COLUMNS
+from dnacodecs_plugins.qualities import forms as qualities
 from rlz.populations import Pipe
 from samples import fasta_records
 from stored_archives import FOLDER, MANIFEST, describe, sequences_of, sha256
@@ -219,7 +220,7 @@ def test_every_kind_of_chunk_and_link_is_stored():
 def test_every_stream_and_method_is_stored():
     assert stored()["stream"] == set(range(len(kinds.STREAM_NAMES)))
     assert stored()["method"] == set(range(MODELLED + 1))
-    assert stored()["modelled"] == set(_HAVE_MODELS)
+    assert stored()["modelled"] == set(_STREAMS_OF[MODELLED])
 
 
 def test_every_form_of_text_is_stored():

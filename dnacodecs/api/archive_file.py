@@ -162,6 +162,7 @@ def open(
     codec: str | None = None,
     options: Mapping[str, object] | None = None,
     threads: int | None = None,
+    models: Mapping[str, str] | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     storage_options: Mapping[str, Any] | None = None,
@@ -192,7 +193,7 @@ def open(
         return text
     from dnacodecs.api.written_file import ArchiveWriter, TextWriter, unclosed
 
-    method, run = choose_method(level, codec, options, verify), Run(threads, memory)
+    method, run = choose_method(level, codec, options, verify, models), Run(threads, memory)
     name = getattr(file, "name", "") if path_of(file) is None else os.fspath(file)  # type: ignore[arg-type]
     append = check_appendable if action == "a" else None
     output = Guard((), reference, storage_options).open(file, action != "x", append=append)

@@ -20,10 +20,13 @@ Kernels = dict[str, Callable[..., Any]]
 
 
 def find_kernels(codecs: Iterable[str]) -> Kernels:
-    """Those of the core and of these codecs, found by importing every module that they have."""
+    """Those of the core, the models and these codecs, found by importing all their modules."""
     installed, roots = registry.installed(), ["dnacodecs"]
     for name in codecs:
         roots += [installed.newest(name).__module__, installed.provider(name).module]
+    models = registry.installed_models()
+    for name in models.names():
+        roots += [models.newest(name).__module__, models.provider(name).module]
     modules = {module for root in dict.fromkeys(roots) for module in _import_all(root)}
     declared = [function for function in KERNELS if function.__module__ in modules]
     return {entry: function for function in declared if (entry := keys.entry_name(function))}

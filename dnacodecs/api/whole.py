@@ -35,6 +35,7 @@ def compress(
     options: Mapping[str, object] | None = None,
     threads: int | None = None,
     *,
+    models: Mapping[str, str] | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     reference: Place | None = None,
@@ -44,15 +45,16 @@ def compress(
     Args:
         level: 1 (fastest) to 9 (smallest).
         codec: A codec's name, in place of the level's.
-        options: The codec's options, as `dnz codecs` lists them.
+        options: The codec's options, as `dnz codecs` lists them. A model's are `KIND.KEY`.
         threads: By default, every CPU that the process may use. The result does not depend on it.
-        verify: Whether to decode and compare each window's bases before writing them. By default
-            this is done for third-party codecs.
+        models: A model's name for any of "names", "qualities", "residues" and "text".
+        verify: Whether to decode and compare what the codec and the models give before writing it.
+            By default this is done for those of third parties.
         memory: The bytes that windows being coded at once may take; by default half of all.
         reference: The path or URL of a genome, as FASTA or an archive. Only what differs from it
             is stored, so it is needed to read the result.
     """
-    method, archive = choose_method(level, codec, options, verify), io.BytesIO()
+    method, archive = choose_method(level, codec, options, verify, models), io.BytesIO()
     with Run(threads, memory) as run:
         writer = open_writer(Output(archive), method, run, reference)
         writer.write(paths.as_bytes(data))
@@ -85,6 +87,7 @@ def compress_file(
     *,
     overwrite: bool = False,
     raw: bool = False,
+    models: Mapping[str, str] | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     executor: Executor | None = None,
@@ -108,7 +111,7 @@ def compress_file(
     from dnacodecs.files.compressed import has_index, keeps_bytes
     from dnacodecs.files.members import wrapper_ahead
 
-    method = choose_method(level, codec, options, verify)
+    method = choose_method(level, codec, options, verify, models)
     dst = paths.archive_name(src, raw or has_index(src)) if dst is None else dst
     guard = Guard([src], reference, storage_options)
     if guard.stands_for_reference(dst):

@@ -144,6 +144,15 @@ def add_method(parser: argparse.ArgumentParser) -> None:
         )
     group.add_argument("--codec", metavar="NAME", help="use this codec (see dnz codecs)")
     group.add_argument(
+        "--model",
+        dest="models",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="KIND=NAME",
+        help="use this model for names, qualities, residues or text (see dnz codecs)",
+    )
+    group.add_argument(
         "-O",
         "--option",
         dest="options",
@@ -151,12 +160,12 @@ def add_method(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="set an option of the codec, such as window=32M",
+        help="set an option of the codec or a model, such as window=32M or qualities.level=9",
     )
     group.add_argument(
         "--verify",
         action=argparse.BooleanOptionalAction,
-        help="decode and compare the bases before writing (default: for third-party codecs)",
+        help="decode and compare before writing (default: for third-party codecs and models)",
     )
 
 
@@ -166,7 +175,7 @@ def method(arguments: argparse.Namespace) -> dict[str, Any]:
     from dnacodecs.errors import OptionError
 
     chosen = {name: getattr(arguments, name) for name in ("level", "codec", "verify")}
-    chosen["options"] = dict(arguments.options)
+    chosen |= {"options": dict(arguments.options), "models": dict(arguments.models)}
     try:
         choose_method(**chosen)
     except OptionError as error:

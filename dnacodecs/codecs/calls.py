@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
 
 from dnacodecs.codecs import registry
-from dnacodecs.codecs.contract import Codec, Job
+from dnacodecs.codecs.contract import Algorithm, Codec, Job
 from dnacodecs.codecs.levels import Method
 from dnacodecs.errors import CorruptError, KernelError, PluginError, UnsupportedError
 from dnacodecs.jit.interrupts import Stopped, interruptible
@@ -55,6 +56,32 @@ class _Silent(Job):
         self._job.advance(0)
 
 
+@contextlib.contextmanager
+def encoding_by(plugin: Algorithm) -> Iterator[None]:
+    try:
+        yield
+    except (Stopped, MemoryError):
+        raise
+    except Exception as error:
+        what = f"{plugin._noun} {plugin.name}"
+        raise PluginError(f"{what} failed, and nothing was kept: {error!r}") from error
+
+
+@contextlib.contextmanager
+def decoding_by(plugin: Algorithm, stream: str, *passing: type[Exception]) -> Iterator[None]:
+    """What it raises means damage, unless it is one of `passing` or a fault of the installation."""
+    what = f"{plugin._noun} {plugin.name}"
+    passing += (Stopped, MemoryError, KernelError, PluginError, UnsupportedError)
+    try:
+        yield
+    except passing:
+        raise
+    except (ImportError, NotImplementedError) as error:  # Nobody should discard a sound archive.
+        raise PluginError(f"{what} is not installed properly: {error}") from error
+    except Exception as error:
+        raise CorruptError(f"{what} cannot decode the {stream}: {error}") from error
+
+
 def _may_be_long(codec: Codec, count: int) -> bool:
     """A parallel codec works in short tasks, between which it can be stopped. Others may not."""
     return not codec.parallel and count >= _FEW_BASES
@@ -70,7 +97,7 @@ def encode_bases(
     # A FASTQ read is never cut, so one can pass the largest window that the codec vouches for.
     verify = method.verify or count > (type(codec).window.high or count)
     original = packed.copy() if verify else packed  # A codec might write to its input.
-    try:
+    with encoding_by(codec):
         is_long = _may_be_long(codec, count)
         payload = interruptible(codec.encode_packed, packed, count, job, is_long=is_long)
         if type(payload) is not bytes:
@@ -79,10 +106,6 @@ def encode_bases(
             decoded = _decode(type(codec)(), np.frombuffer(payload, np.uint8), count, _Silent(job))
             if not np.array_equal(decoded[:-PADDING], original[:-PADDING]):
                 raise ValueError("what it encoded decodes to other bases")
-    except (Stopped, MemoryError):
-        raise
-    except Exception as error:
-        raise PluginError(f"codec {codec.name} failed, and nothing was kept: {error!r}") from error
     return codec.version, payload
 
 
@@ -92,14 +115,8 @@ def decoder_for(name: str, version: int) -> Codec:
 
 def decode_bases(name: str, version: int, payload: U8, count: int, job: Job | None = None) -> U8:
     codec = decoder_for(name, version)
-    try:
+    with decoding_by(codec, "bases"):
         return _decode(codec, payload, count, job or Job())
-    except (Stopped, MemoryError, KernelError, PluginError, UnsupportedError):
-        raise
-    except (ImportError, NotImplementedError) as error:  # Nobody should discard a sound archive.
-        raise PluginError(f"codec {name} is not installed properly: {error}") from error
-    except Exception as error:
-        raise CorruptError(f"codec {name} cannot decode the bases: {error}") from error
 
 
 def _decode(codec: Codec, payload: U8, count: int, job: Job) -> U8:

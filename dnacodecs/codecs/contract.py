@@ -1,14 +1,14 @@
-"""The codec contract: what an algorithm provides, and what the core offers it."""
+"""The contracts of codecs and models: what an algorithm provides, and what the core offers it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar, overload
 
 from dnacodecs.errors import OptionError
 
 if TYPE_CHECKING:
-    from dnacodecs.kernels import U8
+    from dnacodecs.kernels import I64, U8
 
 Value = TypeVar("Value", bool, int, float, str)
 Item = TypeVar("Item")
@@ -16,13 +16,14 @@ Result = TypeVar("Result")
 
 MAX_WINDOW = 1 << 30
 NAME_PATTERN = r"[a-z0-9][a-z0-9._-]{0,63}"
+MODEL_KINDS = ("names", "qualities", "residues", "text")
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 _MULTIPLES = {"k": 1 << 10, "m": 1 << 20, "g": 1 << 30}
 
 
 class Option(Generic[Value]):
-    """A codec's setting, declared once as a class attribute and read as `self.name`.
+    """A codec's or model's setting, declared once as a class attribute and read as `self.name`.
 
     Its type is that of its default. Integers given as text may end in K, M or G (powers of 1024).
     """
@@ -131,27 +132,22 @@ class RangeDecoder(Protocol):
         """
 
 
-class Codec:
-    """An algorithm that turns bases (0-3 for A, C, G, T) into a payload, and back.
+class Algorithm:
+    """What codecs and models share: a name, a version and options."""
 
-    A subclass sets `name` and writes either `encode` and `decode`, or their packed forms. The
-    payload holds all that decoding needs: archives are decoded with the default options.
-    """
-
+    _noun: ClassVar[str]
     name: ClassVar[str]
     #: The bitstream's version. A changed bitstream is a new class with a higher number.
     version: ClassVar[int] = 1
-    #: Whether one window keeps several threads busy through `Job.map`. If not, each gets a window.
-    parallel: ClassVar[bool] = False
-
-    window = window_option(1 << 24)
 
     def __init__(self, **options: object) -> None:
         declared = self.options() if options else {}
         for name, given in options.items():
             if name not in declared:
                 known = ", ".join(declared)
-                raise OptionError(f"codec {self.name} has no option {name!r}; it has {known}")
+                raise OptionError(
+                    f"{self._noun} {self.name} has no option {name!r}; it has {known}"
+                )
             setattr(self, name, declared[name]._checked(given))
 
     @classmethod
@@ -160,6 +156,20 @@ class Codec:
         names = dict.fromkeys(name for owner in cls.__mro__ for name in vars(owner))
         found = {name: getattr(cls, name, None) for name in names}
         return {name: value for name, value in found.items() if isinstance(value, Option)}
+
+
+class Codec(Algorithm):
+    """An algorithm that turns bases (0-3 for A, C, G, T) into a payload, and back.
+
+    A subclass sets `name` and writes either `encode` and `decode`, or their packed forms. The
+    payload holds all that decoding needs: archives are decoded with the default options.
+    """
+
+    _noun = "codec"
+    #: Whether one window keeps several threads busy through `Job.map`. If not, each gets a window.
+    parallel: ClassVar[bool] = False
+
+    window = window_option(1 << 24)
 
     def encode(self, bases: U8) -> bytes:
         """The payload for these bases, one to a byte."""
@@ -209,3 +219,43 @@ class Codec:
     def _require(self, method: str) -> None:
         if getattr(type(self), method) is getattr(Codec, method):
             raise NotImplementedError(f"{type(self).__name__} has no {method.split('_')[0]} method")
+
+
+class StreamContext(NamedTuple):
+    """What a model may know of its block. Each call may have to decode another stream."""
+
+    #: Gives the length of each record. Those of qualities and residues add up to the stream's size.
+    lengths: Callable[[], I64]
+    #: For qualities: gives the residues from `start` to `stop`, as the text has them.
+    residues: Callable[[int, int], U8] | None = None
+    #: For the names of second mates: gives those of the first.
+    mate_names: Callable[[], U8] | None = None
+    #: When residues are encoded: the length of a row, if they look like an alignment.
+    row_width: int = 0
+
+
+class StreamModel(Algorithm):
+    """An algorithm that turns a block's names, qualities, residues or text into a payload and back.
+
+    The payload holds all that decoding needs: archives are decoded with the default options.
+    """
+
+    _noun = "model"
+    #: The streams that it serves, among `MODEL_KINDS`.
+    kinds: ClassVar[tuple[str, ...]]
+
+    level = Option(3, "effort; the archive's level unless it is set", low=1, high=9)
+
+    def encode(self, data: U8, context: StreamContext) -> bytes | None:
+        """The payload of a stream, which is never empty. None leaves it to the default model."""
+        raise NotImplementedError(f"{type(self).__name__} has no encode method")
+
+    def decode(self, payload: U8, size: int, context: StreamContext) -> U8:
+        """The `size` bytes of a payload. Raises `CorruptError` where it makes no sense."""
+        raise NotImplementedError(f"{type(self).__name__} has no decode method")
+
+    def decode_part(
+        self, payload: U8, size: int, context: StreamContext, at: int
+    ) -> tuple[int, U8]:
+        """The size of the parts that qualities decode in, and the part that holds value `at`."""
+        return size, self.decode(payload, size, context)

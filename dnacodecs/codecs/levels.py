@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from importlib import import_module
 from typing import NamedTuple
 
-from dnacodecs.codecs.contract import Codec
+from dnacodecs.codecs.contract import MODEL_KINDS, Codec, StreamModel
 from dnacodecs.errors import OptionError
 
 DEFAULT_LEVEL = 3
@@ -21,6 +22,42 @@ LEVELS: dict[int, tuple[str, dict[str, object]]] = {
 _FOR_READS: dict[str, dict[str, object]] = {"repeat": {"reads": True}}
 
 
+#: The format's methods stand for these. So no plugin can take their place, and a reader that needs
+#: one does not load every plugin.
+_DEFAULT_MODELS = {
+    "names": ("names", "Fields"),
+    "qualities": ("qualities", "Contexts"),
+    "residues": ("alignment", "Alignment"),
+    "text": ("zstd", "Zstd"),
+}
+
+
+def default_model(kind: str) -> type[StreamModel]:
+    package, name = _DEFAULT_MODELS[kind]
+    return getattr(import_module(f"dnacodecs_plugins.{package}"), name)
+
+
+class Models(NamedTuple):
+    """How to store the streams other than the bases. The mappings are by kind of stream."""
+
+    level: int
+    names: Mapping[str, str] = {}
+    options: Mapping[str, Mapping[str, object]] = {}
+    #: The kinds whose payloads are decoded and compared before they are kept.
+    verified: tuple[str, ...] = ()
+
+    def model(self, kind: str) -> StreamModel:
+        from dnacodecs.codecs.registry import get_model
+
+        chosen = get_model(self.names[kind]) if kind in self.names else default_model(kind)
+        if kind not in chosen.kinds:
+            raise OptionError(f"model {chosen.name} is for {', '.join(chosen.kinds)}, not {kind}")
+        model = chosen(**self.options.get(kind, {}))
+        if chosen.level is StreamModel.level:
+            vars(model).setdefault("level", self.level)
+        return model
+
+
 class Method(NamedTuple):
     """How to compress. It pickles, and names the codec, so that another machine can follow it."""
 
@@ -28,6 +65,7 @@ class Method(NamedTuple):
     codec_name: str
     options: dict[str, object]
     verify: bool
+    models: Models
     #: Whether input that repeats itself is linked. Not so if a codec or an option was chosen.
     links: bool = False
 
@@ -45,6 +83,7 @@ def choose_method(
     codec: str | None = None,
     options: Mapping[str, object] | None = None,
     verify: bool | None = None,
+    models: Mapping[str, str] | None = None,
 ) -> Method:
     from dnacodecs.codecs import registry
 
@@ -53,9 +92,34 @@ def choose_method(
     name, preset = LEVELS[level]
     if codec is not None and codec != name:
         name, preset = codec, {}
+    options = dict(options or {})
+    of_models = {key: options.pop(key) for key in list(options) if "." in str(key)}
+    chosen = _choose_models(int(level), models or {}, of_models, verify)
     links = level > 1 and name == LEVELS[level][0] and not options
-    method = Method(int(level), name, preset | dict(options or {}), bool(verify), links)
+    method = Method(int(level), name, preset | options, bool(verify), chosen, links)
     method.codec()  # Bad options are refused before anything is written.
     if verify is None:
         return method._replace(verify=not registry.installed().is_built_in(name))
     return method
+
+
+def _choose_models(
+    level: int, names: Mapping[str, str], options: Mapping[str, object], verify: bool | None
+) -> Models:
+    from dnacodecs.codecs.registry import installed_models
+
+    if not isinstance(names, Mapping):
+        raise OptionError(f"models must be a mapping such as {{'qualities': NAME}}, not {names!r}")
+    by_kind: dict[str, dict[str, object]] = {}
+    for key, value in options.items():
+        kind, _, option = key.partition(".")
+        by_kind.setdefault(kind, {})[option] = value
+    models = Models(level, dict(names), by_kind)
+    for kind in [*names, *by_kind]:
+        if kind not in MODEL_KINDS:
+            raise OptionError(f"a model is for one of {', '.join(MODEL_KINDS)}, not {kind!r}")
+        models.model(kind)
+    if verify is None:
+        foreign = (kind for kind in names if not installed_models().is_built_in(names[kind]))
+        return models._replace(verified=tuple(foreign))
+    return models._replace(verified=MODEL_KINDS if verify else ())

@@ -1,4 +1,4 @@
-"""Finds the installed codecs. A plugin that fails is noted, and does not stop the others."""
+"""Finds the installed codecs and models. A plugin that fails is noted, and stops no other."""
 
 from __future__ import annotations
 
@@ -9,15 +9,16 @@ import re
 import sys
 from collections.abc import Iterator
 from importlib import import_module
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import pluggy
 
 from dnacodecs import hookspecs
-from dnacodecs.codecs.contract import NAME_PATTERN, Codec
+from dnacodecs.codecs.contract import MODEL_KINDS, NAME_PATTERN, Algorithm, Codec, StreamModel
 from dnacodecs.errors import OptionError, PluginError, UnsupportedError
 
 _GROUP = "dnacodecs"
+Role = TypeVar("Role", bound=Algorithm)
 
 
 class EntryPoint(NamedTuple):
@@ -32,84 +33,89 @@ class EntryPoint(NamedTuple):
         return f"{self.target} (from {self.distribution})"
 
 
-class Registry:
-    def __init__(self, entry_points: list[EntryPoint]) -> None:
-        self._codecs: dict[str, list[tuple[type[Codec], EntryPoint]]] = {}
+class Registry(Generic[Role]):
+    """The codecs of these plugins, or their models."""
+
+    def __init__(self, entry_points: list[EntryPoint], role: type[Role]) -> None:
+        self._role, self._noun = role, role._noun
+        self._offers: dict[str, list[tuple[type[Role], EntryPoint]]] = {}
         #: What went wrong with each plugin that could not be loaded.
         self.failures: list[str] = []
         for entry_point in entry_points:
             try:
-                codecs = _load(entry_point)
+                offered = _load(entry_point)
             except (Exception, SystemExit) as error:
                 self.failures.append(
                     f"plugin {entry_point} failed to load: {type(error).__name__}: {error}"
                 )
-            else:
-                for codec in codecs:
-                    self._codecs.setdefault(codec.name, []).append((codec, entry_point))
+                continue
+            for offer in offered:
+                if issubclass(offer, role):
+                    self._offers.setdefault(offer.name, []).append((offer, entry_point))
 
     def names(self) -> list[str]:
-        return sorted(self._codecs)
+        return sorted(self._offers)
 
     def provider(self, name: str) -> EntryPoint:
-        return self._codecs[name][0][1]
+        return self._offers[name][0][1]
 
     def is_built_in(self, name: str) -> bool:
         return self.provider(name).distribution == "dnacodecs"
 
-    def newest(self, name: str) -> type[Codec]:
+    def newest(self, name: str) -> type[Role]:
         """The class that new archives are written with."""
         versions = self._versions(name)
         if not versions:
             known = ", ".join(self.names())
-            raise OptionError(f"there is no codec {name!r}; there are {known}{self._hint()}")
+            raise OptionError(f"there is no {self._noun} {name!r}; there are {known}{self._hint()}")
         return versions[max(versions)]
 
-    def decoder(self, name: str, version: int) -> type[Codec]:
+    def decoder(self, name: str, version: int) -> type[Role]:
         versions = self._versions(name)
         if version not in versions:
             remedy = "upgrade its plugin" if versions else "install the plugin that provides it"
-            raise UnsupportedError(
-                f"the archive needs codec {name!r}, version {version}: {remedy}{self._hint()}"
-            )
+            needed = f"{self._noun} {name!r}, version {version}"
+            raise UnsupportedError(f"the archive needs {needed}: {remedy}{self._hint()}")
         return versions[version]
 
     @contextlib.contextmanager
-    def including(self, codec: type[Codec]) -> Iterator[None]:
+    def including(self, offer: type[Role]) -> Iterator[None]:
         """Let a class stand for its name for a while, installed or not."""
-        check_declaration(codec)
-        before = self._codecs
-        self._codecs = before | {codec.name: [(codec, EntryPoint("a test", codec.__module__))]}
+        check_declaration(offer, self._role)
+        before = self._offers
+        self._offers = before | {offer.name: [(offer, EntryPoint("a test", offer.__module__))]}
         try:
             yield
         finally:
-            self._codecs = before
+            self._offers = before
 
-    def _versions(self, name: str) -> dict[int, type[Codec]]:
-        offers = self._codecs.get(name, [])
-        versions = {codec.version: codec for codec, _ in offers}
+    def _versions(self, name: str) -> dict[int, type[Role]]:
+        offers = self._offers.get(name, [])
+        versions = {offer.version: offer for offer, _ in offers}
         if len(versions) < len(offers) or len({provider for _, provider in offers}) > 1:
             providers = " and by ".join(str(provider) for _, provider in offers)
-            raise PluginError(f"codec {name!r} is provided by {providers}: uninstall one")
+            raise PluginError(f"{self._noun} {name!r} is provided by {providers}: uninstall one")
         return versions
 
     def _hint(self) -> str:
         return "".join(f" ({failure})" for failure in self.failures)
 
 
-def check_declaration(codec: object) -> None:
-    if not (isinstance(codec, type) and issubclass(codec, Codec)):
-        raise PluginError(f"{codec!r} is not a subclass of dnacodecs.Codec")
-    name = getattr(codec, "name", None)
+def check_declaration(offer: object, role: type[Algorithm]) -> None:
+    if not (isinstance(offer, type) and issubclass(offer, role)):
+        raise PluginError(f"{offer!r} is not a subclass of dnacodecs.{role.__name__}")
+    name, kinds = getattr(offer, "name", None), getattr(offer, "kinds", ())
     if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
         raise PluginError(
-            f"the name of {codec.__name__} is {name!r}, and must match {NAME_PATTERN}"
+            f"the name of {offer.__name__} is {name!r}, and must match {NAME_PATTERN}"
         )
-    if type(codec.version) is not int or not 0 < codec.version < 1 << 31:
-        raise PluginError(f"the version of {codec.__name__} must be a positive integer")
+    if type(offer.version) is not int or not 0 < offer.version < 1 << 31:
+        raise PluginError(f"the version of {offer.__name__} must be a positive integer")
+    if role is StreamModel and not (kinds and set(kinds) <= set(MODEL_KINDS)):
+        raise PluginError(f"the kinds of {offer.__name__} must be a tuple from {MODEL_KINDS}")
 
 
-def _load(entry_point: EntryPoint) -> list[type[Codec]]:
+def _load(entry_point: EntryPoint) -> list[type[Algorithm]]:
     module, _, attribute = entry_point.target.partition(":")
     plugin = functools.reduce(getattr, filter(None, attribute.split(".")), import_module(module))
     # A manager each, since one call of a shared one would stop at the first plugin that raises.
@@ -117,12 +123,13 @@ def _load(entry_point: EntryPoint) -> list[type[Codec]]:
     manager.add_hookspecs(hookspecs)
     manager.register(plugin)
     manager.check_pending()
-    codecs = [codec for result in manager.hook.dnacodecs_codecs() for codec in result]
-    if not codecs:
-        raise PluginError("it has no dnacodecs_codecs hook that gives a codec")
-    for codec in codecs:
-        check_declaration(codec)
-    return codecs
+    hooks = {Codec: manager.hook.dnacodecs_codecs, StreamModel: manager.hook.dnacodecs_models}
+    offers = [(offer, role) for role, hook in hooks.items() for given in hook() for offer in given]
+    if not offers:
+        raise PluginError("it has no dnacodecs_codecs or dnacodecs_models hook that gives a class")
+    for offer, role in offers:
+        check_declaration(offer, role)
+    return [offer for offer, _ in offers]
 
 
 def _scan_folders() -> list[EntryPoint]:
@@ -161,10 +168,21 @@ def _entry_points() -> list[EntryPoint]:
 
 
 @functools.cache
-def installed() -> Registry:
-    return Registry(list(dict.fromkeys(_entry_points())))
+def installed() -> Registry[Codec]:
+    return Registry(list(dict.fromkeys(_entry_points())), Codec)
+
+
+@functools.cache
+def installed_models() -> Registry[StreamModel]:
+    return Registry(list(dict.fromkeys(_entry_points())), StreamModel)
 
 
 def get_codec(name: str, version: int | None = None) -> type[Codec]:
     """An installed codec's class: the one with this version of the bitstream, or the newest."""
     return installed().newest(name) if version is None else installed().decoder(name, version)
+
+
+def get_model(name: str, version: int | None = None) -> type[StreamModel]:
+    """As `get_codec`, for a model."""
+    models = installed_models()
+    return models.newest(name) if version is None else models.decoder(name, version)

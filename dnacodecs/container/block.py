@@ -44,8 +44,8 @@ BYTES, UTF16_LE, UTF16_BE = range(3)
 # Why a block's records cannot be offered, unless it is 0.
 STRAY_MARK, NUL_BYTE, BAD_READ, MIXED_ENCODINGS = range(1, 5)
 
-# How a stream is stored.
-PLAIN, ZSTD, MODELLED = range(3)
+# How a stream is stored. MODELLED is by the default model of its kind, NAMED by one that it names.
+PLAIN, ZSTD, MODELLED, NAMED = range(4)
 
 # Which file of a pair a block is from.
 NO_MATES, FIRST_MATES, SECOND_MATES = range(3)
@@ -109,7 +109,7 @@ class Block(NamedTuple):
     def needed_for(self, wanted: Iterable[int]) -> set[int]:
         """The kinds of stream that it takes to decode these."""
         needed = {*wanted, TEXT} & self.streams.keys()
-        if any(self.streams[kind].method == MODELLED for kind in needed & {NAMES, GAPS}):
+        if any(self.streams[kind].method >= MODELLED for kind in needed):
             needed |= {LAYOUT} & self.streams.keys()
         return needed
 

@@ -31,7 +31,11 @@ _DIGEST_SIZE = 8
 #: Its payload is of no use in part, so small pages would only cost their checks.
 _WHOLE_WINDOW_CODEC = "mixer"
 _HAS_PROBLEM, _HAS_COMMENTS, _ENCODING_SHIFT = 0x40, 0x80, 8
-_HAVE_MODELS = (kinds.LAYOUT, kinds.NAMES, kinds.GAPS, kinds.RESIDUES, kinds.QUALITIES)
+#: The streams that may have each of these methods. Any may have the others.
+_STREAMS_OF = {
+    MODELLED: (kinds.LAYOUT, kinds.NAMES, kinds.GAPS, kinds.RESIDUES, kinds.QUALITIES),
+    kinds.NAMED: (kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES, kinds.TEXT),
+}
 #: Stands for the codec's payload among the parts of a body.
 PAYLOAD = (-1, -1)
 #: In a linked window: the kind of a block's links, and the part that they all share.
@@ -139,9 +143,8 @@ def _is_consistent(block: Block) -> bool:
     if not 0 < size <= min(2 * block.size, MAX_BLOCK) or block.size > 2 * size:
         return False
     for kind, stream in streams.items():
-        most_method = MODELLED if kind in _HAVE_MODELS else MODELLED - 1
         most_size = 3 * size + 16 if kind == kinds.LAYOUT else size + 1
-        if stream.method > most_method or stream.size > most_size:
+        if kind not in _STREAMS_OF.get(stream.method, (kind,)) or stream.size > most_size:
             return False
     if kinds.TEXT in streams:
         fits = len(streams) == 1 and streams[kinds.TEXT].size == size and not block.bases

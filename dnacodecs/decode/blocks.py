@@ -89,7 +89,7 @@ def block_memory(window: Window, number: int, body: U8 | None = None) -> int:
     memory = block.parsed_size + _PER_RECORD * block.records
     for kind, stream in block.streams.items():
         memory += _PER_BYTE.get(kind, 1) * stream.size
-        if stream.method == MODELLED:
+        if stream.method >= MODELLED:
             memory += _PER_MODELLED_BYTE.get(kind, 0) * stream.size
     if block.encoding:
         memory += _PER_WIDE_BYTE * block.size

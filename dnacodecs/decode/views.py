@@ -117,11 +117,12 @@ class ParsedFile(Store):
     """For a file that shares its blocks, and so was not parsed from its own start."""
 
     def __init__(self, text: bytes) -> None:
+        from dnacodecs.codecs.levels import Models
         from dnacodecs.formats.split import split
 
         self._parsed: list[WindowParts] = []
         for block_text in cut_file(io.BytesIO(text)):
-            part = split(block_text, level=1)
+            part = split(block_text, Models(level=1))
             prefix, body = make_window(("none", 0), b"", [part.block], [part.stored])
             window = Window(read_prefix(Cursor(prefix, "a file").take, 0))
             self._parsed.append(InMemory(window, body, part.packed))

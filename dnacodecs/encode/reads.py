@@ -112,7 +112,7 @@ class ReadWriter:
     def prepare(self, text: BlockText) -> PreparedReads:
         """Any thread may call this. All of a pair's first file is added before its second comes."""
         mates = self._first_mates.get(text.pair) if text.mates == SECOND_MATES else None
-        part = split_text(text, self._method.level, self._run, mates.names() if mates else None)
+        part = split_text(text, self._method.models, self._run, mates.names() if mates else None)
         counts = np.empty(0, np.int64)
         if part.block.bases:
             with contextlib.suppress(CorruptError):  # It has sequence outside any read.

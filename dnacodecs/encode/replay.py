@@ -53,7 +53,7 @@ class Replay:
         for first in range(0, len(window.blocks), self._run.threads):
             blocks = window.blocks[first : first + self._run.threads]
             texts = islice(self._texts, len(blocks))
-            parts = self._run.map(lambda text: split(text, self._method.level), texts)
+            parts = self._run.map(lambda text: split(text, self._method.models), texts)
             if [part.block for part in parts] != blocks:
                 start = sum(w.size for w in windows[:at]) + sum(b.size for b in made.blocks)
                 stop = start + sum(block.size for block in blocks)

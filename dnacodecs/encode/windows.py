@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 
 from dnacodecs.codecs.calls import WindowJob, encode_bases
-from dnacodecs.codecs.levels import Method
+from dnacodecs.codecs.levels import Method, Models
 from dnacodecs.container.block import SLACK, Block, BlockText
 from dnacodecs.container.links import NO_WINDOWS, MateBlock, Scope
 from dnacodecs.container.window import MAX_BLOCKS, Linking, make_window
@@ -118,7 +118,7 @@ class WindowBuilder:
         self.window = NewWindow(method, run, reports)
 
     def prepare(self, text: BlockText) -> Split:
-        return split_text(text, self._method.level, self._run)
+        return split_text(text, self._method.models, self._run)
 
     def add(self, part: Split, bases: int | None = None, links: bytes = b"") -> None:
         bases = part.block.bases if bases is None else bases
@@ -142,12 +142,12 @@ class WindowBuilder:
     finish = flush
 
 
-def split_text(text: BlockText, level: int, run: Run, like: U8 | None = None) -> Split:
+def split_text(text: BlockText, models: Models, run: Run, like: U8 | None = None) -> Split:
     """Names and qualities are most of the work on FASTQ, so an executor gets those too."""
     if run.executor is None or not text.format.has_reads:
-        return split(text, level, like)
+        return split(text, models, like)
     own = text._replace(buffer=text.buffer[: text.size + SLACK])
-    return run.call_executor(split, own, level, like)
+    return run.call_executor(split, own, models, like)
 
 
 def coded_size(windows: Iterable[NewWindow]) -> int:

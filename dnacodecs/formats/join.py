@@ -6,6 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dnacodecs.codecs.contract import StreamContext
+from dnacodecs.codecs.levels import default_model
+from dnacodecs.codecs.models import decode_named
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import MODELLED, PLAIN, SLACK, ZSTD, Block, BlockText, digest
 from dnacodecs.errors import CorruptError
@@ -22,11 +25,11 @@ from dnacodecs.formats.masks import (
 from dnacodecs.formats.records import read_lengths, record_bounds
 from dnacodecs.formats.renderer import Renderer, render
 from dnacodecs.formats.scratch import scratch
-from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8, zstd
 from dnacodecs.kernels.buffers import spare
 
 _EMPTY = np.empty(0, np.uint8)
+NO_CONTEXT = StreamContext(lambda: np.empty(0, np.int64))
 _NO_MASKS = [_EMPTY] * len(MASK_STREAMS)
 _NO_LISTS = room_for_lists(_EMPTY, _EMPTY, _EMPTY)
 _PROBLEMS = {BAD_MASKS: MASKS_MISFIT, BAD_LAYOUT: "its layout does not fit its other streams"}
@@ -36,7 +39,7 @@ def quick_size(block: Block) -> int | None:
     """The size of its streams, unless any has a model or a byte for each residue."""
     size = 0
     for kind, stream in block.streams.items():
-        if kind >= kinds.RESIDUES or stream.method == MODELLED:
+        if kind >= kinds.RESIDUES or stream.method >= MODELLED:
             return None
         size += stream.size
     return size
@@ -84,30 +87,38 @@ class StoredBlock:
             return data
         if listed.method == ZSTD:
             return zstd.decompress(data, listed.size)
-        if kind == kinds.NAMES:
-            from dnacodecs.formats import names
-
-            return names.decode(data, listed.size, self._like, lambda: np.diff(self.bounds()[1:]))
         if kind == kinds.LAYOUT:
             from dnacodecs.formats import layout_forms
 
             return layout_forms.decode(data, listed.size)
+        return self._by_model(kind)[1]
+
+    def _by_model(self, kind: int, at: int | None = None) -> tuple[int, U8]:
+        """The size of a part and the one that holds byte `at`, or else the whole stream."""
+        label, (method, _, size) = kinds.STREAM_NAMES[kind], self.block.streams[kind]
+        data, context = self._stored(kind), self._context(kind)
+        if method == kinds.NAMED:
+            return decode_named(label, data, size, context, at)
+        model = default_model(label)()
+        if at is None:
+            return size, model.decode(data, size, context)
+        return model.decode_part(data, size, context, at)
+
+    def _context(self, kind: int) -> StreamContext:
+        if kind == kinds.NAMES:
+            return StreamContext(lambda: np.diff(self.bounds()[1:]), mate_names=self._like)
         if kind == kinds.RESIDUES:
-            from dnacodecs.formats import alignment
-
-            return interruptible(alignment.decode, data, listed.size)
-        from dnacodecs.formats import qualities
-
-        return qualities.decode(data, self._read_lengths(), self._residues)
+            return StreamContext(lambda: np.diff(self.bounds()))
+        if kind == kinds.QUALITIES:
+            lengths = self._read_lengths()
+            return StreamContext(lambda: lengths, self._residues)
+        return NO_CONTEXT
 
     def quality_part(self, at: int) -> tuple[int, U8]:
         """The size of the parts that its qualities decode in, and the part that holds this one."""
         listed = self.block.streams.get(kinds.QUALITIES)
-        if listed and listed.method == MODELLED:
-            from dnacodecs.formats import qualities
-
-            data = self._stored(kinds.QUALITIES)
-            return qualities.decode_part(data, self._read_lengths(), self._residues, at)
+        if listed and listed.method >= MODELLED:
+            return self._by_model(kinds.QUALITIES, at)
         values = self.stream(kinds.QUALITIES)
         if len(values) != self.block.residues:
             raise CorruptError("its qualities do not fit its residues")

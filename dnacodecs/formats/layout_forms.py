@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dnacodecs.formats import layout as op
-from dnacodecs.formats.names.columns import pack_numbers, unpack_numbers
 from dnacodecs.kernels import I64, U8, kernel
+from dnacodecs.kernels.runs import pack_numbers, unpack_numbers
 from dnacodecs.kernels.varint import ByteStream, Cursor, put_byte, put_varint, varint
 
 #: The first byte of a stream. In the other form it is the opcode of the plus line.

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnacodecs.codecs.contract import StreamContext
+from dnacodecs.codecs.levels import Models
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import (
-    MODELLED,
     Block,
     BlockText,
     Format,
@@ -16,7 +17,7 @@ from dnacodecs.container.block import (
     digest,
 )
 from dnacodecs.formats import residues, utf16
-from dnacodecs.formats.join import StoredBlock
+from dnacodecs.formats.join import NO_CONTEXT, StoredBlock
 from dnacodecs.formats.parse import NARROWEST, alignment_width, parse, written
 from dnacodecs.formats.parser import Parser
 from dnacodecs.formats.records import (
@@ -24,8 +25,7 @@ from dnacodecs.formats.records import (
     record_bounds,
     record_starts,
 )
-from dnacodecs.formats.side_streams import store_layout, store_masks
-from dnacodecs.formats.streams import Stored, store_names, store_qualities, store_text
+from dnacodecs.formats.streams import Stored, store, store_layout, store_masks
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I32, I64, U8
 from dnacodecs.kernels.packing import empty_packed
@@ -71,20 +71,21 @@ class _Parts(NamedTuple):
         return sum(len(stream.data) for stream in self.streams.values()) + self.bases // 4
 
 
-def split(block_text: BlockText, level: int, like: U8 | None = None) -> Split:
+def split(block_text: BlockText, models: Models, like: U8 | None = None) -> Split:
     """`like` is the names of the block that holds the mates of its reads."""
-    is_long = block_text.size > (_QUICK_MIXED_BLOCK if level >= _FIRST_SLOW_LEVEL else _QUICK_BLOCK)
+    may_be_slow = models.level >= _FIRST_SLOW_LEVEL or models.names or models.options
+    is_long = block_text.size > (_QUICK_MIXED_BLOCK if may_be_slow else _QUICK_BLOCK)
     # All of it, since a step that was abandoned would go on using this thread's scratch.
-    return interruptible(_split, block_text, level, like, is_long=is_long)
+    return interruptible(_split, block_text, models, like, is_long=is_long)
 
 
-def _split(block_text: BlockText, level: int, like: U8 | None) -> Split:
+def _split(block_text: BlockText, models: Models, like: U8 | None) -> Split:
     text = block_text.buffer[: block_text.size]
     if not block_text.format.has_records and _nucleotide_share(text) < 0.75:
-        parser, parts = None, _as_text(text, level)
+        parser, parts = None, _as_text(text, models)
     else:
         parser = parse(block_text)
-        parts = _smallest_form(parser, block_text.format, text, level, like)
+        parts = _smallest_form(parser, block_text.format, text, models, like)
     streams = {kind: stream for kind, stream in sorted(parts.streams.items()) if stream.size}
     block = Block(
         *(block_text.format, block_text.entry, block_text.exit, len(text)),
@@ -114,29 +115,33 @@ def _nucleotide_share(text: U8) -> float:
     return 1 - len(sample.translate(None, _NUCLEOTIDE_LETTERS)) / max(len(sample), 1)
 
 
-def _smallest_form(parser: Parser, format: Format, text: U8, level: int, like: U8 | None) -> _Parts:
+def _smallest_form(
+    parser: Parser, format: Format, text: U8, models: Models, like: U8 | None
+) -> _Parts:
     if 2 * parser.literal_bytes > len(text):
-        return _as_text(text, level)
-    parts = _store_residues(parser, format, level)
+        return _as_text(text, models)
+    parts, level = _store_residues(parser, format, models), models.level
     parts.streams[kinds.LAYOUT] = store_layout(
         written(parser.layout), lambda: _bounds(parser), level
     )
     is_quick = level == 1 or (level <= _LAST_QUICK_LEVEL and format.has_sequences)
-    if is_quick and like is None and _NEGLIGIBLE * parser.names.position < len(text):
-        parts.streams[kinds.NAMES] = store_text(written(parser.names), level)
-    else:
-        parts.streams[kinds.NAMES] = store_names(
-            written(parser.names), level, like, lambda: np.diff(_bounds(parser)[1:])
-        )
+    is_minor = is_quick and like is None and _NEGLIGIBLE * parser.names.position < len(text)
+    context = StreamContext(
+        lambda: np.diff(_bounds(parser)[1:]), mate_names=None if like is None else lambda: like
+    )
+    parts.streams[kinds.NAMES] = store(
+        "names", written(parser.names), models, context, is_minor and "names" not in models.options
+    )
     if parser.qualities.position:
         values = written(parser.qualities)
         lengths = read_lengths(written(parser.layout), parser.records, len(values))
         letters = written(parser.residues)
-        parts.streams[kinds.QUALITIES] = store_qualities(values, lengths, letters, level)
+        context = StreamContext(lambda: lengths, lambda start, stop: letters[start:stop])
+        parts.streams[kinds.QUALITIES] = store("qualities", values, models, context)
     # Prose and the like, with a word where a line should be, is better left whole.
     is_untidy = parser.layout.position > 12 * parser.records + len(text) // 256
     if is_untidy and not parts.bases:
-        return min(parts, _as_text(text, level), key=_Parts.stored_size)
+        return min(parts, _as_text(text, models), key=_Parts.stored_size)
     return parts
 
 
@@ -144,29 +149,25 @@ def _bounds(parser: Parser) -> I64:
     return record_bounds(written(parser.layout), parser.records, parser.residues.position)
 
 
-def _as_text(text: U8, level: int) -> _Parts:
-    return _Parts({kinds.TEXT: store_text(text, level)}, empty_packed(0))
+def _as_text(text: U8, models: Models) -> _Parts:
+    return _Parts({kinds.TEXT: store("text", text, models, NO_CONTEXT)}, empty_packed(0))
 
 
-def _as_letters(letters: U8, level: int, width: int = 0) -> _Parts:
-    stored = store_text(letters, level)
-    if width >= NARROWEST and level > 1:
-        from dnacodecs.formats import alignment
-
-        modelled = alignment.encode(letters, width)
-        if modelled is not None and len(modelled) < len(stored.data):
-            stored = Stored(MODELLED, modelled, len(letters))
+def _as_letters(parser: Parser, models: Models, width: int = 0) -> _Parts:
+    width = width if width >= NARROWEST else 0
+    context = StreamContext(lambda: np.diff(_bounds(parser)), row_width=width)
+    stored = store("residues", written(parser.residues), models, context)
     return _Parts({kinds.RESIDUES: stored}, empty_packed(0))
 
 
-def _store_residues(parser: Parser, format: Format, level: int) -> _Parts:
+def _store_residues(parser: Parser, format: Format, models: Models) -> _Parts:
     letters = written(parser.residues)
-    if format.has_sequences and level > 1 and (width := alignment_width(parser)):
-        return _as_letters(letters, level, width)
+    if format.has_sequences and models.level > 1 and (width := alignment_width(parser)):
+        return _as_letters(parser, models, width)
     if _nucleotide_share(letters) < _PROTEIN_SHARE:
-        return _as_letters(letters, level)
+        return _as_letters(parser, models)
     packed, bases, masks = residues.separate(parser.residues.data, len(letters))
-    parts = _Parts(store_masks(masks, lambda: _bounds(parser), level), packed, bases)
+    parts = _Parts(store_masks(masks, lambda: _bounds(parser), models.level), packed, bases)
     if 16 * len(masks[kinds.SYMBOLS]) > len(letters):
-        return min(parts, _as_letters(letters, level, len(letters)), key=_Parts.stored_size)
+        return min(parts, _as_letters(parser, models, len(letters)), key=_Parts.stored_size)
     return parts

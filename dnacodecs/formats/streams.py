@@ -5,17 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from dnacodecs.container.block import MODELLED, PLAIN, ZSTD
+import numpy as np
+
+from dnacodecs.codecs.contract import StreamContext, StreamModel
+from dnacodecs.codecs.levels import Models, default_model
+from dnacodecs.codecs.models import encode_stream, model_header
+from dnacodecs.container.block import GAPS, MODELLED, NAMED, PLAIN, RUNS, SYMBOLS, ZSTD
+from dnacodecs.formats.layout import ALL_QUALITIES
 from dnacodecs.kernels import I64, U8, zstd
 
 _WORTH_COMPRESSING = 24
 _WORTH_TOKENS = 256
 _SAMPLE = 1 << 16
-# By level, from 1: Zstandard's level for the small streams, and for text and other residues.
+# By level, from 1: Zstandard's level for the small streams.
 _SIDE_LEVELS = (1, 3, 5, 7, 9, 12, 15, 17, 19)
-_TEXT_LEVELS = (4, 5, 6, 8, 10, 12, 15, 17, 19)
 _READS_BLOCK_MEBIBYTES = (4, 4, 4, 8, 8, 8, 16, 16, 32)
 _RECORDS_BLOCK_MEBIBYTES = (4, 4, 4, 4, 4, 16, 32, 32, 32)
+_FIRST_MIXED_LEVEL = 6
+#: Fewer stored bytes, or fewer than one for so many, are not worth a slower decoder.
+_WORTH_MODELLING, _BEST_RATIO = 64, 100
+#: Level 6 is for random access, so it mixes only this share of what the format allows.
+_SHARE_SHIFT = 4
 
 
 class Stored(NamedTuple):
@@ -41,20 +51,20 @@ def store_side(data: U8, level: int) -> Stored:
     return _store(data, _SIDE_LEVELS[level - 1]) if len(data) else _NOTHING
 
 
-def store_text(data: U8, level: int) -> Stored:
-    return _store(data, _TEXT_LEVELS[level - 1])
-
-
 def _store(data: U8, zstd_level: int) -> Stored:
-    if len(data) >= _WORTH_COMPRESSING:
-        frame = zstd.compress(data, zstd_level)
-        if len(frame) + 4 < len(data):
-            return Stored(ZSTD, frame, len(data))
+    return _framed(data, lambda: zstd.compress(data, zstd_level))
+
+
+def _framed(data: U8, compress: Callable[[], bytes | None]) -> Stored:
+    """As a Zstandard frame, if that is worth it."""
+    if len(data) >= _WORTH_COMPRESSING and (frame := compress()) and len(frame) + 4 < len(data):
+        return Stored(ZSTD, frame, len(data))
     return Stored(PLAIN, data.tobytes(), len(data))
 
 
-def _store_better(data: U8, zstd_level: int, modelled: bytes) -> Stored:
+def _store_better(data: U8, zstd_level: int, modelled: bytes | None) -> Stored:
     """The modelled form, unless Zstandard does better. A sample tells whether it has a chance."""
+    assert modelled is not None, "the default models of names and qualities decline nothing"
     by_model = Stored(MODELLED, modelled, len(data))
     if len(data) > 4 * _SAMPLE:
         sampled = len(zstd.compress(data[:_SAMPLE], 1)) * len(data) // _SAMPLE
@@ -63,25 +73,85 @@ def _store_better(data: U8, zstd_level: int, modelled: bytes) -> Stored:
     return min(_store(data, zstd_level), by_model, key=lambda stored: len(stored.data))
 
 
-def store_names(
-    text: U8, level: int, like: U8 | None = None, lengths: Callable[[], I64] | None = None
+def store(
+    kind: str, data: U8, models: Models, context: StreamContext, is_minor: bool = False
 ) -> Stored:
-    """`like` is the names of a partner block.
+    """A stream of one of the `MODEL_KINDS`. If it `is_minor`, only a named model is worth it."""
+    if not len(data):
+        return _NOTHING
+    model, verify = models.model(kind), kind in models.verified
+    if kind in models.names:
+        if (payload := encode_stream(model, data, context, verify)) is not None:
+            if type(model) is default_model("text"):
+                return Stored(ZSTD, payload, len(data))
+            if type(model) is default_model(kind):
+                return Stored(MODELLED, payload, len(data))
+            return Stored(NAMED, model_header(model, context) + payload, len(data))
+        model = default_model(kind)(level=models.level)
+    level, side_level = model.level, _SIDE_LEVELS[model.level - 1]
 
-    `lengths` gives those of the block's records, which some names repeat.
-    """
-    if len(text) < (_WORTH_TOKENS if like is None else _WORTH_COMPRESSING):
-        return _store(text, _SIDE_LEVELS[level - 1])
-    from dnacodecs.formats import names
+    def encode(model: StreamModel) -> bytes | None:
+        return encode_stream(model, data, context, True) if verify else model.encode(data, context)
 
+    if kind in ("residues", "text") or is_minor:
+        stored = _framed(data, lambda: encode(default_model("text")(level=level)))
+        payload = encode(model) if kind == "residues" and level > 1 else None
+        return (
+            Stored(MODELLED, payload, len(data))
+            if payload and len(payload) < len(stored.data)
+            else stored
+        )
+    if kind == "qualities":
+        return _store(data, 1) if level == 1 else _store_better(data, 1, encode(model))
+    if len(data) < (_WORTH_COMPRESSING if context.mate_names else _WORTH_TOKENS):
+        return _store(data, side_level)
     # Zstandard seldom wins by much, so only the higher levels let it try hard.
-    zstd_level = 1 if level <= 3 else _SIDE_LEVELS[level - 1]
-    return _store_better(text, zstd_level, names.encode(text, level, like, lengths))
+    return _store_better(data, 1 if level <= 3 else side_level, encode(model))
 
 
-def store_qualities(values: U8, lengths: I64, residues: U8, level: int) -> Stored:
-    if level == 1:
-        return _store(values, 1)
-    from dnacodecs.formats import qualities
+def _is_worth_modelling(stored: int, size: int) -> bool:
+    return stored >= max(_WORTH_MODELLING, size // _BEST_RATIO)
 
-    return _store_better(values, 1, qualities.encode(values, lengths, residues, level))
+
+def _most_mixed(limit: int, level: int) -> int:
+    return limit >> _SHARE_SHIFT * (level == _FIRST_MIXED_LEVEL)
+
+
+def store_layout(layout: U8, bounds: Callable[[], I64], level: int) -> Stored:
+    """`bounds` gives those of the block's records."""
+    best = store_side(layout, level)
+    if level == 1 or not _is_worth_modelling(len(best.data), len(layout)):
+        return best
+    from dnacodecs.formats import layout_forms
+
+    ends_with_read = layout.item(-1) & 15 == ALL_QUALITIES
+    code = ends_with_read and layout_forms.encode_reads(layout, np.diff(bounds()[1:]))
+    if code and len(code) < len(best.data):
+        best = Stored(MODELLED, code, len(layout))
+    if level >= _FIRST_MIXED_LEVEL:
+        from dnacodecs.formats import layout_model
+
+        if len(layout) <= _most_mixed(layout_model.MAX_SIZE, level) and (
+            code := layout_model.encode(layout, len(best.data) * 31 // 32 - 4)
+        ):
+            best = Stored(MODELLED, bytes([layout_forms.MIXED]) + code, len(layout))
+    return best
+
+
+def store_masks(masks: dict[int, U8], bounds: Callable[[], I64], level: int) -> dict[int, Stored]:
+    stored = {kind: store_side(data, level) for kind, data in masks.items()}
+    if level >= _FIRST_MIXED_LEVEL:
+        from dnacodecs.formats import symbol_model
+
+        quick, symbols = len(stored[GAPS].data) + len(stored[RUNS].data), masks[SYMBOLS]
+        fits = len(symbols) <= _most_mixed(symbol_model.MAX_RUNS, level)
+        if (
+            fits
+            and _is_worth_modelling(quick, len(symbols))
+            and (
+                code := symbol_model.encode(masks[GAPS], masks[RUNS], symbols, bounds(), quick - 4)
+            )
+        ):
+            stored[GAPS] = Stored(MODELLED, code, len(masks[GAPS]))
+            del stored[RUNS]
+    return stored

@@ -27,6 +27,17 @@ from dnacodecs.kernels.primitives import (
     total,
 )
 
+__all__ = [
+    "Mixer",
+    "code_counted",
+    "code_mixed",
+    "combine",
+    "new_counters",
+    "new_mixer",
+    "read",
+    "write",
+]
+
 #: A decision belongs to a group, which has weights and statistics of its own, and to a case,
 #: whose weights are added.
 GROUPS, CASES = 8, 256

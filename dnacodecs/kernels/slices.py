@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from dnacodecs.jit.interrupts import interruptible
+
 if TYPE_CHECKING:
     from dnacodecs.codecs.contract import Job
+
+__all__ = ["interruptible", "slices"]
 
 _SLICE = 1 << 16
 

@@ -11,6 +11,8 @@ import numpy as np
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels import U8
 
+__all__ = ["compress", "decompress"]
+
 # Every frame starts with it, so it is not stored.
 _MAGIC = b"\x28\xb5\x2f\xfd"
 _PIECE = 1 << 20

@@ -124,7 +124,9 @@ def test_the_conformance_suite_catches_a_faulty_codec():
 
 def test_a_broken_plugin_stops_no_other(monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", sys.modules[__name__])
-    found = Registry([EntryPoint("broken", "no_such_module"), EntryPoint("good", "mine")])
+    found = Registry(
+        [EntryPoint("broken", "no_such_module"), EntryPoint("good", "mine")], dnacodecs.Codec
+    )
     assert found.newest("bytes") is Bytes
     with pytest.raises(dnacodecs.UnsupportedError, match=r"no_such_module \(from broken\) failed"):
         found.decoder("other", 1)
@@ -132,7 +134,7 @@ def test_a_broken_plugin_stops_no_other(monkeypatch):
 
 def test_a_clash_names_both_plugins(monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", sys.modules[__name__])
-    found = Registry([EntryPoint("first", "mine"), EntryPoint("second", "mine")])
+    found = Registry([EntryPoint("first", "mine"), EntryPoint("second", "mine")], dnacodecs.Codec)
     with pytest.raises(dnacodecs.PluginError, match=r"from first.*from second"):
         found.decoder("bytes", 1)
 

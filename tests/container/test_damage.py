@@ -14,8 +14,8 @@ import dnacodecs
 from dnacodecs import Archive, CorruptError, DnzError
 from dnacodecs.codecs import registry
 from dnacodecs.container import chunks
-from dnacodecs.formats import alignment
 from dnacodecs.kernels.varint import varint
+from dnacodecs_plugins.alignment import rows
 from faults import inputs
 from faults.forging import chunk_of, flipped, member_of, parts_of, windows_of
 
@@ -95,11 +95,11 @@ def test_both_readers_agree_on_other_chunks(kind, is_read):
 
 
 def test_a_residue_outside_an_alignments_alphabet():
-    stored = alignment.encode(np.frombuffer(b"AC-T" * 100, np.uint8), 20)
+    stored = rows.encode(np.frombuffer(b"AC-T" * 100, np.uint8), 20)
     assert stored.startswith(varint(20) + b"\x03-ACT")
     without_t = stored.replace(b"\x03-ACT", b"\x02-AC", 1)
     with pytest.raises(CorruptError, match="alphabet"):
-        alignment.decode(np.frombuffer(without_t, np.uint8), 400)
+        rows.decode(np.frombuffer(without_t, np.uint8), 400)
 
 
 @pytest.mark.parametrize("limit", ["MAX_HEAD", "MAX_BODY"])

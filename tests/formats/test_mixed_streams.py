@@ -12,9 +12,10 @@ from dnacodecs.container import block as kinds
 from dnacodecs.container.block import MODELLED
 from dnacodecs.container.sequential import read_windows
 from dnacodecs.errors import CorruptError
-from dnacodecs.formats import layout_model, names, symbol_model
-from dnacodecs.formats.names import deltas, spelled
+from dnacodecs.formats import layout_model, symbol_model
 from dnacodecs.kernels.varint import Cursor, varint
+from dnacodecs_plugins.names import deltas, spelled
+from dnacodecs_plugins.names import forms as names
 from reference_decoder import Rejected, mixing, spelling
 from reference_decoder import names as plain_names
 

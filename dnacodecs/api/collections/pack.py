@@ -48,6 +48,7 @@ def pack(
     append: bool = False,
     overwrite: bool = False,
     raw: bool = False,
+    models: Mapping[str, str] | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     executor: Executor | None = None,
@@ -63,7 +64,7 @@ def pack(
         append: Add to the collection at `dst`, if there is one. All are added, or none.
         raw: Store each file as it is, under its full name, even if it is compressed or a zip.
     """
-    method = choose_method(level, codec, options, verify)
+    method = choose_method(level, codec, options, verify, models)
     given = [files] if isinstance(files, str | bytes | os.PathLike) else files
     inputs = list_inputs(map(os.fsdecode, given), dst, raw)
     with Run(threads, memory, executor, progress) as run:

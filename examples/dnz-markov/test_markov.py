@@ -1,0 +1,7 @@
+from dnz_markov import Markov
+
+from dnacodecs.testing import ModelConformance
+
+
+class TestMarkov(ModelConformance):
+    model = Markov
