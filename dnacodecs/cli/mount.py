@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-f", "--foreground", action="store_true", help="stay until it is unmounted"
     )
+    parser.add_argument("--gz", action="store_true", help="show x.fq.dnz as x.fq.gz")
     parser.add_argument(
         "--log",
         metavar="FILE",
@@ -44,5 +45,5 @@ def run(arguments: argparse.Namespace) -> int:
     store, view = arguments.paths
     storage = options.storage(arguments)
     reading = {"threads": arguments.threads, "reference": arguments.reference}
-    mount_store(store, view, arguments.foreground, arguments.log, reading, storage)
+    mount_store(store, view, arguments.gz, arguments.foreground, arguments.log, reading, storage)
     return 0

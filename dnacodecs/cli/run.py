@@ -23,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--stream", action="store_true", help="give inputs as pipes, for programs that never seek"
     )
     way.add_argument("--copy", action="store_true", help="copy inputs even where FUSE works")
+    parser.add_argument(
+        "--gz", action="store_true", help="give x.fq.dnz as x.fq.gz, and store gzip outputs as text"
+    )
     parser.add_argument("--fai", action="store_true", help="give a copy of FASTQ its .fai too")
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="compress the program's standard output to FILE"
@@ -51,6 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = Settings(
         streams=arguments.stream,
         copies=arguments.copy,
+        gz=arguments.gz,
         indexes_reads=arguments.fai,
         output=arguments.output,
         overwrite=arguments.force,

@@ -19,6 +19,7 @@ from dnacodecs_integrations.mount.tree import Layout, folder_beside
 def mount_store(
     store: str,
     view: str,
+    gz: bool,
     foreground: bool,
     log: str | None,
     reading: Mapping[str, Any],
@@ -26,7 +27,7 @@ def mount_store(
 ) -> None:
     server.check_fuse()
     with naming(store):
-        layout = layout_for(store, ArchiveCache(Storage(storage_options), reading))
+        layout = layout_for(store, ArchiveCache(Storage(storage_options), reading))._replace(gz=gz)
     mount = server.Mount(_prepared(view, store), {"": layout}, reading, storage_options)
     if foreground:
         descriptor = 2 if log is None else server.open_log(log)

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
+import functools
+import gzip
 import hashlib
 import os
 import re
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import dnacodecs
+from dnacodecs_integrations.mount import bgzf
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.storage import Source
 
@@ -34,6 +39,9 @@ class VirtualFile:
 
 class Text(VirtualFile):
     def size(self) -> int:
+        return self.text_size()
+
+    def text_size(self) -> int:
         members = self.source.member and self.archives.members(self.source._replace(member=None))
         if self.source.member and members and self.source.member in members:
             return members[self.source.member]
@@ -44,19 +52,23 @@ class Text(VirtualFile):
         return lambda start, stop: reader.archive.read(start, stop)
 
     def is_same_as(self, path: str) -> bool:
-        """Whether a plain file has this text. `dnz` gives an archive the time of its input."""
+        """Whether a real file has this text. `dnz` gives an archive the time of its input."""
         status = self.archives.storage.status(path)
 
-        def compare() -> bool:
-            read = self.open()
-            with open(path, "rb") as file:
-                starts = range(0, self.size(), _PIECE)
-                return all(file.read(_PIECE) == read(at, at + _PIECE) for at in starts)
-
-        if status is None or status.size != self.size():
+        is_its_input = status and status.modified == self.source.status.modified
+        if status is None or not (isinstance(self, Gzipped) or status.size == self.size()):
             return False
-        is_its_input = status.modified == self.source.status.modified
-        return is_its_input or self.archives.cached((self, status), compare)
+        return is_its_input or self.archives.cached((self, status), lambda: self._compare(path))
+
+    def _compare(self, path: str) -> bool:
+        read = Text.open(self)
+        with (
+            contextlib.suppress(gzip.BadGzipFile, EOFError, zlib.error),
+            gzip.open(path) if isinstance(self, Gzipped) else open(path, "rb") as file,
+        ):
+            starts = range(0, self.text_size() + 1, _PIECE)
+            return all(file.read(_PIECE) == read(at, at + _PIECE) for at in starts)
+        return False
 
     def format(self) -> str | None:
         """That of its records, if samtools would index them."""
@@ -72,24 +84,40 @@ class Text(VirtualFile):
         return self.archives.cached((self, "format"), find)
 
 
+class Gzipped(Text):
+    def size(self) -> int:
+        return bgzf.size_for(self.text_size())
+
+    def open(self) -> Read:
+        return functools.partial(bgzf.read, super().open(), self.text_size())
+
+
 class GeneratedIndex(VirtualFile):
     """Writing to it makes it a real file."""
 
-
-class Fai(GeneratedIndex):
     def size(self) -> int:
-        return self.archives.cached((self, "size"), lambda: len(self._bytes()))
+        return self.archives.cached((self, "size"), self._size)
 
     def open(self) -> Read:
-        data = self._bytes()
+        data = self.archives.cached(self, self._content)
         return lambda start, stop: data[start:stop]
 
-    def _bytes(self) -> bytes:
-        def find() -> bytes:
-            reader = self.archives.reader(self.source)
-            return b"".join(reader.archive.fai())
+    def _size(self) -> int:
+        return len(self.archives.cached(self, self._content))
 
-        return self.archives.cached(self, find)
+    def _content(self) -> bytes:
+        raise NotImplementedError
+
+
+class Fai(GeneratedIndex):
+    def _content(self) -> bytes:
+        reader = self.archives.reader(self.source)
+        return b"".join(reader.archive.fai())
+
+
+class Gzi(GeneratedIndex):
+    def _content(self) -> bytes:
+        return bgzf.index(Text(self.archives, self.source).size())
 
 
 @dataclass(frozen=True)
@@ -97,19 +125,18 @@ class Dictionary(GeneratedIndex):
     #: Where its FASTA file is seen.
     path: str
 
-    def size(self) -> int:
-        def find() -> int:
-            reader = self.archives.reader(self.source)
-            return _dictionary_size(reader.archive, self.path)
-
-        return self.archives.cached((self, "size"), find)
-
-    def open(self) -> Read:
+    def _size(self) -> int:
+        """Without decoding a base, so that `ls -l` is quick."""
         reader = self.archives.reader(self.source)
-        data = self.archives.cached(self, lambda: _dictionary(reader.archive, self.path))
-        if len(data) != self.size():
+        records = zip(reader.archive.headers, reader.archive.lengths, strict=True)
+        lines = (_dictionary_line(header, size, "0" * 32, self.path) for header, size in records)
+        return len(_DICTIONARY_HEAD) + sum(map(len, lines))
+
+    def _content(self) -> bytes:
+        reader = self.archives.reader(self.source)
+        if len(data := _dictionary(reader.archive, self.path)) != self.size():
             raise dnacodecs.UnsupportedError("it has comments or odd bytes: use samtools dict")
-        return lambda start, stop: data[start:stop]
+        return data
 
 
 class RemoteFile(VirtualFile):
@@ -144,14 +171,6 @@ def _dictionary(archive: dnacodecs.Archive, path: str) -> bytes:
             counted += len(letters)
         lines.append(_dictionary_line(header, counted, digest.hexdigest(), path))
     return b"".join(lines)
-
-
-def _dictionary_size(archive: dnacodecs.Archive, path: str) -> int:
-    """Without decoding a base, so that `ls -l` is quick."""
-    records = zip(archive.headers, archive.lengths, strict=True)
-    return len(_DICTIONARY_HEAD) + sum(
-        len(_dictionary_line(header, size, "0" * 32, path)) for header, size in records
-    )
 
 
 def _dictionary_line(header: str, length: int, digest: str, path: str) -> bytes:

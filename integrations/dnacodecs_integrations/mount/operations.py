@@ -13,7 +13,7 @@ import re
 import stat
 import threading
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn, TypeVar, cast
 
 from dnacodecs.paths import is_archive, is_url, without_secrets
@@ -376,7 +376,7 @@ class Operations:
             handle.text = handle.path, handle.file
         elif isinstance(handle.file, GeneratedIndex) and (indexed := tree.indexed_text(inner)):
             path = handle.path.removesuffix(inner) + indexed[0]
-            handle.text = path, Text(handle.file.archives, handle.file.source)
+            handle.text = path, replace(indexed[1], source=handle.file.source)
         with self._changed:
             if handle.read and any(
                 (other.path == handle.path and other.file != handle.file)

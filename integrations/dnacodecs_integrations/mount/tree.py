@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
 import os
 import posixpath
@@ -12,11 +13,24 @@ from typing import NamedTuple
 
 import dnacodecs
 from dnacodecs.paths import SUFFIX, is_url, plain_path, split_inside
+from dnacodecs_integrations.mount import bgzf
 from dnacodecs_integrations.mount.archives import ArchiveCache
-from dnacodecs_integrations.mount.files import Dictionary, Fai, RemoteFile, Text, VirtualFile
+from dnacodecs_integrations.mount.files import (
+    Dictionary,
+    Fai,
+    Gzi,
+    Gzipped,
+    RemoteFile,
+    Text,
+    VirtualFile,
+)
 from dnacodecs_integrations.mount.storage import Source, Status
 
 _FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".fas", ".fsa", ".ffn", ".frn", ".faa", ".mfa")
+_SEQUENCE_SUFFIXES = (*_FASTA_SUFFIXES, ".fq", ".fastq")
+#: Indexes that hold offsets into the very bytes of a .gz.
+_OFFSET_SUFFIXES = (".tbi", ".csi", ".bai", ".fxi")
+_COMPRESSED = re.compile(r"(?i)\.(b?gz|bgzf|tgz|bz2|xz|zst|zip|dnz|bam|bcf|cram)$")
 _ARCHIVE_SUFFIXES = (SUFFIX, SUFFIX.upper())
 #: How the names of indexes end: those of htslib and Picard, of aligners, of BLAST, and others.
 INDEX_SUFFIX = re.compile(
@@ -40,6 +54,8 @@ class Layout(NamedTuple):
     prefix: str = ""
     #: For `dnz run`: no .dict is made, a collection is one text, and the text can be removed.
     is_for_run: bool = False
+    #: Whether x.fq is shown as x.fq.gz.
+    gz: bool = False
 
 
 class VirtualFolder(NamedTuple):
@@ -81,6 +97,8 @@ class Tree:
             name, text = indexed
             if path == name + ".fai":  # Ours is never that of other text.
                 return Fai(self._archives, text.source) if text.format() else None
+            if path == name + ".gzi" and isinstance(text, Gzipped):
+                return Gzi(self._archives, text.source)
             if self.doubt_about(path) or not (real or self._remote_entry(path)):
                 return self._dictionary(path, name, text)
         if real is not None and (plain is None or os.path.isdir(real)):
@@ -93,7 +111,8 @@ class Tree:
             return None
         names = [path[: dot.start()] for dot in re.finditer(r"\.(?=[^/]*$)", path)][::-1]
         if path.endswith(".dict"):
-            names += [names[0] + suffix for suffix in _FASTA_SUFFIXES]
+            endings = ("", bgzf.SUFFIX) if self.layout.gz else ("",)
+            names += [names[0] + suffix + end for suffix in _FASTA_SUFFIXES for end in endings]
         texts = ((name, self._plain(name)) for name in names if name)
         return next(((name, text) for name, text in texts if isinstance(text, Text)), None)
 
@@ -106,6 +125,8 @@ class Tree:
         name, text = indexed
         if text != self._stored(name):
             return "its archive has been replaced"
+        if isinstance(text, Gzipped) and path.endswith(_OFFSET_SUFFIXES):
+            return "its offsets may be those of another .gz: make it again"
         if status.modified < text.source.status.modified and not is_url(text.source.place):
             return "it is older than its archive: make it again, or touch it if it is up to date"
         if (plain := self.real(name)) and not text.is_same_as(plain):
@@ -132,6 +153,8 @@ class Tree:
         found = self._plain(path)
         if isinstance(found, VirtualFolder) and found.collection:
             plain |= {name.partition("/")[0] for name in self._members_under(found)}
+        if layout.gz:
+            plain = {name + self._gz_ending(posixpath.join(path, name)) for name in plain}
         names |= plain | {index for name in plain for index in self._index_names(name)}
         names -= {"", ".", ".."}
         return sorted(name for name in names if self._is_listed(posixpath.join(path, name)))
@@ -194,7 +217,29 @@ class Tree:
         return self.open_text(path, stored) or stored
 
     def _stored(self, path: str) -> Text | VirtualFolder | None:
-        """What an archive puts at a path."""
+        """What an archive puts at a path. A stored x.fq.gz goes before one that is made."""
+        found = self._decoded(path)
+        if not self.layout.gz or (found and not self._is_gzipped(path, found)):
+            return found
+        bare = path.removesuffix(bgzf.SUFFIX)
+        found = self._decoded(bare) if bare != path else None
+        is_gzipped = isinstance(found, Text) and self._is_gzipped(bare, found)
+        return Gzipped(self._archives, found.source) if is_gzipped else None  # type: ignore[union-attr]
+
+    def _is_gzipped(self, path: str, found: Entry | None) -> bool:
+        """In a collection only sequences are, since its reports and tables go by their names."""
+        if not isinstance(found, Text):
+            return False
+        if found.source.member and path != self.layout.name:
+            return path.lower().endswith(_SEQUENCE_SUFFIXES)
+        return suits_gz(path)
+
+    def _gz_ending(self, path: str) -> str:
+        with contextlib.suppress(dnacodecs.DnzError, OSError):  # Using it will say what is wrong.
+            return bgzf.SUFFIX * self._is_gzipped(path, self._decoded(path))
+        return bgzf.SUFFIX * suits_gz(path)
+
+    def _decoded(self, path: str) -> Text | VirtualFolder | None:
         outer, inside = path, ""
         while (source := self._archive(outer)) is None:
             if not outer:
@@ -228,17 +273,20 @@ class Tree:
         )
 
     def _dictionary(self, path: str, name: str, text: Text) -> Dictionary | None:
-        stem, suffix = os.path.splitext(name)
-        is_offered = path == stem + ".dict" and suffix in _FASTA_SUFFIXES
+        is_offered = path.endswith(".dict") and path in self._index_names(name)
         if is_offered and not self.layout.is_for_run and text.format() == "fasta":
             return Dictionary(self._archives, text.source, _under(self._seen_at, name))
         return None
 
-    @staticmethod
-    def _index_names(name: str) -> list[str]:
+    def _index_names(self, name: str) -> list[str]:
         """Those of reads, and of FASTA under another suffix, are there but are not listed."""
-        stem, suffix = os.path.splitext(name)
-        return [name + ".fai", stem + ".dict"] if suffix in _FASTA_SUFFIXES else []
+        stem, suffix = os.path.splitext(name.removesuffix(bgzf.SUFFIX * self.layout.gz))
+        return [name + ".fai", name + ".gzi", stem + ".dict"] if suffix in _FASTA_SUFFIXES else []
+
+
+def suits_gz(name: str) -> bool:
+    """Whether --gz gives a file of this name as gzip: not an index, or one that is compressed."""
+    return not INDEX_SUFFIX.search(name) and not _COMPRESSED.search(name)
 
 
 def _under(folder: str, path: str) -> str:

@@ -10,15 +10,16 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
-from dnacodecs.paths import SUFFIX, is_url
+from dnacodecs.paths import SUFFIX, is_url, name_of_text
 from dnacodecs_integrations.checks import check_joined, naming
+from dnacodecs_integrations.mount import bgzf
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.server import reap_children
 from dnacodecs_integrations.mount.storage import Storage
-from dnacodecs_integrations.mount.tree import INDEX_SUFFIX, Tree
+from dnacodecs_integrations.mount.tree import INDEX_SUFFIX, Tree, suits_gz
 from dnacodecs_integrations.run import arguments, copies
 from dnacodecs_integrations.run.arguments import Named, Word
-from dnacodecs_integrations.run.link_folder import PlainFile, Say
+from dnacodecs_integrations.run.link_folder import Say
 from dnacodecs_integrations.run.pipes import Pipes
 from dnacodecs_integrations.run.process import (
     WRITTEN_INPUT,
@@ -27,9 +28,9 @@ from dnacodecs_integrations.run.process import (
     Service,
     run_child,
 )
-from dnacodecs_integrations.run.stdout import Capture, is_sent_to_archive
+from dnacodecs_integrations.run.stdout import Capture, archive_on_stdout
 from dnacodecs_integrations.run.view import View, layout_of
-from dnacodecs_integrations.run.workspace import Workspace
+from dnacodecs_integrations.run.workspace import PlainFile, Workspace
 
 
 class Settings(NamedTuple):
@@ -37,6 +38,7 @@ class Settings(NamedTuple):
 
     streams: bool
     copies: bool
+    gz: bool
     indexes_reads: bool
     output: str | None
     overwrite: bool
@@ -136,16 +138,19 @@ class _Run:
             if part.is_input:
                 with naming(part.archive):
                     check_joined(part.archive)
-            file = files[key] = self._workspace.plain_file(part.archive, part.is_input)
+            file = self._workspace.plain_file(part.archive, part.is_input, self._settings.gz)
+            files[key] = file
             if not part.is_input:
                 file.folder.unfinished.add(file.path)
         return files[key]
 
     def _capture(self) -> Capture | None:
         output, method = self._settings.output, self._settings.method
-        if output is None:
-            return Capture("-", True, method) if is_sent_to_archive() else None
-        return Capture(output, output == "-" or self._may_replace(output), method)
+        if (name := output or archive_on_stdout()) is None:
+            return None
+        gunzips = self._settings.gz and suits_gz(name_of_text(name))
+        overwrite = output in (None, "-") or self._may_replace(name)
+        return Capture(output or "-", overwrite, gunzips, method)
 
     def _present_inputs(self) -> list[Service]:
         files, settings = list(self._inputs.values()), self._settings
@@ -162,7 +167,7 @@ class _Run:
                     return [View(files, settings.reading)]
         hidden = {file.folder: set[str]() for file in files}
         for file in files:
-            hidden[file.folder] |= {file.name + ".fai", *self._doubtful_indexes(file)}
+            hidden[file.folder] |= {*_own_indexes(file), *self._doubtful_indexes(file)}
         for folder, names in hidden.items():
             folder.link_files(names)
         if pipes:
@@ -180,8 +185,8 @@ class _Run:
         tree = Tree(layout_of(file), ArchiveCache(storage, self._settings.reading), "", "")
         with contextlib.suppress(PermissionError), naming(file.archive):
             for name in storage.names(file.folder.real) if file.folder.real else ():
-                is_near = name.startswith(os.path.splitext(file.name)[0])
-                if is_near and name != file.name + ".fai" and (doubt := tree.doubt_about(name)):
+                is_near = name.startswith(os.path.splitext(name_of_text(file.archive))[0])
+                if is_near and name not in _own_indexes(file) and (doubt := tree.doubt_about(name)):
                     doubts[name] = doubt
         return doubts
 
@@ -190,20 +195,20 @@ class _Run:
         missing = [output for output in outputs if not os.path.isfile(output.path)]
         for output in outputs:
             if output not in missing:
-                self._compress(output.path, output.archive, overwrite=False)
+                self._compress(output.path, output.archive, output.is_gz, overwrite=False)
         stored = set[tuple[object, str]]()
         for output in missing:
-            suffix = os.path.splitext(output.name)[1]
+            suffix = _suffix(output)
             for path in output.folder.new_files(output.folder.path):
                 if suffix and path.endswith(suffix) and os.path.isfile(path):
-                    name = os.path.basename(path) + SUFFIX
+                    name = os.path.basename(path).removesuffix(bgzf.SUFFIX * output.is_gz) + SUFFIX
                     archive = os.path.join(os.path.dirname(output.archive), name)
-                    self._compress(path, archive, self._may_replace(archive))
+                    self._compress(path, archive, output.is_gz, self._may_replace(archive))
                     self._say(f"{archive}: the command chose this name for an output")
                     stored.add((output.folder, suffix))
         status = 0
         for output in missing:
-            if (output.folder, os.path.splitext(output.name)[1]) not in stored:
+            if (output.folder, _suffix(output)) not in stored:
                 made = ", ".join(map(os.path.basename, output.folder.new_files(output.folder.path)))
                 instead = f"; what it did write is kept uncompressed: {made}" if made else ""
                 self._say(f"{output.archive}: it does not exist, and was not written{instead}")
@@ -213,11 +218,20 @@ class _Run:
                 os.utime(path)  # One that was closed before its file would pass for stale.
         return status
 
-    def _compress(self, path: str, archive: str, overwrite: bool) -> None:
+    def _compress(self, path: str, archive: str, is_gz: bool, overwrite: bool) -> None:
         with naming(archive):
             method = self._settings.method
-            dnacodecs.compress_file(path, archive, raw=True, overwrite=overwrite, **method)
+            dnacodecs.compress_file(path, archive, raw=not is_gz, overwrite=overwrite, **method)
         os.remove(path)
+
+
+def _suffix(file: PlainFile) -> str:
+    """.fq for x.fq, and .fq.gz for x.fq.gz."""
+    return os.path.splitext(name_of_text(file.archive))[1] + bgzf.SUFFIX * file.is_gz
+
+
+def _own_indexes(file: PlainFile) -> list[str]:
+    return [file.name + ending for ending in (".fai", ".gzi")[: 1 + file.is_gz]]
 
 
 def _check_writable(archive: str) -> None:

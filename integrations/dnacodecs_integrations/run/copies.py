@@ -9,39 +9,52 @@ import contextlib
 import glob
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import dnacodecs
 from dnacodecs.paths import is_url, split_inside
+from dnacodecs_integrations.mount import bgzf
 from dnacodecs_integrations.mount.storage import Status, Storage
-from dnacodecs_integrations.run.link_folder import PlainFile
-from dnacodecs_integrations.run.workspace import FOLDER_PREFIX
+from dnacodecs_integrations.run.workspace import FOLDER_PREFIX, PlainFile
 
 
 def place_copy(file: PlainFile, private: str, reading: Mapping[str, Any]) -> None:
     place, member = split_inside(file.archive)
     status = Storage().status(place) if os.name == "posix" else None
     if status is None or not status.version:
-        dnacodecs.decompress_file(file.archive, file.path, **reading)
+        _decode(file, reading)
     else:
-        identity = repr([is_url(place) and place, member, status.size, status.version])
+        identity = repr([is_url(place) and place, member, file.is_gz, status.size, status.version])
         _share(file, private, hashlib.sha256(identity.encode()).hexdigest()[:32], status, reading)
     file.folder.claim(file.path)
 
 
 def place_index(file: PlainFile, for_reads: bool, reading: Mapping[str, Any]) -> None:
-    """A real .fai beside the archive may be that of other text."""
-    path = file.path + ".fai"
+    """A real one beside the archive may be that of other text."""
     with (
         contextlib.suppress(dnacodecs.NoRecordsError),
         dnacodecs.Archive(file.archive, **reading) as archive,
     ):
+        if file.is_gz:
+            _place(file, ".gzi", [bgzf.index(archive.size)])
         if for_reads or archive.format == "fasta":
-            pieces = archive.fai()
-            with open(path, "xb") as index:
-                index.writelines(pieces)
-            file.folder.claim(path)
+            _place(file, ".fai", archive.fai())
+
+
+def _place(file: PlainFile, ending: str, pieces: Iterable[bytes]) -> None:
+    # Half a file in the command's folder would be kept as the command's own.
+    with open(os.path.join(os.path.dirname(file.folder.top), "part"), "wb") as part:
+        part.writelines(pieces)
+    os.replace(part.name, file.path + ending)
+    file.folder.claim(file.path + ending)
+
+
+def _decode(file: PlainFile, reading: Mapping[str, Any]) -> None:
+    if file.is_gz:
+        _place(file, "", file.pieces(reading))
+    else:
+        dnacodecs.decompress_file(file.archive, file.path, **reading)
 
 
 def _share(
@@ -59,7 +72,7 @@ def _share(
                     break
                 os.remove(file.path)
         else:
-            dnacodecs.decompress_file(file.archive, file.path, **reading)
+            _decode(file, reading)
             os.chown(file.path, os.getuid(), -1)
             os.chmod(file.path, status.mode & 0o444 | 0o400)
             os.utime(file.path, ns=(modified, modified))

@@ -9,7 +9,6 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Callable, Container
-from dataclasses import dataclass
 
 Say = Callable[[str], None]
 
@@ -17,16 +16,6 @@ Say = Callable[[str], None]
 _STEP = "_"
 #: The folder itself and its parent have links. Those above only take new files.
 _LINKED_LEVELS = 2
-
-
-@dataclass
-class PlainFile:
-    """What the command gets in place of an archive."""
-
-    archive: str
-    name: str
-    folder: LinkFolder
-    path: str
 
 
 class LinkFolder:

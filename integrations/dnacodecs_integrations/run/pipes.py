@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import errno
 import itertools
@@ -16,10 +17,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.run.link_folder import PlainFile
 from dnacodecs_integrations.run.process import WRITTEN_INPUT, Failure
+from dnacodecs_integrations.run.workspace import PlainFile
 
-_PIECE_SIZE = 1 << 20
 _POLL_SECONDS = 0.02
 _SHARED = "it was opened twice at once, which splits a pipe: leave out --stream, or name it twice"
 _IN_CLOSE_NOWRITE, _IN_OPEN = 0x10, 0x20
@@ -130,12 +130,12 @@ class Pipes:
                     if _is_pipe(file.path):
                         os.link(pair[0], step := next(self._names))
                         os.replace(step, file.path)
-                    if self._admit_reader(file.archive, pair[1]):
+                    if self._admit_reader(file, pair[1]):
                         pair[1] = self._new_pipe()
                 except BaseException as error:
                     self._fail(file.archive, error)
 
-    def _admit_reader(self, archive: str, pipe: str) -> bool:
+    def _admit_reader(self, file: PlainFile, pipe: str) -> bool:
         self._opens.restart(self._watches[pipe])
         try:
             descriptor = os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)
@@ -145,20 +145,19 @@ class Pipes:
             if _has_writer(pipe):
                 raise dnacodecs.OptionError(WRITTEN_INPUT) from None
             return False
-        self._read.append(
-            (self._watches.pop(pipe), archive)
-        )  # It keeps its name, and so its watch.
-        thread = threading.Thread(target=self._feed, args=[archive, descriptor], daemon=True)
+        # It keeps its name, and so its watch.
+        self._read.append((self._watches.pop(pipe), file.archive))
+        thread = threading.Thread(target=self._feed, args=[file, descriptor], daemon=True)
         thread.start()
         self._running.append(thread)
         return True
 
-    def _feed(self, archive: str, descriptor: int) -> None:
+    def _feed(self, file: PlainFile, descriptor: int) -> None:
         room = select.poll()
         room.register(descriptor, select.POLLOUT)
         try:
-            with dnacodecs.open(archive, **self._reading) as text:
-                while piece := memoryview(text.read(_PIECE_SIZE)):
+            with contextlib.closing(file.pieces(self._reading)) as pieces:
+                for piece in (memoryview(data) for data in pieces):
                     while piece:
                         try:
                             piece = piece[os.write(descriptor, piece) :]
@@ -168,7 +167,7 @@ class Pipes:
         except BrokenPipeError:  # The reader has seen enough.
             pass
         except BaseException as error:
-            self._fail(archive, error)  # Before the pipe closes, which looks like a clean end.
+            self._fail(file.archive, error)  # Before the pipe closes, which looks like a clean end.
         finally:
             os.close(descriptor)
 

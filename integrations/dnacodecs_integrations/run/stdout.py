@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gzip
 import os
 import sys
 import threading
+import zlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -22,8 +24,10 @@ _MAGIC = b"\x89DNZ"
 class Capture:
     """The archive gets its content only at `keep`."""
 
-    def __init__(self, archive: str, overwrite: bool, method: Mapping[str, Any]) -> None:
-        self._archive = archive
+    def __init__(
+        self, archive: str, overwrite: bool, gunzips: bool, method: Mapping[str, Any]
+    ) -> None:
+        self._archive, self._gunzips = archive, gunzips
         if archive == "-" and sys.stdout.isatty():
             raise dnacodecs.OptionError("an archive is not written to a terminal")
         self._open = functools.partial(
@@ -61,20 +65,25 @@ class Capture:
     def _copy(self, stop_command: Callable[[], None]) -> None:
         try:
             with open(self._reading, "rb", closefd=False) as pipe:
-                piece = pipe.read(len(_MAGIC))
+                is_gzip = self._gunzips and pipe.peek(1).startswith(b"\x1f")
+                text: Any = gzip.GzipFile(fileobj=pipe) if is_gzip else pipe
+                piece = text.read(len(_MAGIC))
                 if self._file is None:  # What is an archive already is not compressed again.
                     self._file = sys.stdout.buffer if piece == _MAGIC else self._open()
                 while piece:
                     self._file.write(piece)
-                    piece = pipe.read1(_PIECE_SIZE)
+                    piece = text.read1(_PIECE_SIZE)
         except BaseException as error:
+            if isinstance(error, EOFError | zlib.error | gzip.BadGzipFile):
+                error = dnacodecs.CorruptError(f"the command's gzip is damaged ({error})")
             self.failure = Failure(self._archive, error)
             stop_command()
             os.close(self._descriptors.pop())
 
 
-def is_sent_to_archive() -> bool:
-    """Whether the shell has sent standard output to a file with an archive's name."""
+def archive_on_stdout() -> str | None:
+    """The file with an archive's name that the shell has sent standard output to, if any."""
     with contextlib.suppress(OSError):
-        return is_archive(path := os.readlink("/proc/self/fd/1")) and os.path.isfile(path)
-    return False
+        if is_archive(path := os.readlink("/proc/self/fd/1")) and os.path.isfile(path):
+            return path
+    return None

@@ -9,11 +9,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dnacodecs
-from dnacodecs.paths import is_url
+from dnacodecs.paths import is_url, name_of_text
 from dnacodecs_integrations.mount.server import Mount, Server
 from dnacodecs_integrations.mount.tree import Layout
-from dnacodecs_integrations.run.link_folder import PlainFile
 from dnacodecs_integrations.run.process import WRITTEN_INPUT, Failure
+from dnacodecs_integrations.run.workspace import PlainFile
 
 
 class View:
@@ -65,6 +65,6 @@ def layout_of(file: PlainFile) -> Layout:
     while nearest and not os.path.exists(nearest):
         nearest = os.path.dirname(nearest)
     is_writable = nearest and os.access(nearest, os.W_OK)
-    return Layout(
-        beside, archive, file.name, beside if is_writable else file.folder.path, is_for_run=True
-    )
+    new_files = beside if is_writable else file.folder.path
+    name = name_of_text(file.archive)
+    return Layout(beside, archive, name, new_files, is_for_run=True, gz=file.is_gz)

@@ -10,10 +10,15 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
+import dnacodecs
 from dnacodecs.paths import name_of_text
-from dnacodecs_integrations.mount.tree import folder_beside
-from dnacodecs_integrations.run.link_folder import LinkFolder, PlainFile, Say
+from dnacodecs_integrations.mount import bgzf
+from dnacodecs_integrations.mount.tree import folder_beside, suits_gz
+from dnacodecs_integrations.run.link_folder import LinkFolder, Say
 
 FOLDER_PREFIX = "dnz-run-"
 # It wakes when its standard input closes, which happens however we end.
@@ -25,6 +30,21 @@ if os.path.isdir(sys.argv[1]):
     from {__name__} import finish_killed_run
     finish_killed_run(sys.argv[1], states)
 """
+
+
+@dataclass
+class PlainFile:
+    """What the command gets in place of an archive."""
+
+    archive: str
+    name: str
+    folder: LinkFolder
+    path: str
+    is_gz: bool
+
+    def pieces(self, reading: Mapping[str, Any]) -> Generator[bytes]:
+        with dnacodecs.open(self.archive, **reading) as text:
+            yield from bgzf.pieces(text) if self.is_gz else iter(lambda: text.read(1 << 20), b"")
 
 
 class Workspace:
@@ -41,15 +61,17 @@ class Workspace:
     def folders(self) -> list[LinkFolder]:
         return [folder for group in self._folders.values() for folder in group]
 
-    def plain_file(self, archive: str, is_input: bool) -> PlainFile:
+    def plain_file(self, archive: str, is_input: bool, gz: bool) -> PlainFile:
         """The inputs of one real folder share a private one, and so do its outputs."""
         name, real = name_of_text(archive), folder_beside(archive)
+        is_gz = gz and suits_gz(name)
+        name += bgzf.SUFFIX * is_gz
         group = self._folders.setdefault((real, is_input), [])
         folder = next((folder for folder in group if name not in folder.reserved), None)
         if folder is None:
             group.append(folder := LinkFolder(tempfile.mkdtemp("", "", self.path), real))
         folder.reserved |= {name, os.path.basename(archive)}
-        return PlainFile(archive, name, folder, os.path.join(folder.path, name))
+        return PlainFile(archive, name, folder, os.path.join(folder.path, name), is_gz)
 
     def checkpoint(self, command: int | None = None) -> None:
         """Tell the watchdog what is ours, and the command's process if that is running."""
