@@ -33,7 +33,7 @@ class ReferenceId(NamedTuple):
 class Scope(NamedTuple):
     """What a linked window may copy from."""
 
-    #: How many of the windows just before it, in this member or earlier ones.
+    #: How many windows earlier it starts, in this member or another. Some may be passed over.
     back: int
     check: bytes
     reference: ReferenceId | None
@@ -42,6 +42,13 @@ class Scope(NamedTuple):
         """The scope once another window, with so many coded bases, has joined it."""
         check = checksum(self.check + varint(bases) + b"".join(block.digest for block in blocks))
         return Scope(self.back + 1, check, self.reference)
+
+    def passing_over(self) -> Scope:
+        """The scope after a window that is no part of it."""
+        return self._replace(back=self.back + 1)
+
+
+NEW_SCOPE = Scope(0, NO_WINDOWS, None)
 
 
 class MateBlock(NamedTuple):

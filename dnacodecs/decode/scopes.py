@@ -9,7 +9,14 @@ from dnacodecs.container.links import ReferenceId
 from dnacodecs.container.window import Coded, Window
 from dnacodecs.errors import CorruptError
 from dnacodecs.rlz.dictionary import Dictionary
-from dnacodecs.rlz.scopes import Lookup, feeds_dictionary, first_in_scope
+from dnacodecs.rlz.scopes import (
+    Lookup,
+    feeds_dictionary,
+    first_in_scope,
+    is_in_scope,
+    key_of,
+    scope_key,
+)
 
 _MOST_OPEN = 4
 
@@ -28,21 +35,17 @@ class OpenScope:
     """A dictionary, with the windows from `first` on added as far as they have been asked for."""
 
     def __init__(self, first: int, reference: ReferenceId | None, lookup: Lookup) -> None:
-        self.first, self._reference = first, reference
+        self.key = scope_key(first, reference)
         self.dictionary = Dictionary(lookup(reference) if reference else None)
         self._entries: dict[int, ScopeEntry] = {}
 
     @property
     def end(self) -> int:
         """The window that is to be added next."""
-        return self.first + self.dictionary.scope.back
+        return self.key.first + self.dictionary.scope.back
 
     def serves(self, windows: Sequence[Window], at: int) -> bool:
-        links = windows[at].links
-        assert links
-        return first_in_scope(windows, at) == self.first and _same(
-            links.scope.reference, self._reference
-        )
+        return key_of(windows, at) == self.key
 
     def entry(
         self, windows: Sequence[Window], at: int, coded: Callable[[int], Coded]
@@ -55,9 +58,10 @@ class OpenScope:
         dictionary = self.dictionary
         at, literals_before = self.end, dictionary.builder.literals_size
         window, targets = windows[at], {}
-        if window.links and not (
-            self.serves(windows, at) and window.links.scope.check == dictionary.scope.check
-        ):
+        if not is_in_scope(windows, at, self.key):
+            dictionary.scope = dictionary.scope.passing_over()
+            return
+        if window.links and window.links.scope.check != dictionary.scope.check:
             raise CorruptError(f"{window.place} was written after other windows than these")
         if feeds_dictionary(window):
             targets = dictionary.add(coded(at))
@@ -93,7 +97,3 @@ class Scopes:
             del scopes[:-1]
             scopes[0].dictionary.forget()
         return scopes[-1].entry(self._windows, at, self._coded)
-
-
-def _same(one: ReferenceId | None, other: ReferenceId | None) -> bool:
-    return (one and (one.size, one.digest)) == (other and (other.size, other.digest))

@@ -26,7 +26,14 @@ from dnacodecs.files.inputs import is_seekable
 from dnacodecs.files.sources import FileSource
 from dnacodecs.formats.join import StoredBlock, quick_size
 from dnacodecs.kernels import U8
-from dnacodecs.rlz.scopes import Lookup, feeds_dictionary, first_in_scope, literals_bytes
+from dnacodecs.rlz.scopes import (
+    Lookup,
+    feeds_dictionary,
+    is_in_scope,
+    key_of,
+    kind_of_scope,
+    literals_bytes,
+)
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
@@ -58,7 +65,7 @@ def decode_file(
     its blocks to that, while they are in its own core's cache, and what is yielded is empty.
     """
     with contextlib.closing(History(run, _rereader(file))) as history:
-        scope = _LatestScope(history, lookup, max(run.memory, LEAST_MEMORY))
+        scope = _LatestScopes(history, lookup, max(run.memory, LEAST_MEMORY))
         windows = read_windows(file, functools.partial(read_body, file, run), cap)
         texts, offset = run.queue(SPARE_BLOCKS), 0
         for parts, prepared in _decoded_windows(windows, run):
@@ -187,13 +194,13 @@ def _join(
     return text[:0]
 
 
-class _LatestScope:
-    """Keeps up the dictionary of the latest scope."""
+class _LatestScopes:
+    """Keeps up the dictionary of the latest scope of each kind."""
 
     def __init__(self, history: History, lookup: Lookup, memory: int) -> None:
         self._history, self._lookup, self._memory = history, lookup, memory
-        self._scope: OpenScope | None = None
-        self._needed = 0
+        self._open: dict[int, OpenScope] = {}
+        self._needed: dict[int, int] = {}
 
     def add(self, parts: InMemory) -> ScopeEntry | None:
         """Take in the next window, and give its entry if it is linked."""
@@ -212,18 +219,25 @@ class _LatestScope:
     def _scope_of(self, at: int) -> OpenScope:
         from dnacodecs.decode.scopes import open_scope
 
-        windows, links = self._history.windows, self._history.windows[at].links
-        assert links
-        if self._scope is not None and self._scope.serves(windows, at):
-            added = self._scope.end
-        else:
-            self._scope, added = None, first_in_scope(windows, at)
-            self._needed = links.scope.reference.size // 4 if links.scope.reference else 0
-        self._needed += sum(map(literals_bytes, windows[added:]))
-        if self._needed > self._memory:
+        windows, key = self._history.windows, key_of(self._history.windows, at)
+        kinds = (kind for kind, scope in self._open.items() if scope.key == key)
+        kind = next(kinds, kind_of_scope(windows, at))
+        if kind in self._open and self._open[kind].key != key:
+            del self._open[kind]
+        start = self._open[kind].end if kind in self._open else key.first
+        added = [windows[n] for n in range(start, at + 1) if is_in_scope(windows, n, key)]
+        if kind not in self._open:
+            if any(window.links for window in added[:-1]):
+                raise CorruptError(
+                    f"{windows[at].place} was written after other windows than these"
+                )
+            self._needed[kind] = key.reference[0] // 4 if key.reference else 0
+        needed = self._needed[kind] = self._needed[kind] + sum(map(literals_bytes, added))
+        if needed > self._memory:
             raise LimitError(
-                f"decoding {windows[at].place} needs {self._needed >> 20} MiB for the sequence "
+                f"decoding {windows[at].place} needs {needed >> 20} MiB for the sequence "
                 f"that it copies from, and the limit on memory is {self._memory >> 20} MiB"
             )
-        self._scope = self._scope or open_scope(windows, at, self._lookup)
-        return self._scope
+        if kind not in self._open:
+            self._open[kind] = open_scope(windows, at, self._lookup)
+        return self._open[kind]

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from dnacodecs.encode.replay import TextReader
     from dnacodecs.encode.writer import Writer
     from dnacodecs.rlz.dictionary import Dictionary
+    from dnacodecs.rlz.scopes import ReadSource
+
+    Earlier = tuple[Dictionary | None, ReadSource | None]
 
 
 def open_writer(
@@ -26,10 +29,10 @@ def open_writer(
     run: Run,
     reference: Place | None = None,
     storage_options: Mapping[str, Any] | None = None,
-    earlier: Dictionary | None = None,
+    earlier: Earlier | None = None,
     text: TextReader | None = None,
 ) -> Writer:
-    """`earlier` is the loaded dictionary of the archive that is being added to.
+    """`earlier` is what the archive that is being added to offers to genomes, and to reads.
 
     `text` reads again all that the writer will be given, which spares a pipe a temporary file.
     """
@@ -51,7 +54,7 @@ def open_writer(
         load = functools.partial(load_reference, path, storage_options, run.threads)
     reread = output.rereader()
     history = History(run, reread, Replay(text, method, run) if text and not reread else None)
-    windows = Strategy(member, method, run, history, load, earlier)
+    windows = Strategy(member, method, run, history, load, *(earlier or ()))
     return Writer(member, windows, method, run)
 
 

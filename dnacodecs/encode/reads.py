@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,8 @@ import numpy as np
 from dnacodecs.codecs.calls import WindowJob
 from dnacodecs.codecs.levels import Method
 from dnacodecs.container.block import FIRST_MATES, NAMES, SECOND_MATES, Block, BlockText
-from dnacodecs.container.links import MATE_CHECK_SIZE, MateBlock, Scope
+from dnacodecs.container.links import MATE_CHECK_SIZE, NEW_SCOPE, MateBlock, Scope
 from dnacodecs.encode.windows import (
-    NEW_SCOPE,
     Emit,
     NewWindow,
     WindowBuilder,
@@ -26,11 +25,14 @@ from dnacodecs.files.notices import Remark, remark
 from dnacodecs.formats.split import Split
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.kernels.words import copy_bases
 from dnacodecs.reads.assembly import Assembler
 from dnacodecs.reads.cigar import Reads
 from dnacodecs.reads.encoder import QUICK_BASES, EncodedReads, ReadEncoder
 from dnacodecs.reads.mapper import are_long
-from dnacodecs.rlz.phrase_table import PAGE_BITS
+from dnacodecs.rlz.phrase_table import PAGE_BITS, whole_pages
+from dnacodecs.rlz.scopes import ReadSource
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Kept, Spool
 
@@ -38,14 +40,6 @@ from dnacodecs.threads.spool import Kept, Spool
 # or shallow, or often unaligned, or if runs of them come again in the same order.
 _FEW_BASES = 1 << 22
 _SURE_DEPTH, _SURE_UNALIGNED, _SURE_RERUNS = 5, 0.25, 0.1
-
-
-class ReadSource(NamedTuple):
-    """What reads can be aligned to: the literals of a scope."""
-
-    scope: Scope
-    #: Gives them, packed, and their number.
-    load: Callable[[], tuple[U8, int]]
 
 
 class FirstMates:
@@ -93,10 +87,13 @@ _Outcome = tuple[_PendingBlock, EncodedReads | None]
 
 
 class ReadWriter:
-    """Reads on a reference are aligned as they come. Others wait for their run's consensus."""
+    """Reads on a reference are aligned as they come. Others wait for their run's consensus.
+
+    That is the consensus of the runs before, followed by one of the reads that it lacks.
+    """
 
     def __init__(
-        self, method: Method, run: Run, emit: Emit, memory: int, source: ReadSource | None
+        self, method: Method, run: Run, emit: Emit, memory: int, source: ReadSource
     ) -> None:
         self._method, self._run, self._emit, self._memory = method, run, emit, memory
         self._source = source
@@ -108,6 +105,7 @@ class ReadWriter:
         self._on_reference: tuple[_AlignmentQueue, WindowBuilder] | None = None
         self._assembler: Assembler | None = None
         self._pending: list[_PendingBlock] = []
+        self._earlier: ReadEncoder | None = None
 
     def prepare(self, text: BlockText) -> PreparedReads:
         """Any thread may call this. All of a pair's first file is added before its second comes."""
@@ -128,9 +126,9 @@ class ReadWriter:
         if pair is not None and NAMES in part.stored and self._mates_spool.failure is None:
             as_mates = self._first_mates[pair] = FirstMates(part, self._serial, self._mates_spool)
         self._serial += 1
-        if self._source and self._source.scope.reference:
+        if self._source.scope.reference:
             kept = Kept(lambda: part.stored), Kept(lambda: reads)
-            queue, windows = self._on_reference or self._start_on_reference(self._source, reads)
+            queue, windows = self._on_reference or self._start_on_reference(reads)
             outcomes = queue.add(_PendingBlock(part.block, *kept, mate_block, mates, as_mates))
             _list(windows, self._reported(outcomes))
             return
@@ -138,8 +136,12 @@ class ReadWriter:
         kept = stored, spool.keep(reads, part.packed.nbytes + counts.nbytes)
         self._pending.append(_PendingBlock(part.block, *kept, mate_block, mates, as_mates))
         self._run.report(part.block.size // 2)
-        self._assembler = self._assembler or self._new_assembler()
-        self._assembler.add(reads, kept[1].get, part.block.bases)
+        self._assembler = self._assembler or self._start_consensus(reads)
+        again, bases = kept[1], part.block.bases
+        if self._earlier:
+            reads = self._earlier.unaligned_reads(reads)
+            again, bases = spool.keep(reads, reads.packed.nbytes), reads.counts.sum().item()
+        self._assembler.add(reads, again.get, bases)
         if spool.failure is not None:
             self._remark_on(spool.failure)
             self.flush()
@@ -153,60 +155,65 @@ class ReadWriter:
         """End the run."""
         if self._on_reference:
             (queue, windows), self._on_reference = self._on_reference, None
-            _list(windows, self._reported(queue.drain()))
-            windows.flush()
+            self._write(windows, self._reported(queue.drain()))
         elif self._assembler:
             self._write_on_consensus(self._assembler)
             self._assembler, self._pending, self._spool = None, [], Spool()
 
-    def _new_assembler(self) -> Assembler:
-        window, job = self._method.codec().window, WindowJob(self._run, 0, 0)
-        return Assembler(self._method.level, self._memory, window, job)
-
-    def _start_on_reference(
-        self, source: ReadSource, reads: Reads
-    ) -> tuple[_AlignmentQueue, WindowBuilder]:
-        packed, size = source.load()
+    def _start_on_reference(self, reads: Reads) -> tuple[_AlignmentQueue, WindowBuilder]:
+        packed, size = self._source.load()
         memory = max(self._memory - size // 4, self._memory // 8) * 3 // 4
         queue = _AlignmentQueue(packed, size, are_long(reads), self._method, memory, self._run)
-        self._on_reference = queue, self._builder(self._emit, source.scope)
+        self._on_reference = queue, self._builder(self._emit, self._source.scope)
         return self._on_reference
 
+    def _start_consensus(self, reads: Reads) -> Assembler:
+        level, job = self._method.level, WindowJob(self._run, 0, 0)
+        self._keep_consensus(self._source.scope, self._source.load())
+        if self._source.scope.back:
+            packed, size = self._source.load()
+            self._earlier = ReadEncoder(
+                packed, size, are_long(reads), level, self._memory // 4, job
+            )
+        return Assembler(level, self._memory, self._method.codec().window, job)
+
+    def _keep_consensus(self, scope: Scope, consensus: tuple[U8, int]) -> None:
+        """Unless it leaves too little memory to add to it."""
+        if consensus[1] > self._memory:
+            scope, consensus = NEW_SCOPE, (empty_packed(0), 0)
+        self._source.scope, self._source.load = scope, lambda: consensus
+
     def _write_on_consensus(self, assembler: Assembler) -> None:
-        (packed, size), pending = assembler.finish(), self._pending
+        self._earlier, pending = None, self._pending
+        new = assembler.finish()
+        packed, size = consensus = _joined(self._source.load(), new)
         unaligned = [(block, None) for block in pending]
         if not size:
-            self._write(self._emit, self._reported(unaligned))
+            self._write(self._builder(self._emit, None), self._reported(unaligned))
             return
-        settings = assembler.is_long, self._method, self._memory // 2, self._run
-        outcomes: Iterable[_Outcome] = self._reported(
-            _AlignmentQueue(packed, size, *settings).map(pending)
-        )
-        if assembler.bases <= self._method.codec().window:
-            outcomes = list(outcomes)
-            if not _is_surely_better(outcomes, assembler.bases, size):
-                self._write_smaller(outcomes, (packed, size))
-                return
-        self._write(self._emit, outcomes, (packed, size))
-
-    def _write_smaller(self, outcomes: list[_Outcome], consensus: tuple[U8, int]) -> None:
+        is_long = assembler.is_long if new[1] else are_long(pending[0].reads.get())
+        queue = _AlignmentQueue(packed, size, is_long, self._method, self._memory // 2, self._run)
+        outcomes: Iterable[_Outcome] = self._reported(queue.map(pending))
+        bases, is_sure = sum(one.block.bases for one in pending), True
+        if bases <= self._method.codec().window:
+            is_sure = _is_surely_better(outcomes := list(outcomes), bases, new[1])
         aligned: list[NewWindow] = []
         plain: list[NewWindow] = []
-        self._write(aligned.append, outcomes, consensus)
-        self._write(plain.append, [(block, None) for block, _ in outcomes])
-        windows = min(plain, aligned, key=coded_size)
-        for window in windows:
-            self._emit(window)
-        for block, _ in outcomes if windows is plain else ():
-            if block.as_mates:
-                block.as_mates.set_loci(None)
+        windows = self._builder(self._emit if is_sure else aligned.append, self._source.scope)
+        _list_consensus(windows, *new)
+        self._write(windows, outcomes)
+        if not is_sure:
+            self._write(self._builder(plain.append, None), unaligned)
+            for window in (smaller := min(plain, aligned, key=coded_size)):
+                self._emit(window)
+            if smaller is plain:
+                for mates in filter(None, (one.as_mates for one in pending)):
+                    mates.set_loci(None)
+                return
+        assert windows.scope
+        self._keep_consensus(windows.scope, consensus)
 
-    def _write(
-        self, emit: Emit, outcomes: Iterable[_Outcome], consensus: tuple[U8, int] | None = None
-    ) -> None:
-        windows = self._builder(emit, NEW_SCOPE if consensus else None)
-        if consensus:
-            _list_consensus(windows, *consensus)
+    def _write(self, windows: WindowBuilder, outcomes: Iterable[_Outcome]) -> None:
         _list(windows, outcomes)
         windows.flush()
 
@@ -277,6 +284,17 @@ class _AlignmentQueue:
             raise PluginError("a block's alignments decode to other bases, and nothing was kept")
         pays = 4 * len(encoded.stream) + encoded.unaligned_count < bases
         return pending, encoded if pays else None
+
+
+def _joined(earlier: tuple[U8, int], new: tuple[U8, int]) -> tuple[U8, int]:
+    """As they lie in the literals."""
+    if not (earlier[1] and new[1]):
+        return new if new[1] else earlier
+    start = whole_pages(earlier[1])
+    packed = empty_packed(start + new[1])
+    copy_bases(packed, 0, earlier[1], earlier[0], 0)
+    copy_bases(packed, start, start + new[1], new[0], 0)
+    return packed, start + new[1]
 
 
 def _list_consensus(windows: WindowBuilder, packed: U8, size: int) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from dnacodecs.codecs.levels import MIXING_LEVEL, Method
 from dnacodecs.container.block import BlockText
-from dnacodecs.container.links import NO_WINDOWS, Scope, is_target
+from dnacodecs.container.links import NEW_SCOPE, is_target
 from dnacodecs.decode.history import History
 from dnacodecs.decode.sequential import LEAST_MEMORY
 from dnacodecs.encode.member import Member
@@ -16,7 +16,7 @@ from dnacodecs.encode.windows import NewWindow, WindowBuilder, bases_from, coded
 from dnacodecs.errors import LimitError
 from dnacodecs.formats.split import Split
 from dnacodecs.kernels import I64
-from dnacodecs.rlz.scopes import Reference, feeds_dictionary, literals_bytes
+from dnacodecs.rlz.scopes import ReadSource, Reference, earliest_start, feeds_dictionary
 from dnacodecs.rlz.sketch import RepeatSketch, take_samples
 from dnacodecs.threads.run import Run
 
@@ -52,6 +52,7 @@ class Strategy:
         history: History,
         reference: Callable[[], Reference] | None = None,
         earlier: Dictionary | None = None,
+        read_source: ReadSource | None = None,
     ) -> None:
         """With a reference, or the dictionary of the archive that is added to, all is linked."""
         self._member, self._method, self._run = member, method, run
@@ -62,8 +63,7 @@ class Strategy:
         self._rlz: RlzEncoder | None = None
         self._reads: ReadWriter | None = None
         self._lock = threading.Lock()
-        #: Whether reads have had a scope of their own since the dictionary was made.
-        self._is_cut_off = False
+        self._read_source = read_source or ReadSource()
         member.on_window = history.note
         if earlier or reference:
             self._use(earlier or self._fresh_dictionary())
@@ -85,9 +85,7 @@ class Strategy:
             return
         if self._reads:
             self._reads.count_other()
-        if self._is_cut_off and self._rlz:
-            self._use(self._fresh_dictionary())
-        part, self._is_cut_off = prepared.part, False
+        part = prepared.part
         if not self._plain.window.has_room(part.block, part.block.bases):
             self._end_plain(is_last=False)
         if self._rlz is None:
@@ -104,22 +102,26 @@ class Strategy:
         self._history.close()
 
     def _read_writer(self) -> ReadWriter:
-        from dnacodecs.encode.reads import ReadSource, ReadWriter
+        from dnacodecs.encode.reads import ReadWriter
 
         with self._lock:
             if self._reads is None:
-                source = None
                 if self._rlz and (reference := self._rlz.dictionary.reference):
                     loaded = self._rlz.dictionary.builder.table.literals, reference.identity.size
-                    source = ReadSource(Scope(0, NO_WINDOWS, reference.identity), lambda: loaded)
-                self._reads = ReadWriter(self._method, self._run, self._emit, self._memory, source)
+                    self._read_source.scope = NEW_SCOPE._replace(reference=reference.identity)
+                    self._read_source.load = lambda: loaded
+                settings = self._method, self._run, self._emit, self._memory
+                self._reads = ReadWriter(*settings, self._read_source)
             return self._reads
 
     def _emit(self, window: NewWindow) -> None:
-        if window.scope:
-            self._is_cut_off |= not window.write_links
-        elif self._rlz and (scope := self._rlz.windows.scope):
-            self._rlz.windows.scope = scope.joined_by(window.blocks, window.bases)
+        """Each open scope moves past the window. Its own builder then has it join."""
+        if self._rlz and (scope := self._rlz.windows.scope) and scope.back:
+            is_plain, blocks = not window.scope, window.blocks
+            after = scope.joined_by(blocks, window.bases) if is_plain else scope.passing_over()
+            self._rlz.windows.scope = after
+        if self._read_source.scope.back:
+            self._read_source.scope = self._read_source.scope.passing_over()
         self._member.add_window(window)
 
     def _end_window(self, is_last: bool) -> None:
@@ -152,7 +154,7 @@ class Strategy:
 
         sizes = self._run.map(lambda size: size(), [lambda: coded_size([plain]), linked_size])
         for window in linked if sizes[1] < sizes[0] else [plain]:
-            self._member.add_window(window)
+            self._emit(window)
 
     def _start_linking(self, window: NewWindow, fresh: int) -> None:
         from dnacodecs.encode.rlz import query_of
@@ -169,14 +171,12 @@ class Strategy:
     def _dictionary_of_history(self) -> Dictionary:
         """The latest windows, as many as there is memory for."""
         dictionary, history = self._fresh_dictionary(), self._history
-        first, taken = len(history.windows), 0
-        while first and history.failure is None and not history.windows[first - 1].links:
-            taken += literals_bytes(history.windows[first - 1])
-            if 3 * taken > self._memory:
-                break
-            first -= 1
-        for at, window in enumerate(history.windows[first:], first):
-            if feeds_dictionary(window):
+        windows = history.windows if history.failure is None else []
+        first = earliest_start(windows, 0, self._memory)
+        for at, window in enumerate(windows[first:], first):
+            if window.links:
+                dictionary.scope = dictionary.scope.passing_over()
+            elif feeds_dictionary(window):
                 dictionary.add(history.coded(at))
                 dictionary.load_all()
             else:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dnacodecs.codecs.calls import WindowJob, encode_bases
 from dnacodecs.codecs.levels import Method, Models
 from dnacodecs.container.block import SLACK, Block, BlockText
-from dnacodecs.container.links import NO_WINDOWS, MateBlock, Scope
+from dnacodecs.container.links import NEW_SCOPE, MateBlock, Scope
 from dnacodecs.container.window import MAX_BLOCKS, Linking, make_window
 from dnacodecs.formats.split import Split, split
 from dnacodecs.kernels import U8
@@ -18,7 +18,6 @@ from dnacodecs.threads.run import Run
 
 #: A window also ends when its other streams take this much, which bounds memory on any input.
 _MOST_STREAM_BYTES = 32 << 20
-NEW_SCOPE = Scope(0, NO_WINDOWS, None)
 
 
 class NewWindow:

@@ -9,10 +9,10 @@ import numpy as np
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.adaptive import encoded, encoder
-from dnacodecs.kernels.packing import PADDING, empty_packed
+from dnacodecs.kernels.packing import PADDING, empty_packed, pack, unpack
 from dnacodecs.kernels.varint import varint
 from dnacodecs.reads import cigar
-from dnacodecs.reads.cigar import Bases, Reads
+from dnacodecs.reads.cigar import START, STOP, Bases, Reads, rows_of
 from dnacodecs.reads.cigar_writer import gather_unaligned, write_cigars
 from dnacodecs.reads.columns import store_columns
 from dnacodecs.reads.edit_model import encode_edits, new_modeller
@@ -29,6 +29,8 @@ QUICK_BASES = 1 << 22
 _NO_MATES = np.empty(0, np.int64)
 _INDEXED_AT_ONCE = 1 << 24
 _FIRST_MODELLED_LEVEL = 4
+#: A read is new to a source if more than one base in so many is unaligned.
+_NEW_SHARE = 8
 #: Edits that are rarer than one in so many bases are listed at every level.
 _WORTH_MODELLING = 250
 
@@ -85,6 +87,17 @@ class ReadEncoder:
         built = parsed.bases(self._source.packed, coded.unaligned, 0, 0, len(reads.counts))
         size = len(built) - PADDING
         return np.array_equal(built[:size], reads.packed[:size])
+
+    def unaligned_reads(self, reads: Reads) -> Reads:
+        """Those that have much that the source lacks."""
+        mapper = self._mapper(reads)
+        _map(mapper, _NO_MATES, 0, 1)
+        rows, lacking = rows_of(mapper.aligner.cigars), reads.counts.copy()
+        owners = np.searchsorted(mapper.bounds, rows[:, START], "right") - 1
+        np.subtract.at(lacking, owners, rows[:, STOP] - rows[:, START])
+        is_new = _NEW_SHARE * lacking > reads.counts
+        bases = unpack(reads.packed, 0, mapper.bounds.item(-1))
+        return Reads(pack(bases[np.repeat(is_new, reads.counts)]), reads.counts[is_new])
 
     def pile_up(self, reads: Reads, first: int, stride: int) -> Pileup:
         """The votes of every `stride`th read."""

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import accumulate
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from dnacodecs.container.links import ReferenceId, is_target
+from dnacodecs.container.links import NEW_SCOPE, ReferenceId, Scope, is_target
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, NoReferenceError
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.packing import empty_packed
 
 
 class Reference(Protocol):
@@ -34,6 +36,32 @@ def no_reference(wanted: ReferenceId) -> Reference:
 
 #: A plain window of this codec adds nothing, so that nobody need keep level 1 for later.
 _UNLINKED_CODEC = "twobit"
+
+
+#: Earlier sequence may take one part in so many of a writer's memory. The rest is for the index.
+MEMORY_PARTS = 3
+# The kinds of scope. Only the latest of each kind can go on, so a reader keeps no more open.
+SEQUENCE, CONSENSUS, OTHER_READS = range(3)
+
+
+class ScopeKey(NamedTuple):
+    """What tells a scope from the others in an archive."""
+
+    first: int
+    #: The reference's size and digest.
+    reference: tuple[int, bytes] | None
+
+
+class ReadSource:
+    """What a writer aligns reads to: the literals of a scope, which moves on as it writes."""
+
+    def __init__(
+        self,
+        scope: Scope = NEW_SCOPE,
+        load: Callable[[], tuple[U8, int]] = lambda: (empty_packed(0), 0),
+    ) -> None:
+        #: `load` gives the literals, packed, and their number.
+        self.scope, self.load = scope, load
 
 
 def feeds_dictionary(window: Window) -> bool:
@@ -62,12 +90,52 @@ def first_in_scope(windows: Sequence[Window], at: int) -> int:
     return at - links.scope.back
 
 
+def scope_key(first: int, reference: ReferenceId | None) -> ScopeKey:
+    return ScopeKey(first, (reference.size, reference.digest) if reference else None)
+
+
+def key_of(windows: Sequence[Window], at: int) -> ScopeKey:
+    """That of a linked window's scope."""
+    links = windows[at].links
+    assert links
+    return scope_key(at - links.scope.back, links.scope.reference)
+
+
+def is_in_scope(windows: Sequence[Window], at: int, key: ScopeKey) -> bool:
+    """A scope passes over the linked windows of others, and a consensus over plain ones too."""
+    return key_of(windows, at) == key if windows[at].links else bool(windows[key.first].blocks)
+
+
+def is_linked_sequence(window: Window) -> bool:
+    return bool(window.links and window.blocks) and feeds_dictionary(window)
+
+
+def kind_of_scope(windows: Sequence[Window], at: int) -> int:
+    if not windows[first_in_scope(windows, at)].blocks:
+        return CONSENSUS
+    return SEQUENCE if is_linked_sequence(windows[at]) else OTHER_READS
+
+
+def earliest_start(windows: Sequence[Window], least: int, memory: int) -> int:
+    """Where a new scope starts, from `least` on, to hold the plain windows that fit in memory."""
+    first, taken = len(windows), 0
+    for at in reversed(range(least, len(windows))):
+        if not windows[at].links:
+            taken += literals_bytes(windows[at])
+            if MEMORY_PARTS * taken > memory:
+                break
+            first = at
+    return first
+
+
 def dictionary_bytes(windows: Sequence[Window]) -> int:
-    """The most bytes of literals that decoding these windows needs."""
-    before, most = list(accumulate(map(literals_bytes, windows), initial=0)), 0
+    """The most bytes of literals that decoding these windows needs for one scope."""
+    plain = list(accumulate((0 if w.links else literals_bytes(w) for w in windows), initial=0))
+    linked, most = Counter[ScopeKey](), 0
     for at, window in enumerate(windows):
         if window.links:
-            reference = window.links.scope.reference
-            literals = before[at + 1] - before[first_in_scope(windows, at)]
-            most = max(most, literals + (reference.size // 4 if reference else 0))
+            first, key = first_in_scope(windows, at), key_of(windows, at)
+            linked[key] += literals_bytes(window)
+            others = plain[at] - plain[first] if windows[first].blocks else 0
+            most = max(most, linked[key] + others + (key.reference[0] // 4 if key.reference else 0))
     return most

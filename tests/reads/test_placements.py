@@ -39,9 +39,9 @@ def decoded(stream, unaligned, reads, source=GENOME, mates=None):
     return unpack(packed, 0, int(counts.sum())).tobytes()
 
 
-def plainly(stream, placed, reads, source=GENOME, partner=None):
+def plainly(stream, placed, reads, source=GENOME, mates_loci=None):
     unaligned = Fields(unpack(placed.unaligned, 0, placed.unaligned_count).tobytes())
-    return plain.decode(stream, source.tobytes(), list(map(len, reads)), unaligned, partner)
+    return plain.decode(stream, source.tobytes(), list(map(len, reads)), unaligned, mates_loci)
 
 
 def consensus(reads, level=3, memory=MEMORY):
@@ -93,7 +93,7 @@ def test_a_tiny_source_serves(size):
     assert decoded(placed.stream, placed.unaligned, reads, source) == joined(reads).tobytes()
 
 
-def test_a_mate_costs_less_than_its_partner():
+def test_a_mate_costs_less_than_the_first_of_its_pair():
     source = samples.genome(1_000_000)
     left, right = samples.pairs(source, 400)
     first = place(left[:390], source)
@@ -103,7 +103,7 @@ def test_a_mate_costs_less_than_its_partner():
     assert decoded(second.stream, second.unaligned, right, source, first.loci) == expected
     loci = plainly(first.stream, first, left[:390], source)[1]
     assert plainly(second.stream, second, right, source, loci)[0] == expected
-    with pytest.raises(CorruptError, match="partner"):
+    with pytest.raises(CorruptError, match="mate block"):
         decoded(second.stream, second.unaligned, right, source)
     mixed = place([read for pair in zip(left, right, strict=True) for read in pair], source)
     assert len(mixed.stream) < 1.1 * (len(first.stream) + len(second.stream))

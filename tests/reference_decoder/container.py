@@ -39,7 +39,7 @@ class Block:
     hash: bytes = b""
     encoding: int = 0
     original_size: int = 0
-    is_awaited: bool = False
+    has_first_mates: bool = False
     partner: "Block | None" = None
     anchors: list | None = None
 

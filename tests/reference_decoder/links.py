@@ -64,7 +64,7 @@ def read_head(head, blocks):
         links.coded.append(coded)
         links.sizes.append(size)
     for block in blocks:
-        block.is_awaited = bool(flags & 4)
+        block.has_first_mates = bool(flags & 4)
         distance = head.varint() if flags & 2 else 0
         reject_if(distance and block.syntax != 2, "a partner of a block that is not FASTQ")
         links.partners.append(distance and (distance, head.take(4)))
@@ -100,10 +100,16 @@ class Scope:
             self.add_target(codes, [0] * len(codes))
             self.add_to_literals(codes)
         reject_if(links.back > len(past), "the scope starts before the archive")
-        found = bytes(4)
-        for number, window in enumerate(past[len(past) - links.back :]):
+        found, span = bytes(4), past[len(past) - links.back :]
+        for number, window in enumerate(span):
             own = window.links
-            reject_if(own and (own.back, own.reference) != (number, links.reference), "scope")
+            if (
+                (own.back, own.reference) != (number, links.reference)
+                if own
+                else not span[0].blocks
+            ):
+                seen.add("linked window passed over" if own else "plain window passed over")
+                continue
             hashes = b"".join(block.hash for block in window.blocks)
             found = check(found + shortest_varint(len(window.bases)) + hashes)
             self.add_window(window)
@@ -246,19 +252,33 @@ def find_partners(window, past):
             seen.add("partner")
             reject_if(named[0] > at, "a partner before the archive")
             blocks[at].partner = partner = blocks[at - named[0]]
-            is_first = partner.syntax == 2 and partner.is_awaited and not partner.partner
+            is_first = partner.syntax == 2 and partner.has_first_mates and not partner.partner
             reject_if(not is_first or partner.hash[:4] != named[1], "partner")
 
 
-def placed_reads(scope, block, data, leftover):
+def placed_reads(scope, block, data, unaligned):
     lengths = streams.lengths_of_reads(streams.instructions(streams.stream(block, streams.LAYOUT)))
     reject_if(lengths is None or sum(lengths) != block.residues, "lengths of placed reads")
-    is_hole, leftover = iter(holes(block)), Fields(leftover)
+    is_hole, unaligned = iter(holes(block)), Fields(unaligned)
     counts = [sum(not next(is_hole) for _ in range(length)) for length in lengths]
     mates = block.partner and block.partner.anchors
-    bases, block.anchors = placements.decode(data, scope.literals, counts, leftover, mates)
-    leftover.finish()
+    bases, block.anchors = placements.decode(data, scope.literals, counts, unaligned, mates)
+    unaligned.finish()
     return bases
+
+
+def check_open(window, past):
+    """Only the latest scope of each kind may go on."""
+    latest, linked = {}, set()
+    windows = [*past, window]
+    for at, one in enumerate(windows):
+        if one.links:
+            key = at - one.links.back, one.links.reference
+            has_reads = any(block.syntax == 2 for block in one.blocks)
+            if key not in latest.values():
+                reject_if(key in linked, "a scope that has been closed")
+                latest[has_reads if windows[key[0]].blocks else "consensus"] = key
+            linked.add(key)
 
 
 def block_bases(window, past, reference):
@@ -271,6 +291,7 @@ def block_bases(window, past, reference):
                 window.targets.append(plain_target(block, bases))
         return
     scope = Scope(past, links, reference)
+    check_open(window, past)
     find_partners(window, past)
     tables = read_tables(links.tables) if any(map(is_target, window.blocks)) else None
     for block, count, data in zip(window.blocks, links.coded, links.streams, strict=True):

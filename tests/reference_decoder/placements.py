@@ -152,8 +152,8 @@ def listed_segment(columns, base_at, read, place, length, count):
     return p + rest - place
 
 
-def decode(stream, source, counts, leftover, partner=None):
-    """Return the bases and the anchors. `leftover` is a `Fields`, from which some are taken."""
+def decode(stream, source, counts, unaligned, partner=None):
+    """Return the bases and the anchors. `unaligned` is a `Fields`, from which some are taken."""
 
     def base_at(p):
         reject_if(not -len(source) <= p < len(source), "a place outside the source")
@@ -180,7 +180,7 @@ def decode(stream, source, counts, leftover, partner=None):
             seen.add(f"placements way {way}")
             if not way:
                 reject_if(shape, "shape")
-                read += leftover.take(size - len(read))
+                read += unaligned.take(size - len(read))
                 break
             if way == 1:
                 rank = columns.number(RANKS + later)
@@ -193,7 +193,7 @@ def decode(stream, source, counts, leftover, partner=None):
                 offset = columns.number(OFFSETS + later)
                 place = (anchor + (-offset if way % 2 else offset)) * (-1 if way >= 6 else 1)
             if shape & 8:
-                read += leftover.take(columns.number(LEADS + later) + 1)
+                read += unaligned.take(columns.number(LEADS + later) + 1)
             start = len(read)
             place += start if way >= 4 else 0
             length = (columns.number(LENGTHS + later) or offset) if shape & 16 else size - start

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections.abc import Sequence
 from typing import IO, TYPE_CHECKING
 
-from dnacodecs.container.links import ReferenceId
+from dnacodecs.api.collections.inputs import blaming
+from dnacodecs.container.links import NEW_SCOPE, ReferenceId, Scope
 from dnacodecs.container.window import Window
 from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.history import History
@@ -14,22 +16,34 @@ from dnacodecs.decode.sequential import LEAST_MEMORY
 from dnacodecs.errors import DnzError
 from dnacodecs.files.inputs import SourceFile
 from dnacodecs.files.sources import FileSource, Source
-from dnacodecs.rlz.scopes import Lookup, feeds_dictionary, first_in_scope, literals_bytes
+from dnacodecs.kernels import U8
+from dnacodecs.rlz.scopes import (
+    CONSENSUS,
+    MEMORY_PARTS,
+    Lookup,
+    ReadSource,
+    earliest_start,
+    feeds_dictionary,
+    first_in_scope,
+    is_in_scope,
+    is_linked_sequence,
+    key_of,
+    kind_of_scope,
+    literals_bytes,
+)
 from dnacodecs.threads.run import Run
 
 if TYPE_CHECKING:
     from dnacodecs.rlz.dictionary import Dictionary
 
 _END_SIZE = 1 << 12
-#: Earlier sequence may take one part in so many of the memory. The rest is for the index.
-_MEMORY_PARTS = 3
 
 
 class Earlier:
     """A collection as it was when the append began. With no source, there was none."""
 
     def __init__(self, source: Source | None, run: Run, lookup: Lookup) -> None:
-        self._run, self._lookup = run, lookup
+        self._run, self._lookup, self._memory = run, lookup, max(run.memory, LEAST_MEMORY)
         self.contents = Contents(source, run.threads) if source and source.size else None
         self._end = self.contents.end if self.contents else 0
         self._ending = _ending(source, self._end) if source else b""
@@ -43,16 +57,54 @@ class Earlier:
             raise DnzError("the collection was changed meanwhile, so nothing was added: try again")
         return self._end
 
-    def space(self, has_reference: bool) -> Dictionary | None:
-        """The loaded space that new files may copy from, unless they are to start their own."""
-        if self.contents is None:
+    def sources(self, has_reference: bool) -> tuple[Dictionary | None, ReadSource | None]:
+        """What new genomes copy from, and new reads are aligned to, unless they start afresh."""
+        windows = self.contents.store.windows if self.contents else []
+        return self._dictionary(windows, has_reference), self._read_source(windows)
+
+    def _dictionary(self, windows: Sequence[Window], has_reference: bool) -> Dictionary | None:
+        """That of the latest genomes if it fits in memory, or else of the plain ones after them."""
+        scopes = _scopes_of(windows)
+        genomes = [at for at in scopes if is_linked_sequence(windows[at])]
+        named = genomes or [at for at in scopes if scopes[at].reference]
+        reference = scopes[named[-1]].reference if named else None
+        if has_reference and not reference:
             return None
+        room = self._memory - (reference.size // 4 if reference else 0)
+        if genomes and MEMORY_PARTS * sum(map(literals_bytes, _held(windows, genomes[-1]))) <= room:
+            return self._load(first_in_scope(windows, genomes[-1]), reference)
+        first = earliest_start(windows, genomes[-1] + 1 if genomes else 0, room)
+        if reference or any(feeds_dictionary(one) for one in windows[first:] if not one.links):
+            return self._load(first, reference)
+        return None
+
+    def _read_source(self, windows: Sequence[Window]) -> ReadSource | None:
+        """That of the latest aligned reads. It is loaded only if more come."""
+        for at, scope in reversed(_scopes_of(windows).items()):
+            if scope.reference:
+                load = functools.partial(self._literals, len(windows), scope.reference)
+                return ReadSource(NEW_SCOPE._replace(reference=scope.reference), load)
+            if kind_of_scope(windows, at) == CONSENSUS:
+                if sum(one.bases for one in _held(windows, at) if not one.blocks) > self._memory:
+                    return None
+                first, scope = (
+                    at - scope.back,
+                    scope.joined_by(windows[at].blocks, windows[at].bases),
+                )
+                load = functools.partial(self._literals, first, None)
+                return ReadSource(scope._replace(back=len(windows) - first), load)
+        return None
+
+    def _literals(self, first: int, reference: ReferenceId | None) -> tuple[U8, int]:
+        with blaming("the collection that is added to"):
+            builder = self._load(first, reference).builder
+        return builder.table.literals, builder.literals_size
+
+    def _load(self, first: int, reference: ReferenceId | None) -> Dictionary:
         from dnacodecs.decode.scopes import OpenScope
 
+        assert self.contents
         windows, file = self.contents.store.windows, SourceFile(self.contents.store.source)
-        first, reference = self._scope(windows)
-        if reference is None and (has_reference or not any(map(feeds_dictionary, windows[first:]))):
-            return None
         with contextlib.closing(History(self._run, file.read_at)) as history:
             history.windows = windows
             scope = OpenScope(first, reference, self._lookup)
@@ -62,23 +114,15 @@ class Earlier:
                 scope.dictionary.load_all()
         return scope.dictionary
 
-    def _scope(self, windows: Sequence[Window]) -> tuple[int, ReferenceId | None]:
-        """The first window to copy from: as early as the last scope and the memory allow."""
-        linked = [at for at, window in enumerate(windows) if window.links]
-        links = windows[linked[-1]].links if linked else None
-        reference = links.scope.reference if links else None
-        room = max(self._run.memory, LEAST_MEMORY) - (reference.size // 4 if reference else 0)
-        first, taken = len(windows), 0
-        while (
-            first and _MEMORY_PARTS * (taken := taken + literals_bytes(windows[first - 1])) <= room
-        ):
-            first -= 1
-        if not linked:
-            return first, None
-        start = first_in_scope(windows, linked[-1])
-        if start >= first and feeds_dictionary(windows[linked[-1]]):
-            return start, reference
-        return max(first, linked[-1] + 1), reference
+
+def _scopes_of(windows: Sequence[Window]) -> dict[int, Scope]:
+    return {at: window.links.scope for at, window in enumerate(windows) if window.links}
+
+
+def _held(windows: Sequence[Window], at: int) -> list[Window]:
+    """The windows that a linked one's scope holds by the end of the archive."""
+    first, key = first_in_scope(windows, at), key_of(windows, at)
+    return [windows[n] for n in range(first, len(windows)) if is_in_scope(windows, n, key)]
 
 
 def _ending(source: Source, end: int) -> bytes:

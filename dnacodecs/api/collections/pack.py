@@ -114,11 +114,11 @@ class Packing:
                 output.keep_from(entry.mode, None)
                 return entry
 
-            method, space = linking(method), None
+            method, sources = linking(method), None
             if method.links or self._reference is not None:
                 with blaming(paths.shown(self._path)):
-                    space = earlier.space(self._reference is not None)
-            writer = open_writer(output, method, run, self._reference, self._options, space)
+                    sources = earlier.sources(self._reference is not None)
+            writer = open_writer(output, method, run, self._reference, self._options, sources)
             entries = entries_of(inputs, run, self._raw, self._options, self._reference)
             stack.enter_context(contextlib.closing(entries))
             write_files(map(admit, entries), writer, run, claims := Claims(taken), self._count)

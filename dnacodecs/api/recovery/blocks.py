@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dnacodecs.container import block as kinds
 from dnacodecs.container.indexed import Directory
+from dnacodecs.container.links import NEW_SCOPE, Scope
 from dnacodecs.container.window import Window
 from dnacodecs.decode.scopes import ScopeEntry, Scopes
 from dnacodecs.decode.store import Store
@@ -17,7 +19,7 @@ from dnacodecs.files.sources import Source
 from dnacodecs.formats import utf16
 from dnacodecs.kernels import U8
 from dnacodecs.rlz.dictionary import Dictionary
-from dnacodecs.rlz.scopes import Lookup, feeds_dictionary
+from dnacodecs.rlz.scopes import Lookup, feeds_dictionary, is_linked_sequence
 from dnacodecs.threads.run import Run
 
 
@@ -45,6 +47,7 @@ class Decoder(Store):
     """
 
     def __init__(self, source: Source, windows: list[Window], run: Run, lookup: Lookup) -> None:
+        _recount_scopes(windows)
         directory = Directory(source, windows, [np.empty(0, np.uint8)] * len(windows), [0], [])
         super().__init__(source, run.threads, lookup=lookup, directory=directory)
         self._scopes = Scopes(windows, self._parts.__getitem__, lookup, run.memory)
@@ -84,12 +87,13 @@ class Decoder(Store):
             return super()._scope_entry(at)
         links, sources = self.windows[at].links, list[int]()
         assert links
-        for earlier in range(at - 1, max(at - links.scope.back, 0) - 1, -1):
+        first = at if links.scope.reference else max(at - links.scope.back, 0)
+        for earlier in reversed(range(first, at)):
             window = self.windows[earlier]
-            if window.links and feeds_dictionary(window):
+            if window.links and not window.blocks:
                 sources.insert(0, earlier)
-            if not window.links or not window.links.scope.back:
-                break
+                if not window.links.scope.back:
+                    break
         reference = links.scope.reference
         if self._guessed is None or self._guessed[0] != (reference, sources):
             dictionary = Dictionary(self._lookup(reference) if reference else None)
@@ -98,3 +102,32 @@ class Decoder(Store):
             entry = ScopeEntry(dictionary, {}, dictionary.builder.literals_size)
             self._guessed = (reference, sources), entry
         return self._guessed[1]
+
+
+def _recount_scopes(windows: Sequence[Window]) -> None:
+    """Finds where genomes' scopes start by their checks, since they may pass over lost windows."""
+    starts, after, scope = set[int](), 0, NEW_SCOPE
+    for at, window in enumerate(windows):
+        if window.links and is_linked_sequence(window):
+            own = window.links.scope
+            tried = [(scope, after)] if scope.back else []
+            tried += [(NEW_SCOPE, first) for first in range(max(at - own.back, after), at + 1)]
+            found = (_moved_past(before, windows[first:at]) for before, first in tried)
+            scope = next((own._replace(back=s.back) for s in found if s.check == own.check), own)
+            window.links, after = window.links._replace(scope=scope), at + 1
+            starts.add(at - scope.back)
+            scope = scope.joined_by(window.blocks, window.bases)
+    for at, window in enumerate(windows):  # No other scope may now seem to be one of those.
+        while window.links and not is_linked_sequence(window) and window.links.scope.back:
+            scope = window.links.scope
+            if at - scope.back not in starts:
+                break
+            window.links = window.links._replace(scope=scope._replace(back=scope.back - 1))
+
+
+def _moved_past(scope: Scope, windows: Sequence[Window]) -> Scope:
+    for window in windows:
+        scope = (
+            scope.passing_over() if window.links else scope.joined_by(window.blocks, window.bases)
+        )
+    return scope
