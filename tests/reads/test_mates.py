@@ -49,7 +49,7 @@ def by_turns(one, two):
     return b"".join(map(b"".join, zip(records(one), records(two), strict=True)))
 
 
-def test_a_name_is_stored_once_and_a_mate_by_its_partner():
+def test_a_name_is_stored_once_and_a_mate_by_its_mate_block():
     pack(ONE, TWO)
     paired = summarise("run.dnz")["streams"]
     pack(ONE, TWO.replace(b"@run", b"@other"))
@@ -120,7 +120,7 @@ def test_mates_are_found_among_other_files_and_on_a_reference(tmp_path):
     assert (tmp_path / "all").read_bytes() == b"".join(texts) + TWO + fasta
 
 
-def test_a_pipe_keeps_partners_in_a_temporary_file(monkeypatch):
+def test_a_pipe_keeps_mate_blocks_in_a_temporary_file(monkeypatch):
     class Pipe(io.BytesIO):
         def seekable(self):
             return False
@@ -158,22 +158,24 @@ def test_the_format_pages_describe_pairs(level, monkeypatch):
     one, two = samples.fastq(left), samples.fastq(right, 2).replace(b"\nAC", b"\nNN")
     reference_decoder.seen.clear()
     assert reference_decoder.decode(pack(one, two, level=level)) == one + two
-    assert {"partner", "placements partner", "name form 67"} <= reference_decoder.seen
+    assert {"mate block", "placements mate block", "name form 67"} <= reference_decoder.seen
 
 
 @pytest.mark.parametrize(
     "forge",
     [
-        lambda links, partner: links._replace(mate_blocks={0: partner._replace(back=999)}),
-        lambda links, partner: links._replace(mate_blocks={0: partner._replace(back=1)}),
-        lambda links, partner: links._replace(mate_blocks={0: partner._replace(check=bytes(4))}),
-        lambda links, partner: links._replace(mate_blocks={}),
-        lambda links, partner: links._replace(streams={0: links.streams[0][:-1]}),
-        lambda links, partner: links._replace(scope=Scope(0, NO_WINDOWS, None)),
+        lambda links, mate_block: links._replace(mate_blocks={0: mate_block._replace(back=999)}),
+        lambda links, mate_block: links._replace(mate_blocks={0: mate_block._replace(back=1)}),
+        lambda links, mate_block: links._replace(
+            mate_blocks={0: mate_block._replace(check=bytes(4))}
+        ),
+        lambda links, mate_block: links._replace(mate_blocks={}),
+        lambda links, mate_block: links._replace(streams={0: links.streams[0][:-1]}),
+        lambda links, mate_block: links._replace(scope=Scope(0, NO_WINDOWS, None)),
     ],
     ids=["too far", "another block", "another hash", "none", "cut links", "no consensus"],
 )
-def test_a_forged_partner_or_source_is_refused(forge):
+def test_a_forged_mate_block_or_source_is_refused(forge):
     *windows, last = (parts_of(*window) for window in windows_of(pack(ONE, TWO)))
     last.linking = forge(last.linking, last.linking.mate_blocks[0])
     forged = member_of([parts.chunk() for parts in [*windows, last]])

@@ -127,10 +127,10 @@ def test_a_full_temporary_folder_costs_only_ratio(dnz, monkeypatch, tmp_path):
 
 def test_a_temporary_file_that_changes_is_noticed(monkeypatch):
     class Faulty(io.BytesIO):
-        def read(self, size):
-            data = bytearray(super().read(size))
-            data[len(data) // 2] ^= 1
-            return bytes(data)
+        def readinto(self, buffer):
+            count = super().readinto(buffer)
+            buffer[count // 2] ^= 1
+            return count
 
     monkeypatch.setattr(spool, "_IN_MEMORY", 0)
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **options: Faulty())

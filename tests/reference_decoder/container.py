@@ -40,8 +40,8 @@ class Block:
     encoding: int = 0
     original_size: int = 0
     has_first_mates: bool = False
-    partner: "Block | None" = None
-    anchors: list | None = None
+    mate_block: "Block | None" = None
+    loci: list | None = None
 
 
 def decode(archive, reference=None):

@@ -24,7 +24,7 @@ class Links:
     sizes: list = field(default_factory=list)
     tables: bytes = b""
     streams: list = field(default_factory=list)
-    partners: list = field(default_factory=list)
+    mate_blocks: list = field(default_factory=list)
 
 
 @dataclass
@@ -66,8 +66,8 @@ def read_head(head, blocks):
     for block in blocks:
         block.has_first_mates = bool(flags & 4)
         distance = head.varint() if flags & 2 else 0
-        reject_if(distance and block.syntax != 2, "a partner of a block that is not FASTQ")
-        links.partners.append(distance and (distance, head.take(4)))
+        reject_if(distance and block.syntax != 2, "a mate block of a block that is not FASTQ")
+        links.mate_blocks.append(distance and (distance, head.take(4)))
     return links
 
 
@@ -245,15 +245,17 @@ def read_target(scope, block, data, tables, coded):
     return bytes(dictionary[start:]), depths[start:]
 
 
-def find_partners(window, past):
+def find_mate_blocks(window, past):
     blocks = [block for earlier in [*past, window] for block in earlier.blocks]
-    for at, named in enumerate(window.links.partners, len(blocks) - len(window.blocks)):
+    for at, named in enumerate(window.links.mate_blocks, len(blocks) - len(window.blocks)):
         if named:
-            seen.add("partner")
-            reject_if(named[0] > at, "a partner before the archive")
-            blocks[at].partner = partner = blocks[at - named[0]]
-            is_first = partner.syntax == 2 and partner.has_first_mates and not partner.partner
-            reject_if(not is_first or partner.hash[:4] != named[1], "partner")
+            seen.add("mate block")
+            reject_if(named[0] > at, "a mate block before the archive")
+            blocks[at].mate_block = mate_block = blocks[at - named[0]]
+            is_first = (
+                mate_block.syntax == 2 and mate_block.has_first_mates and not mate_block.mate_block
+            )
+            reject_if(not is_first or mate_block.hash[:4] != named[1], "mate block")
 
 
 def placed_reads(scope, block, data, unaligned):
@@ -261,8 +263,8 @@ def placed_reads(scope, block, data, unaligned):
     reject_if(lengths is None or sum(lengths) != block.residues, "lengths of placed reads")
     is_hole, unaligned = iter(holes(block)), Fields(unaligned)
     counts = [sum(not next(is_hole) for _ in range(length)) for length in lengths]
-    mates = block.partner and block.partner.anchors
-    bases, block.anchors = placements.decode(data, scope.literals, counts, unaligned, mates)
+    mates = block.mate_block and block.mate_block.loci
+    bases, block.loci = placements.decode(data, scope.literals, counts, unaligned, mates)
     unaligned.finish()
     return bases
 
@@ -292,7 +294,7 @@ def block_bases(window, past, reference):
         return
     scope = Scope(past, links, reference)
     check_open(window, past)
-    find_partners(window, past)
+    find_mate_blocks(window, past)
     tables = read_tables(links.tables) if any(map(is_target, window.blocks)) else None
     for block, count, data in zip(window.blocks, links.coded, links.streams, strict=True):
         own = coded.take(count)

@@ -152,8 +152,8 @@ def listed_segment(columns, base_at, read, place, length, count):
     return p + rest - place
 
 
-def decode(stream, source, counts, unaligned, partner=None):
-    """Return the bases and the anchors. `unaligned` is a `Fields`, from which some are taken."""
+def decode(stream, source, counts, unaligned, mate_block=None):
+    """Return the bases and the loci. `unaligned` is a `Fields`, from which some are taken."""
 
     def base_at(p):
         reject_if(not -len(source) <= p < len(source), "a place outside the source")
@@ -162,17 +162,17 @@ def decode(stream, source, counts, unaligned, partner=None):
     fields = Fields(stream)
     version, flags, common = fields.byte(), fields.byte(), fields.varint()
     reject_if(version != 1 or flags > 3, "version or flags of placements")
-    reject_if(flags & 1 and partner is None, "no partner")
+    reject_if(flags & 1 and mate_block is None, "no mate block")
     columns = Columns(fields, 2 * sum(counts))
     model = Model(fields.rest()) if flags & 2 else fields.finish()
     common = [unfold(columns.number(PLACES)) for _ in range(common)]
-    bases, anchors = bytearray(), []
+    bases, loci = bytearray(), []
     for number, size in enumerate(counts):
-        anchor = anchors[-1] if anchors else None
-        if flags & 1 and number < len(partner):
-            seen.add("placements partner")
-            anchor = partner[number]
-        anchors.append(None)
+        anchor = loci[-1] if loci else None
+        if flags & 1 and number < len(mate_block):
+            seen.add("placements mate block")
+            anchor = mate_block[number]
+        loci.append(None)
         read, later = bytearray(), 0
         while len(read) < size:
             shape = columns.symbol(SHAPES + later)
@@ -207,8 +207,8 @@ def decode(stream, source, counts, unaligned, partner=None):
             reject_if(not 1 <= span <= 2 * length or place < 0 < place + span, "span")
             base_at(place), base_at(place + span - 1)
             if not later:
-                anchors[-1] = place - start
+                loci[-1] = place - start
             anchor, later = place + span - (start + length), 1
         bases += read
     columns.finish()
-    return bytes(bases), anchors
+    return bytes(bases), loci

@@ -40,7 +40,7 @@ def stream(block, k, read_lengths=None, all_residues=None):
     elif entry.method == 1:
         data = zstandard(entry.stored, entry.size)
     elif k == NAMES:
-        like = block.partner and stream(block.partner, NAMES)
+        like = block.mate_block and stream(block.mate_block, NAMES)
         data = names.decode(entry.stored, entry.size, like, record_bounds(block))
     elif k == LAYOUT:
         data = modelled_layout(Fields(entry.stored), entry.size)
