@@ -8,7 +8,6 @@ import numpy as np
 
 from dnacodecs.codecs.contract import StreamContext
 from dnacodecs.codecs.levels import default_model
-from dnacodecs.codecs.models import decode_named
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import MODELLED, PLAIN, SLACK, ZSTD, Block, BlockText, digest
 from dnacodecs.errors import CorruptError
@@ -59,7 +58,7 @@ class StoredBlock:
         """`residues` gives a range of the block's residues, which models of qualities look at.
 
         With `counts_n_runs`, its packed codes have a place for every residue, base or not.
-        `like` gives the names of its partner, if it has one.
+        `like` gives the names of the block with its mates, if there is one.
         """
         self._counts_n_runs, self._like = counts_n_runs, like
         self.block = block
@@ -98,6 +97,8 @@ class StoredBlock:
         label, (method, _, size) = kinds.STREAM_NAMES[kind], self.block.streams[kind]
         data, context = self._stored(kind), self._context(kind)
         if method == kinds.NAMED:
+            from dnacodecs.codecs.models import decode_named
+
             return decode_named(label, data, size, context, at)
         model = default_model(label)()
         if at is None:

@@ -5,10 +5,10 @@
 """
 
 from dnacodecs.kernels.matching.exhaustive import find_all_repeats
-from dnacodecs.kernels.matching.greedy import find_repeats
 from dnacodecs.kernels.matching.matcher import (
     Matcher,
     extend,
+    find_repeats,
     new_matcher,
     recall,
     remember,

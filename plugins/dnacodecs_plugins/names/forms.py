@@ -12,7 +12,7 @@ import numpy as np
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.runs import pack_numbers, pack_run, unpack_numbers, unpack_run
 from dnacodecs.kernels.varint import Cursor, varint
-from dnacodecs_plugins.names import columns, mates, shorthand, spelled
+from dnacodecs_plugins.names import fields, mates, shorthand, spelled
 from dnacodecs_plugins.names.fields import MAX_COLUMNS
 from dnacodecs_plugins.names.lines import NEWLINE, whole_lines
 from dnacodecs_plugins.names.shorthand import UUID_BYTES
@@ -82,7 +82,7 @@ def _encode_unpaired(names: U8, level: int, like: U8 | None, lengths: Lengths | 
 
 
 def _encode_alone(names: U8, level: int, like: U8 | None = None) -> bytes:
-    quick = columns.encode(names) or bytes([_RUN]) + pack_run(names, _RUN_LEVEL)
+    quick = fields.encode(names) or bytes([_RUN]) + pack_run(names, _RUN_LEVEL)
     if not 0 < len(names) <= _MOST_SPELLED.get(level, 0) or not _is_worth_spelling(names):
         return quick
     # Columns decode many times faster, so spelling must beat them by a margin.
@@ -97,13 +97,13 @@ def _is_worth_spelling(names: U8) -> bool:
     if len(names) < 2 * _SAMPLE:
         return True
     sample = whole_lines(names, _SAMPLE)
-    quick = columns.encode(sample) or b""
+    quick = fields.encode(sample) or b""
     return not len(sample) or spelled.encode(sample, None, len(quick) * 7 // 8) is not None
 
 
 def _decode_alone(cursor: Cursor, form: int, size: int) -> U8:
     if form <= MAX_COLUMNS:
-        return columns.decode(cursor, form, size)
+        return fields.decode(cursor, form, size)
     if form == _SPELLED:
         return _decode_spelled(cursor, None, size)
     if form != _RUN:
