@@ -11,15 +11,17 @@ from dnacodecs.codecs.levels import MIXING_LEVEL, Method
 from dnacodecs.container.block import Block
 from dnacodecs.container.links import is_target
 from dnacodecs.encode.windows import Emit, NewWindow, WindowBuilder, bases_from
+from dnacodecs.errors import PluginError
 from dnacodecs.formats.split import Split
+from dnacodecs.kernels.packing import empty_packed
+from dnacodecs.rlz import extraction
 from dnacodecs.rlz.dictionary import Dictionary
 from dnacodecs.rlz.packed import with_holes
-from dnacodecs.rlz.phrase_table import MAX_DICTIONARY, PhraseTable
+from dnacodecs.rlz.phrase_table import MAX_DICTIONARY, PhraseTable, new_phrases
 from dnacodecs.rlz.query import Query, make_query
 from dnacodecs.rlz.search import Effort, Factorizer
-from dnacodecs.rlz.token_reader import read_tables
+from dnacodecs.rlz.token_reader import TokenTables, declared_sizes, read_tables, read_target
 from dnacodecs.rlz.token_writer import write_targets
-from dnacodecs.rlz.verification import check_phrases, check_tokens
 from dnacodecs.threads.run import Run
 
 _QUICK = Effort(rank_step=2, overlap=1, patience=0, calm=3, depth=32, dense_bases=1 << 24)
@@ -31,6 +33,7 @@ _SLOW = Effort(rank_step=1, overlap=4, patience=10, calm=0, depth=192, dense_bas
 _EFFORTS = (_QUICK, _QUICK, _USUAL, _KEEN, _KEEN, _THOROUGH, _SLOW, _SLOW, _SLOW)
 #: A window also ends when its phrases take this much memory.
 _MOST_PHRASES_BYTES = 1 << 26
+_WRONG = "a block's links decode to other bases, and nothing was kept"
 
 
 def query_of(part: Split) -> Query | None:
@@ -89,7 +92,7 @@ class RlzEncoder:
         if query is not None:
             target = self._targets[len(window.blocks)] = self._factorizer.find(query, self._run.map)
             if self._method.verify:
-                check_phrases(builder.table, target, query)
+                _check_phrases(builder.table, target, query)
         count = builder.literals_size - start
         window.add(
             Split(block, part.stored, bases_from(builder.table.literals, start, count)), count
@@ -123,5 +126,44 @@ class RlzEncoder:
             starts = list(accumulate(window.coded, initial=literals_start))
             for number, target in targets.items():
                 literals = range(*starts[number : number + 2])
-                check_tokens(table, target, tables, window.links[number], literals)
+                _check_tokens(table, target, tables, window.links[number], literals)
         return stored
+
+
+def _check_phrases(table: PhraseTable, target: int, query: Query) -> None:
+    """That a target's phrases give the query's bases."""
+    walk, start = extraction.new_walk(empty_packed(query.size)), table.target_starts.item(target)
+    is_whole = not extraction.read_range(walk, table, start, start + query.size)
+    wrong, holes = walk.out ^ query.forward.packed[: len(walk.out)], query.forward.holes
+    if (
+        not is_whole
+        or walk.too_deep != extraction.NOWHERE
+        or (wrong & ~holes if len(holes) else wrong).any()
+    ):
+        raise PluginError(_WRONG)
+
+
+def _check_tokens(
+    table: PhraseTable, target: int, tables: TokenTables, stream: bytes, literals: range
+) -> None:
+    """That a stream gives a target's phrases."""
+    count, substitutions, data = declared_sizes(np.frombuffer(stream, np.uint8))
+    read, made = new_phrases(count + 1, substitutions), table.phrases
+    firsts, stops = np.zeros((2, 1), np.int64)
+    alone = PhraseTable(
+        read, table.target_starts[target:], firsts, stops, table.literals, table.pages, 1
+    )
+    is_sound = read_target(
+        alone, 0, tables, data, count, substitutions, literals.start, literals.stop
+    )
+    first, stop = table.first_phrases.item(target), table.stop_phrases.item(target)
+    pairs = [
+        (read.starts[:count], made.starts[first:stop]),
+        (read.sources[:count], made.sources[first:stop]),
+        (
+            read.substitutions,
+            made.substitutions[made.first_substitutions[first] : made.first_substitutions[stop]],
+        ),
+    ]
+    if not is_sound or not all(np.array_equal(*pair) for pair in pairs):
+        raise PluginError(_WRONG)

@@ -6,17 +6,20 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dnacodecs.jit.interrupts import interruptible
-from dnacodecs.kernels import U8
+from dnacodecs.kernels import I64, U8, kernel
+from dnacodecs.kernels.buckets import empty_buckets
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.reads.cigar import Reads
 from dnacodecs.reads.consensus import DraftConsensus
 from dnacodecs.reads.encoder import QUICK_BASES, ReadEncoder
 from dnacodecs.reads.pileup import Pileup, polish
+from dnacodecs.reads.seeds import RAREST, STRETCH, Index, Seeds, find_seeds, new_seeds
 
 if TYPE_CHECKING:
     from dnacodecs.codecs.contract import Job
-    from dnacodecs.reads.overlaps import OverlapSketch
 
 #: Each gives its reads when it is called, so that they need not all be in memory.
 _Blocks = Sequence[Callable[[], Reads]]
@@ -75,8 +78,6 @@ class Assembler:
     def _sketch_shows(self, reads: Reads) -> bool:
         """The draft waits until the reads overlap. They are all kept, so it can catch up then."""
         if self._sketch is None:
-            from dnacodecs.reads.overlaps import OverlapSketch
-
             self._sketch = OverlapSketch(self.is_long)
             for earlier in self._blocks[:-1]:
                 self._sketch.add(earlier())
@@ -123,3 +124,61 @@ def assemble(
 def _pile_up(encoder: ReadEncoder, blocks: _Blocks, turn: int, stride: int, number: int) -> Pileup:
     """Each turn has other reads."""
     return encoder.pile_up(blocks[number](), (turn + number) % stride, stride)
+
+
+#: So long that none comes twice by chance.
+_K = 24
+_MOST_KEYS = 1 << 19
+#: Reads overlap if one k-mer in so many has come before. Errors spoil most k-mers of long reads.
+#: Both are well below the depth at which a consensus starts to pay.
+_ONE_IN_SHORT, _ONE_IN_LONG = 100, 4000
+#: The bits of a key from here up choose the sample.
+_SAMPLED_BIT = 24
+
+
+@kernel
+def _sample(index: Index, seeds: Seeds, packed: U8, counts: I64, mask: int, keys: I64) -> int:
+    """List the reads' seeds that have no bit of the mask, alike for both strands. Count them."""
+    start = found = 0
+    for read in range(len(counts)):
+        last = start + counts[read] - index.k + 1
+        for at in range(start, last, STRETCH):
+            find_seeds(index, packed, at, min(at + STRETCH, last), seeds)
+            for seed in range(seeds.count):
+                if seeds.keys[seed] & mask == 0 and found < len(keys):
+                    keys[found] = seeds.keys[seed] | 1
+                    found += 1
+        start += counts[read]
+    return found
+
+
+class OverlapSketch:
+    """Tells whether reads overlap, at a fraction of a draft's cost.
+
+    It has the k-mers whose hashes have some bits clear: ever more bits, so that memory is bounded.
+    """
+
+    def __init__(self, is_long: bool) -> None:
+        self._one_in = _ONE_IN_LONG if is_long else _ONE_IN_SHORT
+        self._index = Index(empty_buckets(1), _K, RAREST, 0)
+        self._parts: list[I64] = []
+        self._mask = self._count = self._next_look = 0
+        self._shows_overlaps = False
+
+    def add(self, reads: Reads) -> None:
+        keys = np.empty(len(reads.packed) // 4 + STRETCH, np.int64)
+        found = _sample(self._index, new_seeds(), reads.packed, reads.counts, self._mask, keys)
+        self._parts.append(keys[:found].copy())
+        self._count += found
+
+    def shows_overlaps(self, is_final: bool) -> bool:
+        """Until the end, the answer is worked out only when the sample has grown by a quarter."""
+        if is_final or self._count >= self._next_look:
+            keys = np.sort(np.concatenate(self._parts))
+            repeated = int(np.count_nonzero(keys[1:] == keys[:-1]))
+            self._shows_overlaps = repeated * self._one_in >= len(keys)
+            while len(keys) > _MOST_KEYS and self._mask < 1 << 61:
+                self._mask = self._mask << 1 | 1 << _SAMPLED_BIT
+                keys = keys[keys & self._mask == 0]
+            self._parts, self._count, self._next_look = [keys], len(keys), len(keys) * 5 // 4
+        return self._shows_overlaps

@@ -17,11 +17,11 @@ from dnacodecs.decode import blocks as budgets
 from dnacodecs.formats import cutter
 from dnacodecs.formats.split import Split
 from dnacodecs.kernels.varint import varint
-from dnacodecs.reads import assembly, overlaps
+from dnacodecs.reads import assembly
+from dnacodecs.reads.assembly import OverlapSketch
 from dnacodecs.reads.cigar import Reads
 from dnacodecs.reads.columns import COLUMNS
 from dnacodecs.reads.consensus import DraftConsensus
-from dnacodecs.reads.overlaps import OverlapSketch
 from dnacodecs.threads import spool
 from faults import forging
 
@@ -238,7 +238,7 @@ def test_reads_that_overlap_only_later_lose_nothing(later, drafted, monkeypatch)
 
 
 def test_a_sketch_stays_small_and_still_sees_overlaps(monkeypatch):
-    monkeypatch.setattr(overlaps, "_MOST_KEYS", 1000)
+    monkeypatch.setattr(assembly, "_MOST_KEYS", 1000)
     sketch, draw = OverlapSketch(is_long=False), np.random.default_rng(2)
     blocks = [Reads(draw.integers(0, 256, 26_000, np.uint8), np.full(1000, 100)) for _ in range(40)]
     for reads in blocks:
