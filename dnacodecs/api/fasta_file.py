@@ -5,14 +5,13 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from dnacodecs.api.archive import Archive
 from dnacodecs.api.faidx.htslib import HtslibArchive
 from dnacodecs.api.lookalike import Lookalike
-from dnacodecs.decode.reference_search import reference_path
 from dnacodecs.errors import CorruptError, DnzError, NoRecordsError
-from dnacodecs.files.paths import absolute, is_url, shown
+from dnacodecs.files.paths import is_url, shown
 
 #: pysam holds positions in 32 bits.
 _LIMIT = 2**31 - 1
@@ -47,11 +46,10 @@ class FastaFile(Lookalike):
         storage_options: Mapping[str, Any] | None = None,
         reference: str | os.PathLike[str] | None = None,
     ) -> None:
-        self._filename = os.fsencode(filename)
+        super().__init__(
+            os.fsencode(filename), reference, threads=threads, storage_options=storage_options
+        )
         path = os.fsdecode(filename)
-        self._path = absolute(path)
-        self._settings: dict[str, Any] = {"threads": threads, "storage_options": storage_options}
-        self._settings["reference"] = reference_path(reference)
         if cache_size is not None:
             self._settings["cache_size"] = cache_size
         self._numbers: dict[str, int] = {}
@@ -62,12 +60,6 @@ class FastaFile(Lookalike):
             unless_usable.pop_all()
         self._opened: Archive | None = archive
         self._fingerprint = archive._fingerprint()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_numbers": {}, "_listed": self._listed if self.closed else None}
@@ -80,17 +72,6 @@ class FastaFile(Lookalike):
                 if len(archive) <= _FEW_RECORDS and not is_url(self._path):
                     self._listing()
             self._opened, self._numbers = None, {}
-
-    def is_open(self) -> bool:
-        return self._opened is not None
-
-    @property
-    def closed(self) -> bool:
-        return self._opened is None
-
-    @property
-    def filename(self) -> bytes:
-        return self._filename
 
     @property
     def references(self) -> list[str]:
@@ -140,16 +121,11 @@ class FastaFile(Lookalike):
 
     def fetch_many(self, regions: Iterable[str | Sequence[Any]]) -> list[str]:
         """`fetch` for each (reference, start, end) or region string, read in the file's order."""
-        archive = self._archive()
+        archive = self._while_open()
         return archive.fetch_many(
             self._locate(region=region) if isinstance(region, str) else self._locate(*region)
             for region in regions
         )
-
-    def _archive(self) -> Archive:
-        if self._opened is None:
-            raise ValueError("I/O operation on closed file")
-        return self._opened
 
     def _locate(
         self, reference: Any = None, start: Any = None, end: Any = None, region: Any = None
@@ -167,7 +143,7 @@ class FastaFile(Lookalike):
 
     def _number(self, name: str) -> int | None:
         """The record that htslib would mean, since it leaves out those with no sequence line."""
-        number, archive = self._numbers.get(name), self._archive()
+        number, archive = self._numbers.get(name), self._while_open()
         if number is not None:
             return number
         try:

@@ -9,9 +9,8 @@ from typing import Any, Self
 
 from dnacodecs.api.archive_file import ArchiveReader
 from dnacodecs.api.lookalike import Lookalike
-from dnacodecs.decode.reference_search import reference_path
 from dnacodecs.errors import DnzError, NoRecordsError, UnsupportedError
-from dnacodecs.files.paths import absolute, shown
+from dnacodecs.files.paths import shown
 from dnacodecs.formats.sniff import LOST_HEADER, sequence_in_title
 
 _CHUNK_SIZE = 1 << 18
@@ -37,27 +36,17 @@ class FastxFile(Lookalike):
             from pysam import FastxRecord
         except ImportError as error:
             raise UnsupportedError(f"FastxFile needs pysam: {error}") from None
-        self._record_type, self._filename = FastxRecord, filename
-        path = os.fsdecode(filename)
-        self._path = absolute(path)
-        self._settings: dict[str, Any] = {"threads": threads, "storage_options": storage_options}
-        self._settings["reference"] = reference_path(reference)
-        self._file: ArchiveReader | None = ArchiveReader(path, **self._settings)
+        super().__init__(filename, reference, threads=threads, storage_options=storage_options)
+        self._record_type, path = FastxRecord, os.fsdecode(filename)
+        self._opened: ArchiveReader | None = ArchiveReader(path, **self._settings)
         self._locks: dict[int, threading.Lock] = {}
         self._process = os.getpid()
         # Records are made in batches. `_rest` is the text that has been read beyond the batch.
         self._batch: Iterator[Any] = iter(())
         self._offset, self._rest, self._is_read = 0, b"", False
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        self.close()
-
     def __iter__(self) -> Self:
-        if self._file is None:
-            raise ValueError("I/O operation on closed file")
+        self._while_open()
         return self
 
     def __next__(self) -> Any:
@@ -73,37 +62,26 @@ class FastxFile(Lookalike):
             waiting = list(self._batch)
             self._batch = iter(waiting)
             return vars(self) | {
-                "_file": self._file and self._file.fingerprint(),
+                "_opened": self._opened and self._opened.fingerprint(),
                 "_locks": {},
                 "_batch": waiting,
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _file=None, _batch=iter(state["_batch"]))
-        if state["_file"]:
+        vars(self).update(state, _opened=None, _batch=iter(state["_batch"]))
+        if state["_opened"]:
             file = ArchiveReader(self._path, **self._settings)
-            if file.fingerprint() != state["_file"]:
+            if file.fingerprint() != state["_opened"]:
                 file.close()
                 raise DnzError(f"{shown(self._path)} has changed since it was pickled")
-            self._file = file
+            self._opened = file
             self._go_on(file)
 
     def close(self) -> None:
         with self._lock():
-            file, self._file, self._batch, self._rest = self._file, None, iter(()), b""
+            file, self._opened, self._batch, self._rest = self._opened, None, iter(()), b""
             if file is not None:
                 file.close()
-
-    def is_open(self) -> bool:
-        return self._file is not None
-
-    @property
-    def closed(self) -> bool:
-        return self._file is None
-
-    @property
-    def filename(self) -> Any:
-        return self._filename
 
     def _lock(self) -> threading.Lock:
         """One for each process, since a thread may have held the parent's when it forked."""
@@ -116,15 +94,14 @@ class FastxFile(Lookalike):
     def _read_batch(self) -> None:
         from dnacodecs.formats import kseq
 
-        if self._file is not None and self._process != os.getpid():
-            self._go_on(self._file)
-        if self._file is None:
-            raise ValueError("I/O operation on closed file")
+        file = self._while_open()
+        if self._process != os.getpid():
+            self._go_on(file)
         if not self._is_read:  # Doubling keeps the work on a long record linear.
             is_first = not (self._offset or self._rest)
             if is_first:
-                self._file.check_joined()
-            more = self._file.take(max(_CHUNK_SIZE, len(self._rest)))
+                file.check_joined()
+            more = file.take(max(_CHUNK_SIZE, len(self._rest)))
             if is_first and sequence_in_title(more) is not None:
                 raise NoRecordsError(f"{shown(self._path)}: {LOST_HEADER}")
             self._rest, self._is_read = self._rest + more, not more

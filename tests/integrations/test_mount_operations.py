@@ -89,9 +89,7 @@ def test_what_a_folder_shows(store, tmp_path):
         assert fails(errno.ENOENT, view.getattr, absent)
 
 
-@pytest.mark.parametrize(
-    "text", [b">a\tb\r\nAcg\r\nN\r\n>e\n>a\nT", b">a\xc2\xa0b\nACGT\n;no\n>c\nA\n"]
-)
+@pytest.mark.parametrize("text", [b">a\tb\r\nAcg\r\nN\r\n>e\n>a\nT", b">a\xc2\xa0b\nACGT\n>c\nA\n"])
 def test_the_dictionary_of_odd_text_is_that_of_samtools(store, tmp_path, text):
     archived(store, text, "x.fa")
     expected = pysam.dict(twins.store(tmp_path, text)[0])

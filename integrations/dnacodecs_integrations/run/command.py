@@ -100,9 +100,9 @@ class _Run:
             if descendants and not status:
                 waiting = "waiting for processes that the command has left running"
                 descendants.wait([output.path for output in outputs], lambda: self._say(waiting))
-        for failure in filter(None, (service.failure for service in services)):
-            with naming(failure.archive):
-                raise failure.error
+        for archive, error in filter(None, (service.failure for service in services)):
+            with naming(archive):
+                raise error
         for file in self._copied:
             if file.folder.is_changed(file.path):
                 raise dnacodecs.OptionError(f"{file.archive}: {WRITTEN_INPUT}")

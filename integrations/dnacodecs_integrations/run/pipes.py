@@ -13,11 +13,11 @@ import struct
 import sys
 import threading
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dnacodecs
-from dnacodecs_integrations.run.process import WRITTEN_INPUT, Failure
+from dnacodecs_integrations.run.process import WRITTEN_INPUT, Service
 from dnacodecs_integrations.run.workspace import PlainFile
 
 _POLL_SECONDS = 0.02
@@ -65,7 +65,7 @@ class _Opens:
         os.close(self._events)
 
 
-class Pipes:
+class Pipes(Service):
     """Two pipes take turns under each name, and a reader is let in only on the one that is away.
 
     So a program that opens the name again, however soon, never finds the pipe that it already has.
@@ -76,8 +76,6 @@ class Pipes:
         """`spare` is a folder on the same disk."""
         self._opens, self._files, self._reading = _Opens(), files, reading
         self._names = (os.path.join(spare, f"pipe.{number}") for number in itertools.count())
-        self.failure: Failure | None = None
-        self._stop_command: Callable[[], None] = lambda: None
         self._is_over = threading.Event()
         self._running: list[threading.Thread] = []
         self._watches: dict[str, int] = {}
@@ -89,8 +87,8 @@ class Pipes:
             os.link(shown, file.path)
             self._opens.watch(file.folder.path)
 
-    def start(self, stop_command: Callable[[], None]) -> None:
-        self._stop_command = stop_command
+    def start(self, command: Any) -> None:
+        super().start(command)
         self._running.append(threading.Thread(target=self._admit_readers, daemon=True))
         self._running[0].start()
 
@@ -103,11 +101,6 @@ class Pipes:
         for file in self._files:
             if os.path.lexists(file.path) and not _is_pipe(file.path):
                 self._fail(file.archive, dnacodecs.OptionError(WRITTEN_INPUT))
-
-    def _fail(self, archive: str, error: BaseException) -> None:
-        if self.failure is None:
-            self.failure = Failure(archive, error)
-            self._stop_command()
 
     def _new_pipe(self) -> str:
         os.mkfifo(name := next(self._names), 0o600)

@@ -12,7 +12,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
 
 WRITTEN_INPUT = (
     "it exists, so it was taken as an input, but the command writes to it: remove it first"
@@ -24,19 +23,26 @@ _PASSED_ON = (*_FROM_KEYBOARD, "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2")
 _HIGH_DESCRIPTOR = 100
 
 
-class Failure(NamedTuple):
-    archive: str
-    error: BaseException
-
-
-class Service(Protocol):
+class Service:
     """Works beside the command, and stops it on a failure. `finish` comes even if it never ran."""
 
-    failure: Failure | None
+    #: The first error, and the archive that it is about.
+    failure: tuple[str, BaseException] | None = None
+    _command: subprocess.Popen[bytes] | None = None
 
-    def start(self, stop_command: Callable[[], None]) -> None: ...
+    def start(self, command: subprocess.Popen[bytes]) -> None:
+        self._command = command
+        if self.failure:
+            command.terminate()
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:
+        raise NotImplementedError
+
+    def _fail(self, archive: str, error: BaseException) -> None:
+        if self.failure is None:
+            self.failure = archive, error
+            if self._command:  # It might take a failed read for the end of the file.
+                self._command.terminate()
 
 
 class NotStarted(Exception):
@@ -72,7 +78,7 @@ def run_child(
             for number in early:
                 child.send_signal(number)
             for service in services:
-                service.start(child.terminate)
+                service.start(child)
             return child.wait()
         finally:
             child.kill()

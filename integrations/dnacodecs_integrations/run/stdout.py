@@ -9,19 +9,19 @@ import os
 import sys
 import threading
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import dnacodecs
 from dnacodecs.paths import is_archive
 from dnacodecs_integrations.checks import naming
-from dnacodecs_integrations.run.process import Failure
+from dnacodecs_integrations.run.process import Service
 
 _PIECE_SIZE = 1 << 20
 _MAGIC = b"\x89DNZ"
 
 
-class Capture:
+class Capture(Service):
     """The archive gets its content only at `keep`."""
 
     def __init__(
@@ -40,12 +40,12 @@ class Capture:
             self._file: Any = None if archive == "-" else self._open()
         self._reading, self.descriptor = os.pipe()
         self._descriptors = [self._reading, self.descriptor]
-        self.failure: Failure | None = None
         self._thread: threading.Thread | None = None
 
-    def start(self, stop_command: Callable[[], None]) -> None:
+    def start(self, command: Any) -> None:
+        super().start(command)
         os.close(self._descriptors.pop())
-        self._thread = threading.Thread(target=self._copy, args=[stop_command], daemon=True)
+        self._thread = threading.Thread(target=self._copy, daemon=True)
         self._thread.start()
 
     def finish(self) -> None:
@@ -62,7 +62,7 @@ class Capture:
         if self._file not in (None, sys.stdout.buffer) and not self._file.closed:
             self._file.abort()
 
-    def _copy(self, stop_command: Callable[[], None]) -> None:
+    def _copy(self) -> None:
         try:
             with open(self._reading, "rb", closefd=False) as pipe:
                 is_gzip = self._gunzips and pipe.peek(1).startswith(b"\x1f")
@@ -76,8 +76,7 @@ class Capture:
         except BaseException as error:
             if isinstance(error, EOFError | zlib.error | gzip.BadGzipFile):
                 error = dnacodecs.CorruptError(f"the command's gzip is damaged ({error})")
-            self.failure = Failure(self._archive, error)
-            stop_command()
+            self._fail(self._archive, error)
             os.close(self._descriptors.pop())
 
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import dnacodecs
+from dnacodecs import DnzError, UnsupportedError
 from dnacodecs.paths import is_url, name_of_text
 from dnacodecs_integrations.mount.server import Mount, Server
 from dnacodecs_integrations.mount.tree import Layout
-from dnacodecs_integrations.run.process import WRITTEN_INPUT, Failure
+from dnacodecs_integrations.run.process import WRITTEN_INPUT, Service
 from dnacodecs_integrations.run.workspace import PlainFile
 
 
-class View:
+class View(Service):
     """Raises `UnsupportedError` where FUSE does not work."""
 
     def __init__(self, files: Sequence[PlainFile], reading: Mapping[str, Any]) -> None:
@@ -26,20 +26,13 @@ class View:
         point = os.path.realpath(tempfile.mkdtemp(prefix="dnz-view-"))
         try:
             self._server = Server(Mount(point, layouts, reading))
-        except dnacodecs.UnsupportedError:
+        except UnsupportedError:
             os.rmdir(point)
             raise
         for number, file in self._files.items():
             file.path = os.path.join(point, number, file.name)
-        self.failure: Failure | None = None
-        self._stop_command: Callable[[], None] = lambda: None
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
-
-    def start(self, stop_command: Callable[[], None]) -> None:
-        self._stop_command = stop_command
-        if self.failure:
-            stop_command()
 
     def finish(self) -> None:
         self._server.let_go()
@@ -50,13 +43,9 @@ class View:
         try:
             for path, problem in self._server.reports():
                 file = self._files.get(path.split("/")[1])
-                self._fail(file.archive if file else path, problem or WRITTEN_INPUT)
+                self._fail(file.archive if file else path, DnzError(problem or WRITTEN_INPUT))
         except EOFError:
-            self._fail(next(iter(self._files.values())).archive, "the process that served it died")
-
-    def _fail(self, archive: str, problem: str) -> None:
-        self.failure = self.failure or Failure(archive, dnacodecs.DnzError(problem))
-        self._stop_command()  # It might take a failed read for the end of the file.
+            self._fail(self._files["0"].archive, DnzError("the process that served it died"))
 
 
 def layout_of(file: PlainFile) -> Layout:
