@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dnacodecs.api.archive_file import open
     from dnacodecs.api.collections.collection import Collection
     from dnacodecs.api.collections.pack import pack
+    from dnacodecs.api.collections.repack import repack
     from dnacodecs.api.fasta_file import FastaFile
     from dnacodecs.api.fastx_file import FastxFile
     from dnacodecs.api.tidy import tidy
@@ -82,6 +83,7 @@ __all__ = [
     "hookimpl",
     "open",
     "pack",
+    "repack",
     "tidy",
     "window_option",
 ]
@@ -90,6 +92,7 @@ _HOMES = {
     "dnacodecs.api.archive": ("Archive",),
     "dnacodecs.api.collections.collection": ("Collection",),
     "dnacodecs.api.collections.pack": ("pack",),
+    "dnacodecs.api.collections.repack": ("repack",),
     "dnacodecs.api.whole": ("compress", "compress_file", "decompress", "decompress_file"),
     "dnacodecs.codecs.contract": (
         "Codec",

@@ -1,6 +1,7 @@
 """Files for collections: related genomes with blocks of their own, and small ones that share."""
 
 import functools
+import os
 from pathlib import Path
 
 from samples import dna, fasta, fastq, mutated
@@ -41,6 +42,9 @@ def write(files, folder="in"):
         path = Path(folder, name)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(text)
+    for path in Path(folder).rglob("*"):  # A collection holds times too.
+        if path.is_dir() or path.relative_to(folder).as_posix() in files:
+            os.utime(path, (10**9, 10**9))
     return [str(Path(folder, name)) for name in files]
 
 

@@ -18,6 +18,7 @@ from dnacodecs.container.chunks import checksum
 from dnacodecs.decode import arrays
 from dnacodecs.decode.arrays import COMPLEMENTS
 from dnacodecs.decode.catalog import Catalog, as_text
+from dnacodecs.decode.contents import Contents, whole_text
 from dnacodecs.decode.diagnosis import check_files_apart
 from dnacodecs.decode.name_index import NameIndex
 from dnacodecs.decode.reference_search import ReferenceSearch, reference_path
@@ -91,8 +92,7 @@ class Archive:
         self, source: Source, name: str | None, threads: int, size: int, search: ReferenceSearch
     ) -> Store:
         if name is None:
-            return Store(source, threads, size, search)
-        from dnacodecs.decode.contents import Contents
+            return whole_text(source, threads, size, search)
 
         return Contents(source, threads, size, search).store_of(name)
 

@@ -81,12 +81,12 @@ class ArchiveReader(RangeReader):
 
     def check_joined(self) -> None:
         """As `Archive.check_joined`, where there is an index to go by."""
+        from dnacodecs.decode.contents import whole_text
         from dnacodecs.decode.diagnosis import check_files_apart
-        from dnacodecs.decode.store import Store
 
         with contextlib.suppress(CorruptError):  # Reading will find it, after what is sound.
             if self._inside is None and self.seekable():
-                store = Store(self._source(), self._run.threads, lookup=self._search)
+                store = whole_text(self._source(), self._run.threads, lookup=self._search)
                 check_files_apart(store, is_strict=True)
 
     def close(self) -> None:
@@ -124,14 +124,14 @@ class ArchiveReader(RangeReader):
             raise
 
     def _indexed(self) -> Store:
-        from dnacodecs.decode.store import Store
+        from dnacodecs.decode.contents import whole_text
 
         if self._store is None:
             if not self.seekable():
                 raise io.UnsupportedOperation("the archive is on a pipe, which cannot seek")
             self._stop_decoding()
             if self._inside is None:
-                self._store = Store(self._source(), self._run.threads, lookup=self._search)
+                self._store = whole_text(self._source(), self._run.threads, lookup=self._search)
             else:
                 self._store = self._contents.store_of(self._inside)
         return self._store

@@ -12,14 +12,15 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from dnacodecs.api.collections.bundles import entries_of
-from dnacodecs.api.collections.inputs import Entry, list_inputs
-from dnacodecs.api.collections.intake import content_of
+from dnacodecs.api.collections import bundles
+from dnacodecs.api.collections.arrangement import Arrangement, linking, write_files
+from dnacodecs.api.collections.inputs import InputFile, list_inputs
+from dnacodecs.api.collections.intake import text_of
 from dnacodecs.api.collections.names import Claims
-from dnacodecs.api.collections.pack import linking, write_files
 from dnacodecs.api.summary import summarise
 from dnacodecs.api.whole import compress, decompress
 from dnacodecs.codecs.levels import choose_method
+from dnacodecs.container.entries import Entry
 from dnacodecs.decode.contents import is_collection
 from dnacodecs.encode import open_writer
 from dnacodecs.errors import DnzError
@@ -58,13 +59,14 @@ class Result(NamedTuple):
 def ours(label: str, threads: int | None, reference: str | None = None, **method: Any) -> Contender:
     def pack(files: Files) -> bytes:
         archive = io.BytesIO()
-        entries = (
-            Entry(name, name, partial(_opened, text), size=len(text))
+        chosen = linking(choose_method(**method))
+        listed = (
+            InputFile(Entry(name), name, partial(_opened, text), size=len(text))
             for name, text in files.items()
         )
         with Run(threads) as run:
-            writer = open_writer(Output(archive), linking(choose_method(**method)), run, reference)
-            write_files(entries, writer, run, Claims())
+            writer = open_writer(output := Output(archive), chosen, run, reference)
+            write_files(listed, Arrangement(writer, run, chosen.level), output)
         return archive.getvalue()
 
     settings: dict[str, Any] = {"threads": threads, "reference": reference}
@@ -100,13 +102,14 @@ def _timed(function: Callable[[Any], bytes], data: Any) -> tuple[bytes, float]:
 def _read_files(path: str) -> tuple[bytes, Files]:
     """Those of a folder or a collection: joined, and by name."""
     joined, spans, claims = io.BytesIO(), {}, Claims()
-    with Run() as run:
-        for entry in entries_of(list_inputs([path], os.devnull, False), run, False, None):
-            claims.claim(entry.name, entry.label)
-            with content_of(entry, run) as content:
-                start = joined.tell()
-                shutil.copyfileobj(content, joined, 1 << 22)
-            spans[entry.name] = slice(start, joined.tell())
+    with Run() as run, bundles.Files(run, exact=False) as files:
+        for file in files.of(list_inputs([path], os.devnull, False)):
+            if file.open:
+                claims.claim(file.entry, file.label)
+                with text_of(file, run) as content:
+                    start = joined.tell()
+                    shutil.copyfileobj(content, joined, 1 << 22)
+                spans[file.entry.name] = slice(start, joined.tell())
     data = joined.getvalue()
     return data, {name: memoryview(data)[span] for name, span in spans.items()}
 

@@ -131,7 +131,7 @@ class Guard:
                 listening(lambda *said: None),
                 contextlib.suppress(DnzError),
             ):
-                return list(Contents(source, 1).numbers)
+                return list(Contents(source, 1).files)
         return []
 
 

@@ -7,27 +7,25 @@ import io
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import IO, Any
+from typing import Any
 
-from dnacodecs.api.collections.bundles import entries_of
+from dnacodecs.api.collections.checksums import first_difference
 from dnacodecs.api.collections.inputs import Input
-from dnacodecs.api.collections.intake import content_of
+from dnacodecs.api.collections.pack import Packing
 from dnacodecs.api.collections.unpack import Unpacking
 from dnacodecs.api.guard import Guard
+from dnacodecs.api.originals import find_file
 from dnacodecs.api.whole import writes_bgzf
-from dnacodecs.decode.contents import is_collection
+from dnacodecs.container.entries import SYMLINK
+from dnacodecs.container.indexed import read_directory
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import decode_file
 from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import paths, system
-from dnacodecs.files.compressed import has_index, keeps_bytes, unwrapped
-from dnacodecs.files.lookahead import Lookahead
-from dnacodecs.files.members import wrapper_ahead
+from dnacodecs.files.compressed import unwrapped
+from dnacodecs.files.inputs import open_source
 from dnacodecs.files.notices import Remark, listening, overhearing, remark
-from dnacodecs.files.readers import BlockReader
 from dnacodecs.threads.run import Run
-
-_STEP = 1 << 22
 
 
 class Removal:
@@ -39,58 +37,52 @@ class Removal:
         self._paths = [paths.path_of(path) or path for path in inputs]
         self._output, self._threads = paths.path_of(output) or output, threads
         self._reference = reference and paths.path_of(reference)
+        self._links: set[str] = set()
         self._kept = "it was kept" if len(inputs) == 1 else "the inputs were kept"
 
-    def of_file(self, raw: bool) -> AbstractContextManager[None]:
-        """One file is compressed."""
+    def of_file(self, exact: bool) -> AbstractContextManager[None]:
+        """One file is compressed. Unless that is `exact`, its text is enough."""
         [path] = self._paths
-        if paths.regular_status(path):
-            with open(path, "rb") as file:
-                ahead = Lookahead(file)
-                raw = raw or keeps_bytes(ahead, path, self._output)
-                kind = None if raw else wrapper_ahead(ahead)
-            if kind and (has_index(path) or not paths.has_wrapper_suffix(path)):
-                raise OptionError(
-                    f"it is compressed with {kind}, so only the content inside would come back: "
-                    "use --raw to store the file itself, or leave out --rm"
-                )
-        return self._around(lambda run: None if self._holds(self._output, path, raw, run) else path)
-
-    def of_archive(self) -> AbstractContextManager[None]:
-        """One archive is decompressed."""
-        [path], output = self._paths, self._output
-        if is_collection(path):
-            raise OptionError("it is a collection, whose names would be lost: use dnz unpack")
 
         def differing(run: Run) -> str | None:
-            forms = (True, False) if writes_bgzf(path, output) else (True,)
-            return None if any(self._holds(path, output, raw, run) for raw in forms) else path
+            forms = [False] if exact else [True, False]
+            return (
+                None if any(self._holds(self._output, path, form, run) for form in forms) else path
+            )
 
         return self._around(differing)
 
-    def of_packed(self, inputs: list[Input], raw: bool) -> AbstractContextManager[None]:
+    def of_archive(self, exact: bool | None) -> AbstractContextManager[None]:
+        """One archive is decompressed. False says that a recipe may be lost."""
+        [path], output = self._paths, self._output
+        if paths.regular_status(path):
+            with contextlib.closing(open_source(path)) as source:
+                directory = read_directory(source)
+            if directory.file_tables:
+                raise OptionError("it is a collection, whose names would be lost: use dnz unpack")
+            if directory.recipes and exact is None:
+                problem = "only it can give the compressed file back: use --exact, or --text"
+                remark(Remark.WARNING, f"it is kept, since {problem}")
+                return contextlib.nullcontext()
+
+        def differing(run: Run) -> str | None:
+            forms = [False, True] if writes_bgzf(path, output) else [False]
+            is_same = (self._holds(path, output, form, run, bool(exact)) for form in forms)
+            return None if any(is_same) else path
+
+        return self._around(differing)
+
+    def of_packed(self, inputs: list[Input], packing: Packing) -> AbstractContextManager[None]:
         """Files are packed. Folders stay, without them."""
+        self._links = {given.path for given in inputs if given.kind == SYMLINK}
 
         def differing(run: Run) -> str | None:
             with (
-                contextlib.closing(Unpacking(self._output, run, None, self._reference)) as packed,
-                contextlib.closing(entries_of(inputs, run, raw, None, self._reference)) as entries,
+                Unpacking(self._output, run, None, self._reference) as packed,
+                packing.files(run) as files,
+                contextlib.closing(files.of(inputs)) as listed,
             ):
-                contents, stored = packed.contents, None
-                for entry in entries:
-                    if stored is None:  # The files that were added are the last, in this order.
-                        added = list(contents.numbers)[contents.numbers.get(entry.name, 0) :]
-                        names, stored = (
-                            iter(added),
-                            io.BufferedReader(BlockReader(packed.texts(added))),
-                        )
-                    start, stop = contents.span(entry.name)
-                    with content_of(entry, run) as content:
-                        if next(names, None) != entry.name or not _is_next(
-                            content, stored, stop - start
-                        ):
-                            return entry.label
-            return None
+                return first_difference(packed, listed, run, rebuilds=True)
 
         return self._around(differing)
 
@@ -122,7 +114,7 @@ class Removal:
             problem = f"keep {kept}, without which {self._output} cannot be read"
             remark(Remark.NOTICE, f"{self._kept.replace('kept', 'removed')}: {problem}")
 
-    def _check_removable(self, guard: Guard) -> list[tuple[int, ...] | None]:
+    def _check_removable(self, guard: Guard) -> list[object]:
         if paths.is_url(self._output):
             raise OptionError("inputs are removed only for a local output")
         reference = self._reference
@@ -131,7 +123,10 @@ class Removal:
             raise OptionError("--rm needs a reference that is a file, and not a pipe")
         guard.check_stored("")
         for path in self._paths:
-            if paths.is_url(path) or (os.stat(path) and not paths.regular_status(path)):
+            is_link = os.path.islink(path) and path in self._links
+            if not is_link and (
+                paths.is_url(path) or (os.stat(path) and not paths.regular_status(path))
+            ):
                 raise OptionError(
                     f"only a local, regular file can be removed, not {paths.shown(path)}"
                 )
@@ -142,28 +137,22 @@ class Removal:
             if kind is not Remark.NOTICE:
                 raise DnzError(f"{self._kept}, since {message}")
 
-    def _holds(self, archive: str, text: str, raw: bool, run: Run) -> bool:
+    def _holds(self, archive: str, path: str, inflates: bool, run: Run, exact: bool = True) -> bool:
+        """Whether the archive gives back the file, or else the text inside that."""
         search = ReferenceSearch(archive, self._reference, None, run.threads)
         with (
             open(archive, "rb") as stored,
-            open(text, "rb", buffering=0) as file,
-            contextlib.closing(decode_file(stored, run, search)) as blocks,
-            file if raw else unwrapped(file, run.submit, run.threads) as content,
+            open(path, "rb", buffering=0) as file,
+            unwrapped(file, run.submit, run.threads) if inflates else file as content,
         ):
+            found = find_file(stored, None, run, search, True, None) if exact else None
             original: Any = io.BufferedReader(content)  # type: ignore[arg-type, type-var]
-            is_same = all(original.read(len(block)) == block.tobytes() for block in blocks)
+            blocks = found.data if found else decode_file(stored, run, search)
+            with contextlib.closing(blocks):  # type: ignore[type-var]
+                is_same = all(original.read(len(block)) == bytes(block) for block in blocks)
             return is_same and not original.read(1)
 
 
-def _identity_of(path: str) -> tuple[int, ...] | None:
-    status = paths.regular_status(path)
-    return status and (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
-
-
-def _is_next(original: IO[bytes], stored: IO[bytes], size: int) -> bool:
-    """Whether all of a file is the next `size` bytes of what is stored."""
-    while data := original.read(min(size + 1, _STEP)):
-        size -= len(data)
-        if size < 0 or stored.read(len(data)) != data:
-            return False
-    return not size
+def _identity_of(path: str) -> object:
+    """Of a link, what it holds too."""
+    return paths.identity_of(path), os.path.islink(path) and os.readlink(path)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 from dnacodecs.container import block as kinds
@@ -47,6 +46,7 @@ def summarise(
             else Store(source, threads, lookup=search, directory=found[0])
         )
         part = contents.store_of(inside) if contents and inside is not None else store
+        part = contents.joined() if contents and inside is None else part
         try:
             content, problem = check_records(part).label, None
         except (NoRecordsError, NoReferenceError) as error:
@@ -59,6 +59,8 @@ def summarise(
             streams[STREAM_NAMES[kind]] += stream.stored_size
     if contents:
         streams["file names"] = sum(chunk.prefix_size for chunk in found[0].file_tables)
+    if found[0].recipes:
+        streams["recipes"] = sum(chunk.prefix_size + chunk.body_size for chunk in found[0].recipes)
     streams["container"] = source.size - sum(streams.values())
     codecs = dict.fromkeys((w.codec_name, w.codec_version) for w in store.windows if w.bases)
     named = (w.links.scope.reference for w in store.windows if w.links)
@@ -82,7 +84,7 @@ def summarise(
         "streams": streams,
     }
     if contents:
-        summary |= {"files": len(contents.numbers), "inside": inside}
+        summary |= {"files": len(contents.files), "inside": inside}
     return summary
 
 
@@ -95,7 +97,8 @@ class Counted(NamedTuple):
 
 def count_files(contents: Contents) -> list[Counted]:
     shared, rows = _SharedBlocks(contents.store), []
-    for name, (start, stop) in zip(contents.numbers, pairwise(contents.bounds), strict=True):
+    for name, entry in contents.files.items():
+        start, stop = contents.listing.span(entry)
         counts = None if contents.own_blocks(start, stop) else shared.count(start, stop)
         if counts is None:
             with contextlib.suppress(NoReferenceError):  # Its name and size are still of use.

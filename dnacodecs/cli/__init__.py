@@ -21,6 +21,7 @@ from dnacodecs.cli import messages
 SUBCOMMANDS = {
     "pack": "put many files in one archive, each stored by what is new in it",
     "unpack": "write the files of such a collection",
+    "repack": "write an archive anew: less some files, with other names, or at another level",
     "faidx": "print regions, or write a .fai index, as samtools faidx does",
     "info": "describe archives",
     "run": "run any program on the plain text of its .dnz arguments",

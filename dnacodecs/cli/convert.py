@@ -54,6 +54,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--rm", action="store_true", help="remove the input once the output is synced and compared")
     add("--raw", action="store_true", help="store compressed input as it is")
+    options.add_exact(
+        parser,
+        "keep a .gz byte for byte, as --rm does; with -d, give it back",
+        "keep only its text",
+    )
+    for name in ("md5", "sha256"):
+        add(f"--{name}", action="store_true", help=f"with -l, print lines for {name}sum -c")
+    add("--json", action="store_true", help="with -l, print a JSON object for each file")
     add("-q", "--quiet", action="store_true", help="print nothing but errors")
     add("-v", "--verbose", action="store_true", help="print sizes and times")
     options.add_threads(parser, "-p", "--processes")
@@ -90,9 +98,10 @@ def _convert_all(files: list[str], arguments: argparse.Namespace) -> int:
     arguments.claimed = {}
     settings: dict[str, Any] = {"threads": arguments.threads, "memory": arguments.memory}
     if arguments.decompress or arguments.test:
-        settings["max_size"] = arguments.max_size
+        settings |= {"max_size": arguments.max_size, "exact": bool(arguments.exact)}
     else:
         settings |= options.method(arguments) | {"raw": arguments.raw}
+        settings["exact"] = (arguments.rm or None) if arguments.exact is None else arguments.exact
     settings["reference"] = arguments.reference
     settings["storage_options"] = options.storage(arguments)
     if arguments.scheduler is not None:
@@ -134,6 +143,10 @@ def _check_usage(arguments: argparse.Namespace, files: list[str]) -> None:
         raise UsageError("-o takes one input, and does not go with -r on a folder")
     if arguments.list and (arguments.output is not None or arguments.rm or arguments.test):
         raise UsageError("-l does not go with -o, -t or --rm")
+    if (arguments.md5 or arguments.sha256) and not arguments.list:
+        raise UsageError("--md5 and --sha256 go with -l")
+    if arguments.json and not (arguments.list or arguments.test):
+        raise UsageError("--json goes with -l or -t")
     if arguments.rm and (arguments.stdout or arguments.test or "-" in files):
         raise UsageError("--rm needs an input file and an output file to compare")
     decodes = arguments.decompress or arguments.test or arguments.list
@@ -150,9 +163,8 @@ def _has_suffix(file: str, arguments: argparse.Namespace) -> bool:
     return without_suffix(file, arguments.suffix) is not None
 
 
-def _destination(file: str, arguments: argparse.Namespace) -> Any:
+def _destination(file: str, arguments: argparse.Namespace, settings: dict[str, Any]) -> Any:
     from dnacodecs.files import paths
-    from dnacodecs.files.compressed import has_index
 
     if arguments.test:
         return os.devnull
@@ -163,10 +175,18 @@ def _destination(file: str, arguments: argparse.Namespace) -> Any:
     if arguments.decompress:
         if not _has_suffix(file, arguments) and paths.split_inside(file)[1] is None:
             _refuse_other_file(file)
-        return _claim(paths.original_name(file, arguments.suffix), file, arguments.claimed)
+        output = paths.original_name(file, arguments.suffix)
+        if arguments.exact:
+            from dnacodecs.api.originals import suffix_in
+
+            output = paths.with_suffix(output, suffix_in(file, settings["storage_options"]))
+        return _claim(output, file, arguments.claimed)
     if _has_suffix(file, arguments) and not arguments.force:
         raise dnacodecs.OptionError("it is already an archive (-d decompresses it)")
-    output = paths.archive_name(file, arguments.raw or has_index(file), arguments.suffix)
+    from dnacodecs.api.exact import keeps_suffix
+
+    is_whole = arguments.raw or keeps_suffix(file, settings["exact"], settings["storage_options"])
+    output = paths.archive_name(file, is_whole, arguments.suffix)
     return _claim(output, file, arguments.claimed)
 
 
@@ -200,7 +220,7 @@ def _convert(
     source = sys.stdin.buffer if file == "-" else file
     if file != "-" and os.path.isdir(file):
         raise dnacodecs.OptionError("it is a directory (-r takes the files in it)")
-    destination = _destination(file, arguments)
+    destination = _destination(file, arguments, settings)
     convert: Any = dnacodecs.decompress_file if decodes else dnacodecs.compress_file
     if arguments.decompress and arguments.force and destination is sys.stdout.buffer:
         from dnacodecs.api.passthrough import decompress_or_pass as convert
@@ -211,7 +231,11 @@ def _convert(
             from dnacodecs.api.removal import Removal
 
             removal = Removal([file], destination, arguments.threads, arguments.reference)
-            stack.enter_context(removal.of_archive() if decodes else removal.of_file(arguments.raw))
+            stack.enter_context(
+                removal.of_archive(arguments.exact)
+                if decodes
+                else removal.of_file(arguments.exact is not False)
+            )
         bar = stack.enter_context(
             messages.progress_bar(
                 file, lambda: _text_size(file, decodes), arguments.quiet or not is_alone

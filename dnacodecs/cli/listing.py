@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import os
 import sys
 from typing import Any, NamedTuple
 
@@ -19,6 +21,8 @@ class Row(NamedTuple):
 
 def run(files: list[str], arguments: argparse.Namespace) -> int:
     storage_options = options.storage(arguments)
+    if arguments.md5 or arguments.sha256 or arguments.json:
+        return messages.for_each(files, lambda file: _print_checksums(file, arguments))
     rows: list[Row] = []
 
     def show(file: str) -> None:
@@ -43,6 +47,37 @@ def run(files: list[str], arguments: argparse.Namespace) -> int:
         totals = (sum(column) for column in zip(*(row[:-1] for row in rows), strict=True))
         _print_row(Row._make([*totals, "(totals)"]), arguments.verbose)
     return status
+
+
+def _print_checksums(file: str, arguments: argparse.Namespace) -> None:
+    import json
+
+    from dnacodecs.api.collections.checksums import describe
+    from dnacodecs.files.inputs import seekable_copy
+    from dnacodecs.files.paths import bare_name, without_suffix
+
+    chosen = [name for name in ("md5", "sha256") if getattr(arguments, name)]
+    if chosen[1:] and not arguments.json:
+        raise messages.UsageError("--md5 and --sha256 go together only with --json")
+    name = (
+        "-" if file == "-" else without_suffix(bare_name(file), arguments.suffix) or bare_name(file)
+    )
+    settings = arguments.threads, options.storage(arguments), arguments.reference
+    with (
+        messages.remarks_on(file, arguments.quiet),
+        seekable_copy(sys.stdin.buffer) if file == "-" else contextlib.nullcontext(file) as archive,
+    ):
+        for row in describe(
+            archive, name, chosen or ["md5", "sha256"], arguments.exact is not False, *settings
+        ):
+            if arguments.json:
+                print(json.dumps(row))
+            elif chosen[0] in row:
+                # As md5sum does, a line whose name needs escapes starts with a backslash.
+                path = row["name"].replace("\\", "\\\\").replace("\n", "\\n").replace("\r", "\\r")
+                line = "\\" * (path != row["name"]) + f"{row[chosen[0]]}  {path}"
+                line = messages.printable(line) if sys.stdout.isatty() else line
+                sys.stdout.buffer.write(os.fsencode(line) + b"\n")
 
 
 def _summary(

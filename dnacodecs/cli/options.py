@@ -174,10 +174,19 @@ def method(arguments: argparse.Namespace) -> dict[str, Any]:
     from dnacodecs.codecs.levels import choose_method
     from dnacodecs.errors import OptionError
 
-    chosen = {name: getattr(arguments, name) for name in ("level", "codec", "verify")}
+    chosen: dict[str, Any] = {
+        name: getattr(arguments, name) for name in ("level", "codec", "verify")
+    }
     chosen |= {"options": dict(arguments.options), "models": dict(arguments.models)}
     try:
-        choose_method(**chosen)
+        choose_method(**{**chosen, "level": chosen["level"] or 3})  # repack may have none.
     except OptionError as error:
         raise UsageError(str(error)) from None
     return chosen
+
+
+def add_exact(parser: argparse.ArgumentParser, exact: str, text: str) -> None:
+    """Without either option, `exact` is None."""
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--exact", action="store_const", const=True, help=exact)
+    group.add_argument("--text", dest="exact", action="store_const", const=False, help=text)

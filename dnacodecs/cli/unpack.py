@@ -1,6 +1,7 @@
 """Write the files of a collection: those that are named, or else all.
 
-Nothing is written outside the folder, whatever the names are.
+Each comes as it was: with its mode and time, and as a .gz if its bytes were kept. Nothing
+is written outside the folder, whatever the names are.
 """
 
 from __future__ import annotations
@@ -22,11 +23,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [OPTIONS] ARCHIVE [NAME ...]"
     add = parser.add_argument
     add("archive", metavar="ARCHIVE", help="a path, a URL or -")
-    add("names", nargs="*", default=[], metavar="NAME", help="as dnz -l lists it")
+    add(
+        "names",
+        nargs="*",
+        default=[],
+        metavar="NAME",
+        help="a file, a folder, or a pattern such as '*.fa'",
+    )
+    add("--files-from", metavar="LIST", help="more names, one a line (- is standard input)")
     add("-C", "--directory", metavar="FOLDER", help="write here; it is made if need be")
     add("-c", "--stdout", action="store_true", help="write to standard output, in the order given")
     add(
         "--interleave", action="store_true", help="print two files of mates, a read of each in turn"
+    )
+    options.add_exact(
+        parser, "with -c, print .gz files as they were", "write .gz files as their text"
     )
     add("-f", "--force", action="store_true", help="overwrite files")
     add("-q", "--quiet", action="store_true", help="print nothing but errors")
@@ -51,8 +62,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _unpack(file: str, arguments: argparse.Namespace) -> None:
-    from dnacodecs.api.collections.unpack import Folder, Unpacking
+    from dnacodecs.api.collections.folder import Folder
+    from dnacodecs.api.collections.names import select
+    from dnacodecs.api.collections.unpack import Unpacking
+    from dnacodecs.container.entries import FOLDER
     from dnacodecs.files.inputs import seekable_copy
+    from dnacodecs.files.lists import read_paths
     from dnacodecs.files.paths import is_url, split_inside
     from dnacodecs.threads.run import Run
 
@@ -70,16 +85,24 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
         unpacking = Unpacking(archive, work, options.storage(arguments), arguments.reference)
         stack.enter_context(contextlib.closing(unpacking))
         stack.enter_context(work)
-        names = [*filter(None, [inside]), *arguments.names] or list(unpacking.contents.numbers)
+        listed = [] if arguments.files_from is None else read_paths(arguments.files_from)
+        is_all = not (inside or arguments.names or arguments.files_from is not None)
+        entries = unpacking.contents.listing.entries
+        wanted = [*filter(None, [inside]), *arguments.names, *listed]
+        names = list(entries.values()) if is_all else select(entries, wanted)
+        if arguments.stdout:
+            names = [entry for entry in names if entry.name in unpacking.contents.files]
         if arguments.interleave and len(names) != 2:
             raise UsageError(f"--interleave takes two files, not {len(names)}: name them")
-        size = unpacking.size_of(names, arguments.max_size)
+        exact = not arguments.stdout if arguments.exact is None else arguments.exact
+        count = sum(entry.kind != FOLDER for entry in names)
+        size = unpacking.size_of(names, exact, arguments.max_size)
         bar = stack.enter_context(
             messages.progress_bar(
                 file,
                 lambda: size,
                 arguments.quiet,
-                lambda: f"{unpacking.count:,}/{len(names):,} files",
+                lambda: f"{unpacking.count:,}/{count:,} files",
             )
         )
         if arguments.stdout:
@@ -87,13 +110,15 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
                 texts = (
                     unpacking.interleaved(*names)
                     if arguments.interleave
-                    else unpacking.texts(names)
+                    else unpacking.joined(names, exact)
                 )
                 for text in texts:
-                    output.write(text.data)
+                    output.write(text)
         else:
-            unpacking.write(names, Folder(arguments.directory or ".", arguments.force, archive))
-        if not (inside or arguments.names):
+            unpacking.write(
+                names, Folder(arguments.directory or ".", arguments.force, archive), exact
+            )
+        if is_all:
             unpacking.contents.check_whole()
     if arguments.verbose and not arguments.quiet:
         sizes = f"{counted(unpacking.count, 'file')}, {counted(size, 'byte')}"

@@ -14,14 +14,14 @@ from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
 
 MAGIC = b"\x89DNZ"
-VERSION = 2
+VERSION = 3
 #: The header of each version that is read. The last is the one that is written.
 HEADERS = tuple(MAGIC + bytes([version, 0]) for version in range(1, VERSION + 1))
 HEADER = HEADERS[-1]
 END_MAGIC = b"ZND\x89"
 FOOTER_SIZE = 8
 CHECK_SIZE = 4
-WINDOW, LINKED, INDEX, FILES = b"WLIf"
+WINDOW, LINKED, INDEX, FILES, ENTRIES, REORDERED, RECIPES = b"WLIfdOr"
 WINDOWS = WINDOW, LINKED
 
 MAX_HEAD = 1 << 26
@@ -128,7 +128,7 @@ def read_prefix(take: Callable[[int], Any], offset: int) -> Chunk:
     if checksum(prefix) != check:
         raise CorruptError(f"the head of the chunk at byte {offset} is damaged (bad checksum)")
     kind = prefix[0]
-    if kind not in (*WINDOWS, INDEX) and not ord("a") <= kind <= ord("z"):
+    if kind not in (*WINDOWS, INDEX, REORDERED) and not ord("a") <= kind <= ord("z"):
         raise UnsupportedError(
             f"the chunk at byte {offset} is of kind {kind:#04x}, which needs a newer dnacodecs"
         )

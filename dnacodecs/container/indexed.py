@@ -36,7 +36,11 @@ class Directory(NamedTuple):
     #: The start of each window's body, as far as it was read along with the head.
     previews: list[U8]
     member_offsets: list[int]
+    #: The tables of files and of entries.
     file_tables: list[Chunk]
+    recipes: list[Chunk]
+    #: The chunks that say that the stored text is not the files', joined in order.
+    reorders: list[Chunk]
 
 
 def read_directory(source: Source, end: int | None = None) -> Directory:
@@ -52,7 +56,7 @@ def read_directory(source: Source, end: int | None = None) -> Directory:
         spans[:1] = [(member.offset, spans[0][1] if spans else member.index_chunk.offset)]
         requests.append([(start, np.empty(stop - start, np.uint8).data) for start, stop in spans])
     source.read([request for group in requests for request in group])
-    directory = Directory(source, [], [], [member.offset for member in members], [])
+    directory = Directory(source, [], [], [member.offset for member in members], [], [], [])
     for member, group in zip(members, requests, strict=True):
         _add_member(directory, member, [buffer for _, buffer in group])
     return directory
@@ -72,8 +76,12 @@ def _add_member(directory: Directory, member: _Member, buffers: list[memoryview]
         if chunk.kind in chunks.WINDOWS:
             directory.windows.append(Window(chunk))
             directory.previews.append(np.frombuffer(cursor.rest(), np.uint8))
-        elif chunk.kind == chunks.FILES:
+        elif chunk.kind in (chunks.FILES, chunks.ENTRIES):
             directory.file_tables.append(chunk)
+        elif chunk.kind == chunks.REORDERED:
+            directory.reorders.append(chunk)
+        elif chunk.kind == chunks.RECIPES:
+            directory.recipes.append(chunk)
     if index.head() != member.index_chunk.head:
         raise CorruptError(
             f"the index at byte {member.index_chunk.offset} does not match its chunks"

@@ -21,7 +21,7 @@ _LONGEST_START = 16
 _START = re.compile(
     b"|".join(map(re.escape, HEADERS))
     + rb"|[WL][\x80-\xff]{0,2}[\x01-\x7f][\x80-\xff]{0,4}[\x01-\x7f][\x0c-\x18]"
-    + rb"|f[\x80-\xff]{0,3}[\x01-\x7f]\x00"
+    + rb"|[fd][\x80-\xff]{0,3}[\x01-\x7f]\x00"
 )
 _CODEC_NAME_START = re.compile(rb"[\x01-\x40][a-z0-9]")
 
@@ -39,7 +39,8 @@ class MemberEnd:
     """The window before was the last of its member."""
 
 
-Finding = Window | Listed | Damage | MemberEnd
+#: A chunk stands for itself if it holds entries or recipes, or tells of another order.
+Finding = Window | Listed | Chunk | Damage | MemberEnd
 
 
 class _CutShort(CorruptError):
@@ -107,7 +108,7 @@ def _is_window(source: CutSource, offset: int, start: bytes) -> bool:
 def _is_table(source: CutSource, offset: int, start: bytes) -> bool:
     """A look at what follows it does the same here."""
     end = offset + len(start) + Cursor(start[1:], "a chunk").varint() + CHECK_SIZE
-    is_followed = end == source.size or (end < source.size and source.take(end, 1) in b"WLIf")
+    is_followed = end == source.size or (end < source.size and source.take(end, 1) in b"WLIfdOr")
     return is_followed and _is_chunk(source, offset)
 
 
@@ -116,7 +117,7 @@ def _next_start(source: CutSource, offset: int) -> int:
     for first in range(offset, source.size, _SEARCH_SIZE):
         data, at = source.take(first, min(_SEARCH_SIZE + _LONGEST_START, source.size - first)), 0
         while found := _START.search(data, at):
-            is_sound = _is_table if found[0][0] == chunks.FILES else _is_window
+            is_sound = _is_table if found[0][0] in (chunks.FILES, chunks.ENTRIES) else _is_window
             if found[0] in HEADERS or is_sound(source, first + found.start(), found[0]):
                 return first + found.start()
             at = found.start() + 1
@@ -162,6 +163,8 @@ class _Member:
                 self.findings.append(Window(chunk))
             elif chunk.kind == chunks.FILES:
                 self.findings.append(read_table(chunk))
+            elif chunk.kind in (chunks.ENTRIES, chunks.RECIPES, chunks.REORDERED):
+                self.findings.append(chunk)
         except DnzError as error:
             if self._take_damaged_index():
                 return True

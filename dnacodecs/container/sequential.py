@@ -10,7 +10,7 @@ import numpy as np
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import Chunk
 from dnacodecs.container.window import Window
-from dnacodecs.errors import CorruptError, LimitError
+from dnacodecs.errors import CorruptError, LimitError, OptionError
 from dnacodecs.files.sources import read_some
 from dnacodecs.kernels import U8
 
@@ -18,6 +18,10 @@ from dnacodecs.kernels import U8
 _FIRST_ALLOCATION = 1 << 26
 #: Reads and checks the body that comes next in the file, or leaves it and gives None.
 BodyReader = Callable[[Chunk], "U8 | None"]
+
+
+class Reordered(OptionError):
+    """The text that follows is not the next of a collection's files, which the index must find."""
 
 
 class _Input:
@@ -47,7 +51,10 @@ class _Input:
 
 
 def read_windows(
-    file: IO[bytes], read_body: BodyReader = lambda chunk: None, cap: int | None = None
+    file: IO[bytes],
+    read_body: BodyReader = lambda chunk: None,
+    cap: int | None = None,
+    as_stored: bool = True,
 ) -> Iterator[tuple[Window, U8]]:
     """Each window of each member, with its body, checked. `cap` is the most text that they hold."""
     source, total = _Input(file), 0
@@ -55,6 +62,11 @@ def read_windows(
         chunks.check_header(header, source.offset - len(header))
         index = chunks.Index(header)
         while (chunk := chunks.read_prefix(source.take, source.offset)).kind != chunks.INDEX:
+            if chunk.kind == chunks.REORDERED and not as_stored:
+                raise Reordered(
+                    f"from byte {chunk.offset} on, the files are not stored in their order, so the "
+                    "archive cannot be read from a pipe: give it as a file"
+                )
             window = Window(chunk) if chunk.kind in chunks.WINDOWS else None
             total += window.size if window else 0
             if cap is not None and total > cap:

@@ -6,11 +6,13 @@ import contextlib
 from bisect import bisect_left
 from collections.abc import Generator, Iterable
 
-from dnacodecs.container.file_table import SMALL_FILE, read_tables
+from dnacodecs.container.entries import Entry, Listing
+from dnacodecs.container.file_table import SMALL_FILE
 from dnacodecs.container.indexed import Directory, read_directory
+from dnacodecs.container.recipes import Recipe, Recipes
 from dnacodecs.decode.blocks import SPARE_BLOCKS, block_memory
 from dnacodecs.decode.store import DEFAULT_CACHE_SIZE, Store
-from dnacodecs.decode.views import BlockRange, ParsedFile
+from dnacodecs.decode.views import BlockRange, JoinedText, ParsedFile
 from dnacodecs.errors import CorruptError, DnzError, OptionError, UnknownFileError
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.notices import Remark, remark
@@ -67,18 +69,41 @@ class Contents:
         if not self.directory.file_tables:
             raise OptionError("the archive is not a collection: dnz pack makes those")
         self.store = Store(source, threads, cache_size, lookup, self.directory)
-        #: Each file's number, in order; and where each starts in the text, then the end.
-        self.numbers, self.bounds = read_tables(
-            self.directory, lambda said: remark(Remark.WARNING, said)
-        )
+        self.listing = Listing(self.directory, lambda said: remark(Remark.WARNING, said))
+        #: The entries that have a text, by name and in order.
+        self.files = self.listing.files
+        self._recipes = Recipes(source, self.directory.recipes)
+
+    def entry(self, name: str) -> Entry:
+        entry = self.files.get(name)
+        if entry is None:
+            raise unknown_file(name, self.files)
+        return entry
 
     def span(self, name: str) -> tuple[int, int]:
-        number = self.numbers.get(name)
-        if number is None:
-            near = near_misses(name, self.numbers) if isinstance(name, str) else []
-            advice = f"did you mean {' or '.join(map(repr, near))}?" if near else "see dnz -l"
-            raise UnknownFileError(f"the collection has no file named {name!r}: {advice}")
-        return self.bounds[number], self.bounds[number + 1]
+        return self.listing.span(self.entry(name))
+
+    def recipe_of(self, entry: Entry) -> Recipe | None:
+        size = entry.recipe_size
+        return Recipe(self._recipes, entry.recipe_start, size) if size else None
+
+    def joined(self) -> Store:
+        """The files' texts, joined in order."""
+        if self.listing.is_in_order:
+            return self.store
+        return JoinedText(self.store, list(map(self.listing.span, self.files.values())))
+
+    def texts_from(self, start: int, run: Run) -> Generator[U8]:
+        """The joined text from an offset on."""
+        position = 0
+        for first, stop in map(self.listing.span, self.files.values()):
+            if position + stop - first <= start:
+                position += stop - first
+                continue
+            for text in self.texts(first, stop, run):
+                if position + len(text) > start:
+                    yield text[max(start - position, 0) :]
+                position += len(text)
 
     def check_whole(self) -> None:
         """For a job that is meant to take every file."""
@@ -120,6 +145,22 @@ class Contents:
                 memory = block_memory(store.windows[at], number)
                 yield from queue.add(store.text_task(block), memory=memory)
             yield from queue.drain()
+
+
+def whole_text(
+    source: Source, threads: int, cache_size: int = DEFAULT_CACHE_SIZE, lookup: Lookup | None = None
+) -> Store:
+    """Of any archive. That of a collection is its files', joined in order."""
+    directory = read_directory(source)
+    if not directory.reorders:
+        return Store(source, threads, cache_size, lookup, directory)
+    return Contents(source, threads, cache_size, lookup, (directory, source.size)).joined()
+
+
+def unknown_file(name: str, names: Iterable[str]) -> UnknownFileError:
+    near = near_misses(name, names) if isinstance(name, str) else []
+    advice = f"did you mean {' or '.join(map(repr, near))}?" if near else "see dnz -l"
+    return UnknownFileError(f"the collection has no file named {name!r}: {advice}")
 
 
 def near_misses(name: str, names: Iterable[str]) -> list[str]:

@@ -36,6 +36,8 @@ _LONGEST_INDENT, _LONGEST_TITLE, _LONGEST_CHARACTER = 1 << 10, 1 << 16, 4
 
 def check_records(store: Store) -> Format:
     """The archive's format, FASTA or FASTQ. Anything else raises `NoRecordsError`."""
+    if store.problem:
+        raise NoRecordsError(f"the collection has no records as a whole, since {store.problem}")
     blocks = store.blocks
     for number, block in enumerate(blocks):
         start = store.text_starts[number]

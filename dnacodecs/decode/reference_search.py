@@ -51,12 +51,15 @@ class ReferenceSearch:
         self._given, self._options, self._threads = reference_path(given), storage_options, threads
 
     def __call__(self, wanted: ReferenceId) -> Reference:
+        return self.find(wanted)[1]
+
+    def find(self, wanted: ReferenceId) -> tuple[str, Reference]:
         from dnacodecs.decode.references import open_reference
 
         faults = []
         for path in [self._given] if self._given else self._candidates(wanted.name):
             try:
-                return open_reference(path, self._options, self._threads, wanted)
+                return path, open_reference(path, self._options, self._threads, wanted)
             except NoReferenceError as error:
                 if self._given or not isinstance(error.__cause__, FileNotFoundError):
                     faults.append(error)

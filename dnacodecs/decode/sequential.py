@@ -9,7 +9,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import IO, TYPE_CHECKING, Any
 
 from dnacodecs.codecs.calls import decoder_for
-from dnacodecs.container.sequential import read_windows
+from dnacodecs.container.chunks import ENTRIES, HEADER
+from dnacodecs.container.sequential import Reordered, read_windows
 from dnacodecs.container.window import PAYLOAD, Window, blaming
 from dnacodecs.decode.blocks import (
     SPARE_BLOCKS,
@@ -22,7 +23,8 @@ from dnacodecs.decode.history import History, Rereader
 from dnacodecs.decode.parallel_reads import read_body
 from dnacodecs.decode.windows import InMemory, decode_window
 from dnacodecs.errors import CorruptError, LimitError
-from dnacodecs.files.inputs import is_seekable
+from dnacodecs.files.inputs import is_seekable, seekable_copy
+from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.sources import FileSource
 from dnacodecs.formats.join import StoredBlock, quick_size
 from dnacodecs.kernels import U8
@@ -58,15 +60,59 @@ def decode_file(
     lookup: Lookup,
     write_at: WriteAt | None = None,
     cap: int | None = None,
+    as_stored: bool = False,
 ) -> Generator[U8]:
     """The text of each block of the archive that starts at the file's position.
 
     None is given before it has been checked against its hash. With `write_at`, each thread hands
     its blocks to that, while they are in its own core's cache, and what is yielded is empty.
+    A collection gives its files in order, or else `as_stored`, which is quicker and checks all.
     """
+    with contextlib.ExitStack() as stack:
+        if not (as_stored or hasattr(file, "source") or is_seekable(file)):
+            file = Lookahead(file)  # type: ignore[assignment]
+            if file.peek(len(HEADER) + 1)[len(HEADER) :] == bytes([ENTRIES]):  # type: ignore[attr-defined]
+                file = stack.enter_context(seekable_copy(file))  # type: ignore[arg-type]
+        source = getattr(file, "source", None)
+        start, done = file.tell() if not source and is_seekable(file) else None, 0
+        try:
+            with contextlib.closing(
+                _stored_text(file, run, lookup, write_at, cap, as_stored)
+            ) as texts:
+                for text in texts:
+                    done += len(text)
+                    yield text
+            return
+        except Reordered:
+            if source is None and start is None:
+                raise
+        from dnacodecs.decode.contents import Contents
+
+        contents = Contents(
+            source or FileSource(file, start or 0, owned=False), run.threads, lookup=lookup
+        )
+        contents.check_whole()
+        if cap is not None and (size := contents.joined().size) > cap:
+            raise LimitError(f"the archive holds {size} bytes, and the cap is {cap}")
+        for text in contents.texts_from(done, run):
+            run.report(len(text))
+            if write_at:
+                write_at(done, text.data)
+            done += len(text)
+            yield text[:0] if write_at else text
+
+
+def _stored_text(
+    file: IO[bytes],
+    run: Run,
+    lookup: Lookup,
+    write_at: WriteAt | None,
+    cap: int | None,
+    as_stored: bool,
+) -> Generator[U8]:
     with contextlib.closing(History(run, _rereader(file))) as history:
         scope = _LatestScopes(history, lookup, max(run.memory, LEAST_MEMORY))
-        windows = read_windows(file, functools.partial(read_body, file, run), cap)
+        windows = read_windows(file, functools.partial(read_body, file, run), cap, as_stored)
         texts, offset = run.queue(SPARE_BLOCKS), 0
         for parts, prepared in _decoded_windows(windows, run):
             window, entry = parts.window, scope.add(parts)
@@ -78,22 +124,6 @@ def decode_file(
                 run.report(block.size if entry else 0)
                 offset += block.size
         yield from texts.drain()
-
-
-def decode_inside(
-    file: Any, name: str, run: Run, lookup: Lookup, cap: int | None = None
-) -> Generator[U8]:
-    """The text of one file of a collection, which `open_input` has opened."""
-    from dnacodecs.decode.contents import Contents
-
-    source = getattr(file, "source", None) or FileSource(file, 0, owned=False)
-    contents = Contents(source, run.threads, lookup=lookup)
-    start, stop = contents.span(name)
-    if cap is not None and stop - start > cap:
-        raise LimitError(f"the file holds {stop - start} bytes, and the cap is {cap}")
-    for text in contents.texts(start, stop, run):
-        yield text
-        run.report(len(text))
 
 
 def _rereader(file: Any) -> Rereader | None:

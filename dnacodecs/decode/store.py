@@ -71,6 +71,9 @@ class _BlockReader:
 class Store:
     """Blocks are numbered through the whole archive, and so are residues and bytes of text."""
 
+    #: Why it has no records, whatever its blocks hold.
+    problem = ""
+
     def __init__(
         self,
         source: Source,
@@ -117,14 +120,10 @@ class Store:
         """Of a collection, where each file that has any text starts, and its name."""
         if not self._directory.file_tables:
             return []
-        from dnacodecs.container.file_table import read_tables
+        from dnacodecs.container.entries import Listing
 
-        numbers, bounds = read_tables(self._directory, lambda message: None)
-        return [
-            (at, name)
-            for name, (at, end) in zip(numbers, pairwise(bounds), strict=True)
-            if at < end
-        ]
+        listing = Listing(self._directory)
+        return [(listing.span(e)[0], name) for name, e in listing.files.items() if listing.size(e)]
 
     def record_starts(self, block: int) -> Starts:
         """Where the records of a block start, from its layout and names."""

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
+from bisect import bisect_right
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager
+from itertools import accumulate
 from typing import IO, Any
 
 import numpy as np
@@ -103,6 +105,35 @@ class BlockRange(Store):
         return self._whole.blaming(self._first + block)
 
 
+class JoinedText(BlockRange):
+    """The text of a collection's files, joined, where that is not how they are stored."""
+
+    problem = "its files are of several kinds, or some are there twice: read them by name"
+
+    def __init__(self, whole: Store, spans: list[tuple[int, int]]) -> None:
+        super().__init__(whole, 0, len(whole.blocks))
+        self._spans = spans
+        self._starts = list(accumulate((stop - start for start, stop in spans), initial=0))
+        self.size = self._starts[-1]
+
+    def text(
+        self, start: int, stop: int, residues: Callable[[int, int], bytes] | None = None
+    ) -> bytes:
+        def read(file: int, first: int, end: int) -> bytes:
+            origin = self._spans[file][0]
+            return self._whole.text(origin + first, origin + end)
+
+        return self._gather(self._starts, read, start, min(stop, self.size))
+
+    def text_at(self, position: int) -> tuple[int, U8]:
+        if position >= self.size:
+            return position, np.empty(0, np.uint8)
+        file = bisect_right(self._starts, position) - 1
+        (origin, stop), skipped = self._spans[file], position - self._starts[file]
+        start, text = self._whole.text_at(origin + skipped)
+        return position, text[origin + skipped - start : stop - start]
+
+
 def cut_file(file: IO[bytes]) -> Iterator[BlockText]:
     """Text that is only to be parsed, as blocks."""
     from dnacodecs.formats.cutter import Cutter
@@ -126,7 +157,9 @@ class ParsedFile(Store):
             prefix, body = make_window(("none", 0), b"", [part.block], [part.stored])
             window = Window(read_prefix(Cursor(prefix, "a file").take, 0))
             self._parsed.append(InMemory(window, body, part.packed))
-        directory = Directory(Source(), [parts.window for parts in self._parsed], [], [0], [])
+        directory = Directory(
+            Source(), [parts.window for parts in self._parsed], [], [0], [], [], []
+        )
         super().__init__(directory.source, 1, _PARSED_CACHE_SIZE, directory=directory)
 
     def _open_windows(self) -> list[WindowParts]:

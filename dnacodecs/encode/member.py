@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,9 @@ from dnacodecs.threads.run import Run
 if TYPE_CHECKING:
     from dnacodecs.container.file_table import TableWriter
     from dnacodecs.encode.windows import NewWindow
+
+
+_NO_BODY = np.empty(0, np.uint8)
 
 
 class Member:
@@ -43,27 +46,30 @@ class Member:
         for coded in self._windows.drain():
             self._write_window(*coded)
 
-    def finish(self) -> None:
+    def finish(self, last: Iterable[tuple[Any, ...]] = ()) -> None:
+        """`last` are the prefixes, and any bodies, of chunks to put before the index."""
         self.drain()
         if self.table:
             self._write_tables(self.table.at_end())
+        for chunk in last:
+            self.write_chunk(*chunk)
         self._write(self._index.ending())
 
     def _write_tables(self, prefixes: list[bytes]) -> None:
         for prefix in prefixes:
-            self._write_chunk(prefix, np.empty(0, np.uint8))
+            self.write_chunk(prefix)
 
     def _write_window(self, prefix: bytes, body: U8, packed: U8 | None) -> None:
         if self.table:
             self._write_tables(self.table.before_window(self._next_window(prefix).size))
         if self.on_window:
             self.on_window(self._next_window(prefix), body, packed)
-        self._write_chunk(prefix, body)
+        self.write_chunk(prefix, body)
 
     def _next_window(self, prefix: bytes) -> Window:
         return Window(chunks.read_prefix(Cursor(prefix, "a new window").take, self._size))
 
-    def _write_chunk(self, prefix: bytes, body: U8) -> None:
+    def write_chunk(self, prefix: bytes, body: U8 = _NO_BODY) -> None:
         self._write(prefix)
         self._write(body.data)
         self._index.add(len(prefix), len(body), prefix[-chunks.CHECK_SIZE :])

@@ -76,11 +76,11 @@ class Writer:
                 else:
                     self.write(buffer[margin:-SLACK].data)
 
-    def finish(self) -> None:
+    def finish(self, last: Iterable[tuple[Any, ...]] = ()) -> None:
         self.add_pieces(self._cutter.finish())
         self.drain()
         self._windows.finish()
-        self.member.finish()
+        self.member.finish(last)
 
     def drain(self) -> None:
         """Wait until every block that has been cut is with its windows."""

@@ -61,6 +61,13 @@ class Output:
     def keep_from(self, mode: int, group: int | None) -> None:
         """Keep the output from those who may not read a file of this mode and group."""
 
+    def take_attributes(self, mode: int | None, mtime: int | None) -> None:
+        """Give the file this mode, less any set-id bit, and this time in nanoseconds."""
+
+    def staged_path(self) -> str | None:
+        """Where all that has been written can be read before it is committed, if anywhere."""
+        return None
+
     def placer(self) -> Callable[[int, memoryview], None] | None:
         """A function that any thread may call to write at an offset, if this output has one."""
         return None
@@ -126,6 +133,8 @@ class _Staged(Output):
         self._temporary = temporary_beside(self._path)
         self._replaced = regular_status(self._path)
         self.replaces = self._replaced is not None
+        self._mode: int | None = None
+        self._mtime: int | None = None
         #: The mode and group of each kind of file that went in.
         self._sources: set[tuple[int, int | None]] = set()
         mode = 0o600 if like or self._replaced else 0o666
@@ -145,6 +154,12 @@ class _Staged(Output):
         if (mode, group) not in self._sources:
             self._sources.add((mode, group))
             self._set(os.chmod, self._allowed(os.fstat(self.file.fileno())))
+
+    def take_attributes(self, mode: int | None, mtime: int | None) -> None:
+        self._mode, self._mtime = mode, mtime
+
+    def staged_path(self) -> str | None:
+        return self._temporary
 
     def _allowed(self, status: os.stat_result, mode: int | None = None) -> int:
         """A file's mode, or this one, less the rights of those who may not read all the sources."""
@@ -192,14 +207,18 @@ class _Staged(Output):
                 raise
 
     def _copy_attributes(self) -> None:
-        if model := self._like or self._replaced:
-            if hasattr(os, "chown"):
-                self._set(os.chown, -1, model.st_gid)
-            self._set(os.chmod, self._allowed(os.fstat(self.file.fileno()), model.st_mode))
-            if self._like:
-                self._set(os.utime, ns=(model.st_atime_ns, model.st_mtime_ns))
-            if hasattr(os, "chown"):  # Last, since the file is then no longer ours to change.
-                self._set(os.chown, model.st_uid, -1)
+        model, mode = self._like or self._replaced, self._mode
+        if model and hasattr(os, "chown"):
+            self._set(os.chown, -1, model.st_gid)
+        if mode is not None or model:
+            mode = model.st_mode if mode is None and model else mode
+            self._set(os.chmod, self._allowed(os.fstat(self.file.fileno()), mode))
+        if self._mtime is not None:
+            self._set(os.utime, ns=(self._mtime, self._mtime))
+        elif self._like:
+            self._set(os.utime, ns=(self._like.st_atime_ns, self._like.st_mtime_ns))
+        if model and hasattr(os, "chown"):  # Last, since the file is then no longer ours to change.
+            self._set(os.chown, model.st_uid, -1)
 
     def _set(self, change: Callable[..., None], *values: int, **named: object) -> None:
         """Only root may give a file away, and some file systems have no modes."""

@@ -71,6 +71,11 @@ def wrapper_ahead(source: Lookahead) -> str | None:
     return kind
 
 
+def holds_more_text(rest: bytes) -> bool:
+    """Whether the bytes after a file's last member are more of its text, plain or compressed."""
+    return bool(re.search(b"|".join([_SEQUENCE_LINE, *_SIGNATURES.values()]), rest))
+
+
 class _Inflater:
     """For what follows a gzip header, with the interface that the other decompressors share."""
 

@@ -142,6 +142,16 @@ def archive_name(source: Place, raw: bool = False, suffix: str = SUFFIX) -> str:
     return path + suffix
 
 
+def suffix_of(name: str) -> str:
+    """What `archive_name` takes off a compressed file's name, such as ".gz" or ".tgz"."""
+    return name[name.rindex(".") :] if has_wrapper_suffix(name) else ""
+
+
+def with_suffix(name: str, suffix: str) -> str:
+    """The name that a text had as a compressed file with this suffix."""
+    return (name.removesuffix(".tar") if suffix[1:2] in ("t", "T") else name) + suffix
+
+
 def has_wrapper_suffix(path: str) -> bool:
     """Whether a name says that its file is compressed, as x.fa.gz does and x.bam does not."""
     return archive_name(path) != archive_name(path, raw=True)
@@ -193,6 +203,12 @@ def regular_status(place: Place) -> os.stat_result | None:
     except (OSError, ValueError, AttributeError):
         return None
     return status if stat.S_ISREG(status.st_mode) else None
+
+
+def identity_of(path: str) -> tuple[int, ...] | None:
+    """What changes when a local regular file is written or replaced."""
+    status = regular_status(path)
+    return status and (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns)
 
 
 def folded(name: str) -> str:

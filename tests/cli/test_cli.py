@@ -35,7 +35,7 @@ def test_the_input_is_kept_and_nothing_is_overwritten(dnz, source):
 
 def test_rm_each_way(dnz):
     Path("x.fa.gz").write_bytes(gzip.compress(TEXT))
-    assert (dnz("--rm", "x.fa.gz")[0], os.listdir()) == (0, ["x.fa.dnz"])
+    assert (dnz("--rm", "--text", "x.fa.gz")[0], os.listdir()) == (0, ["x.fa.dnz"])
     assert (dnz("-d", "--rm", "x.fa.dnz")[0], os.listdir()) == (0, ["x.fa"])
     assert Path("x.fa").read_bytes() == TEXT
 

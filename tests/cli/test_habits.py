@@ -53,7 +53,7 @@ def test_recursion(dnz):
     Path("d/notes.txt").write_text("notes")
     assert (dnz("-rt", "d"), dnz("-rdc", "d", "a.dnz")[1]) == ((0, b"", ""), TEXT * 3)
     assert len(dnz("-rlq", "d")[1].splitlines()) == 2
-    assert dnz("-rd", "--rm", "d", "missing.dnz")[0] == 1
+    assert dnz("-rd", "--rm", "--text", "d", "missing.dnz")[0] == 1
     assert tree("d") == sorted([*left, "e/one.fa", "two.fa", "notes.txt"])
     assert dnz("-r", "d/e/empty", stdin=TEXT) == (0, b"", "")
     assert dnz("-r", "d", "-o", "all.dnz")[0] == 2

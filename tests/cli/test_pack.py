@@ -134,7 +134,7 @@ def test_large_files_in_bundles_are_streamed(dnz, monkeypatch):
 def test_a_file_keeps_its_bytes_if_it_keeps_its_name(dnz):
     files = {"x.bam": gzip.compress(b"BAM\1")}
     status, _, notice = dnz("pack", "--rm", "-o", "all.dnz", *write(files))
-    assert (status, "x.bam: the content is gzip" in notice, contents()) == (0, True, files)
+    assert (status, "x.bam: the content is a gzip file" in notice, contents()) == (0, True, files)
 
 
 def test_the_output_may_lie_in_the_folder(dnz):
@@ -151,9 +151,9 @@ def test_a_second_batch_does_not_replace_the_only_copy_of_the_first(dnz, words, 
     assert dnz("pack", "--rm", "-o", words[0], "in")[0] == 0
     write(late)
     before = read(".")
-    assert "would lose 'a.fa' and 1 more" in refusal(dnz("pack", "-fo", *words, "in"))
+    assert "would lose 'a.fa' and 1 more" in refusal(dnz("pack", "--text", "-fo", *words, "in"))
     assert read(".") == before
-    assert dnz("pack", "-ao", *words, "in")[0] == 0
+    assert dnz("pack", "--text", "-ao", *words, "in")[0] == 0
     assert contents(words[0]) == SMALL | {"c.fa": b">c\n"}
 
 
@@ -242,18 +242,9 @@ def test_rm_removes_nothing_if_the_last_file_differs(dnz, monkeypatch, change):
 )
 def test_rm_removes_nothing_if_anything_was_left_out(dnz, doubtful):
     paths = write(SMALL | doubtful)
-    status, _, errors = dnz("pack", "--rm", "-o", "all.dnz", *paths)
+    status, _, errors = dnz("pack", "--rm", "--text", "-o", "all.dnz", *paths)
     assert (status, "warning" in errors, "the inputs were kept" in errors) == (1, True, True)
     assert all(map(os.path.exists, paths))
-
-
-def test_a_hard_link_in_a_tar_is_named_with_its_target(dnz):
-    write({"a": b"1", "c": b"2"})
-    os.link("in/a", "in/b")
-    with tarfile.open("x.tar", "w") as bundle:
-        bundle.add("in")
-    last = dnz("pack", "--rm", "-o", "all.dnz", "x.tar")[2].splitlines()[-1]
-    assert "in/b is a hard link to in/a" in last and not os.path.exists("all.dnz")
 
 
 def test_names_that_clash_come_with_advice(dnz):
@@ -348,7 +339,7 @@ def test_rm_refuses_a_reference_that_can_be_read_only_once(dnz, command):
 def test_a_collection_in_a_folder_keeps_its_place(dnz):
     run = dnacodecs.pack(write(SMALL, "other"), io.BytesIO()).getvalue()
     write({"one/run.dnz": run, "two/run.dnz": run})
-    assert dnz("pack", "--rm", "-o", "all.dnz", "in")[0] == 0
+    assert dnz("pack", "--rm", "--text", "-o", "all.dnz", "in")[0] == 0
     assert list(contents()) == ["one/a.fa", "one/b.fa", "two/a.fa", "two/b.fa"]
 
 
@@ -395,7 +386,9 @@ def test_bench_packs_a_folder_or_a_collection(dnz, monkeypatch):
     for reference in ([], ["--ref", "ref.fa"]):
         dnz("pack", "-fo", "all.dnz", "in", *reference)
         results = json.loads(dnz("bench", "--json", "-l3", "in", "all.dnz", *reference)[1])
-        assert [r["compressed_bytes"] for r in results] == [os.path.getsize("all.dnz")] * 2
+        # It packs the texts alone, without their modes and times.
+        size = pytest.approx(os.path.getsize("all.dnz"), abs=30)
+        assert [r["compressed_bytes"] for r in results] == [size, size]
 
 
 def test_progress_shows_files_and_bytes(dnz, monkeypatch):

@@ -53,12 +53,13 @@ def test_the_format_page_is_enough_to_list_the_files(dnz):
     write(files)
     dnacodecs.pack("in", "all.dnz", options={"window": 1 << 17})
     dnacodecs.pack(write({"more": b"more"}), "all.dnz", append=True)
-    listed = [(name.encode(), len(text)) for name, text in (files | {"more": b"more"}).items()]
+    listed = [(name.encode(), text) for name, text in (files | {"more": b"more"}).items()]
     assert files_of(Path("all.dnz").read_bytes()) == listed
 
 
 def test_many_names_take_several_chunks(dnz, monkeypatch):
-    monkeypatch.setattr("dnacodecs.container.file_table._MOST_BYTES", 50)
+    monkeypatch.setattr("dnacodecs.container.file_table.MOST_BYTES", 50)
+    monkeypatch.setattr("dnacodecs.container.entries.MOST_BYTES", 400)
     archive = packed(files := {f"{number}.fa": b">x\nA\n" * (number % 3) for number in range(20)})
     assert (contents(archive), len(files_of(archive))) == (files, 20)
 
@@ -108,7 +109,7 @@ def test_a_mangled_table_gives_the_text_or_an_error():
                 contents(archive)
         else:
             found = contents(archive)
-            assert [(os.fsencode(name), len(text)) for name, text in found.items()] == listed
+            assert [(os.fsencode(name), text) for name, text in found.items()] == listed
             assert b"".join(found.values()) == TEXT
 
 

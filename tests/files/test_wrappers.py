@@ -252,7 +252,7 @@ def test_rm_keeps_an_input_in_doubt(dnz, data, cause, warns, quiet):
     Path("x.fa.gz").write_bytes(data)
     status, _, said = dnz("x.fa.gz", *quiet)
     assert status == 0 and (cause in said) == bool(said) == (warns and not quiet)
-    status, _, said = dnz("-f", "--rm", "x.fa.gz", *quiet)
+    status, _, said = dnz("-f", "--rm", "--text", "x.fa.gz", *quiet)
     assert status == 1 and "kept" in said and cause in said.splitlines()[-1]
     assert Path("x.fa.gz").read_bytes() == data and dnz("-dc", "x.fa.dnz")[1] == TEXT
 
@@ -260,7 +260,7 @@ def test_rm_keeps_an_input_in_doubt(dnz, data, cause, warns, quiet):
 def test_rm_removes_zstd_whose_skippable_frames_are_indexes(dnz):
     frame = PACKERS["zstd"](TEXT)
     Path("x.zst").write_bytes(skippable(struct.pack("<I", len(frame)), 0) + frame)
-    assert (dnz("--rm", "x.zst"), os.listdir()) == ((0, b"", ""), ["x.dnz"])
+    assert (dnz("--rm", "--text", "x.zst"), os.listdir()) == ((0, b"", ""), ["x.dnz"])
 
 
 def test_content_that_is_still_compressed_gets_a_notice(dnz):
@@ -272,6 +272,6 @@ def test_content_that_is_still_compressed_gets_a_notice(dnz):
         ("y.gz", "gzip", inner),
     ):
         assert dnz("--raw", "-c", name)[2] == dnz("-qc", name)[2] == ""
-        status, _, said = dnz("--rm", "-fo", "out.dnz", name)
+        status, _, said = dnz("--rm", "--text", "-fo", "out.dnz", name)
         assert (status, said.count("\n"), f"is a {kind} file" in said) == (0, 1, True)
         assert dnz("-dc", "out.dnz")[1] == content

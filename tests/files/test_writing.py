@@ -343,12 +343,3 @@ def test_two_inputs_with_one_output_name(dnz):
     status, _, err = dnz("-f", "--rm", "x.fa", "x.fa.gz")
     assert status == 1 and "skipped" in err
     assert content("x.fa.dnz") == TEXT and os.path.exists("x.fa.gz")
-
-
-def test_rm_keeps_a_file_that_would_come_back_with_other_bytes(dnz):
-    Path("y.fa").write_bytes(packed := gzip.compress(TEXT))
-    with changing_nothing():
-        status, _, err = dnz("--rm", "y.fa")
-    assert status == 1 and "--raw" in err
-    assert dnz("--rm", "--raw", "y.fa")[0] == 0
-    assert content("y.fa.dnz") == packed and not os.path.exists("y.fa")

@@ -57,7 +57,7 @@ def decode(archive, reference=None):
 def member(fields, past, reference):
     header = fields.take(6)
     reject_if(header[:4] != b"\x89DNZ", "magic")
-    reject_if(header[4] not in (1, 2), "version")
+    reject_if(header[4] not in (1, 2, 3), "version")
     reject_if(header[5] != 0, "flags")
     texts, checks, sizes = [], header, b""
     while (found := chunk(fields)).kind != b"I":
@@ -75,7 +75,7 @@ def member(fields, past, reference):
 def chunk(fields):
     start = fields.at
     kind = fields.take(1)
-    reject_if(kind not in b"WLI" and not kind.islower(), "chunk kind")
+    reject_if(kind not in b"WLIO" and not kind.islower(), "chunk kind")
     head_size, body_size = fields.varint(), fields.varint()
     reject_if(head_size > 2**26 or body_size > 2**31, "chunk size")
     page = 1

@@ -44,7 +44,9 @@ class Earlier:
 
     def __init__(self, source: Source | None, run: Run, lookup: Lookup) -> None:
         self._run, self._lookup, self._memory = run, lookup, max(run.memory, LEAST_MEMORY)
-        self.contents = Contents(source, run.threads) if source and source.size else None
+        self.contents = (
+            Contents(source, run.threads, lookup=lookup) if source and source.size else None
+        )
         self._end = self.contents.end if self.contents else 0
         self._ending = _ending(source, self._end) if source else b""
         self._size = source.size if source else 0

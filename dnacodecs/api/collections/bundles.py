@@ -1,62 +1,368 @@
-"""The files inside a zip, a tar or a .dnz archive."""
+"""The files that inputs stand for: themselves, or those inside a zip, a tar or a .dnz archive."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
 import io
+import os
 import stat
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
-from dnacodecs.api.collections.inputs import Entry, Input, blaming, is_archive, plain_entry
+from dnacodecs.api.collections.inputs import Input, InputFile, blaming, leave_out
+from dnacodecs.api.collections.names import stays_inside
+from dnacodecs.api.exact import Form, form_of, has_index
+from dnacodecs.container.entries import FILE, FOLDER, HARD_LINK, NONE, SYMLINK, Entry
 from dnacodecs.container.links import ReferenceId
+from dnacodecs.container.recipes import Recipes, whole_recipe
 from dnacodecs.decode.contents import Contents, whole_members
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import decode_file
-from dnacodecs.errors import CorruptError, DnzError, NoReferenceError, OptionError
+from dnacodecs.decode.store import Store
+from dnacodecs.errors import CorruptError, DnzError, NoReferenceError
 from dnacodecs.files import paths
-from dnacodecs.files.compressed import has_index, unwrapped
+from dnacodecs.files.compressed import unwrapped
 from dnacodecs.files.inputs import SourceFile, open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import wrapper_ahead
 from dnacodecs.files.notices import Remark, listening, remark
 from dnacodecs.files.readers import BlockReader
-from dnacodecs.rlz.scopes import Reference
+from dnacodecs.rlz.scopes import Lookup, Reference
 from dnacodecs.threads.run import Run
+from dnacodecs.threads.spool import Spool
 
-if TYPE_CHECKING:
-    from tarfile import TarInfo
-
-#: A file of up to this size is taken out whole, so that any thread can go on with it.
+#: A file of up to this size is taken out whole, so that any thread can go on with it, at any time.
 _MOST_HELD = 1 << 23
-_TAR_RECORD, _LARGEST_TAR_BLOCK = 512, 1 << 15
+FRONT_SIZE = 1 << 10
+#: Times are kept within 146 years of 1970, so that their differences fit 64 bits.
+_LATEST = 2**62 - 1
 
 
-def entries_of(
-    inputs: Iterable[Input],
-    run: Run,
-    raw: bool,
-    storage_options: Mapping[str, Any] | None,
-    reference: paths.Place | None = None,
-) -> Generator[Entry]:
-    for given in inputs:
-        label = paths.shown(given.path)
-        if given.name is not None and not is_archive(given, raw):
-            yield plain_entry(given, raw, storage_options)
-            continue
+class Files(contextlib.ExitStack):
+    """Gives the files of inputs. What they are read from stays open until it is closed.
+
+    `exact` says whether a compressed file's bytes are needed again. By default they are if an index
+    or a link depends on them.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        raw: bool = False,
+        exact: bool | None = None,
+        storage_options: Mapping[str, Any] | None = None,
+        reference: paths.Place | None = None,
+    ) -> None:
+        super().__init__()
+        self._run, self._raw, self._exact = run, raw, exact
+        self._options, self._reference = storage_options, reference
+        self._spool, self._known = Spool(), dict[Input, InputFile]()
+        #: The real paths that links lead to, and the names that no text of a .gz can take.
+        self._linked: set[str] = set()
+        self._taken: set[str | None] = set()
+
+    def plain(self, inputs: list[Input]) -> dict[Input, InputFile]:
+        """Those that are known without reading a zip, a tar or an archive."""
+        self._linked = {os.path.realpath(given.path) for given in inputs if given.kind == SYMLINK}
+        self._taken = {given.name for given in inputs if given.folder}
+        for given in inputs:
+            if given not in self._known and self._is_plain(given):
+                self._known[given] = self._plain(given, paths.shown(given.path))
+        return self._known
+
+    def of(self, inputs: list[Input]) -> Generator[InputFile]:
+        known = self.plain(inputs)
+        for given in inputs:
+            if given in known:
+                yield known[given]
+                continue
+            label = paths.shown(given.path)
+            with blaming(label):
+                if given.name is not None:
+                    yield from self._in_archive(given, label)
+                elif paths.bare_name(given.path).lower().endswith(".zip"):
+                    yield from self._in_zip(given.path, label)
+                else:
+                    yield from self._in_tar(given.path, label)
+
+    def _is_plain(self, given: Input) -> bool:
+        """Whether it is one entry, and not a zip, a tar or an archive whose text is wanted."""
+        if given.name is None or paths.split_inside(given.path)[1] is not None:
+            return False
+        keeps_bytes = self._raw or given.kind != FILE or bool(self._exact and given.folder)
+        return keeps_bytes or paths.without_suffix(given.name) is None
+
+    def _plain(self, given: Input, label: str) -> InputFile:
+        assert given.name is not None
+        status, entry = given.status, Entry(given.name, given.kind, target=given.target)
+        is_regular = status is not None and stat.S_ISREG(status.st_mode)
+        entry = _with_attributes(entry, status if is_regular or given.kind != FILE else None)
+        if given.kind != FILE:
+            return InputFile(entry, label)
+        opener = functools.partial(open_input, given.path, self._options)
+        file = InputFile(entry, label, opener, is_fleeting=status is not None and not is_regular)
+        if status and is_regular:
+            inode = (
+                (status.st_dev, status.st_ino) if status.st_nlink > 1 and status.st_ino else None
+            )
+            file = file._replace(size=status.st_size, inode=inode)
+            file = file._replace(is_unchanged=functools.partial(_is_unchanged, given.path, status))
+        if not self._raw and paths.without_suffix(given.name):
+            remark(Remark.NOTICE, f"{label}: it is stored as it is: --text stores only its text")
+        if self._raw or not paths.has_wrapper_suffix(given.name):
+            return file
+        is_shadowed = (
+            bool(given.folder) and paths.archive_name(given.name, suffix="") in self._taken
+        )
+        is_needed = is_shadowed or has_index(given.path)
+        is_needed |= bool(self._linked) and os.path.realpath(given.path) in self._linked
+        if not (is_needed if self._exact is None else self._exact):
+            return _in_form(file, Form.TEXT, is_exact=False)
+        if not file.is_fleeting:
+            with blaming(label), opener() as opened:
+                return self._exactly(file, Lookahead(opened), is_shadowed)
+        ahead: Any = Lookahead(self.enter_context(opener()))
+        return self._exactly(file._replace(open=lambda: ahead), ahead, is_shadowed)
+
+    def _exactly(self, file: InputFile, ahead: Lookahead, keeps_name: bool = False) -> InputFile:
+        said: list[tuple[Remark, str]] = []
+        with listening(lambda *heard: said.append(heard)):
+            form = form_of(ahead, file.entry.name, is_exact=True)
+        for kind, message in said:
+            remark(kind, f"{file.label}: {message}")
+        return file._replace(form=form) if keeps_name else _in_form(file, form, is_exact=True)
+
+    def _member(
+        self, entry: Entry, label: str, size: int, file: IO[bytes], has: Callable[[str], bool]
+    ) -> InputFile:
+        """Of a zip or a tar. `has` tells whether that holds a path."""
+        ahead: Any = Lookahead(_Reader(file.read))  # type: ignore[arg-type]
+        found = InputFile(
+            _tidied(entry), label, lambda: ahead, size=size, is_fleeting=True, is_bundled=True
+        )
         with blaming(label):
-            if given.name is not None:
-                yield from _in_archive(given, label, run, storage_options, reference)
-            elif paths.bare_name(given.path).lower().endswith(".zip"):
-                yield from _in_zip(given.path, label, storage_options)
+            if paths.has_wrapper_suffix(entry.name):
+                is_exact = self._exact
+                if is_exact is None:
+                    is_exact = wrapper_ahead(ahead) == "BGZF" and has_index(entry.name, has)
+                found = (
+                    self._exactly(found, ahead) if is_exact else _in_form(found, Form.TEXT, False)
+                )
+            if size > _MOST_HELD:
+                return found
+            data = bytes(ahead.take(size + 1))
+        return found._replace(open=Held(data, self._spool), is_fleeting=False)
+
+    def _in_zip(self, path: str, label: str) -> Iterator[InputFile]:
+        import zipfile
+
+        from dnacodecs.files import zips
+
+        with contextlib.closing(open_source(path, self._options)) as source, _as_damage():
+            bundle = zipfile.ZipFile(io.BufferedReader(SourceFile(source), 1 << 20))
+            zips.check_all_listed(bundle, SourceFile(source).read_at, source.size)
+            members = [(zips.name_of(listed), listed) for listed in bundle.infolist()]
+            names = {name for name, _ in members}
+            for name, listed in members:
+                mode, size = listed.external_attr >> 16, listed.file_size
+                mtime = _clamped(int(time.mktime((*listed.date_time, 0, 0, -1))) * 10**9)
+                entry = Entry(name, mode=stat.S_IMODE(mode) or NONE, mtime=mtime)
+                with zips.open_member(bundle, listed) as file:
+                    if stat.S_ISLNK(mode):
+                        target = os.fsdecode(file.read(4096))
+                        yield from _other(entry._replace(kind=SYMLINK, target=target), label)
+                    elif listed.is_dir() and not size:
+                        yield from _other(entry._replace(kind=FOLDER), label)
+                    else:
+                        yield self._member(
+                            entry, f"{label}: {name}", size, file, names.__contains__
+                        )
+
+    def _in_tar(self, path: str, label: str) -> Iterator[InputFile]:
+        @functools.cache
+        def names() -> set[str]:
+            with listening(lambda *said: None):
+                return {name for name, *_ in self._tar_members(path)}
+
+        def has(name: str) -> bool:
+            """What a pipe has yet to bring is not known, so it may hold anything."""
+            return not (paths.is_url(path) or paths.regular_status(path)) or name in names()
+
+        for name, listed, file in self._tar_members(path):
+            entry = Entry(
+                name, mode=listed.mode & 0o7777, mtime=_clamped(int(listed.mtime * 10**9))
+            )
+            if file is not None:
+                yield self._member(entry, f"{label}: {name}", listed.size, file, has)
+            elif listed.islnk():
+                target = _tidied(Entry(listed.linkname)).name
+                yield from _other(entry._replace(kind=HARD_LINK, target=target), label)
+            elif listed.issym():
+                yield from _other(entry._replace(kind=SYMLINK, target=listed.linkname), label)
+            elif listed.isdir():
+                yield from _other(entry._replace(kind=FOLDER), label)
             else:
-                yield from _in_tar(given.path, label, run, storage_options)
+                leave_out(f"{label}: {name}", "not a regular file")
+
+    def _tar_members(self, path: str) -> Iterator[tuple[str, Any, IO[bytes] | None]]:
+        from dnacodecs.files import tars
+
+        with (
+            open_input(path, self._options) as file,
+            unwrapped(file, self._run.submit, self._run.threads, is_padded=True) as content,
+            _as_damage(),
+        ):
+            yield from tars.members(content)
+
+    def lookup_for(self, archive: paths.Place) -> Lookup:
+        """The output's reference may be this archive's too, but need not be."""
+
+        def lookup(wanted: ReferenceId) -> Reference:
+            settings = self._options, self._run.threads
+            if self._reference is not None:
+                with contextlib.suppress(NoReferenceError):
+                    return ReferenceSearch(archive, self._reference, *settings)(wanted)
+            return ReferenceSearch(archive, None, *settings)(wanted)
+
+        return functools.lru_cache(1)(lookup)
+
+    @functools.cached_property
+    def _decoding(self) -> Run:
+        """A run of its own, since what is decoded is not progress."""
+        return self.enter_context(Run(self._run.threads, self._run.memory))
+
+    def _in_archive(self, given: Input, label: str) -> Iterator[InputFile]:
+        """Each entry of a collection, or the text of any other archive."""
+        assert given.name is not None
+        holder, inside = paths.split_inside(given.path)
+        lookup, source = self.lookup_for(holder), open_source(holder, self._options)
+        with contextlib.ExitStack() as opened:
+            opened.callback(source.close)
+            found = whole_members(source)
+            if inside is None and not found[0].file_tables:
+                entry = _with_attributes(Entry(paths.original_name(given.name)), given.status)
+                file = io.BufferedReader(SourceFile(source), 1 << 18)
+                text = BlockReader(decode_file(file, self._decoding, lookup))
+                recipe = None
+                if found[0].recipes and self._exact is not False:
+                    recipe = whole_recipe(
+                        Recipes(source, found[0].recipes), found[0].member_offsets
+                    )
+                    entry = entry._replace(suffix=recipe.recipes.suffix)
+                yield InputFile(entry, label, lambda: text, is_fleeting=True, recipe=recipe)  # type: ignore[arg-type, return-value]
+                return
+            self.enter_context(opened.pop_all())
+        contents = Contents(source, self._run.threads, lookup=lookup, found=found)
+        if inside is not None:
+            entry = contents.entry(inside)
+            entry = entry._replace(mode=NONE if entry.kind == SYMLINK else entry.mode)
+            yield self.in_collection(contents, entry, label)
+            return
+        contents.check_whole()
+        folder = given.name[: given.name.rfind("/") + 1]
+        for one in self.of_collection(contents, contents.listing.entries.values(), label):
+            yield one._replace(entry=one.entry._replace(name=folder + one.entry.name))
+
+    def of_collection(
+        self, contents: Contents, entries: Iterable[Entry], label: str
+    ) -> Iterator[InputFile]:
+        """Hard links are given as files that have an inode in common, so any may be left out."""
+        linked = {e.target for e in contents.listing.entries.values() if e.kind == HARD_LINK}
+        for entry in entries:
+            if entry.kind in (FILE, HARD_LINK):
+                first = entry.target or entry.name
+                plain = entry._replace(kind=FILE, target="")
+                file = self.in_collection(contents, plain, f"{label}/{entry.name}")
+                yield file._replace(inode=(id(contents), first) if first in linked else None)
+            else:
+                bare = Entry(entry.own_name, entry.kind, mode=entry.mode, mtime=entry.mtime)
+                yield InputFile(bare._replace(target=entry.target), f"{label}/{entry.name}")
+
+    def in_collection(self, contents: Contents, entry: Entry, label: str) -> InputFile:
+        start, stop = contents.listing.span(entry)
+        recipe = None if self._exact is False else contents.recipe_of(entry)
+        return InputFile(
+            Entry(
+                entry.name, mode=entry.mode, mtime=entry.mtime, suffix=entry.suffix * bool(recipe)
+            ),
+            label,
+            lambda: BlockReader(contents.texts(start, stop, self._decoding)),  # type: ignore[arg-type, return-value]
+            size=stop - start,
+            front=functools.partial(_front_in, contents.store, start, stop),
+            recipe=recipe,
+        )
 
 
-def _blocks_of(file: IO[bytes]) -> Iterator[bytes]:
-    with _as_damage():
-        yield from iter(lambda: file.read(1 << 20), b"")
+def _front_in(store: Store, start: int, stop: int) -> bytes:
+    return store.text(start, min(stop, start + FRONT_SIZE))
+
+
+def _clamped(mtime: int) -> int:
+    return max(min(mtime, _LATEST), -_LATEST)
+
+
+def _with_attributes(entry: Entry, status: os.stat_result | None) -> Entry:
+    if status is None:
+        return entry
+    return entry._replace(mode=stat.S_IMODE(status.st_mode), mtime=_clamped(status.st_mtime_ns))
+
+
+def _is_unchanged(path: str, before: os.stat_result) -> bool:
+    now = os.stat(path)
+    return (now.st_size, now.st_mtime_ns) == (before.st_size, before.st_mtime_ns)
+
+
+def _in_form(file: InputFile, form: Form, is_exact: bool) -> InputFile:
+    """A compressed file's text goes by the name without the suffix."""
+    if form is Form.AS_IT_IS:
+        return file
+    name = file.entry.name
+    suffix = paths.suffix_of(name) * is_exact
+    entry = file.entry._replace(name=paths.archive_name(name, suffix=""), suffix=suffix)
+    return file._replace(entry=entry, form=form)
+
+
+def _tidied(entry: Entry) -> Entry:
+    return entry._replace(name="/".join(p for p in entry.name.split("/") if p not in ("", ".")))
+
+
+def _other(entry: Entry, bundle: str) -> Iterator[InputFile]:
+    """A folder or a link of a zip or a tar."""
+    label, entry = f"{bundle}: {entry.name}", _tidied(entry)
+    if entry.kind == SYMLINK and not stays_inside(entry.name, entry.target):
+        leave_out(label, f"a link to {entry.target}, which may lie elsewhere")
+    elif entry.name:
+        yield InputFile(entry, label)
+
+
+class Held:
+    """Opens bytes that were taken out of a bundle. If they have to wait, they go to a spool."""
+
+    def __init__(self, data: bytes, spool: Spool) -> None:
+        self._get, self._spool = lambda: data, spool
+
+    def __call__(self) -> IO[bytes]:
+        return io.BytesIO(self._get())
+
+    def put_off(self) -> None:
+        data = self._get()
+        self._get = self._spool.keep(data, len(data)).get
+
+
+class _Reader(io.RawIOBase):
+    def __init__(self, read: Callable[[int], Any]) -> None:
+        self._read = read
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with _as_damage():
+            data = self._read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
 
 
 @contextlib.contextmanager
@@ -70,160 +376,3 @@ def _as_damage() -> Iterator[None]:
         if isinstance(error, OSError) and error.errno:
             raise
         raise CorruptError(f"it cannot be read ({error or 'it is cut short'})") from None
-
-
-def _entry(
-    path: str, bundle: str, size: int, mode: int, file: IO[bytes], has: Callable[[str], bool]
-) -> Entry:
-    """`has` tells whether the bundle holds a path."""
-    stored = "/".join(part for part in path.split("/") if part not in ("", "."))
-    label, ahead = f"{bundle}: {path}", Lookahead(BlockReader(_blocks_of(file)))  # type: ignore[arg-type]
-    reader: Any = ahead
-    with blaming(label):
-        is_indexed = wrapper_ahead(ahead) == "BGZF" and has_index(path, has)
-        if size <= _MOST_HELD:
-            reader = io.BytesIO(ahead.take(size + 1))
-    name = stored if is_indexed else paths.archive_name(stored, suffix="")
-    return Entry(name, label, _given(reader), name != stored, size, size > _MOST_HELD, mode)
-
-
-def _given(file: Any) -> Callable[[], Any]:
-    return lambda: file
-
-
-def _leave_out(path: str, bundle: str) -> None:
-    remark(Remark.WARNING, f"{bundle}: {path} was left out, since it is not a regular file")
-
-
-def _in_zip(path: str, label: str, storage_options: Any) -> Iterator[Entry]:
-    import zipfile
-
-    from dnacodecs.files import zips
-
-    with contextlib.closing(open_source(path, storage_options)) as source, _as_damage():
-        bundle = zipfile.ZipFile(io.BufferedReader(SourceFile(source), 1 << 20))
-        zips.check_all_listed(bundle, SourceFile(source).read_at, source.size)
-        members = [(zips.name_of(listed), listed) for listed in bundle.infolist()]
-        names = {name for name, _ in members}
-        for name, listed in members:
-            mode = listed.external_attr >> 16
-            if stat.S_ISLNK(mode):
-                _leave_out(name, label)
-            elif listed.file_size or not listed.is_dir():
-                with zips.open_member(bundle, listed) as file:
-                    size = listed.file_size
-                    yield _entry(name, label, size, mode or 0o644, file, names.__contains__)
-
-
-def _in_tar(path: str, label: str, run: Run, storage_options: Any) -> Iterator[Entry]:
-    @functools.cache
-    def names() -> set[str]:
-        with listening(lambda *said: None):
-            return {name for name, *_ in _tar_members(path, run, storage_options)}
-
-    def has(name: str) -> bool:
-        """What a pipe has yet to bring is not known, so it may hold anything."""
-        return not (paths.is_url(path) or paths.regular_status(path)) or name in names()
-
-    for name, listed, file in _tar_members(path, run, storage_options):
-        if listed.islnk():
-            problem = f"{name} is a hard link to {listed.linkname}"
-            raise OptionError(f"{problem}: pack the files, or a tar made with --hard-dereference")
-        if file is not None:
-            yield _entry(name, label, listed.size, listed.mode, file, has)
-        elif not listed.isdir():
-            _leave_out(name, label)
-
-
-def _tar_members(
-    path: str, run: Run, storage_options: Any
-) -> Iterator[tuple[str, TarInfo, IO[bytes] | None]]:
-    import tarfile
-
-    with (
-        open_input(path, storage_options) as file,
-        unwrapped(file, run.submit, run.threads, is_padded=True) as content,
-        _as_damage(),
-    ):
-        stream = _Forward(io.BufferedReader(content, 1 << 16))  # type: ignore[arg-type, type-var]
-        with tarfile.TarFile(fileobj=stream, encoding="utf-8") as bundle:  # type: ignore[arg-type]
-            while listed := bundle.next():
-                name = listed.pax_headers.get("GNU.sparse.name", listed.name)
-                yield name, listed, bundle.extractfile(listed) if listed.isfile() else None
-        _check_tar_end(stream, bundle.offset)
-
-
-def _check_tar_end(stream: _Forward, offset: int) -> None:
-    """tarfile takes a damaged header, or a cut between two files, for the end."""
-    if stream.last + stream.read(_TAR_RECORD) != bytes(2 * _TAR_RECORD):
-        raise CorruptError(f"the tar is cut short or damaged at byte {offset}")
-    rest = stream.read(_LARGEST_TAR_BLOCK)
-    is_padding = not rest.strip(b"\0")
-    # POSIX leaves the rest of the last block undefined, but a header there starts another tar.
-    is_undefined = not len(rest) % _TAR_RECORD and b"ustar" not in rest
-    while (is_padding or is_undefined) and stream.read(1 << 20):
-        is_padding, is_undefined = is_padding and not stream.last.strip(b"\0"), False
-    if not (is_padding or is_undefined):
-        raise CorruptError(f"other data follows the end of the tar at byte {offset}")
-    if not is_padding:
-        remark(Remark.UNUSED, f"the bytes after the end of the tar at byte {offset} went unused")
-
-
-class _Forward:
-    """A stream that seeks forward by reading."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._position, self.last = file, 0, b""
-
-    def seekable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self._position
-
-    def seek(self, position: int) -> None:
-        if position < self._position:
-            raise CorruptError(f"the tar is damaged before byte {self._position}")
-        while self._position < position and self.read(min(position - self._position, 1 << 20)):
-            pass
-
-    def read(self, size: int) -> bytes:
-        self.last = self._file.read(size)
-        self._position += len(self.last)
-        return self.last
-
-
-def _in_archive(
-    given: Input, label: str, run: Run, storage_options: Any, reference: paths.Place | None
-) -> Iterator[Entry]:
-    """Each file of a collection, or the text of any other archive."""
-    assert given.name is not None
-    holder, inside = paths.split_inside(given.path)
-
-    def lookup(wanted: ReferenceId) -> Reference:
-        """The output's reference may be this archive's too, but need not be."""
-        if reference is not None:
-            with contextlib.suppress(NoReferenceError):
-                return ReferenceSearch(holder, reference, storage_options, run.threads)(wanted)
-        return ReferenceSearch(holder, None, storage_options, run.threads)(wanted)
-
-    # Its own run, since what is decoded is not progress.
-    with (
-        contextlib.closing(open_source(holder, storage_options)) as source,
-        Run(run.threads, run.memory) as run,
-    ):
-        found = whole_members(source)
-        if inside is None and not found[0].file_tables:
-            file = io.BufferedReader(SourceFile(source), 1 << 18)
-            text = _given(BlockReader(decode_file(file, run, lookup)))
-            yield Entry(paths.original_name(given.name), label, text, is_fleeting=True)
-            return
-        contents = Contents(source, run.threads, lookup=lookup, found=found)
-        if inside is None:
-            contents.check_whole()
-        folder = given.name[: given.name.rfind("/") + 1] if inside is None else ""
-        for name in contents.numbers if inside is None else [inside]:
-            text = _given(BlockReader(contents.texts(*contents.span(name), run)))
-            yield Entry(
-                folder + name, label if inside else f"{label}/{name}", text, is_fleeting=True
-            )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import weakref
 from collections import OrderedDict
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -90,7 +89,7 @@ class Collection(Mapping[str, Archive]):
         return self._whole
 
     def __setstate__(self, whole: _Whole) -> None:
-        self._whole, self._numbers = whole, whole.contents.numbers
+        self._whole, self._files = whole, whole.contents.files
         self._kept: OrderedDict[str, _Lent] = OrderedDict()
         self._weight = 0
         self._lent: weakref.WeakSet[_Lent] = weakref.WeakSet()
@@ -122,21 +121,21 @@ class Collection(Mapping[str, Archive]):
     def sizes(self) -> Mapping[str, int]:
         """The size of each file, in bytes."""
         if self._sizes is None:
-            sizes = (stop - start for start, stop in pairwise(self._whole.contents.bounds))
-            self._sizes = MappingProxyType(dict(zip(self._numbers, sizes, strict=True)))
+            size = self._whole.contents.listing.size
+            self._sizes = MappingProxyType({n: size(entry) for n, entry in self._files.items()})
         return self._sizes
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return len(self._files)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._numbers)
+        return iter(self._files)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._numbers
+        return name in self._files
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self._numbers else default
+        return self[name] if name in self._files else default
 
     def __getitem__(self, name: str) -> Archive:
         with self._whole._lock:

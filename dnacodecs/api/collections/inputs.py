@@ -4,40 +4,24 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import functools
 import os
 import re
 import stat
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
+from dnacodecs.api.collections.names import stays_inside
+from dnacodecs.api.exact import Form
+from dnacodecs.container.entries import FILE, FOLDER, SYMLINK, Entry
+from dnacodecs.container.recipes import Recipe
 from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import paths
-from dnacodecs.files.compressed import has_index
-from dnacodecs.files.inputs import open_input
 from dnacodecs.files.notices import Remark, remark
 
 _BUNDLE = r"(?i)\.(zip|tar|t(gz|bz2?|xz|zst)|tar\.(gz|bgz|bz2|xz|zst|zstd))$"
 #: What `<(tar -c ...)` gives. It has no name of its own, so it can only be a tar.
 _DESCRIPTOR = r"/dev/stdin|/(dev|proc/\w+)/fd/\d+"
-
-
-class Entry(NamedTuple):
-    """One file of a collection to be."""
-
-    name: str
-    #: What errors call it.
-    label: str
-    open: Callable[[], AbstractContextManager[IO[bytes]]]
-    #: Whether it is the text inside gzip or the like that is wanted.
-    unwraps: bool = False
-    #: What it takes where it lies, if that is known.
-    size: int | None = None
-    #: Whether it must be read before the next entry is asked for.
-    is_fleeting: bool = False
-    #: The mode that a zip or a tar gives it.
-    mode: int = 0o644
 
 
 class Input(NamedTuple):
@@ -50,6 +34,33 @@ class Input(NamedTuple):
     folder: str | None = None
     #: The mode bits that the folders from there down leave to it.
     access: int = 0o777
+    kind: int = FILE
+    target: str = ""
+
+
+class InputFile(NamedTuple):
+    """An entry of a collection to be, and where its bytes come from."""
+
+    entry: Entry
+    #: What errors call it.
+    label: str
+    #: None for a folder or a link.
+    open: Callable[[], AbstractContextManager[IO[bytes]]] | None = None
+    form: Form = Form.AS_IT_IS
+    #: What it takes where it lies, if that is known.
+    size: int | None = None
+    #: Whether it can be read only once, before the next is asked for.
+    is_fleeting: bool = False
+    #: Whether it comes from a zip or a tar, whose own mode does not tell who may read it.
+    is_bundled: bool = False
+    #: The start of its text, if it is decoded from an archive. Then only the main thread reads it.
+    front: Callable[[], bytes] | None = None
+    #: The recipe that it had there.
+    recipe: Recipe | None = None
+    #: What it has in common with its hard links.
+    inode: Hashable = None
+    #: Whether it is still as it was when it was listed.
+    is_unchanged: Callable[[], bool] = lambda: True
 
 
 @contextlib.contextmanager
@@ -75,14 +86,14 @@ def list_inputs(files: Iterable[str], output: paths.Place, raw: bool) -> list[In
         holder, inside = paths.split_inside(path)
         status = None if paths.is_url(path) else _readable(holder)
         if status and stat.S_ISDIR(status.st_mode):
-            inputs += (found._replace(folder=path) for found in _files_below(path, "", ours, 0o777))
+            inputs += _below(Input(path, "", status, path), ours)
         elif re.fullmatch(_DESCRIPTOR, path) and raw:
             raise OptionError(f"{path} has no name to be packed under")
         else:
             name = inside or paths.bare_name(path)
             is_bundle = re.search(_BUNDLE, name) or re.fullmatch(_DESCRIPTOR, path)
             inputs.append(Input(path, None if is_bundle and not (raw or inside) else name, status))
-    return inputs
+    return _told_apart(inputs)
 
 
 def _readable(path: str) -> os.stat_result:
@@ -92,37 +103,55 @@ def _readable(path: str) -> os.stat_result:
     return status
 
 
-def _files_below(
-    folder: str, prefix: str, output: os.stat_result | None, access: int
-) -> Iterator[Input]:
-    entered = os.stat(folder).st_mode
-    access &= 0o700 | (entered & 0o011) * 7
-    for name in sorted(os.listdir(folder), key=os.fsencode):
-        path = os.path.join(folder, name)
+def _below(folder: Input, output: os.stat_result | None) -> Iterator[Input]:
+    assert folder.status and folder.folder and folder.name is not None
+    access = folder.access & (0o700 | (folder.status.st_mode & 0o011) * 7)
+    for name in sorted(os.listdir(folder.path), key=os.fsencode):
+        path, inner = os.path.join(folder.path, name), f"{folder.name}/{name}".lstrip("/")
         if paths.is_temporary(name):
             continue
-        status = _readable(path)
-        if stat.S_ISREG(status.st_mode):
+        found = Input(path, inner, os.lstat(path), folder.folder, access)
+        if os.path.islink(path) and (target := _target_inside(found)):
+            yield found._replace(kind=SYMLINK, target=target)
+            continue
+        if not os.path.exists(path):
+            leave_out(path, "a link to nothing")
+        elif stat.S_ISREG((status := _readable(path)).st_mode):
             if not (output and os.path.samestat(status, output)):
-                yield Input(path, prefix + name, status, access=access)
+                yield found._replace(status=status)
         elif stat.S_ISDIR(status.st_mode) and not os.path.islink(path):
-            yield from _files_below(path, f"{prefix}{name}/", output, access)
+            yield found._replace(kind=FOLDER)
+            yield from _below(found, output)
         else:
-            kind = "a link to a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file"
-            remark(Remark.WARNING, f"{path} was left out, since it is {kind}")
+            is_folder = stat.S_ISDIR(status.st_mode)
+            leave_out(path, "a link to a folder elsewhere" if is_folder else "not a regular file")
 
 
-def is_archive(given: Input, raw: bool) -> bool:
-    """Whether it is the text in a .dnz file that is wanted."""
-    if paths.split_inside(given.path)[1] is not None:
-        return True
-    return not raw and paths.without_suffix(given.name or "") is not None
+def _target_inside(link: Input) -> str | None:
+    """What a link is to hold, if it leads to somewhere in the folder that is packed."""
+    assert link.folder and link.name
+    top, real = os.path.realpath(link.folder), os.path.realpath(link.path)
+    if not real.startswith(os.path.join(top, "")) and real != top:
+        return None
+    target = os.readlink(link.path)
+    if stays_inside(link.name, target):
+        return target
+    return os.path.relpath(real, os.path.realpath(os.path.dirname(link.path)))
 
 
-def plain_entry(given: Input, raw: bool, storage_options: Mapping[str, Any] | None) -> Entry:
-    assert given.name is not None
-    name = given.name if raw or has_index(given.path) else paths.archive_name(given.name, suffix="")
-    size = given.status.st_size if given.status and stat.S_ISREG(given.status.st_mode) else None
-    opener = functools.partial(open_input, given.path, storage_options)
-    is_pipe = given.status is not None and size is None  # Only the main thread can be interrupted.
-    return Entry(name, paths.shown(given.path), opener, name != given.name, size, is_pipe)
+def leave_out(label: str, kind: str) -> None:
+    remark(Remark.WARNING, f"{label} was left out, since it is {kind}")
+
+
+def _told_apart(inputs: list[Input]) -> list[Input]:
+    """If two folders have a file of one name, what is in each goes under the folder's own name."""
+    homes: dict[str | None, str] = {}
+    files = (given for given in inputs if given.folder and given.kind != FOLDER)
+    if all(homes.setdefault(one.name, one.folder or "") == one.folder for one in files):
+        return inputs
+    return [
+        given._replace(name=f"{os.path.basename(os.path.abspath(given.folder))}/{given.name}")
+        if given.folder
+        else given
+        for given in inputs
+    ]

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import fnmatch
+import functools
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
+from dnacodecs.container.entries import FOLDER, Entry
 from dnacodecs.container.file_table import LONGEST_NAME, encoded_name
+from dnacodecs.decode.contents import unknown_file
 from dnacodecs.errors import OptionError
 
 _NOT_ON_WINDOWS = (
@@ -26,6 +30,17 @@ def fault_of(name: str) -> str | None:
     return "is too long" if len(encoded_name(name)) > LONGEST_NAME else None
 
 
+def stays_inside(name: str, target: str) -> bool:
+    """Whether a symbolic link of this name cannot lead out of its tree, whatever links that has.
+
+    So it goes up only at first, through folders that are real, and no further than the top.
+    """
+    parts = [part for part in target.split("/") if part not in ("", ".")]
+    up = next((at for at, part in enumerate(parts) if part != ".."), len(parts))
+    is_plain = bool(target) and not re.search(r"^/|^\w:|[\\\0]", target) and ".." not in parts[up:]
+    return is_plain and up <= name.count("/") and len(encoded_name(target)) <= LONGEST_NAME
+
+
 def folders_of(name: str) -> Iterator[str]:
     """The outermost first."""
     return (name[: found.start()] for found in re.finditer("/", name))
@@ -34,32 +49,40 @@ def folders_of(name: str) -> Iterator[str]:
 class Claims:
     """Refuses a name that could not be unpacked beside those before it."""
 
-    def __init__(self, earlier: Iterable[str] = ()) -> None:
+    def __init__(self, earlier: Iterable[Entry] = ()) -> None:
         self._files: dict[str, str] = {}
         self._folders: dict[str, str] = {}
-        for name in earlier:
-            self._note(name, "a file in the collection")
+        for entry in earlier:
+            self._note(entry, "a file in the collection")
 
     def __contains__(self, name: object) -> bool:
         return name in self._files
 
-    def claim(self, name: str, label: str) -> None:
-        if fault := fault_of(name):
-            raise OptionError(f"{label}: its name {fault}")
-        if name in self._files:
-            raise OptionError(_clash(name, label, self._files[name]))
-        clashes = [(name, self._folders), *((folder, self._files) for folder in folders_of(name))]
-        for clash, others in clashes:
-            if clash in others:
-                raise OptionError(
-                    f"{label} and {others[clash]} would make {clash!r} both a file and a folder"
-                )
-        self._note(name, label)
+    def claim(self, entry: Entry, label: str) -> None:
+        """A compressed file takes its own name as well as its text's."""
+        for name in dict.fromkeys([entry.name, entry.own_name]):
+            if fault := fault_of(name):
+                raise OptionError(f"{label}: its name {fault}")
+            if name in self._files and entry.kind != FOLDER:
+                raise OptionError(_clash(name, label, self._files[name]))
+            clashes = [(name, self._files if entry.kind == FOLDER else self._folders)]
+            for clash, others in [
+                *clashes,
+                *((folder, self._files) for folder in folders_of(name)),
+            ]:
+                if clash in others:
+                    raise OptionError(
+                        f"{label} and {others[clash]} would make {clash!r} both a file and a folder"
+                    )
+        self._note(entry, label)
 
-    def _note(self, name: str, label: str) -> None:
-        self._files[name] = label
-        if "/" in name:
-            self._folders |= dict.fromkeys(folders_of(name), label)
+    def _note(self, entry: Entry, label: str) -> None:
+        if entry.kind == FOLDER:
+            self._folders[entry.name] = label
+        else:
+            self._files[entry.name] = self._files[entry.own_name] = label
+        if "/" in entry.name:
+            self._folders |= dict.fromkeys(folders_of(entry.name), label)
 
 
 def _clash(name: str, label: str, other: str) -> str:
@@ -70,3 +93,25 @@ def _clash(name: str, label: str, other: str) -> str:
     if are_local and os.path.dirname(label) != os.path.dirname(other):
         problem += ": pack a folder above both, and they keep their paths"
     return problem
+
+
+def select(
+    entries: Mapping[str, Entry], wanted: Iterable[str], takes_patterns: bool = True
+) -> list[Entry]:
+    """For each name in turn: that file, all in that folder, or all that that pattern matches."""
+    found: list[Entry] = []
+    own = functools.cache(lambda: {entry.own_name: entry for entry in entries.values()})
+    for name in wanted:
+        entry = entries.get(name) or own().get(name)
+        if entry and entry.kind != FOLDER:
+            found.append(entry)
+            continue
+        folder = name.rstrip("/") + "/"
+        some = [entry for entry in entries.values() if f"{entry.name}/".startswith(folder)]
+        if not some and takes_patterns:
+            matches = re.compile(fnmatch.translate(name)).match
+            some = [e for e in entries.values() if matches(e.name) or matches(e.own_name)]
+        if not some:
+            raise unknown_file(name, entries)
+        found += some
+    return found

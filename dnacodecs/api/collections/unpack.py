@@ -6,92 +6,30 @@ import contextlib
 import functools
 import io
 import os
-import stat
 import threading
 from bisect import bisect_left, bisect_right
-from collections import Counter
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence, Sized
+from itertools import pairwise
+from typing import Any, Self
 
-from dnacodecs.api.collections.names import fault_of, folders_of
+import numpy as np
+
+from dnacodecs.api.collections.folder import Folder
+from dnacodecs.api.exact import rebuilt
 from dnacodecs.api.guard import Guard
+from dnacodecs.container.entries import FILE, FOLDER, HARD_LINK, NONE, SYMLINK, Entry
 from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import WriteAt, decode_file
-from dnacodecs.errors import LimitError, OptionError
+from dnacodecs.errors import LimitError
 from dnacodecs.files import paths
 from dnacodecs.files.inputs import SourceFile, open_source
-from dnacodecs.files.local import Output, exists_error, open_local
+from dnacodecs.files.local import Output
 from dnacodecs.files.paths import Place
 from dnacodecs.kernels import U8
 from dnacodecs.threads.run import Run
 
 _READ_SIZE = 1 << 18
-
-
-class Folder:
-    """Makes files under names that came from an archive, and none outside itself."""
-
-    def __init__(self, path: str, overwrite: bool = False, archive: Place | None = None) -> None:
-        """The files take the mode and time of `archive`."""
-        self._path, self._overwrite, self._archive = path, overwrite, archive
-        self._made: set[str] = set()
-        #: Names that some file systems would not tell apart, and those of them that were opened.
-        self._alike: dict[str, list[str]] = {}
-
-    def check(self, names: Sequence[str]) -> None:
-        """Raise now for whatever is in the way."""
-        for name in names:
-            if fault := fault_of(name):
-                raise OptionError(f"the name {name!r} {fault}: dnz unpack -c prints such a file")
-        folders = {folder for name in names for folder in folders_of(name)}
-        if clashes := folders.intersection(names):
-            raise OptionError(f"{min(clashes)!r} is both a file and a folder: unpack them apart")
-        for folder in sorted(folders):
-            self._check_folder(folder)
-        for name in names:
-            self._check_file(name)
-        counts = Counter(map(paths.folded, names))
-        self._alike = {folded: [] for folded, count in counts.items() if count > 1}
-
-    def path_of(self, name: str) -> str:
-        return os.path.join(self._path, name)
-
-    def open(self, name: str) -> Output:
-        for folder in ["", *folders_of(name)]:
-            if folder not in self._made:
-                os.makedirs(os.path.join(self._path, folder), exist_ok=True)
-                self._check_folder(folder)
-                self._made.add(folder)
-        path = os.path.join(self._path, name)
-        return open_local(path, self._overwrite, self._archive, replace_link=True)
-
-    def commit(self, name: str, output: Output) -> None:
-        others = self._alike.get(paths.folded(name), [])
-        with output:
-            for other in others:
-                if paths.are_one_entry(self.path_of(name), self.path_of(other)):
-                    raise OptionError(
-                        f"this file system takes {name!r} for {other!r}: unpack it elsewhere"
-                    )
-        others.append(name)
-
-    def _check_folder(self, folder: str) -> None:
-        path = os.path.join(self._path, folder)
-        if folder and os.path.lexists(path) and not stat.S_ISDIR(os.lstat(path).st_mode):
-            kind = "a symbolic link" if os.path.islink(path) else "a file"
-            raise OptionError(f"{path} is {kind}, where the collection has a folder")
-
-    def _check_file(self, name: str) -> None:
-        path = os.path.join(self._path, name)
-        try:
-            mode = os.lstat(path).st_mode
-        except FileNotFoundError:
-            return
-        if not (stat.S_ISREG(mode) or stat.S_ISLNK(mode)):
-            raise OptionError(f"{path} is in the way, and is not a regular file")
-        if not self._overwrite:
-            raise exists_error(path)
 
 
 class Unpacking:
@@ -119,58 +57,112 @@ class Unpacking:
     def close(self) -> None:
         self._source.close()
 
-    def size_of(self, names: Sequence[str], cap: int | None = None) -> int:
-        size = sum(stop - start for start, stop in map(self.contents.span, names))
-        if cap is not None and size > cap:
-            raise LimitError(f"the files hold {size} bytes, and the cap is {cap}")
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def size_of(self, entries: Sequence[Entry], exact: bool, cap: int | None = None) -> int:
+        """That of their text. The cap holds for what is written too."""
+        size = sum(map(self.contents.listing.size, entries))
+        if cap is not None:
+            recipes = filter(None, map(self.contents.recipe_of, entries if exact else ()))
+            if (most := max(size, sum(recipe.original()[0] for recipe in recipes))) > cap:
+                raise LimitError(f"the files hold {most} bytes, and the cap is {cap}")
         return size
 
-    def texts(self, names: Sequence[str]) -> Generator[U8]:
-        """These files, joined."""
-        self._find_references(names)
-        if self._is_all(names):
-            yield from self._decode_all(None)
-            self.count = len(names)
-            return
-        for name in names:
-            for text in self.contents.texts(*self.contents.span(name), self._run):
-                yield text
-                self._run.report(len(text))
-            self.count += 1
+    def joined(self, entries: Sequence[Entry], exact: bool = False) -> Generator[Any]:
+        """These files' text, or their own bytes, in this order."""
+        entries = [entry for entry in entries if entry.text != NONE]
+        self._find_references(entries)
+        is_stored_so = all(one.text < other.text for one, other in pairwise(entries))
+        for some in [entries] if is_stored_so else ([entry] for entry in entries):
+            for _, data in self._each(some, exact):
+                yield from data
 
-    def interleaved(self, first: str, second: str) -> Generator[U8]:
+    def interleaved(self, first: Entry, second: Entry) -> Generator[U8]:
         """The reads of two files of mates, by turns."""
         from dnacodecs.formats.pairs import interleaved
 
-        yield from interleaved((self.texts([first]), self.texts([second])), (first, second))
+        texts = self.joined([first]), self.joined([second])
+        yield from interleaved(texts, (first.name, second.name))
 
-    def write(self, names: Sequence[str], folder: Folder) -> None:
-        """Each file appears whole or not at all."""
-        names = sorted(set(names), key=lambda name: (self.contents.span(name), name))
-        folder.check(names)
-        self.guard.check_outputs(map(folder.path_of, names))
-        self._find_references(names)
-        if len(names) == len(self.contents.numbers):
-            self._write_all(folder)
-            return
-        for name in names:
-            output = folder.open(name)
-            try:
-                for text in self.contents.texts(*self.contents.span(name), self._run):
-                    output.write(text.data)
-                    self._run.report(len(text))
-                folder.commit(name, output)
-            finally:
-                output.release()
-            self.count += 1
+    def each(
+        self, entries: Sequence[Entry], exact: bool
+    ) -> Iterator[tuple[list[Entry], Iterable[Any]]]:
+        """In the order of storing: the entries that have one text, and its bytes. Take them all."""
+        self._find_references(entries)
+        return self._each(entries, exact)
 
-    def _is_all(self, names: Sequence[str]) -> bool:
-        return list(names) == list(self.contents.numbers)
+    def _each(
+        self, entries: Sequence[Entry], exact: bool
+    ) -> Iterator[tuple[list[Entry], Iterable[Any]]]:
+        groups, contents = _by_text(entries), self.contents
+        blocks = _Blocks(self._decode_all(None)) if self._is_all(groups) else None
+        for same in groups.values():
+            start, stop = contents.listing.span(same[0])
+            data: Iterable[Any] = (
+                blocks.take(stop - start) if blocks else self._by_index(start, stop)
+            )
+            if recipe := exact and contents.recipe_of(same[0]):
+                data = rebuilt(recipe, data, self._run)
+            yield same, data
+            self.count += len(same)
+        if blocks:
+            blocks.finish()
 
-    def _find_references(self, names: Sequence[str]) -> None:
+    def _by_index(self, start: int, stop: int) -> Iterator[U8]:
+        for text in self.contents.texts(start, stop, self._run):
+            yield text
+            self._run.report(len(text))
+
+    def write(self, entries: Sequence[Entry], folder: Folder, exact: bool = True) -> None:
+        """Unless it is `exact`, a compressed file comes as its text, and under that name."""
+        listed = self.contents.listing.entries
+        chosen = {entry.name: as_unpacked(entry, exact) for entry in entries}
+        entries = list(chosen.values())
+        folder.check(entries, listed.values())
+        self.guard.check_outputs(folder.path_of(entry.name) for entry in entries)
+        files = [entry for entry in entries if entry.kind in (FILE, HARD_LINK)]
+        # A link that is asked for without the file that it leads to comes as that file.
+        texts = {entry.text for entry in files} | {NONE}
+        files += [
+            e._replace(mode=NONE) for e in entries if e.kind == SYMLINK and e.text not in texts
+        ]
+        self._find_references(files)
+        groups = _by_text(files)
+        if self._is_all(groups) and not any(entry.recipe_size for entry in files):
+            self._write_all([same[0] for same in groups.values()], folder)
+        else:
+            for same, data in self._each([same[0] for same in groups.values()], exact=True):
+                folder.write(same[0], data)
+        for first, *others in groups.values():
+            inodes = {_inode(first, chosen): first}
+            for entry in others:
+                linked = inodes.setdefault(_inode(entry, chosen), entry)
+                if entry.recipe_size != first.recipe_size:
+                    for _, data in self._each([entry], exact=True):
+                        folder.write(entry, data)
+                elif linked is entry:
+                    folder.copy(first, entry)
+                else:
+                    folder.link(entry, linked)
+        for entry in entries:
+            if entry.kind == FOLDER:
+                folder.make(entry)
+            elif entry.kind == SYMLINK and entry.text in texts:
+                folder.link(entry)
+        folder.finish()
+        self.count = sum(entry.kind != FOLDER for entry in entries)
+
+    def _is_all(self, texts: Sized) -> bool:
+        return len(texts) == self.contents.listing.end.texts
+
+    def _find_references(self, entries: Sequence[Entry]) -> None:
         """Later files may need one that the first do not, and nothing is written without it."""
         store, seen = self.contents.store, set[int]()
-        for start, stop in map(self.contents.span, names):
+        for start, stop in (self.contents.listing.span(e) for e in entries if e.text != NONE):
             blocks = range(
                 bisect_right(store.text_starts, start) - 1, bisect_left(store.text_starts, stop)
             )
@@ -181,13 +173,15 @@ class Unpacking:
 
     def _decode_all(self, place: WriteAt | None) -> Iterator[U8]:
         file: Any = io.BufferedReader(SourceFile(self._source, self.contents.end), _READ_SIZE)
-        return decode_file(file, self._run, self._search, place)
+        return decode_file(file, self._run, self._search, place, as_stored=True)
 
-    def _write_all(self, folder: Folder) -> None:
+    def _write_all(self, entries: list[Entry], folder: Folder) -> None:
         def count() -> None:
             self.count += 1
 
-        with contextlib.closing(_Scatter(self.contents, folder, count)) as scatter:
+        with contextlib.closing(
+            _Scatter(entries, self.contents.listing.bounds, folder, count)
+        ) as scatter:
             offset = 0
             for text in self._decode_all(scatter.put if hasattr(os, "pwrite") else None):
                 scatter.put(offset, text.data)
@@ -195,11 +189,57 @@ class Unpacking:
             scatter.finish()
 
 
+def _by_text(entries: Iterable[Entry]) -> dict[int, list[Entry]]:
+    groups: dict[int, list[Entry]] = {}
+    for entry in sorted(entries, key=lambda entry: entry.text):
+        if entry.text != NONE:
+            groups.setdefault(entry.text, []).append(entry)
+    return groups
+
+
+def as_unpacked(entry: Entry, exact: bool) -> Entry:
+    """With the name that it gets, and with no recipe unless that is used."""
+    keeps_name = entry.kind != SYMLINK and not entry.suffix and paths.has_wrapper_suffix(entry.name)
+    if exact or keeps_name:
+        return entry._replace(name=entry.own_name, suffix="")
+    is_inflated = entry.kind == SYMLINK and entry.recipe_size
+    target = paths.archive_name(entry.target, suffix="") if is_inflated else entry.target
+    return entry._replace(recipe_size=0, suffix="", target=target)
+
+
+def _inode(entry: Entry, chosen: dict[str, Entry]) -> str:
+    """What hard links have in common: the name of the first."""
+    if entry.kind != HARD_LINK:
+        return entry.name
+    return chosen[entry.target].name if entry.target in chosen else entry.target
+
+
+class _Blocks:
+    """Hands out a run of blocks as files of given sizes."""
+
+    def __init__(self, blocks: Iterator[U8]) -> None:
+        self._blocks, self._block = blocks, np.empty(0, np.uint8)
+
+    def take(self, size: int) -> Iterator[U8]:
+        while size:
+            self._block = self._block if len(self._block) else next(self._blocks)
+            text, self._block = self._block[:size], self._block[size:]
+            size -= len(text)
+            yield text
+
+    def finish(self) -> None:
+        """What follows the last block is checked too."""
+        for _ in self._blocks:
+            pass
+
+
 class _Scatter:
     """Takes the joined text, in any order and from any thread, to the files that it belongs to."""
 
-    def __init__(self, contents: Contents, folder: Folder, on_file: Callable[[], None]) -> None:
-        self._names, self._bounds = list(contents.numbers), contents.bounds
+    def __init__(
+        self, entries: list[Entry], bounds: list[int], folder: Folder, on_file: Callable[[], None]
+    ) -> None:
+        self._entries, self._bounds = entries, bounds
         self._folder, self._on_file = folder, on_file
         self._lock, self._is_closed = threading.Condition(), False
         self._outputs: dict[int, Output] = {}
@@ -223,9 +263,9 @@ class _Scatter:
                 self._lock.notify_all()
 
     def finish(self) -> None:
-        for number, name in enumerate(self._names):
+        for number, entry in enumerate(self._entries):
             if self._bounds[number] == self._bounds[number + 1]:
-                self._folder.commit(name, self._folder.open(name))
+                self._folder.commit(entry, self._folder.open(entry))
                 self._on_file()
 
     def close(self) -> None:
@@ -239,7 +279,7 @@ class _Scatter:
     def _put_part(self, number: int, offset: int, data: memoryview) -> None:
         with self._lock:
             if number not in self._outputs:
-                self._outputs[number] = self._folder.open(self._names[number])
+                self._outputs[number] = self._folder.open(self._entries[number])
                 self._missing[number] = self._bounds[number + 1] - self._bounds[number]
             output = self._outputs[number]
         place = output.placer()
@@ -248,5 +288,5 @@ class _Scatter:
             self._missing[number] -= len(data)
             if not self._missing[number]:
                 del self._missing[number]
-                self._folder.commit(self._names[number], self._outputs.pop(number))
+                self._folder.commit(self._entries[number], self._outputs.pop(number))
                 self._on_file()

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from dnacodecs.api.recovery.blocks import Decoder, Loss
 from dnacodecs.api.recovery.files import FileSaver
 from dnacodecs.api.recovery.fragments import Sorter
+from dnacodecs.container.chunks import Chunk
 from dnacodecs.container.file_table import Listed
 from dnacodecs.container.salvage import CutSource, Damage, Finding, MemberEnd, scan
 from dnacodecs.container.window import Window
@@ -55,13 +56,14 @@ def recover(
                 cut = CutSource(source)
                 search = ReferenceSearch(archive, reference, storage_options, run.threads)
                 findings = list(scan(cut))
-                if all(isinstance(found, Damage) for found in findings):
+                if all(isinstance(found, Damage | Chunk) for found in findings):
                     problem = "no part of a .dnz archive was found intact"
                     raise CorruptError(f"nothing can be recovered: {problem}")
                 decoder = Decoder(cut, [f for f in findings if isinstance(f, Window)], run, search)
                 files = FileSaver(findings, decoder, staging)
                 if any(isinstance(found, Listed) for found in findings):
                     files.save(progress)
+                    files.complete(findings, cut, run)
                 _save_records(findings, files.saved_bytes, sorter, decoder, progress)
                 report = files.report + sorter.finish()
             with open(os.path.join(staging, "report.txt"), "x", errors="replace") as file:
@@ -94,7 +96,7 @@ def _save_records(
                 if progress:
                     progress(listed.size - saved_bytes[at, number])
             at += 1
-        elif isinstance(found, Listed):
+        elif isinstance(found, Listed | Chunk):
             continue
         elif found.may_hold_text:
             sorter.lose(Loss(f"{found.cause} (archive bytes {found.start}-{found.stop})"))

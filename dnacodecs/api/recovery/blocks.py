@@ -48,7 +48,9 @@ class Decoder(Store):
 
     def __init__(self, source: Source, windows: list[Window], run: Run, lookup: Lookup) -> None:
         _recount_scopes(windows)
-        directory = Directory(source, windows, [np.empty(0, np.uint8)] * len(windows), [0], [])
+        directory = Directory(
+            source, windows, [np.empty(0, np.uint8)] * len(windows), [0], [], [], []
+        )
         super().__init__(source, run.threads, lookup=lookup, directory=directory)
         self._scopes = Scopes(windows, self._parts.__getitem__, lookup, run.memory)
         self._guessed: tuple[object, ScopeEntry] | None = None

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from dnacodecs.api.collections.folder import Folder
 from dnacodecs.api.collections.names import Claims, fault_of
-from dnacodecs.api.collections.unpack import Folder
+from dnacodecs.api.exact import rebuilt
 from dnacodecs.api.recovery.blocks import Decoder, Loss, Saved
-from dnacodecs.container.file_table import Listed, other_names
+from dnacodecs.container.chunks import ENTRIES, RECIPES, REORDERED, Chunk
+from dnacodecs.container.entries import NONE, SYMLINK, Entry, Origin, Table, other_names
+from dnacodecs.container.file_table import Listed
+from dnacodecs.container.recipes import Recipe, Recipes
 from dnacodecs.container.salvage import Damage, Finding, MemberEnd
 from dnacodecs.container.window import Window
-from dnacodecs.errors import OptionError
-from dnacodecs.threads.run import Progress
+from dnacodecs.errors import CorruptError, DnzError, OptionError
+from dnacodecs.files.sources import Source
+from dnacodecs.threads.run import Progress, Run
 
 FOLDER = "files"
 
@@ -41,7 +47,7 @@ def _named_files(findings: Sequence[Finding]) -> Iterator[_File]:
             position += found.size
         elif isinstance(found, Listed):
             tables.append((found, position - found.position))
-        elif not isinstance(found, Damage) or found.may_hold_text:
+        elif isinstance(found, MemberEnd) or (isinstance(found, Damage) and found.may_hold_text):
             done = first
             for listed, shift in tables:
                 for name, (start, stop) in zip(listed.names, pairwise(listed.bounds), strict=True):
@@ -50,6 +56,31 @@ def _named_files(findings: Sequence[Finding]) -> Iterator[_File]:
                     span = (start + shift, stop + shift) if is_here else None
                     yield _File(name, (0, 0) if start == stop else span)
             first, tables = position, []
+
+
+def _entries_in(findings: Sequence[Finding]) -> Iterator[Entry | None]:
+    """None stands for those of a member whose tables are not all there."""
+    names, origin, recipe_bytes, is_certain = list[str](), Origin(), 0, True
+    tables: list[Chunk] = []
+    for found in [*findings, MemberEnd()]:
+        if isinstance(found, Listed):
+            names += found.names
+        elif isinstance(found, Chunk):
+            recipe_bytes += found.body_size
+            tables += [found] * (found.kind == ENTRIES)
+        elif isinstance(found, MemberEnd):
+            try:
+                read = [Table(chunk) for chunk in tables if chunk.head[1:]]
+                is_whole = all(table.text_count == len(names) - origin.texts for table in read)
+                is_whole = is_whole and bool(read or not tables)
+                # Texts of earlier members go by number, so none of those may be missing.
+                if not is_whole or (not is_certain and any(table.back for table in read)):
+                    raise CorruptError
+                yield from [entry for table in read for entry in table.entries(names, origin)]
+            except CorruptError:
+                is_certain = False
+                yield None
+            origin, tables = Origin(len(names), recipe_bytes), []
 
 
 class FileSaver:
@@ -63,6 +94,8 @@ class FileSaver:
                 self._blocks.append(_Block(at, number, start, start + block.size))
         #: How many bytes of each block, by window and number, are in the files that were saved.
         self.saved_bytes = dict.fromkeys(((b.window, b.number) for b in self._blocks), 0)
+        #: By the number of each text that is whole, the file that has it.
+        self._saved: dict[int, Entry] = {}
         self._next = 0
         self._latest: tuple[int, Saved | Loss] = -1, Loss("")
         self.report: list[str] = []
@@ -70,9 +103,9 @@ class FileSaver:
 
     def save(self, progress: Progress | None) -> None:
         names = self._names()
-        self._folder.check([name for name in names if name])
+        self._folder.check([Entry(name) for name in names if name])
         count = 0
-        for (name, span), path in zip(self._files, names, strict=True):
+        for text, ((name, span), path) in enumerate(zip(self._files, names, strict=True)):
             if path is None:
                 self.report.append(f"{name!r} cannot be a file here: its text is with the records")
             elif span is None or not self._save(path, *span):
@@ -80,9 +113,43 @@ class FileSaver:
                 self.is_complete = False
             else:
                 count += 1
+                self._saved[text] = Entry(path)
                 if progress:
                     progress(span[1] - span[0])
         self.report.append(f"{FOLDER}/: {count:,} whole, of {len(names):,} whose names were found")
+
+    def complete(self, findings: Sequence[Finding], source: Source, run: Run) -> None:
+        """Add what the tables of entries tell: files that were there twice, and compressed ones."""
+        found = [chunk for chunk in findings if isinstance(chunk, Chunk)]
+        recipes = Recipes(source, [chunk for chunk in found if chunk.kind == RECIPES])
+        entries = list(_entries_in(findings))
+        if None in entries and any(chunk.kind in (REORDERED, RECIPES) for chunk in found):
+            self.report.append(
+                "LOST: a table of entries, so files that were there twice, links and .gz bytes"
+            )
+            self.is_complete = False
+        for entry in filter(None, entries):
+            text, own = self._saved.get(entry.text), entry._replace(name=entry.own_name)
+            is_twin = entry.text != NONE and entry.name != self._files[entry.text].name
+            if not (is_twin or entry.recipe_size) or entry.kind == SYMLINK:
+                continue
+            try:
+                if text is None:
+                    raise CorruptError("its text is lost")
+                is_text_file = own.name == text.name
+                self._claims.claim(Entry(own.name + ".original" * is_text_file), own.name)
+                with open(self._folder.path_of(text.name), "rb") as file:
+                    data: Any = iter(functools.partial(file.read, 1 << 22), b"")
+                    if entry.recipe_size:
+                        data = rebuilt(
+                            Recipe(recipes, entry.recipe_start, entry.recipe_size), data, run
+                        )
+                    self._folder.write(
+                        own._replace(name=own.name + ".original" * is_text_file), data
+                    )
+            except DnzError as error:
+                self.report.append(f"LOST FILE: {own.name} ({error})")
+                self.is_complete = False
 
     def _names(self) -> list[str | None]:
         names, taken = list[str | None](), set[str]()
@@ -91,7 +158,7 @@ class FileSaver:
                 name = next(other for other in other_names(name) if other not in taken)
             taken.add(name)
             try:
-                self._claims.claim(name, name)
+                self._claims.claim(Entry(name), name)
             except OptionError:
                 name = ""
             is_short = all(len(os.fsencode(part)) < 256 for part in name.split("/"))
@@ -99,7 +166,7 @@ class FileSaver:
         return names
 
     def _save(self, name: str, start: int, stop: int) -> bool:
-        output, parts = self._folder.open(name), []
+        output, parts = self._folder.open(Entry(name)), []
         try:
             while start < stop:
                 while self._blocks[self._next].stop <= start:
@@ -113,7 +180,7 @@ class FileSaver:
                 output.write(text.data)
                 parts.append((block, len(text)))
                 start += len(text)
-            self._folder.commit(name, output)
+            self._folder.commit(Entry(name), output)
         finally:
             output.release()
         for block, size in parts:
