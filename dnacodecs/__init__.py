@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from dnacodecs.api.collections.repack import repack
     from dnacodecs.api.fasta_file import FastaFile
     from dnacodecs.api.fastx_file import FastxFile
+    from dnacodecs.api.repair import repair, verify
     from dnacodecs.api.tidy import tidy
     from dnacodecs.api.whole import compress, compress_file, decompress, decompress_file
     from dnacodecs.codecs.contract import (
@@ -84,7 +85,9 @@ __all__ = [
     "open",
     "pack",
     "repack",
+    "repair",
     "tidy",
+    "verify",
     "window_option",
 ]
 
@@ -107,6 +110,7 @@ _HOMES = {
     "dnacodecs.codecs.registry": ("get_codec", "get_model"),
     "dnacodecs.errors": tuple(name for name in __all__ if name.endswith(("Error", "Warning"))),
     "dnacodecs.api.archive_file": ("open",),
+    "dnacodecs.api.repair": ("repair", "verify"),
     "dnacodecs.api.tidy": ("tidy",),
     "dnacodecs.hookspecs": ("hookimpl",),
     "dnacodecs.api.fasta_file": ("FastaFile",),

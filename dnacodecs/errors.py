@@ -8,6 +8,9 @@ class DnzError(Exception):
 class CorruptError(DnzError):
     """An archive, or a compressed input, is damaged, cut short or not what it claims to be."""
 
+    #: What `verify` found, if it raised this.
+    report: dict[str, object] | None = None
+
 
 class UnsupportedError(DnzError):
     """An archive needs a codec or a format version that is not installed."""
@@ -56,7 +59,7 @@ class OutputExistsError(DnzError, FileExistsError):
 
 
 class InputWarning(UserWarning):
-    """A compressed input was read, but may be cut short, or has bytes after its end."""
+    """An input was read, but had to be mended, may be cut short, or has bytes after its end."""
 
 
 class DuplicateNameWarning(UserWarning):

@@ -12,6 +12,7 @@ from dnacodecs.api.guard import Guard
 from dnacodecs.codecs.levels import choose_method
 from dnacodecs.container.chunks import checksum
 from dnacodecs.container.indexed import check_appendable
+from dnacodecs.container.retry import share_at
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import decode_file
 from dnacodecs.encode import open_writer
@@ -163,6 +164,7 @@ def open(
     options: Mapping[str, object] | None = None,
     threads: int | None = None,
     models: Mapping[str, str] | None = None,
+    parity: float | str | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     storage_options: Mapping[str, Any] | None = None,
@@ -193,8 +195,10 @@ def open(
         return text
     from dnacodecs.api.written_file import ArchiveWriter, TextWriter, unclosed
 
-    method, run = choose_method(level, codec, options, verify, models), Run(threads, memory)
+    method, run = choose_method(level, codec, options, verify, models, parity), Run(threads, memory)
     name = getattr(file, "name", "") if path_of(file) is None else os.fspath(file)  # type: ignore[arg-type]
+    if action == "a" and (share := share_at(file)):
+        method = method.protected(share)
     append = check_appendable if action == "a" else None
     output = Guard((), reference, storage_options).open(file, action != "x", append=append)
     writing: Any = ArchiveWriter(

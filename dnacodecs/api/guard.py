@@ -75,7 +75,9 @@ class Guard:
 
         path = paths.path_of(archive) or ""
         is_named = paths.without_suffix(paths.shown(path)) is not None
-        if not (is_named if paths.is_url(path) else _is_archive(path)):
+        if not (
+            (is_named and (paths.is_url(path) or paths.regular_status(path))) or _is_archive(path)
+        ):
             return set()
         with (
             contextlib.suppress(DnzError),  # Whoever reads it will say what is wrong.

@@ -8,7 +8,7 @@ from typing import IO, Any
 from dnacodecs.api.guard import Guard
 from dnacodecs.api.whole import decompress_file
 from dnacodecs.container import foreign
-from dnacodecs.container.chunks import MAGIC
+from dnacodecs.container.chunks import is_meant_as_archive
 from dnacodecs.errors import LimitError
 from dnacodecs.files import paths
 from dnacodecs.files.compressed import unwrapped
@@ -37,9 +37,14 @@ def decompress_or_pass(
         return
     with open_input(src, storage_options) as file:
         source: Any = Lookahead(file)
-        if _is_meant_as_archive(bytes(source.peek(foreign.FRONT_SIZE)), paths.path_of(src) or ""):
+        if is_meant_as_archive(bytes(source.peek(foreign.FRONT_SIZE)), paths.path_of(src) or ""):
             source.name = paths.path_of(src)  # A reference may lie beside it.
-            decompress_file(source, dst, progress=progress, **settings)
+            decompress_file(
+                src if paths.regular_status(src) and source.name else source,
+                dst,
+                progress=progress,
+                **settings,
+            )
             return
         done = 0
         with unwrapped(source) as content, Output(dst) as output:
@@ -49,12 +54,3 @@ def decompress_or_pass(
                     raise LimitError(f"it holds {done} bytes or more, and the cap is {max_size}")
                 output.write(text)
                 progress(len(text))
-
-
-def _is_meant_as_archive(front: bytes, name: str) -> bool:
-    """One whose first bytes are lost or damaged must fail, and not be passed on as text."""
-    if front and MAGIC.startswith(front[: len(MAGIC)]):
-        return True
-    is_named = paths.without_suffix(paths.shown(name)) is not None
-    is_near = len(front) >= len(MAGIC) and sum(map(int.__ne__, front, MAGIC)) == 1
-    return (is_named or is_near) and foreign.kind_of(front) is None

@@ -61,7 +61,9 @@ def summarise(
         streams["file names"] = sum(chunk.prefix_size for chunk in found[0].file_tables)
     if found[0].recipes:
         streams["recipes"] = sum(chunk.prefix_size + chunk.body_size for chunk in found[0].recipes)
-    streams["container"] = source.size - sum(streams.values())
+    if found[0].parity_size:
+        streams["parity"] = found[0].parity_size
+    streams["container"] = max(source.size - sum(streams.values()), 0)
     codecs = dict.fromkeys((w.codec_name, w.codec_version) for w in store.windows if w.bases)
     named = (w.links.scope.reference for w in store.windows if w.links)
     references = {needed.digest: needed for needed in named if needed}

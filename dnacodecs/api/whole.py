@@ -40,6 +40,7 @@ def compress(
     threads: int | None = None,
     *,
     models: Mapping[str, str] | None = None,
+    parity: float | str | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     reference: Place | None = None,
@@ -54,11 +55,13 @@ def compress(
         models: A model's name for any of "names", "qualities", "residues" and "text".
         verify: Whether to decode and compare what the codec and the models give before writing it.
             By default this is done for those of third parties.
+        parity: How many percent to add, so that damage can be mended: 5 or "5%". With "auto",
+            1% is added to an archive of 1 MB or more. By default there is none.
         memory: The bytes that windows being coded at once may take; by default half of all.
         reference: The path or URL of a genome, as FASTA or an archive. Only what differs from it
             is stored, so it is needed to read the result.
     """
-    method, archive = choose_method(level, codec, options, verify, models), io.BytesIO()
+    method, archive = choose_method(level, codec, options, verify, models, parity), io.BytesIO()
     with Run(threads, memory) as run:
         writer = open_writer(Output(archive), method, run, reference)
         writer.write(paths.as_bytes(data))
@@ -93,6 +96,7 @@ def compress_file(
     raw: bool = False,
     models: Mapping[str, str] | None = None,
     exact: bool | None = None,
+    parity: float | str | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     executor: Executor | None = None,
@@ -117,7 +121,7 @@ def compress_file(
     """
     from dnacodecs.api.exact import Form, choose_form
 
-    method = choose_method(level, codec, options, verify, models)
+    method = choose_method(level, codec, options, verify, models, parity)
     with contextlib.ExitStack() as stack:
         enter = stack.enter_context
         opened = enter(open_input(src, storage_options))

@@ -26,6 +26,7 @@ SUBCOMMANDS = {
     "info": "describe archives",
     "run": "run any program on the plain text of its .dnz arguments",
     "mount": "show archives as plain files, through FUSE",
+    "repair": "mend a damaged archive, from its parity or from other copies",
     "recover": "save what is intact in a damaged archive",
     "profile": "write the model's bits per base along each record",
     "bench": "compare codecs and levels on your own files",

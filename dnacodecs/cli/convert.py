@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="*", metavar="FILE", help="a path, a URL or -")
     add("-d", "--decompress", "--uncompress", action="store_true", help="FILE.dnz gives FILE")
-    add("-t", "--test", action="store_true", help="decode and check, but write nothing")
+    add("-t", "--test", action="store_true", help="check every byte, but write nothing")
     add("-l", "--list", action="store_true", help="list archives' sizes, as gzip -l does")
     add("-r", "--recursive", action="store_true", help="take the files in and below each folder")
     add("-c", "--stdout", "--to-stdout", action="store_true", help="write to standard output")
@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name in ("md5", "sha256"):
         add(f"--{name}", action="store_true", help=f"with -l, print lines for {name}sum -c")
-    add("--json", action="store_true", help="with -l, print a JSON object for each file")
+    add("--json", action="store_true", help="with -l or -t, print a JSON object for each file")
     add("-q", "--quiet", action="store_true", help="print nothing but errors")
     add("-v", "--verbose", action="store_true", help="print sizes and times")
     options.add_threads(parser, "-p", "--processes")
@@ -102,6 +102,7 @@ def _convert_all(files: list[str], arguments: argparse.Namespace) -> int:
     else:
         settings |= options.method(arguments) | {"raw": arguments.raw}
         settings["exact"] = (arguments.rm or None) if arguments.exact is None else arguments.exact
+        settings["parity"] = arguments.parity or ("auto" if arguments.rm else None)
     settings["reference"] = arguments.reference
     settings["storage_options"] = options.storage(arguments)
     if arguments.scheduler is not None:
@@ -248,8 +249,11 @@ def _convert(
             if bar:
                 bar(size)
 
-        convert(source, destination, overwrite=arguments.force, progress=progress, **settings)
-        if decodes and destination is not sys.stdout.buffer and file != "-":
+        if arguments.test:
+            _test(file, source, arguments.json, settings | {"progress": progress})
+        else:
+            convert(source, destination, overwrite=arguments.force, progress=progress, **settings)
+        if decodes and not arguments.test and destination is not sys.stdout.buffer and file != "-":
             _look_at_names(file, arguments)
         archive = file if decodes else destination
         is_local = isinstance(archive, str) and os.path.isfile(archive)
@@ -260,12 +264,31 @@ def _convert(
         messages.say(f"{file}: {verdict}{size}{stored}, {time.monotonic() - start:.2f} s")
 
 
+def _test(file: str, source: Any, as_json: bool, settings: dict[str, Any]) -> None:
+    import json
+
+    from dnacodecs.files.paths import shown
+
+    report = None
+    try:
+        report = dnacodecs.verify(source, **settings)
+    except messages.expected_errors() as error:
+        report = getattr(error, "report", None) or {
+            "sound": None,
+            "problem": messages.printable(str(error)),
+        }
+        raise
+    finally:
+        if as_json and report:
+            print(json.dumps({"file": shown(file)} | report))
+
+
 def _look_at_names(file: str, arguments: argparse.Namespace) -> None:
     from dnacodecs.decode.contents import is_collection
 
     if is_collection(file):
         with dnacodecs.Collection(file) as files:  # This checks that they fit the text.
-            if len(files) > 1 and not (arguments.test or arguments.quiet):
+            if len(files) > 1 and not arguments.quiet:
                 joined = f"its {len(files):,} files were joined: dnz unpack gives them one by one"
                 messages.say(f"{file}: {joined}")
 

@@ -102,8 +102,11 @@ def remarks_on(file: str | None, quiet: bool = False) -> contextlib.AbstractCont
 
     subject = "" if file is None else "stdin: " if file == "-" else f"{file}: "
 
+    told = set[str]()  # A command may open an archive several times.
+
     def tell(kind: Remark, message: str) -> None:
-        if not quiet and kind is not Remark.UNUSED:
+        if not quiet and kind is not Remark.UNUSED and message not in told:
+            told.add(message)
             say(subject + "warning: " * (kind is Remark.WARNING) + message)
 
     return listening(tell)

@@ -163,6 +163,11 @@ def add_method(parser: argparse.ArgumentParser) -> None:
         help="set an option of the codec or a model, such as window=32M or qualities.level=9",
     )
     group.add_argument(
+        "--parity",
+        metavar="PERCENT",
+        help="add this much, to mend damage with (default: for pack and --rm, 1%% from 1 MB up)",
+    )
+    group.add_argument(
         "--verify",
         action=argparse.BooleanOptionalAction,
         help="decode and compare before writing (default: for third-party codecs and models)",
@@ -175,7 +180,7 @@ def method(arguments: argparse.Namespace) -> dict[str, Any]:
     from dnacodecs.errors import OptionError
 
     chosen: dict[str, Any] = {
-        name: getattr(arguments, name) for name in ("level", "codec", "verify")
+        name: getattr(arguments, name) for name in ("level", "codec", "verify", "parity")
     }
     chosen |= {"options": dict(arguments.options), "models": dict(arguments.models)}
     try:

@@ -1,4 +1,4 @@
-"""Save what is intact in a damaged or cut archive, and list what was lost.
+"""Save what is intact in a damaged or cut archive, or what its parity mends, and list the rest.
 
 x.fa.dnz gives a new folder, x.fa.recovered, with only bytes that match their hash:
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from importlib import import_module
 from typing import NamedTuple
@@ -18,6 +19,9 @@ LEVELS: dict[int, tuple[str, dict[str, object]]] = {
     **{level: ("repeat", {"effort": level - 1, "frame": 8192}) for level in range(4, 7)},
     **{level: ("mixer", {"effort": level - 6}) for level in range(7, 10)},
 }
+#: Shares of parity are in hundredths of a percent.
+LEAST_SHARE, _USUAL_SHARE, WHOLE_SHARE = 50, 100, 10_000
+_USUAL_PARITY_FROM = 1_000_000
 #: Further options by codec, for windows of FASTQ.
 _FOR_READS: dict[str, dict[str, object]] = {"repeat": {"reads": True}}
 
@@ -68,11 +72,17 @@ class Method(NamedTuple):
     models: Models
     #: Whether input that repeats itself is linked. Not so if a codec or an option was chosen.
     links: bool = False
+    #: The share of parity, and the least size of a member that gets it. None if none was chosen.
+    parity: tuple[int, int] | None = None
 
     def codec(self) -> Codec:
         from dnacodecs.codecs import registry
 
         return registry.installed().newest(self.codec_name)(**self.options)
+
+    def protected(self, share: int = 0) -> Method:
+        """Unless parity was chosen: this share, that of an archive which is added to, or "auto"."""
+        return self._replace(parity=self.parity or ((share, 0) if share else _parity("auto")))
 
     def for_reads(self) -> Method:
         return self._replace(options=_FOR_READS.get(self.codec_name, {}) | self.options)
@@ -84,6 +94,7 @@ def choose_method(
     options: Mapping[str, object] | None = None,
     verify: bool | None = None,
     models: Mapping[str, str] | None = None,
+    parity: float | str | None = None,
 ) -> Method:
     from dnacodecs.codecs import registry
 
@@ -96,11 +107,25 @@ def choose_method(
     of_models = {key: options.pop(key) for key in list(options) if "." in str(key)}
     chosen = _choose_models(int(level), models or {}, of_models, verify)
     links = level > 1 and name == LEVELS[level][0] and not options
-    method = Method(int(level), name, preset | options, bool(verify), chosen, links)
+    method = Method(
+        int(level), name, preset | options, bool(verify), chosen, links, _parity(parity)
+    )
     method.codec()  # Bad options are refused before anything is written.
     if verify is None:
         return method._replace(verify=not registry.installed().is_built_in(name))
     return method
+
+
+def _parity(given: float | str | None) -> tuple[int, int] | None:
+    if given is None or given == "auto":
+        return None if given is None else (_USUAL_SHARE, _USUAL_PARITY_FROM)
+    with contextlib.suppress(ValueError):
+        share = float(str(given).removesuffix("%")) * WHOLE_SHARE / 100
+        if not share or LEAST_SHARE <= share <= WHOLE_SHARE:
+            return round(share), 0
+    raise OptionError(
+        f'parity must be a percentage from 0.5 to 100, or 0, or "auto", not {given!r}'
+    )
 
 
 def _choose_models(

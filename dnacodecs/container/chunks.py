@@ -10,6 +10,7 @@ import xxhash
 
 from dnacodecs.container.foreign import kind_of
 from dnacodecs.errors import CorruptError, LimitError, UnsupportedError
+from dnacodecs.files.paths import shown, without_suffix
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor, varint
 
@@ -23,6 +24,7 @@ FOOTER_SIZE = 8
 CHECK_SIZE = 4
 WINDOW, LINKED, INDEX, FILES, ENTRIES, REORDERED, RECIPES = b"WLIfdOr"
 WINDOWS = WINDOW, LINKED
+PARITY = ord("p")
 
 MAX_HEAD = 1 << 26
 MAX_BODY = 1 << 31
@@ -99,6 +101,20 @@ def check_header(header: bytes, offset: int) -> None:
             f"{header[5]:#04x}, but this release reads up to version {VERSION}, with no flags: "
             "upgrade dnacodecs, or else the header is damaged"
         )
+
+
+def is_meant_as_archive(front: bytes, name: str) -> bool:
+    """One whose first bytes are lost or damaged is mended or fails, and is never taken for text."""
+    if front and MAGIC.startswith(front[: len(MAGIC)]):
+        return True
+    is_named = without_suffix(shown(name)) is not None
+    is_near = len(front) >= len(MAGIC) and sum(map(int.__ne__, front, MAGIC)) == 1
+    return (is_named or is_near) and kind_of(front) is None
+
+
+def is_foreign(error: Exception) -> bool:
+    """Whether `check_header` has named another kind of file."""
+    return str(error).startswith("not a .dnz archive: it is")
 
 
 def read_prefix(take: Callable[[int], Any], offset: int) -> Chunk:

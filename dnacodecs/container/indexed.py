@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable
 from typing import IO, NamedTuple
 
@@ -9,25 +10,18 @@ import numpy as np
 
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import Chunk
+from dnacodecs.container.members import MemberPlace, last_member
+from dnacodecs.container.retry import mender_of, read_checked
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError
 from dnacodecs.files.sources import FileSource, Source
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor
 
-_TAIL = 1 << 12
-_LARGEST_PREFIX = 2 * chunks.MAX_HEAD
 # A body starts with its names and its codec's tables, so from afar these come with the head.
 _REMOTE_READ_AHEAD = 1 << 16
 # But no more than this share of it: a worker that wants one window must not pay for them all.
 _READ_AHEAD_SHARE = 32
-
-
-class _Member(NamedTuple):
-    offset: int
-    index_chunk: Chunk
-    #: Each chunk's offset, prefix size and body size.
-    chunks: list[tuple[int, int, int]]
 
 
 class Directory(NamedTuple):
@@ -41,9 +35,14 @@ class Directory(NamedTuple):
     recipes: list[Chunk]
     #: The chunks that say that the stored text is not the files', joined in order.
     reorders: list[Chunk]
+    parity_size: int = 0
 
 
 def read_directory(source: Source, end: int | None = None) -> Directory:
+    return read_checked(source, lambda read: _read_directory(read, end))._replace(source=source)
+
+
+def _read_directory(source: Source, end: int | None) -> Directory:
     members = _find_members(source, source.size if end is None else end)
     ahead = _REMOTE_READ_AHEAD if source.is_remote else 0
     requests = []
@@ -56,23 +55,29 @@ def read_directory(source: Source, end: int | None = None) -> Directory:
         spans[:1] = [(member.offset, spans[0][1] if spans else member.index_chunk.offset)]
         requests.append([(start, np.empty(stop - start, np.uint8).data) for start, stop in spans])
     source.read([request for group in requests for request in group])
-    directory = Directory(source, [], [], [member.offset for member in members], [], [], [])
+    directory = Directory(source, [], [], [], [], [], [])
+    parity_size = 0
     for member, group in zip(members, requests, strict=True):
-        _add_member(directory, member, [buffer for _, buffer in group])
-    return directory
+        if _add_member(directory, member, [buffer for _, buffer in group]) == {chunks.PARITY}:
+            parity_size += sum(prefix + body for _, prefix, body in member.chunks)
+        else:  # One of parity holds no text, and does not count as a member.
+            directory.member_offsets.append(member.offset)
+    return directory._replace(parity_size=parity_size)
 
 
-def _add_member(directory: Directory, member: _Member, buffers: list[memoryview]) -> None:
+def _add_member(directory: Directory, member: MemberPlace, buffers: list[memoryview]) -> set[int]:
+    """It gives the kinds of chunk that the member has."""
     header = bytes(buffers[0][: len(chunks.HEADER)])
     chunks.check_header(header, member.offset)
     buffers[0] = buffers[0][len(chunks.HEADER) :]
-    index = chunks.Index(header)
+    index, kinds = chunks.Index(header), set()
     for (offset, _, _), buffer in zip(member.chunks, buffers, strict=False):
         cursor = Cursor(buffer, f"the chunk at byte {offset} is damaged: it")
         chunk = chunks.read_prefix(cursor.take, offset)
         if chunk.kind == chunks.INDEX:
             raise cursor.error("is an index in the middle of an archive")
         index.add(chunk.prefix_size, chunk.body_size, chunk.check)
+        kinds.add(chunk.kind)
         if chunk.kind in chunks.WINDOWS:
             directory.windows.append(Window(chunk))
             directory.previews.append(np.frombuffer(cursor.rest(), np.uint8))
@@ -86,15 +91,10 @@ def _add_member(directory: Directory, member: _Member, buffers: list[memoryview]
         raise CorruptError(
             f"the index at byte {member.index_chunk.offset} does not match its chunks"
         )
+    return kinds
 
 
-def _read(source: Source, start: int, stop: int) -> bytes:
-    buffer = bytearray(stop - start)
-    source.read([(start, memoryview(buffer))])
-    return bytes(buffer)
-
-
-def _find_members(source: Source, end: int) -> list[_Member]:
+def _find_members(source: Source, end: int) -> list[MemberPlace]:
     """Each footer leads to its index, and that to the footer of the member before."""
     members = [last_member(source, end)]
     while members[-1].offset:
@@ -102,43 +102,15 @@ def _find_members(source: Source, end: int) -> list[_Member]:
     return members[::-1]
 
 
-def last_member(source: Source, end: int) -> _Member:
-    """The member that ends at this offset."""
-    tail = _read(source, max(end - _TAIL, 0), end)
-    index_size = int.from_bytes(tail[-chunks.FOOTER_SIZE : -len(chunks.END_MAGIC)], "little")
-    offset = end - chunks.FOOTER_SIZE - index_size
-    if not tail.endswith(chunks.END_MAGIC) or offset < 0 or index_size > _LARGEST_PREFIX:
-        chunks.check_header(_read(source, 0, min(len(chunks.HEADER), source.size)), 0)
-        raise CorruptError(f"the archive is cut short, or damaged: no footer ends at byte {end}")
-    if end - offset > len(tail):
-        tail = _read(source, offset, end)
-    cursor = Cursor(tail[offset - end : -chunks.FOOTER_SIZE], f"the index at byte {offset}")
-    index = chunks.read_prefix(cursor.take, offset)
-    cursor.finish()
-    if index.kind != chunks.INDEX or index.body_size:
-        raise CorruptError(f"the footer that ends at byte {end} does not lead to an index")
-    entries = Cursor(index.head, f"the index at byte {offset}")
-    entries.take(chunks.CHECK_SIZE)
-    sizes = []
-    while entries.remaining():
-        sizes.append((entries.varint(), entries.varint()))
-    listed = []
-    for prefix_size, body_size in reversed(sizes):
-        offset -= prefix_size + body_size
-        listed.append((offset, prefix_size, body_size))
-        if offset < 0 or not 0 < prefix_size <= _LARGEST_PREFIX:
-            break
-    else:
-        if offset >= len(chunks.HEADER):
-            return _Member(offset - len(chunks.HEADER), index, listed[::-1])
-    raise entries.error("lists more than the file holds: part of the archive is missing")
-
-
 def check_appendable(archive: IO[bytes]) -> int:
     """The archive's size. After anything but a whole archive, a new member would be unreadable."""
     source = FileSource(archive, 0, owned=False)
     if source.size:
-        last_member(source, source.size)
+        try:
+            last_member(source, source.size)
+        except CorruptError as error:
+            advice = "; dnz repair may mend it" if mender_of(source) else ""
+            raise CorruptError(f"{error}{advice}") from None
     return source.size
 
 
@@ -167,21 +139,23 @@ class Body:
                 if not loaded[page]
             }
         )
+        if pages:
+            read_checked(self._source, functools.partial(self._read_pages, pages))
+        for page in pages:
+            loaded[page] = 1
+        self.loaded_bytes += len(pages) << bits
+
+    def _read_pages(self, pages: list[int], source: Source) -> None:
         runs: list[list[int]] = []
         for page in pages:
             if runs and runs[-1][1] == page:
                 runs[-1][1] += 1
-            elif page >= self._previewed:
+            elif page >= self._previewed or source is not self._source:
                 runs.append([page, page + 1])
         if runs:
-            offset, view = self._chunk.body_offset, self.data.data
-            self._source.read(
-                [(offset + (a << bits), view[a << bits : b << bits]) for a, b in runs]
-            )
+            offset, view, bits = self._chunk.body_offset, self.data.data, self.page_bits
+            source.read([(offset + (a << bits), view[a << bits : b << bits]) for a, b in runs])
         self._chunk.check_pages(self.data, pages)
-        for page in pages:
-            loaded[page] = 1
-        self.loaded_bytes += len(pages) << bits
 
 
 def sparse_buffer(size: int) -> U8:

@@ -10,12 +10,13 @@ from typing import NamedTuple
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import CHECK_SIZE, FOOTER_SIZE, HEADER, HEADERS, Chunk
 from dnacodecs.container.file_table import Listed, read_table
+from dnacodecs.container.members import CutShort, CutSource, prefix_at
 from dnacodecs.container.window import Window
-from dnacodecs.errors import CorruptError, DnzError
-from dnacodecs.files.sources import Request, Source
+from dnacodecs.errors import DnzError
+from dnacodecs.files.sources import Source
 from dnacodecs.kernels.varint import Cursor
 
-_READ_SIZE, _SEARCH_SIZE = 1 << 14, 1 << 20
+_SEARCH_SIZE = 1 << 20
 _LONGEST_START = 16
 # A member's header, or a window's kind, two sizes and page bits, or the start of a file table.
 _START = re.compile(
@@ -41,52 +42,6 @@ class MemberEnd:
 
 #: A chunk stands for itself if it holds entries or recipes, or tells of another order.
 Finding = Window | Listed | Chunk | Damage | MemberEnd
-
-
-class _CutShort(CorruptError):
-    """The file ends inside a field."""
-
-
-class CutSource(Source):
-    """A source that may be asked for bytes past its end, and calls that damage."""
-
-    def __init__(self, whole: Source) -> None:
-        self._whole, self.size = whole, whole.size
-        self._held, self._held_at = b"", 0
-
-    def read(self, requests: list[Request]) -> None:
-        for offset, buffer in requests:
-            self._check_holds(offset + len(buffer))
-        self._whole.read(requests)
-
-    def take(self, start: int, size: int) -> bytes:
-        self._check_holds(start + size)
-        if not self._held_at <= start <= start + size <= self._held_at + len(self._held):
-            held = bytearray(min(max(size, _READ_SIZE), self.size - start))
-            self._whole.read([(start, memoryview(held))])
-            self._held, self._held_at = bytes(held), start
-        return self._held[start - self._held_at : start + size - self._held_at]
-
-    def has_at(self, offset: int, expected: bytes) -> bool:
-        return offset + len(expected) <= self.size and self.take(offset, len(expected)) == expected
-
-    def header_at(self, offset: int) -> bytes | None:
-        return next((header for header in HEADERS if self.has_at(offset, header)), None)
-
-    def _check_holds(self, stop: int) -> None:
-        if stop > self.size:
-            raise _CutShort(f"the archive is cut short at byte {self.size}")
-
-
-def prefix_at(source: CutSource, offset: int) -> Chunk:
-    position = offset
-
-    def take(size: int) -> bytes:
-        nonlocal position
-        position += size
-        return source.take(position - size, size)
-
-    return chunks.read_prefix(take, offset)
 
 
 def _is_chunk(source: CutSource, offset: int) -> bool:
@@ -253,6 +208,6 @@ def torn_start(whole: Source) -> int | None:
             source.take(chunk.body_offset, FOOTER_SIZE)
             start = chunk.body_offset + FOOTER_SIZE
     except DnzError as error:
-        if isinstance(error, _CutShort):
+        if isinstance(error, CutShort):
             return start or None
     return None

@@ -9,9 +9,11 @@ import numpy as np
 
 from dnacodecs.container import chunks
 from dnacodecs.container.chunks import Chunk
+from dnacodecs.container.retry import is_damage, mender_of, mending
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, LimitError, OptionError
-from dnacodecs.files.sources import read_some
+from dnacodecs.files.inputs import SourceFile, is_seekable
+from dnacodecs.files.sources import FileSource, Source, read_some
 from dnacodecs.kernels import U8
 
 # A declared size is trusted only this far ahead of the bytes that really arrive.
@@ -55,8 +57,12 @@ def read_windows(
     read_body: BodyReader = lambda chunk: None,
     cap: int | None = None,
     as_stored: bool = True,
+    start: int = 0,
 ) -> Iterator[tuple[Window, U8]]:
-    """Each window of each member, with its body, checked. `cap` is the most text that they hold."""
+    """Each window of each member, with its body, checked. Chunks before `start` are passed over.
+
+    `cap` is the most text that the windows may hold.
+    """
     source, total = _Input(file), 0
     while (header := source.take_up_to(len(chunks.HEADER)).tobytes()) or not source.offset:
         chunks.check_header(header, source.offset - len(header))
@@ -71,13 +77,16 @@ def read_windows(
             total += window.size if window else 0
             if cap is not None and total > cap:
                 raise LimitError(f"the archive holds {total} bytes or more, and the cap is {cap}")
+            index.add(chunk.prefix_size, chunk.body_size, chunk.check)
+            if chunk.offset < start:
+                source.offset = file.seek(source.offset + chunk.body_size)
+                continue
             body = read_body(chunk)
             if body is None:
                 body = np.frombuffer(source.take(chunk.body_size), np.uint8)
                 chunk.check_body(body)
             else:
                 source.offset += len(body)
-            index.add(chunk.prefix_size, chunk.body_size, chunk.check)
             if window:
                 yield window, body
         if chunk.head != index.head() or chunk.body_size:
@@ -87,3 +96,56 @@ def read_windows(
             )
         if source.take(chunks.FOOTER_SIZE) != chunks.footer(chunk.prefix_size):
             raise CorruptError(f"the footer at byte {chunk.body_offset} is damaged")
+
+
+class ArchiveFile:
+    """An archive from a file's position on. Unless that is a pipe, damage is mended."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+        self._mender: Source | None = None
+        self._remote: Source | None = getattr(file, "source", None)  # A URL that serves ranges.
+        self.is_pipe = not self._remote and not is_seekable(file)
+        self._start = 0 if self._remote or self.is_pipe else file.tell()
+
+    def windows(
+        self, read_body: BodyReader, cap: int | None, as_stored: bool
+    ) -> Iterator[tuple[Window, U8]]:
+        """As `read_windows`."""
+        done = 0
+        try:
+            for window, body in read_windows(self._file, read_body, cap, as_stored):
+                done = window.chunk.body_offset
+                yield window, body
+        except Exception as error:
+            if self.is_pipe and isinstance(error, CorruptError) and not chunks.is_foreign(error):
+                advice = "if it has parity, it can be mended from a file, but not from a pipe"
+                raise CorruptError(f"{error}; {advice}") from None
+            if self.is_pipe or not is_damage(error):
+                raise
+            source = self._remote or FileSource(self._file, self._start, owned=False)
+            if not (mender := mender_of(source)):
+                raise
+            mended: Any = SourceFile(mender)
+            self._mender, rest = (
+                mender,
+                read_windows(mended, cap=cap, as_stored=as_stored, start=done),
+            )
+            while True:
+                with mending(source, error):
+                    found = next(rest, None)
+                if found is None:
+                    return
+                yield found
+
+    def reread(self, offset: int, size: int) -> bytes:
+        """Bytes that have gone by, unless it is a pipe."""
+        if source := self._mender or self._remote:
+            return source.read_at(offset, size)
+        position, parts = self._file.tell(), []
+        self._file.seek(self._start + offset)
+        while size and (part := self._file.read(size)):
+            parts.append(part)
+            size -= len(part)
+        self._file.seek(position)
+        return b"".join(parts)

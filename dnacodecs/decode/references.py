@@ -13,7 +13,8 @@ import numpy as np
 import xxhash
 
 from dnacodecs.container.block import BlockText
-from dnacodecs.container.chunks import MAGIC
+from dnacodecs.container.chunks import is_meant_as_archive
+from dnacodecs.container.foreign import FRONT_SIZE
 from dnacodecs.container.links import FINGERPRINT_SIZE, ReferenceId
 from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.store import Store
@@ -142,7 +143,7 @@ def _open(path: str, storage_options: Any, threads: int) -> _Loaded | _Archived:
                 return _Archived(path, storage_options, threads)
             with open_input(path, storage_options) as file, Run(threads) as run:
                 ahead: Any = Lookahead(file)
-                if bytes(ahead.peek(len(MAGIC)))[: len(MAGIC)] != MAGIC:
+                if not is_meant_as_archive(bytes(ahead.peek(FRONT_SIZE)), path):
                     with unwrapped(ahead, run.submit, run.threads) as content:
                         return _load_text(path, content, run)
             return _Archived(path, storage_options, threads)

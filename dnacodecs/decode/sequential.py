@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import os
 from collections.abc import Callable, Generator, Iterable, Iterator
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 from dnacodecs.codecs.calls import decoder_for
 from dnacodecs.container.chunks import ENTRIES, HEADER
-from dnacodecs.container.sequential import Reordered, read_windows
+from dnacodecs.container.sequential import ArchiveFile, Reordered
 from dnacodecs.container.window import PAYLOAD, Window, blaming
 from dnacodecs.decode.blocks import (
     SPARE_BLOCKS,
@@ -19,7 +18,7 @@ from dnacodecs.decode.blocks import (
     check_block_memory,
     stored_block,
 )
-from dnacodecs.decode.history import History, Rereader
+from dnacodecs.decode.history import History
 from dnacodecs.decode.parallel_reads import read_body
 from dnacodecs.decode.windows import InMemory, decode_window
 from dnacodecs.errors import CorruptError, LimitError
@@ -110,9 +109,10 @@ def _stored_text(
     cap: int | None,
     as_stored: bool,
 ) -> Generator[U8]:
-    with contextlib.closing(History(run, _rereader(file))) as history:
+    archive = ArchiveFile(file)
+    with contextlib.closing(History(run, None if archive.is_pipe else archive.reread)) as history:
         scope = _LatestScopes(history, lookup, max(run.memory, LEAST_MEMORY))
-        windows = read_windows(file, functools.partial(read_body, file, run), cap, as_stored)
+        windows = archive.windows(functools.partial(read_body, file, run), cap, as_stored)
         texts, offset = run.queue(SPARE_BLOCKS), 0
         for parts, prepared in _decoded_windows(windows, run):
             window, entry = parts.window, scope.add(parts)
@@ -124,31 +124,6 @@ def _stored_text(
                 run.report(block.size if entry else 0)
                 offset += block.size
         yield from texts.drain()
-
-
-def _rereader(file: Any) -> Rereader | None:
-    if (source := getattr(file, "source", None)) is not None:  # A URL that serves ranges.
-
-        def fetch(offset: int, size: int) -> bytes:
-            buffer = bytearray(size)
-            source.read([(offset, memoryview(buffer))])
-            return bytes(buffer)
-
-        return fetch
-    if not is_seekable(file):
-        return None
-    start = file.tell()
-
-    def reread(offset: int, size: int) -> bytes:
-        position, parts = file.tell(), []
-        file.seek(start + offset, os.SEEK_SET)
-        while size and (part := file.read(size)):
-            parts.append(part)
-            size -= len(part)
-        file.seek(position)
-        return b"".join(parts)
-
-    return reread
 
 
 def _prepare_blocks(window: Window, body: U8) -> dict[int, StoredBlock]:

@@ -40,7 +40,7 @@ def open_writer(
     from dnacodecs.encode.windows import WindowBuilder
     from dnacodecs.encode.writer import Writer
 
-    path, member = reference_path(reference), Member(output.write, run)
+    path, member = reference_path(reference), Member(output, run, method.parity)
     if not (method.links or path or earlier):
         return Writer(member, WindowBuilder(method, run, member.add_window), method, run)
     from dnacodecs.decode.history import History

@@ -9,6 +9,7 @@ import numpy as np
 
 from dnacodecs.container import chunks
 from dnacodecs.container.window import Window
+from dnacodecs.files.local import Output
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.varint import Cursor
 from dnacodecs.threads.run import Run
@@ -24,8 +25,13 @@ _NO_BODY = np.empty(0, np.uint8)
 class Member:
     """Nothing that it writes passes for an archive until `finish` has returned."""
 
-    def __init__(self, write: Callable[[Any], object], run: Run) -> None:
-        self._write, self._index = write, chunks.Index()
+    def __init__(self, output: Output, run: Run, parity: tuple[int, int] | None) -> None:
+        self._parity = None
+        if parity and parity[0]:
+            from dnacodecs.container.parity import ParityWriter
+
+            self._parity = ParityWriter(output.write, output.rereader(), *parity)
+        self._write, self._index = (self._parity or output).write, chunks.Index()
         self._run, self._windows = run, run.window_queue()
         self._size = len(chunks.HEADER)
         #: Told of each window as it is written, with its body and its codec's bases.
@@ -33,7 +39,7 @@ class Member:
         #: The names of its files, in a collection.
         self.table: TableWriter | None = None
         # Written at once: a failed run must not leave earlier members looking like the whole.
-        write(chunks.HEADER)
+        self._write(chunks.HEADER)
 
     def add_window(self, window: NewWindow) -> None:
         memory, is_search = window.memory(), window.reports and not window.scope
@@ -54,6 +60,8 @@ class Member:
         for chunk in last:
             self.write_chunk(*chunk)
         self._write(self._index.ending())
+        if self._parity:
+            self._parity.finish()
 
     def _write_tables(self, prefixes: list[bytes]) -> None:
         for prefix in prefixes:

@@ -73,6 +73,7 @@ class SourceFile(RangeReader):
             return buffer
 
         super().__init__(read, size)
+        self.name = source.name
 
     def read_at(self, offset: int, size: int) -> bytes:
         return bytes(self._read(offset, offset + size))

@@ -46,6 +46,11 @@ class Source:
     size: int
     #: Whether a request costs a round trip, so that reading ahead is worth it.
     is_remote = False
+    #: For messages.
+    name: str | None = None
+    # For `container.retry`: whether damage is mended, what does that, and whether it was told.
+    may_mend, has_warned = True, False
+    mender: Any = None
 
     def read(self, requests: list[Request]) -> None:
         """Fill every buffer, or raise."""
@@ -55,6 +60,11 @@ class Source:
                 if not count:
                     raise CorruptError(f"the archive has shrunk: it now ends before byte {offset}")
                 offset, buffer = offset + count, buffer[count:]
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        buffer = bytearray(size)
+        self.read([(offset, memoryview(buffer))])
+        return bytes(buffer)
 
     def on_disk(self) -> tuple[int, int] | None:
         """A descriptor that any thread may `pread`, and where the archive starts in that file."""
@@ -73,6 +83,8 @@ class FileSource(Source):
     def __init__(self, file: IO[bytes], start: int, owned: bool) -> None:
         self._file, self._start, self._owned = file, start, owned
         self.size = file.seek(0, os.SEEK_END) - start
+        if isinstance(name := getattr(file, "name", None), str):
+            self.name = os.path.basename(name)
         # Processes share a file's offset after a fork, so real files are read without it.
         raw = getattr(file, "raw", file)
         self._is_positional = type(raw) is io.FileIO and hasattr(os, "preadv")

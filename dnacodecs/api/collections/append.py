@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import IO, TYPE_CHECKING
 
 from dnacodecs.api.collections.inputs import blaming
+from dnacodecs.container.indexed import check_appendable
 from dnacodecs.container.links import NEW_SCOPE, ReferenceId, Scope
 from dnacodecs.container.window import Window
 from dnacodecs.decode.contents import Contents
@@ -57,7 +58,8 @@ class Earlier:
         is_same = source.size == self._size and _ending(source, self._end) == self._ending
         if not is_same or (self._end < self._size and _is_whole(source)):
             raise DnzError("the collection was changed meanwhile, so nothing was added: try again")
-        return self._end
+        # A cut end is mended only in memory, and nothing can follow it.
+        return check_appendable(archive) if self._end == self._size else self._end
 
     def sources(self, has_reference: bool) -> tuple[Dictionary | None, ReadSource | None]:
         """What new genomes copy from, and new reads are aligned to, unless they start afresh."""

@@ -16,6 +16,7 @@ from dnacodecs.api.collections.names import Claims
 from dnacodecs.api.guard import Guard, check_names_kept
 from dnacodecs.codecs.levels import Method, choose_method
 from dnacodecs.container.entries import FILE
+from dnacodecs.container.retry import share_at
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.encode import open_writer
 from dnacodecs.errors import OptionError
@@ -44,6 +45,7 @@ def pack(
     models: Mapping[str, str] | None = None,
     exact: bool | None = None,
     replace: bool = False,
+    parity: float | str | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     executor: Executor | None = None,
@@ -58,9 +60,10 @@ def pack(
             Each file keeps its own name, less a suffix such as ".gz" or ".dnz".
         append: Add to the collection at `dst`, if there is one. All are added, or none.
         replace: With `append`, let a file take the place of one of its name.
+        parity: By default "auto", or in an append as much as the collection has.
         raw: Store each file as it is, under its full name, even if it is compressed or a zip.
     """
-    method = choose_method(level, codec, options, verify, models)
+    method = choose_method(level, codec, options, verify, models, parity)
     given = [files] if isinstance(files, str | bytes | os.PathLike) else files
     inputs = list_inputs(map(os.fsdecode, given), dst, raw)
     with Run(threads, memory, executor, progress) as run:
@@ -102,6 +105,7 @@ class Packing:
         guard.check_stored(self.dst if self.append else "")
         with contextlib.ExitStack() as stack:
             earlier, files = self._earlier(stack, run), stack.enter_context(self.files(run))
+            method = method.protected(self.append and share_at(self._path))
             if self.replace and earlier.contents:
                 from dnacodecs.api.collections.repack import Repacking
 

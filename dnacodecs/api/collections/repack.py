@@ -19,6 +19,7 @@ from dnacodecs.codecs.levels import Method, choose_method
 from dnacodecs.container import recipes
 from dnacodecs.container.entries import FILE, FOLDER, SYMLINK, Entry, level_of
 from dnacodecs.container.indexed import Directory, read_directory
+from dnacodecs.container.retry import share_of
 from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import decode_file
@@ -47,6 +48,7 @@ def repack(
     rename: Mapping[str, str] | None = None,
     overwrite: bool = False,
     models: Mapping[str, str] | None = None,
+    parity: float | str | None = None,
     verify: bool | None = None,
     memory: int | None = None,
     progress: Progress | None = None,
@@ -58,6 +60,7 @@ def repack(
     Args:
         dst: By default `src` itself, which is replaced once the new archive has been verified.
         level: By default the one at which a collection was packed.
+        parity: By default as much as the archive has, or else for a collection "auto".
         remove: Names of files or folders, or patterns. No byte of them is left in the archive.
         rename: The new name for each of some files or folders.
     """
@@ -74,7 +77,9 @@ def repack(
         directory = read_directory(source)
         level = level or level_of(directory)
         level = level or max((_LEVELS.get(w.codec_name, 3) for w in directory.windows), default=3)
-        method = choose_method(level, codec, options, verify, models)
+        method = choose_method(level, codec, options, verify, models, parity)
+        if (share := share_of(source)) or directory.file_tables:
+            method = method.protected(share)
         if directory.file_tables:
             lookup, found = files.lookup_for(path), (directory, source.size)
             contents = Contents(source, run.threads, lookup=lookup, found=found)

@@ -13,7 +13,9 @@ from dnacodecs.api.recovery.files import FileSaver
 from dnacodecs.api.recovery.fragments import Sorter
 from dnacodecs.container.chunks import Chunk
 from dnacodecs.container.file_table import Listed
-from dnacodecs.container.salvage import CutSource, Damage, Finding, MemberEnd, scan
+from dnacodecs.container.members import CutSource
+from dnacodecs.container.mending import Mender, aligned
+from dnacodecs.container.salvage import Damage, Finding, MemberEnd, scan
 from dnacodecs.container.window import Window
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.errors import CorruptError, OptionError
@@ -53,7 +55,7 @@ def recover(
         try:
             os.mkdir(staging, 0o700)  # The archive may be private.
             with closing(Sorter(staging, extension)) as sorter, Run(threads) as run:
-                cut = CutSource(source)
+                cut = CutSource(Mender([aligned(source)]))
                 search = ReferenceSearch(archive, reference, storage_options, run.threads)
                 findings = list(scan(cut))
                 if all(isinstance(found, Damage | Chunk) for found in findings):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -53,6 +54,7 @@ class Decoder(Store):
         )
         super().__init__(source, run.threads, lookup=lookup, directory=directory)
         self._scopes = Scopes(windows, self._parts.__getitem__, lookup, run.memory)
+        self._is_intact: dict[int, bool] = {}
         self._guessed: tuple[object, ScopeEntry] | None = None
 
     def block(self, at: int, number: int) -> Saved | Loss:
@@ -63,6 +65,16 @@ class Decoder(Store):
             raise
         except DnzError as error:
             return Loss(str(error), self.blocks[block].size, self.blocks[block].records)
+
+    def has(self, start: int, stop: int) -> bool:
+        """Whether a range of the text can be decoded."""
+        first, end = bisect_right(self.text_starts, start) - 1, bisect_left(self.text_starts, stop)
+        for block in range(first, end):
+            if block not in self._is_intact:
+                self._is_intact[block] = isinstance(self.block(*self.locate(block)[:2]), Saved)
+            if not self._is_intact[block]:
+                return False
+        return True
 
     def _saved(self, number: int) -> Saved:
         block, text = self.blocks[number], self.text_task(number)()

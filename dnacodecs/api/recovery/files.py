@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,11 +16,13 @@ from dnacodecs.api.recovery.blocks import Decoder, Loss, Saved
 from dnacodecs.container.chunks import ENTRIES, RECIPES, REORDERED, Chunk
 from dnacodecs.container.entries import NONE, SYMLINK, Entry, Origin, Table, other_names
 from dnacodecs.container.file_table import Listed
+from dnacodecs.container.members import CutSource
 from dnacodecs.container.recipes import Recipe, Recipes
-from dnacodecs.container.salvage import Damage, Finding, MemberEnd
+from dnacodecs.container.salvage import Damage, Finding, MemberEnd, scan
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, DnzError, OptionError
 from dnacodecs.files.sources import Source
+from dnacodecs.rlz.scopes import Lookup
 from dnacodecs.threads.run import Progress, Run
 
 FOLDER = "files"
@@ -81,6 +84,29 @@ def _entries_in(findings: Sequence[Finding]) -> Iterator[Entry | None]:
                 is_certain = False
                 yield None
             origin, tables = Origin(len(names), recipe_bytes), []
+
+
+def whole_files(
+    source: Source, run: Run, lookup: Lookup, cap: int | None, is_whole: bool = False
+) -> dict[str, bool]:
+    """By name, whether each file of a collection can be read, unless all are known to be whole."""
+    findings = list(scan(cut := CutSource(source)))
+    windows = [found for found in findings if isinstance(found, Window)]
+    if cap is not None and sum(window.size for window in windows) > cap:
+        return {}
+    decoder, texts = Decoder(cut, windows, run, lookup), list(_named_files(findings))
+    recipes = Recipes(cut, [f for f in findings if isinstance(f, Chunk) and f.kind == RECIPES])
+    has_text = [is_whole or bool(span and decoder.has(*span)) for _, span in texts]
+    files = {text.name: has for text, has in zip(texts, has_text, strict=True)}
+    for entry in filter(None, _entries_in(findings)):
+        if entry.text != NONE:
+            files[entry.name] = has_text[entry.text]
+            try:
+                if entry.recipe_size and not is_whole:
+                    deque(Recipe(recipes, entry.recipe_start, entry.recipe_size).stored(), 0)
+            except DnzError:
+                files[entry.name] = False
+    return files
 
 
 class FileSaver:

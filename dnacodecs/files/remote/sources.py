@@ -12,6 +12,7 @@ from collections.abc import Awaitable, Callable, Iterator, Mapping
 from typing import IO, Any, TypeVar
 
 from dnacodecs.files.inputs import SourceFile
+from dnacodecs.files.paths import bare_name
 from dnacodecs.files.readers import BlockReader
 from dnacodecs.files.remote.location import MOST_CONNECTIONS, Location, finish
 from dnacodecs.files.remote.replies import BadReply, NoRange, Reply, Span, Version, get
@@ -41,7 +42,9 @@ _DROPPED = (ConnectionError, EOFError, TimeoutError, ftplib.error_temp)
 
 def open_source(url: str, storage_options: Mapping[str, Any] | None) -> RemoteSource:
     location = Location(url, storage_options)
-    return RangedSource(location) if location.kind else GenericSource(location)
+    source = RangedSource(location) if location.kind else GenericSource(location)
+    source.name = bare_name(url)
+    return source
 
 
 def open_input(url: str, storage_options: Mapping[str, Any] | None) -> IO[bytes]:
