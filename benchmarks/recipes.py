@@ -12,22 +12,18 @@ import contextlib
 import functools
 import gzip
 import io
-import os
 import shutil
-import statistics
 import subprocess
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from measure import Row, print_table
+from measure import DNZ, Row, medians, print_table, run
 
-import dnacodecs
 from dnacodecs.deflate import rebuild, split
 
-THREADS, AHEAD, ROUNDS = 2, 4, 5
+THREADS, AHEAD, ROUNDS = 2, 4, 3
 COMMANDS = {
     "gzip": range(1, 10),
     "pigz": (1, 6, 9),
@@ -65,47 +61,24 @@ def share(data: bytes) -> str:
     return f"{sum(map(len, recipes)) / len(text):.4%}"
 
 
-def seconds(work: Callable[[], object]) -> tuple[float, float]:
-    """On the clock, and on all CPUs."""
-    start, before = time.perf_counter(), sum(os.times()[:4])
-    work()
-    return time.perf_counter() - start, sum(os.times()[:4]) - before
-
-
-def speeds(path: Path, archive: Path) -> Iterator[Row]:
-    """Within one process, so without dnz's start-up."""
-    text, command = path.read_bytes(), ["pigz", f"-p{THREADS}", "-c", str(path)]
-    data, recipes = subprocess.check_output(command), list[bytes]()
-
-    def store() -> None:
-        recipes.clear()
-        with dnacodecs.open(archive, "wb", threads=THREADS) as file:
-            for segment in split(io.BytesIO(data).read, pool.submit, AHEAD):
-                recipes.append(segment.recipe)
-                file.write(segment.text)
-
-    def follow(read: Callable[[int], bytes]) -> int:
-        return sum(map(len, rebuild(recipes, read, pool.submit, AHEAD)))
-
-    def restore() -> None:
-        with dnacodecs.open(archive, threads=THREADS) as file:
-            follow(file.read)
-
-    works: dict[str, Callable[[], object]] = {
-        "pigz": lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True),
-        "split": lambda: sum(1 for _ in split(io.BytesIO(data).read, pool.submit, AHEAD)),
-        "split and compress": store,
-        "rebuild": lambda: follow(io.BytesIO(text).read),
-        "decompress and rebuild": restore,
+def speeds(path: Path, folder: Path) -> Iterator[Row]:
+    """Whole processes, against pigz as it makes the file."""
+    packed, archive, threads = folder / "text.gz", folder / "text.dnz", f"-p{THREADS}"
+    commands = {
+        "store": [DNZ, threads, "-c", "--exact", packed],
+        "restore": [DNZ, threads, "-dc", "--exact", archive],
     }
-    rounds = [[seconds(work) for work in works.values()] for _ in range(ROUNDS)]
-    medians = [
-        [statistics.median(column) for column in zip(*times, strict=True)]
-        for times in zip(*rounds, strict=True)
-    ]
-    for name, (wall, cpu) in zip(works, medians, strict=True):
-        ratios = f"{medians[0][0] / wall:.2f}", f"{medians[0][1] / cpu:.2f}"
-        yield [f"{path.name}: {name}", f"{len(text) / wall / 1e6:.0f}", *ratios]
+    pigz = ["pigz", threads, "-c", str(path)]
+    run(pigz, packed)
+    run(commands["store"], archive)
+    for name, command in commands.items():
+        ours, theirs = medians(
+            lambda: run(command).seconds,  # noqa: B023
+            lambda: run(pigz).seconds,
+            least=ROUNDS,
+        )
+        peak = f"{run(command).peak_mb:.0f}"
+        yield [f"{path.name}: {name}", f"{ours:.2f}", f"{theirs / ours:.2f}", peak]
 
 
 def main() -> None:
@@ -122,10 +95,8 @@ def main() -> None:
         print_table(["Writer", *(path.name for path in texts)], rows)
     if arguments.only != "sizes" and texts and shutil.which("pigz"):
         with tempfile.TemporaryDirectory() as folder:
-            rows = (row for path in texts for row in speeds(path, Path(folder, "text.dnz")))
-            print_table(
-                ["Work", "MB/s of text", "Speed over pigz's", "The same, in CPU time"], rows
-            )
+            rows = (row for path in texts for row in speeds(path, Path(folder)))
+            print_table(["Work", "Seconds", "Speed over pigz's", "Peak MB"], rows)
 
 
 if __name__ == "__main__":

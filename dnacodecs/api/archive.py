@@ -274,7 +274,7 @@ class Archive:
 
         Where samtools would refuse the text, the call itself raises `NoRecordsError`.
         """
-        from dnacodecs.api.faidx import fai
+        from dnacodecs.decode import fai
 
         with self._lock:
             fai.check(self._catalog)

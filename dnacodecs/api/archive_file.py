@@ -17,14 +17,14 @@ from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import decode_file
 from dnacodecs.encode import open_writer
 from dnacodecs.errors import CorruptError, DnzError, OptionError
-from dnacodecs.files.inputs import SourceFile, is_seekable, open_input
+from dnacodecs.files.inputs import is_seekable, open_input
 from dnacodecs.files.paths import (
     Place,
     is_url,
     path_of,
     split_inside,
 )
-from dnacodecs.files.readers import RangeReader
+from dnacodecs.files.readers import RangeReader, SourceFile
 from dnacodecs.files.sources import FileSource, Source
 from dnacodecs.kernels import U8
 from dnacodecs.threads.run import Run

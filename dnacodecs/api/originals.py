@@ -11,8 +11,9 @@ from dnacodecs.container.recipes import Recipe, Recipes, whole_recipe
 from dnacodecs.decode.contents import Contents, whole_members
 from dnacodecs.decode.sequential import decode_file
 from dnacodecs.errors import LimitError, OptionError
-from dnacodecs.files.inputs import SourceFile, open_input
+from dnacodecs.files.inputs import open_input
 from dnacodecs.files.paths import split_inside
+from dnacodecs.files.readers import SourceFile
 from dnacodecs.files.sources import FileSource
 from dnacodecs.rlz.scopes import Lookup, no_reference
 from dnacodecs.threads.run import Run

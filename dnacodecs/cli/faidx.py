@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _write_index(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
-    from dnacodecs.api.faidx import fai
+    from dnacodecs.decode import fai
     from dnacodecs.files.paths import SUFFIX, is_url, split_inside, without_suffix
 
     path, plain = arguments.fai_idx or arguments.output, without_suffix(arguments.archive)

@@ -12,7 +12,8 @@ from dnacodecs.container.chunks import Chunk
 from dnacodecs.container.retry import is_damage, mender_of, mending
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, LimitError, OptionError
-from dnacodecs.files.inputs import SourceFile, is_seekable
+from dnacodecs.files.inputs import is_seekable
+from dnacodecs.files.readers import SourceFile
 from dnacodecs.files.sources import FileSource, Source, read_some
 from dnacodecs.kernels import U8
 

@@ -9,7 +9,6 @@ from typing import IO, Any
 
 from dnacodecs.errors import OptionError
 from dnacodecs.files.paths import Place, is_url, path_of, regular_status
-from dnacodecs.files.readers import RangeReader
 from dnacodecs.files.sources import FileSource, Source
 
 
@@ -59,21 +58,3 @@ def seekable_copy(place: Place) -> Iterator[Place]:
         shutil.copyfileobj(file, copy, 1 << 20)
         copy.seek(0)
         yield copy
-
-
-class SourceFile(RangeReader):
-    """A source, up to `end`, as a file. It does not own the source."""
-
-    def __init__(self, source: Source, end: int | None = None) -> None:
-        size = source.size if end is None else end
-
-        def read(start: int, stop: int) -> memoryview:
-            buffer = memoryview(bytearray(max(min(stop, size) - start, 0)))
-            source.read([(start, buffer)])
-            return buffer
-
-        super().__init__(read, size)
-        self.name = source.name
-
-    def read_at(self, offset: int, size: int) -> bytes:
-        return bytes(self._read(offset, offset + size))

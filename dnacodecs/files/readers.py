@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dnacodecs.errors import DnzError
+from dnacodecs.files.sources import Source
 
 
 class BlockReader(io.RawIOBase):
@@ -81,3 +82,21 @@ class RangeReader(io.RawIOBase):
         data = self._read(self._position, self._position + most)
         self._position += len(data)
         return data
+
+
+class SourceFile(RangeReader):
+    """A source, up to `end`, as a file. It does not own the source."""
+
+    def __init__(self, source: Source, end: int | None = None) -> None:
+        size = source.size if end is None else end
+
+        def read(start: int, stop: int) -> memoryview:
+            buffer = memoryview(bytearray(max(min(stop, size) - start, 0)))
+            source.read([(start, buffer)])
+            return buffer
+
+        super().__init__(read, size)
+        self.name = source.name
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        return bytes(self._read(offset, offset + size))

@@ -15,7 +15,7 @@ from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.history import History
 from dnacodecs.decode.sequential import LEAST_MEMORY
 from dnacodecs.errors import DnzError
-from dnacodecs.files.inputs import SourceFile
+from dnacodecs.files.readers import SourceFile
 from dnacodecs.files.sources import FileSource, Source
 from dnacodecs.kernels import U8
 from dnacodecs.rlz.scopes import (

@@ -24,11 +24,11 @@ from dnacodecs.decode.store import Store
 from dnacodecs.errors import CorruptError, DnzError, NoReferenceError
 from dnacodecs.files import paths
 from dnacodecs.files.compressed import unwrapped
-from dnacodecs.files.inputs import SourceFile, open_input, open_source
+from dnacodecs.files.inputs import open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.members import wrapper_ahead
 from dnacodecs.files.notices import Remark, listening, remark
-from dnacodecs.files.readers import BlockReader
+from dnacodecs.files.readers import BlockReader, SourceFile
 from dnacodecs.rlz.scopes import Lookup, Reference
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Spool

@@ -23,9 +23,10 @@ from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import WriteAt, decode_file
 from dnacodecs.errors import LimitError
 from dnacodecs.files import paths
-from dnacodecs.files.inputs import SourceFile, open_source
+from dnacodecs.files.inputs import open_source
 from dnacodecs.files.local import Output
 from dnacodecs.files.paths import Place
+from dnacodecs.files.readers import SourceFile
 from dnacodecs.kernels import U8
 from dnacodecs.threads.run import Run
 

@@ -1,1 +1,1 @@
-"""What `samtools faidx` does, on an archive: the .fai index, regions, and how they are printed."""
+"""What `samtools faidx` does, on an archive: regions, and how they are printed."""

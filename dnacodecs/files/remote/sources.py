@@ -11,9 +11,8 @@ import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from typing import IO, Any, TypeVar
 
-from dnacodecs.files.inputs import SourceFile
 from dnacodecs.files.paths import bare_name
-from dnacodecs.files.readers import BlockReader
+from dnacodecs.files.readers import BlockReader, SourceFile
 from dnacodecs.files.remote.location import MOST_CONNECTIONS, Location, finish
 from dnacodecs.files.remote.replies import BadReply, NoRange, Reply, Span, Version, get
 from dnacodecs.files.sources import FileSource, Request, Source

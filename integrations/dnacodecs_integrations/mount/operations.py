@@ -26,8 +26,7 @@ from dnacodecs_integrations.mount.attributes import (
     set_times,
 )
 from dnacodecs_integrations.mount.files import GeneratedIndex, Read, Text, VirtualFile
-from dnacodecs_integrations.mount.server import Report
-from dnacodecs_integrations.mount.tree import TOP, Entry, Tree, VirtualFolder
+from dnacodecs_integrations.mount.tree import TOP, Entry, Report, Tree, VirtualFolder
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 

@@ -19,10 +19,7 @@ from typing import Any, NamedTuple
 import dnacodecs
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.storage import Storage
-from dnacodecs_integrations.mount.tree import Layout, Tree
-
-#: Takes a path in the view, and why it cannot be read, or None if a change to it was refused.
-Report = Callable[[str, str | None], None]
+from dnacodecs_integrations.mount.tree import Layout, Report, Tree
 
 #: With this, the kernel asks for a file's attributes before every read.
 _AUTO_INVAL_DATA = 1 << 12

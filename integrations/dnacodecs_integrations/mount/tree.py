@@ -39,6 +39,9 @@ INDEX_SUFFIX = re.compile(
     r"|[np](hr|in|sq|db|ot|tf|to|js|og|os|al)|fxi|ssi|h3[fimp]|flat|gdx|idx|index|msh|2bit)$"
 )
 
+#: Takes a path in the view, and why it cannot be read, or None if a change to it was refused.
+Report = Callable[[str, str | None], None]
+
 
 class Layout(NamedTuple):
     """What a tree shows. It is sent to the server as JSON."""

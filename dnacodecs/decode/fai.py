@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dnacodecs.api.faidx import fai_scan
-from dnacodecs.api.faidx.fai_scan import COLUMNS, Scan
 from dnacodecs.container import block as kinds
+from dnacodecs.decode import fai_scan
 from dnacodecs.decode.catalog import Catalog, as_text, name_in
+from dnacodecs.decode.fai_scan import COLUMNS, Scan
 from dnacodecs.errors import CorruptError, NoRecordsError
 from dnacodecs.formats.layout import BLANK, NEWLINE, TABULATOR, is_space
 from dnacodecs.formats.records import name_size
