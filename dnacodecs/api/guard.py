@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,8 @@ from dnacodecs.files.paths import Place
 
 if TYPE_CHECKING:
     from dnacodecs.container.links import ReferenceId
+
+_FEW = 100
 
 
 class Guard:
@@ -46,9 +49,8 @@ class Guard:
         output = open_output(
             place, overwrite, self._options, like=like, append=append, replace_link=replace_link
         )
-        for given in self._inputs:
-            if status := paths.regular_status(paths.split_inside(given)[0]):
-                output.keep_from(status.st_mode, status.st_gid)
+        for mode, group in {(s.st_mode, s.st_gid) for s in self._statuses if s}:
+            output.keep_from(mode, group)
         return output
 
     def check_outputs(self, outputs: Iterable[Place]) -> None:
@@ -57,11 +59,31 @@ class Guard:
         for output in taken:
             if self._reference is not None and paths.is_same_file(self._reference, output):
                 raise _same_file(output, "reference")
-            if any(paths.is_same_file(given, output) for given in self._inputs):
+            if self._input_that_is(output) is not None:
                 raise _same_file(output, "input")
-        for given in self._inputs if taken else ():
+        # Among many inputs, only those that are named so are taken for archives.
+        archives = filter(_is_named_archive, self._inputs) if self._inputs[_FEW:] else self._inputs
+        for given in archives if taken else ():
             if found := self.reference_among(given, taken):
                 raise _same_file(found, "reference")
+
+    @functools.cached_property
+    def _statuses(self) -> list[os.stat_result | None]:
+        return [paths.regular_status(paths.split_inside(given)[0]) for given in self._inputs]
+
+    def _input_that_is(self, place: Place) -> Place | None:
+        """Only inputs of its size are looked at closely, since there may be very many."""
+        size = (own := paths.regular_status(paths.split_inside(place)[0])) and own.st_size
+        for given, status in zip(self._inputs, self._statuses, strict=True):
+            may_be = (
+                status is None
+                or size is None
+                or status.st_size == size
+                or status.st_ino == (own and own.st_ino)
+            )
+            if may_be and paths.is_same_file(given, place):
+                return given
+        return None
 
     def reference_among(self, archive: Place, files: Sequence[Place]) -> Place | None:
         """Which of these files an archive cannot be read without. Any other input needs none."""
@@ -106,9 +128,9 @@ class Guard:
         # A server may be showing the very file.
         served = paths.bare_name(reference) if reference and paths.is_url(reference) else None
         found = self.reference_among(archive, self._inputs)
-        for given in self._inputs if reference else ():
-            if paths.is_same_file(given, reference) or served == _bare_name(given):
-                found = given
+        found = found or (reference and self._input_that_is(reference)) or None
+        for given in self._inputs if served else ():
+            found = given if served == _bare_name(given) else found
         if found is not None:
             raise OptionError(f"{_label(found)} is the reference too, which the archive would need")
 
@@ -151,6 +173,10 @@ def _is_archive(path: str) -> bool:
         return False
     with open(path, "rb", buffering=0) as file:
         return file.read(len(MAGIC)) == MAGIC
+
+
+def _is_named_archive(place: Place) -> bool:
+    return paths.SUFFIX in (paths.path_of(place) or "").lower()
 
 
 def _is_url(place: Place) -> bool:

@@ -14,10 +14,13 @@ SUFFIX = ".dnz"
 Place: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes] | IO[bytes] | Any
 
 _WRAPPER_SUFFIX = r"(?i)(?<=[^/\\])\.(gz|bgz|bgzf|bz2|xz|zst|zstd)$"
+_WRAPPER_ENDINGS = ("gz", "bgzf", "bz2", "xz", "zst", "zstd")
 
 
 def path_of(place: Place) -> str | None:
     """A path or URL as text, or None for a file object. A file:// URL is its path."""
+    if type(place) is str and "://" not in place:
+        return place
     if isinstance(place, str | bytes | os.PathLike):
         scheme, _, local = (path := os.fsdecode(place)).partition("://")
         return os.path.expanduser(local) if local and scheme in ("file", "local") else path
@@ -27,7 +30,7 @@ def path_of(place: Place) -> str | None:
 
 
 def is_url(path: str) -> bool:
-    return bool(re.match(r"([a-zA-Z][\w+.-]+::)*[a-zA-Z][\w+.-]+://", path))
+    return "://" in path and bool(re.match(r"([a-zA-Z][\w+.-]+::)*[a-zA-Z][\w+.-]+://", path))
 
 
 def split_inside(place: Place) -> tuple[Any, str | None]:
@@ -154,7 +157,7 @@ def with_suffix(name: str, suffix: str) -> str:
 
 def has_wrapper_suffix(path: str) -> bool:
     """Whether a name says that its file is compressed, as x.fa.gz does and x.bam does not."""
-    return archive_name(path) != archive_name(path, raw=True)
+    return path.lower().endswith(_WRAPPER_ENDINGS) and archive_name(path) != path + SUFFIX
 
 
 def has_gzip_suffix(path: str) -> bool:

@@ -96,8 +96,8 @@ def list_inputs(files: Iterable[str], output: paths.Place, raw: bool) -> list[In
     return _told_apart(inputs)
 
 
-def _readable(path: str) -> os.stat_result:
-    status = os.stat(path)
+def _readable(path: str, status: os.stat_result | None = None) -> os.stat_result:
+    status = status or os.stat(path)
     if not os.access(path, os.R_OK):
         raise OSError(errno.EACCES, os.strerror(errno.EACCES), path)
     return status
@@ -110,16 +110,16 @@ def _below(folder: Input, output: os.stat_result | None) -> Iterator[Input]:
         path, inner = os.path.join(folder.path, name), f"{folder.name}/{name}".lstrip("/")
         if paths.is_temporary(name):
             continue
-        found = Input(path, inner, os.lstat(path), folder.folder, access)
-        if os.path.islink(path) and (target := _target_inside(found)):
+        found = Input(path, inner, own := os.lstat(path), folder.folder, access)
+        is_link = stat.S_ISLNK(own.st_mode)
+        if is_link and (target := _target_inside(found)):
             yield found._replace(kind=SYMLINK, target=target)
-            continue
-        if not os.path.exists(path):
+        elif is_link and not os.path.exists(path):
             leave_out(path, "a link to nothing")
-        elif stat.S_ISREG((status := _readable(path)).st_mode):
+        elif stat.S_ISREG((status := _readable(path, None if is_link else own)).st_mode):
             if not (output and os.path.samestat(status, output)):
-                yield found._replace(status=status)
-        elif stat.S_ISDIR(status.st_mode) and not os.path.islink(path):
+                yield found._replace(status=status) if is_link else found
+        elif stat.S_ISDIR(own.st_mode):
             yield found._replace(kind=FOLDER)
             yield from _below(found, output)
         else:

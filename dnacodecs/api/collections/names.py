@@ -60,7 +60,7 @@ class Claims:
 
     def claim(self, entry: Entry, label: str) -> None:
         """A compressed file takes its own name as well as its text's."""
-        for name in dict.fromkeys([entry.name, entry.own_name]):
+        for name in (entry.name, entry.own_name) if entry.suffix else (entry.name,):
             if fault := fault_of(name):
                 raise OptionError(f"{label}: its name {fault}")
             if name in self._files and entry.kind != FOLDER:
