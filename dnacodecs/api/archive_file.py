@@ -18,6 +18,7 @@ from dnacodecs.decode.sequential import decode_file
 from dnacodecs.encode import open_writer
 from dnacodecs.errors import CorruptError, DnzError, OptionError
 from dnacodecs.files.inputs import is_seekable, open_input
+from dnacodecs.files.notices import listening
 from dnacodecs.files.paths import (
     Place,
     is_url,
@@ -85,7 +86,8 @@ class ArchiveReader(RangeReader):
         from dnacodecs.decode.contents import whole_text
         from dnacodecs.decode.diagnosis import check_files_apart
 
-        with contextlib.suppress(CorruptError):  # Reading will find it, after what is sound.
+        # Reading will find any damage, after what is sound, and say so.
+        with contextlib.suppress(CorruptError), listening(lambda *said: None):
             if self._inside is None and self.seekable():
                 store = whole_text(self._source(), self._run.threads, lookup=self._search)
                 check_files_apart(store, is_strict=True)

@@ -12,13 +12,12 @@ from dnacodecs.api.whole import decompress_file
 from dnacodecs.container.chunks import is_foreign
 from dnacodecs.container.members import is_unreadable
 from dnacodecs.container.repair import Repair
-from dnacodecs.container.retry import MENDED
 from dnacodecs.decode.contents import Contents, is_collection
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.errors import CorruptError, DnzError, OptionError
 from dnacodecs.files import paths
 from dnacodecs.files.inputs import is_seekable, open_source
-from dnacodecs.files.notices import Remark, listening, remark
+from dnacodecs.files.notices import MENDED, Remark, listening, remark
 from dnacodecs.files.outputs import open_output
 from dnacodecs.files.paths import Place
 from dnacodecs.files.sources import Source

@@ -84,6 +84,8 @@ def _run(words: list[str], owns_process: bool) -> int:
         _import_numpy_quickly()
     try:
         with messages.remarks_on(None, getattr(arguments, "quiet", False)):
+            if owns_process:
+                messages.take_warnings()
             status = module.run(arguments)
         sys.stdout.flush()
     except messages.UsageError as error:

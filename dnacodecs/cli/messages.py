@@ -98,18 +98,40 @@ def for_each(files: list[str], action: Callable[[str], object]) -> int:
 
 def remarks_on(file: str | None, quiet: bool = False) -> contextlib.AbstractContextManager[None]:
     """Print the warnings and notices that this thread's work draws."""
-    from dnacodecs.files.notices import Remark, listening
+    from dnacodecs.files.notices import MENDED, Remark, listening
 
     subject = "" if file is None else "stdin: " if file == "-" else f"{file}: "
 
-    told = set[str]()  # A command may open an archive several times.
+    mended = set[str]()  # A command may open an archive several times.
 
     def tell(kind: Remark, message: str) -> None:
-        if not quiet and kind is not Remark.UNUSED and message not in told:
-            told.add(message)
+        if message.endswith(MENDED):
+            if (name := message.removesuffix(MENDED).rpartition(": ")[2]) in mended:
+                return
+            mended.add(name)
+        if not quiet and kind is not Remark.UNUSED:
             say(subject + "warning: " * (kind is Remark.WARNING) + message)
 
     return listening(tell)
+
+
+def take_warnings() -> None:
+    """Give the warnings about inputs that other threads draw to this thread's listener."""
+    import contextvars
+    import warnings
+
+    from dnacodecs.errors import InputWarning
+    from dnacodecs.files.notices import Remark, remark
+
+    context, show = contextvars.copy_context(), warnings.showwarning
+
+    def show_warning(message: Warning | str, *place: Any) -> None:
+        if isinstance(message, InputWarning):
+            context.copy().run(remark, Remark.WARNING, str(message))
+        else:
+            show(message, *place)
+
+    warnings.showwarning = show_warning  # type: ignore[assignment]
 
 
 def counted(count: int, noun: str) -> str:

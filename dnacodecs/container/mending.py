@@ -6,7 +6,7 @@ import contextlib
 import functools
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -180,8 +180,8 @@ def aligned(file: Source, reach: int | None = None) -> Copy:
 
 
 def last_share(file: Source, reach: int) -> int:
-    last = next(_Search(file, reach).extents(), None)
-    return last.parity.share if last and last.parity else 0
+    last = islice(_Search(file, reach).extents(), 2)  # The very last may be a killed append.
+    return next((extent.parity.share for extent in last if extent.parity), 0)
 
 
 class _GroupReader:

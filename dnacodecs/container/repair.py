@@ -61,7 +61,7 @@ class Repair:
                     raise CorruptError(f"the member at byte {start} does not match its parity")
             else:
                 self._write_member(compare_and_write)
-            if self._copies[1:] and self._disagreed > self._agreed:
+            if self._disagreed > self._agreed:
                 raise CorruptError(
                     f"from byte {start} on, the others are not copies of this archive"
                 )
@@ -69,13 +69,14 @@ class Repair:
 
     def _compare(self, data: U8) -> None:
         archive, start = self._copies[0], self._written
-        found = np.frombuffer(archive.read_at(start, len(data)), np.uint8)
-        differs, self._written = found != data, start + len(data)
+        found, self._written = np.empty_like(data), start + len(data)
+        archive.read([(start, found.data)])
+        differs = found != data
         for first, stop in archive.lost(start, self._written):
             differs[first - start : stop - start] = True
-        wrong = int(np.count_nonzero(found[differs]))
-        self._agreed += int(np.count_nonzero(found)) - wrong
-        self._disagreed += wrong
+        if self._copies[1:]:
+            self._agreed += int(np.count_nonzero((found != 0) & ~differs))
+            self._disagreed += int(np.count_nonzero((found != 0) & differs))
         for at in range(0, len(data), _SECTOR) if differs.any() else ():
             if len(places := np.flatnonzero(differs[at : at + _SECTOR])):
                 first, stop = start + at + places.item(0), start + at + places.item(-1) + 1
@@ -127,7 +128,7 @@ class Repair:
         raise failures[0]
 
     def _pages(self, chunk: Chunk, start: int, stop: int) -> memoryview:
-        data, size = memoryview(bytearray(stop - start)), 1 << chunk.page_bits
+        data, size = np.empty(stop - start, np.uint8).data, 1 << chunk.page_bits
         self.mender.read([(chunk.body_offset + start, data)])
         for at in range(0, len(data), size):
             page, number = data[at : at + size], start + at >> chunk.page_bits

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 from dnacodecs.container.members import is_unreadable
 from dnacodecs.errors import CorruptError, UnsupportedError
 from dnacodecs.files.inputs import open_source
-from dnacodecs.files.notices import Remark, remark
+from dnacodecs.files.notices import MENDED, Remark, remark
 from dnacodecs.files.paths import Place, path_of, regular_status
 from dnacodecs.files.sources import Source
 
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
-MENDED = "is damaged, and was mended in memory from its parity: dnz repair mends the file"
 #: A reader looks this far for parity behind a damaged end. `dnz repair` looks everywhere.
 _REACH = 1 << 26
 
@@ -38,7 +37,7 @@ def mender_of(source: Source) -> Mender | None:
 
 
 def share_of(source: Source) -> int:
-    """The share of parity that an archive's last member has, which appends and repacks keep up."""
+    """The share of parity that an archive has at its end, which appends and repacks keep up."""
     from dnacodecs.container.mending import last_share
 
     return last_share(source, _REACH)

@@ -21,6 +21,10 @@ class Remark(enum.Enum):
     WARNING = enum.auto()
 
 
+#: How the warning about an archive that was mended ends. It starts with the archive's name.
+MENDED = "is damaged, and was mended in memory from its parity: dnz repair mends the file"
+_NOT_CALLERS = "dnacodecs", "contextlib"
+
 Listener = Callable[[Remark, str], object]
 # `warnings.catch_warnings` would mix up files that are converted on several threads.
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -55,6 +59,6 @@ def remark(kind: Remark, message: str, subject: str | None = None) -> None:
         listener(kind, message)
     elif kind is Remark.WARNING:
         frame, level = sys._getframe(), 1
-        while frame.f_back and frame.f_globals.get("__name__", "").startswith("dnacodecs"):
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_CALLERS):
             frame, level = frame.f_back, level + 1
         warnings.warn(f"{subject}: {message}" if subject else message, InputWarning, level)

@@ -7,6 +7,8 @@ import io
 import json
 import os
 import random
+import subprocess
+import sys
 import tracemalloc
 import warnings
 from pathlib import Path
@@ -336,6 +338,50 @@ def test_a_gz_and_a_file_that_is_there_twice_are_mended_and_reported(dnz):
         assert read("back") == files
         touched.update(json.loads(dnz("-t", "--json", "all.dnz")[1])["touched_files"])
     assert touched == {"a.fa", "b.fa", "c.fa"}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [["run", "--", "cat"], ["run", "--stream", "--", "cat"], ["pack", "-o", "-"], ["-dcf"]],
+    ids=" ".join,
+)
+def test_a_command_warns_once_in_its_own_words(tmp_path, words):
+    (path := tmp_path / "x.fa.dnz").write_bytes(spoiled(archive(1, SMALL), (0, SECTOR)))
+    done = subprocess.run([sys.executable, "-m", "dnacodecs", *words, path], capture_output=True)
+    [said] = done.stderr.decode().splitlines()
+    assert said.startswith("dnz: ") and "mended in memory" in said
+    text = dnacodecs.decompress(done.stdout) if "pack" in words else done.stdout
+    assert (done.returncode, text) == (0, SMALL)
+
+
+def test_a_parser_warns_once_and_at_the_callers_line(tmp_path):
+    (path := tmp_path / "x.fa.dnz").write_bytes(spoiled(archive(1, SMALL), (0, SECTOR)))
+    with pytest.warns(InputWarning) as warned, dnacodecs.open(path) as file:
+        file.raw.check_joined()
+        assert file.read() == SMALL
+    assert [warning.filename for warning in warned] == [__file__]
+
+
+def test_an_append_after_a_killed_one_keeps_up_the_parity(dnz):
+    names = write(strains(2))
+    assert dnz("pack", "--parity", "2", "-o", "all.dnz", names[0])[0] == 0
+    blob = Path("all.dnz").read_bytes()
+    Path("all.dnz").write_bytes(blob + blob[:5000])
+    assert dnz("pack", "--append", "-o", "all.dnz", names[1])[0] == 0
+    added = Path("all.dnz").read_bytes()
+    assert repaired(spoiled(added, (len(blob), len(blob) + 99))) == added
+
+
+def test_an_object_store_gets_parity_and_is_read_and_repaired():
+    fsspec, url = pytest.importorskip("fsspec"), "memory://parity/x.fa.dnz"
+    blob = dnacodecs.compress(SMALL, parity=1)
+    dnacodecs.compress_file(io.BytesIO(SMALL), url, parity=1, overwrite=True)
+    store = fsspec.filesystem("memory")
+    assert store.cat(url) == blob
+    store.pipe(url, spoiled(blob, (0, 9), (40_000, 41_000)))
+    assert mended_once(lambda: dnacodecs.Archive(url).read()) == SMALL
+    assert dnacodecs.repair(url) == [(0, 9), (40_000, 41_000)]
+    assert store.cat(url) == blob
 
 
 def test_stored_parity_still_mends():

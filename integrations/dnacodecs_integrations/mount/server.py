@@ -13,6 +13,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -189,6 +190,8 @@ class Server:
             if line.startswith(b'["/'):
                 path, problem = json.loads(line)
                 yield path, problem
+            elif line.startswith(b'{"warning"'):
+                warnings.warn(json.loads(line)["warning"], dnacodecs.InputWarning, stacklevel=1)
         with contextlib.suppress(dnacodecs.DnzError, OSError):
             unmount(self._point, lazily=True)
             os.rmdir(self._point)
@@ -227,6 +230,14 @@ def serve_parent(order: dict[str, Any]) -> None:
             os.dup2(log, 1)
             os.dup2(log, 2)
 
+    def show_warning(message: Warning | str, *place: Any) -> None:
+        """Such as that an archive had to be mended."""
+        if log is not None:
+            logger(mount.point, 2)("", f"warning: {message}")
+        elif isinstance(message, dnacodecs.InputWarning):
+            tell({"warning": str(message)})
+
+    warnings.showwarning = show_warning  # type: ignore[assignment]
     follower = threading.Thread(target=follow_parent)
     log = None if mount.log is None else open_log(mount.log)
     try:
