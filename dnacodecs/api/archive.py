@@ -337,7 +337,23 @@ class Archive:
             return []
 
     def _all_named(self, name: bytes) -> Iterator[int]:
-        return self._index.find(name)
+        return self._or_labelled(name, self._index.find)
+
+    def _or_labelled(self, name: bytes, find: Callable[[bytes], Iterator[int]]) -> Iterator[int]:
+        """The records of this name, or else, in a collection, those that it is the label of."""
+        if b"#" not in name or next(find(name), None) is not None:
+            return find(name)
+        from dnacodecs.decode.samples import Samples
+
+        files = self._store.files()
+
+        def records(file: str, front: str) -> list[int]:
+            found = find(name[len(front.encode("utf-8", "surrogateescape")) :])
+            return [record for record in found if self._catalog.file_of(record, files) == file]
+
+        samples = Samples((file for _, file in files), lambda file: True)
+        holder = samples.holder(as_text(name), lambda *where: bool(records(*where)))
+        return iter(records(*holder) if holder else ())
 
     def _span(self, name: Key) -> tuple[int, int]:
         """Where a record's residues start among all the archive's, and how many it has."""

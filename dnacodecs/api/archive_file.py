@@ -58,7 +58,9 @@ class ArchiveReader(RangeReader):
             from dnacodecs.decode.contents import Contents
 
             self._contents = Contents(self._source(), self._run.threads, lookup=self._search)
-            self._blocks = self._contents.texts(*self._contents.span(self._inside), self._run)
+            texts, spans = self._contents.texts, self._contents.spans(self._inside)
+            run = self._run
+            self._blocks = (text for span in spans for text in texts(*span, run))
         self._store: Store | None = None
         self._failure: BaseException | None = None
         self._block, self._block_start, self._position = memoryview(b""), 0, 0

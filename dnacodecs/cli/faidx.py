@@ -3,12 +3,16 @@ original text: x.fa.fai for x.fa.dnz.
 
 A region is NAME, NAME:FROM, NAME:FROM-TO or NAME:-TO, counted from 1 with both ends
 included. Write {NAME} where a name could be read as a range.
+
+In a collection, SAMPLE#NAME is a record of one file. With a pattern, as in 'all.dnz/*.fa',
+each region is printed from every file that matches, under such a name.
 """
 
 from __future__ import annotations
 
 import argparse
 import contextlib
+import functools
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -18,10 +22,15 @@ from dnacodecs.cli import messages, options
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from dnacodecs.api.faidx.bed import Interval
     from dnacodecs.api.faidx.excerpts import Excerpts
     from dnacodecs.api.faidx.htslib import HtslibArchive
     from dnacodecs.files.lists import Line
+
+    #: Gives where a region is read from, each with what goes before its name.
+    Sources = Callable[[str], list[tuple[str, Excerpts]]]
 
 _STEP = 1 << 22
 _STRAND_MARKS = {"rc": ("", "/rc"), "no": ("", ""), "sign": ("(+)", "(-)")}
@@ -52,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what follows a name: rc (the default), no, sign or custom,POS,NEG",
     )
     add("-f", "--fastq", action="store_true", help="print FASTQ")
+    add("--label", action="store_true", help="print SAMPLE#NAME for a file of a collection")
     add("--fai-idx", metavar="FILE", help="where to write the index")
     add("-T", "-@", "--threads", type=options.count, metavar="N", help="default: every CPU")
     options.add_reference(parser)
@@ -71,15 +81,19 @@ def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.api.faidx.htslib import HtslibArchive
 
     messages.announce_compiling()
-    has_regions = arguments.regions or arguments.region_file or arguments.bed
-    act = _print_regions if has_regions else _write_index
+    reading: dict[str, Any] = {
+        "threads": arguments.threads or None,
+        "storage_options": options.storage(arguments),
+        "reference": arguments.reference,
+    }
 
     def act_on(file: str) -> None:
-        threads, storage = arguments.threads or None, options.storage(arguments)
-        with HtslibArchive(
-            file, threads=threads, storage_options=storage, reference=arguments.reference
-        ) as archive:
-            act(archive, arguments)
+        with contextlib.ExitStack() as stack:
+            if arguments.regions or arguments.region_file or arguments.bed:
+                write = stack.enter_context(_output(arguments.output or "-", arguments))
+                _print_regions(_sources(file, reading, write, arguments, stack), arguments)
+            else:
+                _write_index(stack.enter_context(HtslibArchive(file, **reading)), arguments)
 
     return messages.for_each([arguments.archive], act_on)
 
@@ -112,24 +126,56 @@ def _has_text(path: str, archive: HtslibArchive) -> bool:
         return is_same and not file.read(1)
 
 
-def _print_regions(archive: HtslibArchive, arguments: argparse.Namespace) -> None:
+def _sources(
+    file: str,
+    reading: dict[str, Any],
+    write: Callable[[bytes], object],
+    arguments: argparse.Namespace,
+    stack: contextlib.ExitStack,
+) -> Sources:
     from dnacodecs.api.faidx.excerpts import Excerpts
+    from dnacodecs.api.faidx.htslib import HtslibArchive
+    from dnacodecs.decode.views import JoinedText
+    from dnacodecs.files.paths import is_pattern, split_inside
 
-    if arguments.fastq and archive.format != "fastq":
-        raise dnacodecs.OptionError("it holds FASTA, which has no qualities for -f to print")
-    with _output(arguments.output or "-", arguments) as write:
-        excerpts = Excerpts(archive, write, arguments.length, arguments.fastq, messages.say)
-        for wanted in _wanted(arguments, excerpts):
-            _print_region(excerpts, wanted, arguments)
+    (holder, inside), warn = split_inside(file), functools.cache(messages.say)
+
+    def excerpts_of(archive: HtslibArchive) -> Excerpts:
+        return Excerpts(archive, write, arguments.length, arguments.fastq, warn)
+
+    if inside is None or not (is_pattern(inside) or arguments.label):
+        archive = stack.enter_context(HtslibArchive(file, **reading))
+        if inside or not (isinstance(archive._store, JoinedText) or archive._store.files()):
+            only = [("", excerpts_of(archive))]
+            return lambda region: only
+    from dnacodecs.api.faidx.across import Across, HtslibCollection
+
+    if inside is None:
+        whole = functools.cache(lambda: excerpts_of(archive))
+        files = stack.enter_context(HtslibCollection(file, **reading))
+        return Across(files, excerpts_of, whole).sources
+    files = stack.enter_context(HtslibCollection(file if is_pattern(inside) else holder, **reading))
+    if inside in files or not is_pattern(inside):
+        only = [((files.sample(inside) + "#") * arguments.label, excerpts_of(files[inside]))]  # type: ignore[arg-type]
+        return lambda region: only
+    return Across(files, excerpts_of, None).sources
 
 
-def _wanted(arguments: argparse.Namespace, excerpts: Excerpts) -> Iterator[Line | Interval]:
+def _print_regions(sources: Sources, arguments: argparse.Namespace) -> None:
+    from dnacodecs.files.lists import Line
+
+    for wanted in _wanted(arguments, sources):
+        for sample, excerpts in sources(wanted.text if isinstance(wanted, Line) else wanted.name):
+            _print_region(excerpts, sample, wanted, arguments)
+
+
+def _wanted(arguments: argparse.Namespace, sources: Sources) -> Iterator[Line | Interval]:
     from dnacodecs.api.faidx.bed import read_bed, unquoted
     from dnacodecs.files.lists import Line, read_lines
 
     for line in read_lines(arguments.region_file) if arguments.region_file else ():
         # A name may start with # or be in quotes, and then the line means that record.
-        if line.text[0] not in '#"' or _names_record(line.text, excerpts):
+        if line.text[0] not in '#"' or any(one.has(line.text) for _, one in sources(line.text)):
             yield line
         elif line.text[0] == '"':
             yield line._replace(text=unquoted(line.text))
@@ -138,12 +184,8 @@ def _wanted(arguments: argparse.Namespace, excerpts: Excerpts) -> Iterator[Line 
     yield from (Line(region, place="") for region in arguments.regions)
 
 
-def _names_record(region: str, excerpts: Excerpts) -> bool:
-    return any(excerpts.find(name) is not None for name in (region, region.rpartition(":")[0]))
-
-
 def _print_region(
-    excerpts: Excerpts, wanted: Line | Interval, arguments: argparse.Namespace
+    excerpts: Excerpts, sample: str, wanted: Line | Interval, arguments: argparse.Namespace
 ) -> None:
     from dnacodecs.api.faidx.regions import END, Region, parse_region, record_named
     from dnacodecs.files.lists import Line
@@ -154,11 +196,12 @@ def _print_region(
     else:
         label = f"{wanted.name}:{wanted.start + 1}-{wanted.stop}"
         is_reverse = is_reverse != wanted.is_reverse
+    label = "{" + sample + label[1:] if label.startswith("{") else sample + label
     excerpts.print_header(label + arguments.mark_strand[is_reverse])
     subject = f"{wanted.place}: region {label!r}" if wanted.place else f"region {label!r}"
     try:
         if isinstance(wanted, Line):
-            region = parse_region(label, excerpts.find)
+            region = parse_region(wanted.text, excerpts.find)
         else:
             region = Region(record_named(wanted.name, excerpts.find), wanted.start, wanted.stop)
     except (dnacodecs.OptionError, dnacodecs.UnknownRecordError) as error:

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--interleave", action="store_true", help="print two files of mates, a read of each in turn"
     )
+    add("--label", action="store_true", help="name each record SAMPLE#NAME, as dnz faidx takes it")
     options.add_exact(
         parser, "with -c, print .gz files as they were", "write .gz files as their text"
     )
@@ -54,6 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.stdout |= arguments.interleave
     if arguments.stdout and arguments.directory is not None:
         raise UsageError(f"-C does not go with {'--interleave' if arguments.interleave else '-c'}")
+    if arguments.label and (arguments.interleave or arguments.exact):
+        raise UsageError("--label does not go with --interleave or --exact")
     if arguments.archive == "-" and sys.stdin.isatty():
         raise UsageError("an archive is not read from a terminal: name a file")
     if not arguments.quiet:
@@ -68,7 +71,7 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
     from dnacodecs.container.entries import FOLDER
     from dnacodecs.files.inputs import seekable_copy
     from dnacodecs.files.lists import read_paths
-    from dnacodecs.files.paths import is_url, split_inside
+    from dnacodecs.files.paths import is_pattern, is_url, split_inside
     from dnacodecs.threads.run import Run
 
     start, bar = time.monotonic(), None
@@ -88,8 +91,13 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
         listed = [] if arguments.files_from is None else read_paths(arguments.files_from)
         is_all = not (inside or arguments.names or arguments.files_from is not None)
         entries = unpacking.contents.listing.entries
-        wanted = [*filter(None, [inside]), *arguments.names, *listed]
-        names = list(entries.values()) if is_all else select(entries, wanted)
+        names = list(entries.values()) if is_all else select(entries, [*arguments.names, *listed])
+        if inside and is_pattern(inside) and inside not in entries:
+            names[:0] = unpacking.contents.matching(inside)
+        elif inside:
+            names[:0] = select(entries, [inside])
+        if arguments.label:
+            names, arguments.exact = unpacking.with_records(names), False
         if arguments.stdout:
             names = [entry for entry in names if entry.name in unpacking.contents.files]
         if arguments.interleave and len(names) != 2:
@@ -107,17 +115,20 @@ def _unpack(file: str, arguments: argparse.Namespace) -> None:
         )
         if arguments.stdout:
             with unpacking.guard.open(sys.stdout.buffer) as output:
-                texts = (
-                    unpacking.interleaved(*names)
-                    if arguments.interleave
-                    else unpacking.joined(names, exact)
-                )
+                if arguments.interleave:
+                    texts: Any = unpacking.interleaved(*names)
+                elif arguments.label:
+                    texts = unpacking.labelled(names)
+                else:
+                    texts = unpacking.joined(names, exact)
                 for text in texts:
                     output.write(text)
         else:
-            unpacking.write(
-                names, Folder(arguments.directory or ".", arguments.force, archive), exact
-            )
+            folder = Folder(arguments.directory or ".", arguments.force, archive)
+            if arguments.label:
+                unpacking.write_labelled(names, folder)
+            else:
+                unpacking.write(names, folder, exact)
         if is_all:
             unpacking.contents.check_whole()
     if arguments.verbose and not arguments.quiet:

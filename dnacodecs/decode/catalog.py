@@ -64,14 +64,16 @@ class Catalog:
         """Raise if the records of one name are in several files of a collection."""
         files, holders = self.store.files(), dict[str, None]()
         for record in records if files[1:] else ():
-            at = bisect_right(files, self.text_start(record), key=lambda file: file[0])
-            holders[files[at - 1][1]] = None
+            holders[self.file_of(record, files)] = None
             if len(holders) > 1:
                 one, other = holders
                 raise OptionError(
                     f"{one!r} and {other!r} both have a record named {name!r}: "
-                    "read one of them, as ARCHIVE.dnz/NAME"
+                    "read one of them, as ARCHIVE.dnz/NAME or SAMPLE#NAME"
                 )
+
+    def file_of(self, record: int, files: list[tuple[int, str]]) -> str:
+        return files[bisect_right(files, self.text_start(record), key=lambda file: file[0]) - 1][1]
 
     def header(self, record: int, whole: bool = True) -> bytes:
         """Unless it is `whole`, a header that is longer than a block may end after its name."""

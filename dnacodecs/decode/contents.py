@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import fnmatch
 from bisect import bisect_left
 from collections.abc import Generator, Iterable
 
@@ -16,7 +17,7 @@ from dnacodecs.decode.views import BlockRange, JoinedText, ParsedFile
 from dnacodecs.errors import CorruptError, DnzError, OptionError, UnknownFileError
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.notices import Remark, remark
-from dnacodecs.files.paths import archive_name, regular_status
+from dnacodecs.files.paths import archive_name, is_pattern, regular_status
 from dnacodecs.files.sources import Source
 from dnacodecs.kernels import U8
 from dnacodecs.rlz.scopes import Lookup
@@ -80,6 +81,31 @@ class Contents:
             raise unknown_file(name, self.files)
         return entry
 
+    def matching(self, pattern: str) -> list[Entry]:
+        """The file of this name, or else those that a shell would find for it, in its order."""
+        if pattern in self.files or not is_pattern(pattern):
+            return [self.entry(pattern)]
+        parts = pattern.split("/")
+        found = [
+            entry
+            for _, entry in sorted(self.files.items())
+            if any(_matches(name.split("/"), parts) for name in {entry.name, entry.own_name})
+        ]
+        if not found:
+            advice = "see dnz -l (only **/ goes into folders)"
+            raise UnknownFileError(f"no file of the collection matches {pattern!r}: {advice}")
+        return found
+
+    def spans(self, pattern: str) -> list[tuple[int, int]]:
+        """Of files that are read as one text, where none may run into the next."""
+        entries = self.matching(pattern)
+        spans = list(map(self.listing.span, entries))
+        for entry, (start, stop) in zip(entries[:-1], spans, strict=False):
+            if start < stop and self.store.text(stop - 1, stop) not in b"\r\n":
+                problem = "does not end its last line, and would run into the next file"
+                raise OptionError(f"{entry.name!r} {problem}: read the files one at a time")
+        return spans
+
     def span(self, name: str) -> tuple[int, int]:
         return self.listing.span(self.entry(name))
 
@@ -121,7 +147,9 @@ class Contents:
         return range(first, end) if has_own else None
 
     def store_of(self, name: str) -> Store:
-        span = self.span(name)
+        span, *more = spans = self.spans(name)
+        if more:
+            return JoinedText(self.store, spans, "it is several files: open it as a Collection")
         if blocks := self.own_blocks(*span):
             return BlockRange(self.store, blocks.start, blocks.stop)
         return ParsedFile(self.store.text(*span))
@@ -145,6 +173,17 @@ class Contents:
                 memory = block_memory(store.windows[at], number)
                 yield from queue.add(store.text_task(block), memory=memory)
             yield from queue.drain()
+
+
+def _matches(name: list[str], pattern: list[str]) -> bool:
+    """Both are split at their slashes. A name that starts with a dot has to be asked for so."""
+    if not name or not pattern:
+        return name == pattern
+    is_seen = not name[0].startswith(".") or pattern[0].startswith(".")
+    if pattern[0] == "**":
+        rest = pattern[1:] or ["*"]
+        return _matches(name, rest) or (is_seen and _matches(name[1:], pattern))
+    return is_seen and fnmatch.fnmatchcase(name[0], pattern[0]) and _matches(name[1:], pattern[1:])
 
 
 def whole_text(

@@ -110,9 +110,9 @@ class JoinedText(BlockRange):
 
     problem = "its files are of several kinds, or some are there twice: read them by name"
 
-    def __init__(self, whole: Store, spans: list[tuple[int, int]]) -> None:
+    def __init__(self, whole: Store, spans: list[tuple[int, int]], problem: str = "") -> None:
         super().__init__(whole, 0, len(whole.blocks))
-        self._spans = spans
+        self._spans, self.problem = spans, problem or self.problem
         self._starts = list(accumulate((stop - start for start, stop in spans), initial=0))
         self.size = self._starts[-1]
 

@@ -47,6 +47,18 @@ def split_inside(place: Place) -> tuple[Any, str | None]:
     return place, None
 
 
+def join_inside(collection: str, name: str) -> str:
+    """What `split_inside` takes apart."""
+    from urllib.parse import quote
+
+    bare, name = without_query(collection), quote(os.fsencode(name)) if is_web(collection) else name
+    return f"{bare}/{name}{collection[len(bare) :]}"
+
+
+def is_pattern(name: str) -> bool:
+    return bool(re.search(r"[*?\[]", name))
+
+
 def is_web(path: str) -> bool:
     return bool(re.match(r"(?i)([a-z][\w+.-]+::)*https?://", path))
 

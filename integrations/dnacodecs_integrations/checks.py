@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterator
+from typing import Any
 
 import dnacodecs
-from dnacodecs.paths import is_archive, is_url, shown
+from dnacodecs.paths import is_archive, is_pattern, is_url, join_inside, shown, split_inside
 
 
 def check_joined(path: str) -> None:
@@ -16,6 +17,19 @@ def check_joined(path: str) -> None:
         # Damage is found by reading, after what is sound.
         with contextlib.suppress(dnacodecs.CorruptError), dnacodecs.Archive(path) as archive:
             archive.check_joined()
+
+
+def expanded(path: str, **reading: Any) -> list[str]:
+    """The path of each file that all.dnz/*.fa matches. Any other path stays as it is."""
+    holder, inside = split_inside(path)
+    if inside is None or not is_pattern(inside):
+        return [path]
+    with naming(path), dnacodecs.Collection(path, **reading) as files:
+        # *.gz means those that were compressed, under the names that they had.
+        names = (
+            (inside.endswith(".gz") and files.stat(name).original_name) or name for name in files
+        )
+        return [join_inside(holder, name) for name in names]
 
 
 @contextlib.contextmanager

@@ -89,6 +89,8 @@ class Files(contextlib.ExitStack):
 
     def _is_plain(self, given: Input) -> bool:
         """Whether it is one entry, and not a zip, a tar or an archive whose text is wanted."""
+        if given.file is not None:
+            return True
         if given.name is None or paths.split_inside(given.path)[1] is not None:
             return False
         keeps_bytes = self._raw or given.kind != FILE or bool(self._exact and given.folder)
@@ -103,7 +105,9 @@ class Files(contextlib.ExitStack):
             return InputFile(entry, label)
         opener = functools.partial(open_input, given.path, self._options)
         file = InputFile(entry, label, opener, is_fleeting=status is not None and not is_regular)
-        if status and is_regular:
+        if given.file is not None:
+            file = file._replace(open=functools.partial(open_input, given.file), is_fleeting=True)
+        elif status and is_regular:
             inode = (
                 (status.st_dev, status.st_ino) if status.st_nlink > 1 and status.st_ino else None
             )
@@ -123,7 +127,7 @@ class Files(contextlib.ExitStack):
         if not file.is_fleeting:
             with blaming(label), opener() as opened:
                 return self._exactly(file, Lookahead(opened), is_shadowed)
-        ahead: Any = Lookahead(self.enter_context(opener()))
+        ahead: Any = Lookahead(self.enter_context((file.open or opener)()))
         return self._exactly(file._replace(open=lambda: ahead), ahead, is_shadowed)
 
     def _exactly(self, file: InputFile, ahead: Lookahead, keeps_name: bool = False) -> InputFile:

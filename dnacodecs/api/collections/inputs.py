@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import io
 import os
 import re
 import stat
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from dnacodecs.api.collections.names import stays_inside
 from dnacodecs.api.exact import Form
@@ -36,6 +37,8 @@ class Input(NamedTuple):
     access: int = 0o777
     kind: int = FILE
     target: str = ""
+    #: An open file, which is read from where it stands.
+    file: IO[bytes] | None = None
 
 
 class InputFile(NamedTuple):
@@ -78,11 +81,13 @@ def blaming(label: str) -> Iterator[None]:
         raise type(error)(f"{label}: {error}") from error
 
 
-def list_inputs(files: Iterable[str], output: paths.Place, raw: bool) -> list[Input]:
+def list_inputs(files: Iterable[paths.Place], output: paths.Place, raw: bool) -> list[Input]:
     """Made before any work starts, so that a file that cannot be read is found at once."""
     inputs, ours = list[Input](), paths.regular_status(output)
-    for path in files:
-        path = paths.path_of(path) or path
+    for given in files:
+        if (path := paths.path_of(given)) is None:
+            inputs.append(_opened(given, raw))
+            continue
         holder, inside = paths.split_inside(path)
         status = None if paths.is_url(path) else _readable(holder)
         if status and stat.S_ISDIR(status.st_mode):
@@ -94,6 +99,18 @@ def list_inputs(files: Iterable[str], output: paths.Place, raw: bool) -> list[In
             is_bundle = re.search(_BUNDLE, name) or re.fullmatch(_DESCRIPTOR, path)
             inputs.append(Input(path, None if is_bundle and not (raw or inside) else name, status))
     return _told_apart(inputs)
+
+
+def _opened(file: Any, raw: bool) -> Input:
+    if isinstance(file, io.TextIOBase):
+        raise OptionError(f"{file!r} is open as text: open it with 'rb'")
+    name = getattr(file, "name", None)
+    path = os.fsdecode(name) if isinstance(name, str | bytes | os.PathLike) else ""
+    if not path or re.fullmatch(f"<.*>|{_DESCRIPTOR}", path):
+        raise OptionError(f"{file!r} has no name to be packed under: set its `name`")
+    if not raw and (re.search(_BUNDLE, path) or paths.is_archive(path)):
+        raise OptionError(f"{paths.shown(path)} holds other files: give its path")
+    return Input(path, paths.bare_name(path), paths.regular_status(file), file=file)
 
 
 def _readable(path: str, status: os.stat_result | None = None) -> os.stat_result:

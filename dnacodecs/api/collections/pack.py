@@ -28,11 +28,9 @@ from dnacodecs.threads.run import Progress, Run
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_Path = str | bytes | os.PathLike[str]
-
 
 def pack(
-    files: _Path | Iterable[_Path],
+    files: Place | Iterable[Place],
     dst: Place,
     level: int = 3,
     codec: str | None = None,
@@ -56,16 +54,16 @@ def pack(
     """Make a collection, and return `dst`. The other arguments are those of `compress_file`.
 
     Args:
-        files: Paths or URLs. A folder, a zip, a tar or a collection stands for the files in it.
-            Each file keeps its own name, less a suffix such as ".gz" or ".dnz".
+        files: Paths, URLs or open binary files. A folder, a zip, a tar or a collection stands
+            for the files in it. Each keeps its own name, less a suffix such as ".gz" or ".dnz".
         append: Add to the collection at `dst`, if there is one. All are added, or none.
         replace: With `append`, let a file take the place of one of its name.
         parity: By default "auto", or in an append as much as the collection has.
         raw: Store each file as it is, under its full name, even if it is compressed or a zip.
     """
     method = choose_method(level, codec, options, verify, models, parity)
-    given = [files] if isinstance(files, str | bytes | os.PathLike) else files
-    inputs = list_inputs(map(os.fsdecode, given), dst, raw)
+    is_one = isinstance(files, str | bytes | os.PathLike) or hasattr(files, "read")
+    inputs = list_inputs([files] if is_one else files, dst, raw)  # type: ignore[arg-type]
     with Run(threads, memory, executor, progress) as run:
         packing = Packing(dst, append, overwrite, raw, exact, replace, storage_options, reference)
         packing.write(inputs, method, run)

@@ -20,11 +20,14 @@ from dnacodecs.api.guard import Guard
 from dnacodecs.container.entries import FILE, FOLDER, HARD_LINK, NONE, SYMLINK, Entry
 from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.reference_search import ReferenceSearch
+from dnacodecs.decode.samples import Samples, has_records, labelled
 from dnacodecs.decode.sequential import WriteAt, decode_file
-from dnacodecs.errors import LimitError
+from dnacodecs.decode.store import Store
+from dnacodecs.errors import LimitError, NoRecordsError
 from dnacodecs.files import paths
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.local import Output
+from dnacodecs.files.notices import Remark, remark
 from dnacodecs.files.paths import Place
 from dnacodecs.files.readers import SourceFile
 from dnacodecs.kernels import U8
@@ -88,6 +91,46 @@ class Unpacking:
 
         texts = self.joined([first]), self.joined([second])
         yield from interleaved(texts, (first.name, second.name))
+
+    def with_records(self, entries: Sequence[Entry]) -> list[Entry]:
+        files = [entry for entry in entries if self.contents.listing.size(entry)]
+        others = dict.fromkeys(e.name for e in files if not self._has_records(e.name))
+        if others:
+            more = f" and {len(others) - 1:,} more" * (len(others) > 1)
+            problem = f"there are no records to label in {next(iter(others))!r}{more}"
+            if all(entry.name in others for entry in files):
+                raise NoRecordsError(problem)
+            remark(Remark.NOTICE, f"{problem}: left out")
+        return [entry for entry in files if entry.name not in others]
+
+    def labelled(self, entries: Sequence[Entry]) -> Iterator[bytes]:
+        """These files' text, with each record named `sample#contig`."""
+
+        def files() -> Iterator[tuple[str, Store]]:
+            for entry in entries:
+                yield self._samples.of(entry.name), self.contents.store_of(entry.name)
+                self.count += 1
+
+        self._find_references(entries)
+        self.contents.store.memory = self._run.memory
+        return labelled(files(), self._run)
+
+    def write_labelled(self, entries: Sequence[Entry], folder: Folder) -> None:
+        plain = {
+            e.name: Entry(e.name, FILE, e.text, e.mode if e.kind == FILE else NONE) for e in entries
+        }
+        folder.check(list(plain.values()), self.contents.listing.entries.values())
+        self.guard.check_outputs(map(folder.path_of, plain))
+        for entry in plain.values():
+            folder.write(entry, self.labelled([entry]))
+        folder.finish()
+
+    @functools.cached_property
+    def _samples(self) -> Samples:
+        return Samples(self.contents.files, self._has_records)
+
+    def _has_records(self, name: str) -> bool:
+        return has_records(self.contents.store_of(name))
 
     def each(
         self, entries: Sequence[Entry], exact: bool

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from dnacodecs.api.faidx.htslib import HtslibArchive
 from dnacodecs.api.faidx.regions import END, Region
 from dnacodecs.container import block as kinds
-from dnacodecs.errors import CorruptError
+from dnacodecs.errors import CorruptError, OptionError
 from dnacodecs.formats import layout as op
 from dnacodecs.formats.layout import Instruction, ends_line, read_instruction
 from dnacodecs.kernels import I64, U8, kernel
@@ -30,13 +29,25 @@ class Excerpts:
         write: Callable[[Any], object],
         width: int | None,
         as_fastq: bool,
-        warn: Callable[[str], object],
+        warn_once: Callable[[str], object],
     ) -> None:
         self._archive, self._write, self._width, self._as_fastq = archive, write, width, as_fastq
-        self._catalog, self._warn_once = archive._catalog, functools.cache(warn)
+        self._catalog, self._warn_once = archive._catalog, warn_once
+        #: What names have in front here, and not in the archive.
+        self.front = ""
+        if as_fastq and archive.format != "fastq":
+            raise OptionError("it holds FASTA, which has no qualities for -f to print")
+
+    def has(self, region: str) -> bool:
+        """Whether a region names a record, however it is read."""
+        names = region, region.rpartition(":")[0], region[1:].partition("}")[0]
+        return any(self.find(name) is not None for name in names[: 2 + region.startswith("{")])
 
     def find(self, name: str) -> int | None:
         """The first record of this name that has a sequence, since samtools sees no others."""
+        if not name.startswith(self.front):
+            return None
+        name = name[len(self.front) :]
         archive, wanted = self._archive, name.encode("utf-8", "surrogateescape")
         found = filter(archive.length, archive._all_named(wanted))
         record = next(found, None)

@@ -20,7 +20,7 @@ class HtslibArchive(Archive):
             ]
 
     def _all_named(self, name: bytes) -> Iterator[int]:
-        return self._index.find(name, htslib_name_in)
+        return self._or_labelled(name, lambda bare: self._index.find(bare, htslib_name_in))
 
     def _remember_all_spans(self) -> None:
         """Its users go by position."""

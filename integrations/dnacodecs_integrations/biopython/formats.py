@@ -8,6 +8,7 @@ import re
 
 import dnacodecs
 from dnacodecs.paths import plain_path, shown
+from dnacodecs_integrations.checks import expanded
 
 _PIR = r"(P1|F1|D1|DL|DC|RL|RC|N3|N1|XX);"
 _NARROWEST_FASTA = 40
@@ -43,7 +44,7 @@ _SUFFIXES = {
 
 
 def from_content(path: str) -> str:
-    with dnacodecs.Archive(path) as archive:
+    with dnacodecs.Archive(expanded(path)[0]) as archive:
         with contextlib.suppress(dnacodecs.NoRecordsError):
             if len(archive) and archive.text_range(0)[0] == 0:  # Then no bases need decoding.
                 return "pir" if _is_pir(archive) else archive.format

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import io
 import operator
 import os
+import weakref
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count, repeat
 from typing import Any
 
@@ -20,6 +22,8 @@ from dnacodecs.paths import holds_text
 from dnacodecs_integrations.biopython.handles import Request
 
 _FORMATS = ("fasta", "fastq", "fastq-sanger", "fastq-solexa", "fastq-illumina")
+#: A longer sequence stays lazy when its index closes, and keeps the archive open.
+_LONGEST_LOADED = 1 << 24
 
 
 def adapt(module: Any) -> None:
@@ -47,15 +51,21 @@ def _open_proxy(scanning_proxy: Callable[[Any, str], Any], filename: Any, format
 
 
 class LazySequence(SequenceDataAbstractBaseClass):
-    """A record's letters, decoded when they are asked for. It keeps its archive open."""
+    """A record's letters, decoded when they are asked for, or when their index closes."""
 
-    __slots__ = ("_archive", "_length", "_number")
+    __slots__ = ("__weakref__", "_length", "_number", "_source")
 
     def __init__(self, archive: dnacodecs.Archive, number: int) -> None:
-        self._archive, self._number, self._length = archive, number, archive.length(number)
+        self._source: dnacodecs.Archive | bytes = archive
+        self._number, self._length = number, archive.length(number)
+
+    def load(self) -> None:
+        if self._length <= _LONGEST_LOADED:
+            with contextlib.suppress(dnacodecs.DnzError, OSError):  # Using it will say so.
+                self._source = self[:]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LazySequence, (self._archive, self._number)
+        return bytes, (self[:],)
 
     def __deepcopy__(self, memo: object) -> LazySequence:
         return self
@@ -76,7 +86,14 @@ class LazySequence(SequenceDataAbstractBaseClass):
         return self._letters(first, last + 1)[:: wanted.step]
 
     def _letters(self, start: int, stop: int) -> bytes:
-        return self._archive.fetch(self._number, start, stop).encode("latin-1")
+        if isinstance(source := self._source, bytes):
+            return source[start:stop]
+        return source.fetch(self._number, start, stop).encode("latin-1")
+
+
+def _load_all(sequences: Mapping[int, LazySequence]) -> None:
+    for sequence in list(sequences.values()):
+        sequence.load()
 
 
 class _Proxy:
@@ -85,6 +102,9 @@ class _Proxy:
     def __init__(self, archive: dnacodecs.Archive, format: str, tidies: bool) -> None:
         self._opened: dnacodecs.Archive | None = archive
         self._format, self._tidies = format, tidies
+        self._given = weakref.WeakValueDictionary[int, LazySequence]()
+        self._load_given = weakref.finalize(self, _load_all, self._given)
+        self._load_given.atexit = False
 
     @property
     def _handle(self) -> _Proxy:
@@ -98,6 +118,7 @@ class _Proxy:
         return self._opened
 
     def close(self) -> None:
+        self._load_given()
         self._opened = None  # It closes once the last sequence that needs it has gone.
 
     def __iter__(self) -> Iterator[tuple[str, int, int]]:
@@ -115,7 +136,8 @@ class _Proxy:
             return next(SeqIO.parse(io.StringIO(text, newline=None), self._format))
         title = archive.header(number).rstrip()
         name = title.split(None, 1)[0] if title else ""
-        return SeqRecord(Seq(LazySequence(archive, number)), name, name, title)
+        sequence = self._given.setdefault(number, LazySequence(archive, number))
+        return SeqRecord(Seq(sequence), name, name, title)
 
     def _number_at(self, offset: int) -> int:
         return offset
