@@ -25,7 +25,7 @@ from dnacodecs.files.paths import (
     path_of,
     split_inside,
 )
-from dnacodecs.files.readers import RangeReader, SourceFile
+from dnacodecs.files.readers import RangeReader
 from dnacodecs.files.sources import FileSource, Source
 from dnacodecs.kernels import U8
 from dnacodecs.threads.run import Run
@@ -104,9 +104,7 @@ class ArchiveReader(RangeReader):
     def fingerprint(self) -> bytes:
         """Tells this archive from another of its name. Its end has a check of every chunk."""
         source = self._source()
-        return checksum(
-            SourceFile(source).read_at(max(source.size - 4096, 0), min(source.size, 4096))
-        )
+        return checksum(source.read_at(max(source.size - 4096, 0), min(source.size, 4096)))
 
     def _take(self, most: int) -> memoryview:
         if not 0 <= self._position - self._block_start < len(self._block):

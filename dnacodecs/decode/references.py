@@ -173,10 +173,10 @@ def _load_text(path: str, content: IO[bytes], run: Run) -> _Loaded:
     return _loaded(path, literals, size, _NO_FINGERPRINT)
 
 
-def _pack_block(path: str, piece: BlockText) -> tuple[U8, int]:
-    if not piece.format.has_sequences:
+def _pack_block(path: str, text: BlockText) -> tuple[U8, int]:
+    if not text.format.has_sequences:
         raise _unusable(path, "it does not hold FASTA")
-    letters = written(parse(piece).residues)
+    letters = written(parse(text).residues)
     packed = empty_literals(len(letters))
     pack_letters(letters, packed)
     return packed, len(letters)

@@ -15,7 +15,6 @@ from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.history import History
 from dnacodecs.decode.sequential import LEAST_MEMORY
 from dnacodecs.errors import DnzError
-from dnacodecs.files.readers import SourceFile
 from dnacodecs.files.sources import FileSource, Source
 from dnacodecs.kernels import U8
 from dnacodecs.rlz.scopes import (
@@ -108,8 +107,8 @@ class Earlier:
         from dnacodecs.decode.scopes import OpenScope
 
         assert self.contents
-        windows, file = self.contents.store.windows, SourceFile(self.contents.store.source)
-        with contextlib.closing(History(self._run, file.read_at)) as history:
+        windows, source = self.contents.store.windows, self.contents.store.source
+        with contextlib.closing(History(self._run, source.read_at)) as history:
             history.windows = windows
             scope = OpenScope(first, reference, self._lookup)
             scope.dictionary.load_all()
@@ -131,7 +130,7 @@ def _held(windows: Sequence[Window], at: int) -> list[Window]:
 
 def _ending(source: Source, end: int) -> bytes:
     """It holds the last index, which has a check of every chunk of its member."""
-    return SourceFile(source).read_at(max(end - _END_SIZE, 0), min(end, _END_SIZE))
+    return source.read_at(max(end - _END_SIZE, 0), min(end, _END_SIZE))
 
 
 def _is_whole(source: Source) -> bool:

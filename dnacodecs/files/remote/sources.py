@@ -12,7 +12,7 @@ from collections.abc import Awaitable, Callable, Iterator, Mapping
 from typing import IO, Any, TypeVar
 
 from dnacodecs.files.paths import bare_name
-from dnacodecs.files.readers import BlockReader, SourceFile
+from dnacodecs.files.readers import BlockReader
 from dnacodecs.files.remote.location import MOST_CONNECTIONS, Location, finish
 from dnacodecs.files.remote.replies import BadReply, NoRange, Reply, Span, Version, get
 from dnacodecs.files.sources import FileSource, Request, Source
@@ -226,7 +226,7 @@ class RangedSource(RemoteSource):
             return finish(self._fetch_together(spans))
         except NoRange:  # As from a cache that has lost the object.
             finish(_persisting(self._get_whole))
-        return [SourceFile(self).read_at(start, stop - start) for start, stop in spans]
+        return [self.read_at(start, stop - start) for start, stop in spans]
 
     async def _fetch_together(self, spans: list[Span]) -> list[bytes]:
         turns = asyncio.Semaphore(MOST_CONNECTIONS)
