@@ -147,7 +147,7 @@ def features_of(window, body):
         flags = (
             bool(links.scope.reference) | bool(links.mate_blocks) << 1 | links.has_first_mates << 2
         )
-        yield from (("link flag", bit) for bit in bits_of(flags))
+        yield from (("link flag", bit) for bit in bits_of(flags | links.has_originals << 3))
     for number, block in enumerate(window.blocks):
         yield from [("encoding", block.encoding), ("asides", block.has_comments)]
         yield from [("state", block.entry), ("problem", block.problem)]
@@ -219,7 +219,7 @@ def test_every_kind_of_chunk_and_link_is_stored():
 
 def test_every_stream_and_method_is_stored():
     assert stored()["stream"] == set(range(len(kinds.STREAM_NAMES)))
-    assert stored()["method"] == set(range(MODELLED + 1))
+    assert stored()["method"] == set(range(kinds.NAMED + 1))
     assert stored()["modelled"] == set(_STREAMS_OF[MODELLED])
 
 

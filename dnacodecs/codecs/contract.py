@@ -232,6 +232,8 @@ class StreamContext(NamedTuple):
     mate_names: Callable[[], U8] | None = None
     #: When residues are encoded: the length of a row, if they look like an alignment.
     row_width: int = 0
+    #: When the names of mates are encoded: for each, its line among `mate_names`, or -1.
+    partners: I64 | None = None
 
 
 class StreamModel(Algorithm):

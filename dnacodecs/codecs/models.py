@@ -26,7 +26,9 @@ def encode_stream(
             return None
         payload = bytes(memoryview(payload))
         if verify:
-            decoded = _decode(type(model)(), payload, len(data), context, None)[1]
+            decoded = _decode(
+                type(model)(), payload, len(data), context._replace(partners=None), None
+            )[1]
             if not np.array_equal(decoded, data):
                 raise ValueError("what it encoded decodes to other bytes")
     return payload
@@ -75,5 +77,6 @@ def _copying(context: StreamContext) -> StreamContext:
     def copied(get: Callable[..., Any] | None) -> Any:
         return get and (lambda *ends: get(*ends).copy())
 
-    lengths, residues, mate_names, row_width = context
-    return StreamContext(copied(lengths), copied(residues), copied(mate_names), row_width)
+    lengths, residues, mate_names, row_width, partners = context
+    partners = None if partners is None else partners.copy()
+    return StreamContext(copied(lengths), copied(residues), copied(mate_names), row_width, partners)

@@ -47,9 +47,6 @@ STRAY_MARK, NUL_BYTE, BAD_READ, MIXED_ENCODINGS = range(1, 5)
 # How a stream is stored. MODELLED is by the default model of its kind, NAMED by one that it names.
 PLAIN, ZSTD, MODELLED, NAMED = range(4)
 
-# Which file of a pair a block is from.
-NO_MATES, FIRST_MATES, SECOND_MATES = range(3)
-
 # The kinds of stream. Those before RESIDUES are small, and stored ahead of the bases.
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
 STREAM_NAMES = (
@@ -70,9 +67,11 @@ class BlockText(NamedTuple):
     title_size: int = 0
     #: That of the original. Unless it is `BYTES`, the buffer holds the same text in UTF-8.
     encoding: int = BYTES
-    mates: int = NO_MATES
-    #: If it has mates, a number that only it and the block that holds them have.
-    pair: int = 0
+    #: If it holds reads: its number among such blocks from 1, and that of any with their mates.
+    number: int = 0
+    mate: int = 0
+    #: Whether its reads seem to be those of that block again, trimmed or not.
+    is_copy: bool = False
 
 
 class Stream(NamedTuple):
@@ -100,6 +99,12 @@ class Block(NamedTuple):
     encoding: int = BYTES
     #: The size in UTF-8 of a text that is UTF-16.
     narrow_size: int = 0
+    #: Whether it is FASTA whose records are stored as reads are.
+    is_fasta_reads: bool = False
+
+    @property
+    def has_reads(self) -> bool:
+        return self.format.has_reads or self.is_fasta_reads
 
     @property
     def parsed_size(self) -> int:

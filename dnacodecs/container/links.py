@@ -15,7 +15,7 @@ FINGERPRINT_SIZE = 8
 #: The check of a scope that has no windows yet.
 NO_WINDOWS = bytes(CHECK_SIZE)
 MATE_CHECK_SIZE = 4
-_HAS_REFERENCE, _HAS_MATE_BLOCKS, _HAS_FIRST_MATES = 1, 2, 4
+_HAS_REFERENCE, _HAS_MATE_BLOCKS, _HAS_FIRST_MATES, _HAS_ORIGINALS = 1, 2, 4, 8
 _LONGEST_NAME = 1024
 
 
@@ -73,19 +73,20 @@ class Links(NamedTuple):
     mate_blocks: Mapping[int, MateBlock] = NO_MATE_BLOCKS
     #: Whether its blocks may be the mate blocks of later ones.
     has_first_mates: bool = False
+    #: Whether later blocks may take residues and qualities from them too.
+    has_originals: bool = False
 
 
 def is_target(block: Block) -> bool:
     """Whether a block's residues join the dictionary, for later blocks to copy from."""
-    return block.has_bases and not block.format.has_reads and block.residues > 0
+    return block.has_bases and not block.has_reads and block.residues > 0
 
 
 def links_entry(links: Links) -> bytes:
     scope, reference = links.scope, links.scope.reference
     flags = _HAS_REFERENCE * bool(reference) | _HAS_MATE_BLOCKS * bool(links.mate_blocks)
-    entry = (
-        varint(flags | _HAS_FIRST_MATES * links.has_first_mates) + varint(scope.back) + scope.check
-    )
+    flags |= _HAS_FIRST_MATES * links.has_first_mates | _HAS_ORIGINALS * links.has_originals
+    entry = varint(flags) + varint(scope.back) + scope.check
     if reference:
         name = reference.name.encode("utf-8", "surrogateescape")[:_LONGEST_NAME]
         entry += varint(reference.size) + reference.digest + reference.fingerprint
@@ -101,7 +102,7 @@ def links_entry(links: Links) -> bytes:
 
 def read_links(head: Cursor, blocks: list[Block]) -> Links:
     flags, back, check = head.varint(), head.varint(), bytes(head.take(CHECK_SIZE))
-    if flags & ~(_HAS_REFERENCE | _HAS_MATE_BLOCKS | _HAS_FIRST_MATES):
+    if flags & ~(_HAS_REFERENCE | _HAS_MATE_BLOCKS | _HAS_FIRST_MATES | _HAS_ORIGINALS):
         raise head.error("has flags that are not known")
     reference = _read_reference(head) if flags & _HAS_REFERENCE else None
     links = Links(Scope(back, check, reference), [], [], head.varint(), head.varint())
@@ -114,15 +115,19 @@ def read_links(head: Cursor, blocks: list[Block]) -> Links:
             raise head.error("has a block without its links")
         links.coded.append(coded)
         links.sizes.append(size)
-    if any(map(is_target, blocks)) and any(block.format.has_reads for block in blocks):
+    if any(map(is_target, blocks)) and any(block.has_reads for block in blocks):
         raise head.error("has reads and other sequence together")
     mate_blocks = {}
     for number, block in enumerate(blocks if flags & _HAS_MATE_BLOCKS else ()):
         if distance := head.varint():
-            if not block.format.has_reads:
-                raise head.error("has a block with mates that is not FASTQ")
+            if not block.has_reads:
+                raise head.error("has a block with mates that holds no reads")
             mate_blocks[number] = MateBlock(distance, bytes(head.take(MATE_CHECK_SIZE)))
-    return links._replace(mate_blocks=mate_blocks, has_first_mates=bool(flags & _HAS_FIRST_MATES))
+    return links._replace(
+        mate_blocks=mate_blocks,
+        has_first_mates=bool(flags & _HAS_FIRST_MATES),
+        has_originals=bool(flags & _HAS_ORIGINALS),
+    )
 
 
 def _read_reference(head: Cursor) -> ReferenceId:

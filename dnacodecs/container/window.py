@@ -31,6 +31,7 @@ _DIGEST_SIZE = 8
 #: Its payload is of no use in part, so small pages would only cost their checks.
 _WHOLE_WINDOW_CODEC = "mixer"
 _HAS_PROBLEM, _HAS_COMMENTS, _ENCODING_SHIFT = 0x40, 0x80, 8
+_IS_FASTA_READS = 0x400
 #: The streams that may have each of these methods. Any may have the others.
 _STREAMS_OF = {
     MODELLED: (kinds.LAYOUT, kinds.NAMES, kinds.GAPS, kinds.RESIDUES, kinds.QUALITIES),
@@ -55,6 +56,7 @@ class Linking(NamedTuple):
     spare_bases: int = 0
     mate_blocks: Mapping[int, MateBlock] = NO_MATE_BLOCKS
     has_first_mates: bool = False
+    has_originals: bool = False
 
 
 def _parts_in_order(blocks: list[Block], links: Links | None) -> Iterator[tuple[int, int]]:
@@ -83,10 +85,8 @@ def make_window(
     parts[PAYLOAD], links = payload, None
     if linking:
         sizes = [len(linking.streams.get(number, b"")) for number in range(len(blocks))]
-        links = Links(linking.scope, linking.coded, sizes, len(linking.tables), linking.spare_bases)
-        head += links_entry(
-            links._replace(mate_blocks=linking.mate_blocks, has_first_mates=linking.has_first_mates)
-        )
+        links = Links(linking.scope, linking.coded, sizes, len(linking.tables), *linking[4:])
+        head += links_entry(links)
         parts[TOKEN_TABLES] = linking.tables
         parts |= {(number, LINKS): stream for number, stream in linking.streams.items()}
     body = concatenated([parts[key] for key in _parts_in_order(blocks, links)])
@@ -99,6 +99,7 @@ def _block_entry(block: Block) -> bytes:
         block.format.code | block.entry << 2 | block.exit << 4 | _HAS_PROBLEM * bool(block.problem)
     )
     flags |= _HAS_COMMENTS * block.has_comments | block.encoding << _ENCODING_SHIFT
+    flags |= _IS_FASTA_READS * block.is_fasta_reads
     numbers = [flags, block.size, *([block.narrow_size] if block.encoding else [])]
     numbers += [block.parsed_size - block.residues, block.residues - block.bases, block.records]
     if block.problem:
@@ -128,11 +129,11 @@ def _read_block(head: Cursor) -> Block:
     format, entry, exit = kinds.FORMATS.get(flags & 3), flags >> 2 & 3, flags >> 4 & 3
     digest = bytes(head.take(_DIGEST_SIZE))
     counts = size, residues, bases, records, *problem
-    form = bool(flags & _HAS_COMMENTS), encoding, narrow_size
+    form = bool(flags & _HAS_COMMENTS), encoding, narrow_size, bool(flags & _IS_FASTA_READS)
     block = Block(format or kinds.OTHER, entry, exit, *counts, digest, streams, *form)
     if size > MAX_BLOCK:
         raise head.error(f"declares a block of {size} bytes, and the limit is {MAX_BLOCK}")
-    is_known = flags < 0x400 and format and encoding != 3 and not present >> len(STREAM_NAMES)
+    is_known = flags < 0x800 and format and encoding != 3 and not present >> len(STREAM_NAMES)
     if not is_known or not _is_consistent(block):
         raise head.error("has a block whose fields do not fit together")
     return block
@@ -157,6 +158,7 @@ def _is_consistent(block: Block) -> bool:
     return (
         fits
         and counts_fit
+        and (block.format is kinds.FASTA or not block.is_fasta_reads)
         and block.problem <= kinds.MIXED_ENCODINGS
         and block.problem_at < block.size
     )
@@ -202,14 +204,19 @@ class Window:
     def has_first_mates(self) -> bool:
         return self.links is not None and self.links.has_first_mates
 
+    @property
+    def has_originals(self) -> bool:
+        return self.links is not None and self.links.has_originals
+
     def mate_block(self, number: int) -> MateBlock | None:
         return self.links.mate_blocks.get(number) if self.links else None
 
     def may_be(self, number: int, mate_block: MateBlock) -> bool:
         """Whether one of its blocks can be the mate block that a later block names."""
         block = self.blocks[number]
-        is_first = self.has_first_mates and block.format.has_reads and not self.mate_block(number)
-        return is_first and block.digest.startswith(mate_block.check)
+        return (
+            self.has_first_mates and block.has_reads and block.digest.startswith(mate_block.check)
+        )
 
     def counts_n_runs(self, number: int) -> bool:
         """Whether a block has a code for every residue, and not only for its bases."""

@@ -10,7 +10,7 @@ from dnacodecs.container.block import MODELLED
 from dnacodecs.container.window import LINKS, Window, blaming
 from dnacodecs.decode.windows import WindowParts
 from dnacodecs.errors import CorruptError, LimitError
-from dnacodecs.formats.join import StoredBlock
+from dnacodecs.formats.join import Originals, StoredBlock
 from dnacodecs.formats.records import Starts, find_starts
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
@@ -40,11 +40,12 @@ def stored_block(
     number: int,
     like: Callable[[], U8] | None = None,
     residues: Callable[[int, int], U8] | None = None,
+    originals: Originals | None = None,
 ) -> StoredBlock:
     """Any thread may decode the streams that are loaded in the body."""
     block, counts_n_runs = window.blocks[number], window.counts_n_runs(number)
     return StoredBlock(
-        block, lambda k: window.part(body, (number, k)), residues, counts_n_runs, like
+        block, lambda k: window.part(body, (number, k)), residues, counts_n_runs, like, originals
     )
 
 
@@ -83,6 +84,12 @@ def block_codes(
         return entry.dictionary.read(entry.targets[number], start, stop), -start
 
 
+def may_be_trimmed(window: Window, number: int, mate_window: Window) -> bool:
+    """Whether a block may need the residues and qualities of its mate block."""
+    listed = window.blocks[number].streams.get(kinds.RESIDUES)
+    return mate_window.has_originals and listed is not None and listed.method == kinds.NAMED
+
+
 def block_memory(window: Window, number: int, body: U8 | None = None) -> int:
     """The window's body, with the block's links loaded, adds what its alignments declare."""
     block = window.blocks[number]
@@ -93,7 +100,7 @@ def block_memory(window: Window, number: int, body: U8 | None = None) -> int:
             memory += _PER_MODELLED_BYTE.get(kind, 0) * stream.size
     if block.encoding:
         memory += _PER_WIDE_BYTE * block.size
-    if block.format.has_reads and window.is_linked(number):
+    if block.has_reads and window.is_linked(number):
         memory += _PER_MAPPED_READ * block.records
         if body is not None:
             from dnacodecs.reads.decoder import parsed_size

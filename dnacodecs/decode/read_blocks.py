@@ -1,9 +1,9 @@
-"""The bases and names of a FASTQ block in a linked window."""
+"""The bases and names of a block of reads in a linked window."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 #: What a parsed block takes in memory, for each byte of its stream and for each read.
 _BYTES_PER_BYTE, _BYTES_PER_READ = 12, 96
+_LONGEST_CHAIN = 3
 
 
 def find_mate_block(windows: Sequence[Window], at: int, number: int) -> tuple[int, int] | None:
@@ -42,6 +43,24 @@ def find_mate_block(windows: Sequence[Window], at: int, number: int) -> tuple[in
     if found < 0 or not windows[at].may_be(found, mate_block):
         raise CorruptError(f"the mates of block {number} of {window.place} are not before it")
     return at, found
+
+
+def mate_chain(
+    find: Callable[[int, int], tuple[int, int] | None], at: int, number: int
+) -> list[tuple[int, int]]:
+    """A block's mate block, the mate block of that, and so on."""
+    chain = [(at, number)]
+    while found := find(*chain[-1]):
+        if len(chain) > _LONGEST_CHAIN:
+            raise CorruptError(f"it has a chain of more than {_LONGEST_CHAIN} mate blocks")
+        chain.append(found)
+    return chain[1:]
+
+
+def read_block(parts: Callable[[int], WindowParts], chain: Sequence[tuple[int, int]]) -> ReadBlock:
+    """The first of some blocks, each of which has its mates in the next."""
+    (at, number), *rest = chain
+    return ReadBlock(parts(at), number, read_block(parts, rest) if rest else None)
 
 
 class ReadBlock:
@@ -93,7 +112,8 @@ class ReadBlock:
     def _stored(self, wanted: Sequence[int]) -> StoredBlock:
         needed = self._window.blocks[self._number].needed_for(wanted)
         body = self._parts.load([(self._number, kind) for kind in needed])
-        return stored_block(self._window, body, self._number)
+        like = self.mate_block.names if self.mate_block else None
+        return stored_block(self._window, body, self._number, like)
 
     def _parse(self, source_size: int) -> ReadAlignments:
         window, number, mates = self._window, self._number, None

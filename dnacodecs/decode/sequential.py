@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Callable, Generator, Iterable, Iterator
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 from dnacodecs.codecs.calls import decoder_for
 from dnacodecs.container.chunks import ENTRIES, HEADER
@@ -16,6 +16,7 @@ from dnacodecs.decode.blocks import (
     block_codes,
     block_memory,
     check_block_memory,
+    may_be_trimmed,
     stored_block,
 )
 from dnacodecs.decode.history import History
@@ -25,7 +26,7 @@ from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.files.inputs import is_seekable, seekable_copy
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.sources import FileSource
-from dnacodecs.formats.join import StoredBlock, quick_size
+from dnacodecs.formats.join import Originals, StoredBlock, quick_size
 from dnacodecs.kernels import U8
 from dnacodecs.rlz.scopes import (
     Lookup,
@@ -51,6 +52,11 @@ _LARGEST_PREPARED, _MOST_PREPARED = 1 << 18, 1 << 22
 WriteAt = Callable[[int, memoryview], None]
 #: A window, and by number those of its blocks that are prepared for joining.
 _Decoded = tuple[InMemory, dict[int, StoredBlock]]
+
+
+class _Reads(NamedTuple):
+    block: ReadBlock
+    originals: Originals | None
 
 
 def decode_file(
@@ -116,7 +122,11 @@ def _stored_text(
         texts, offset = run.queue(SPARE_BLOCKS), 0
         for parts, prepared in _decoded_windows(windows, run):
             window, entry = parts.window, scope.add(parts)
-            reads = _read_blocks(history, parts) if entry and not feeds_dictionary(window) else {}
+            reads = (
+                _read_blocks(history, parts, entry)
+                if entry and not feeds_dictionary(window)
+                else {}
+            )
             for number, block in enumerate(window.blocks):
                 arguments = parts, number, entry, reads.pop(number, None), prepared.get(number)
                 memory = block_memory(window, number, parts.body)
@@ -161,17 +171,31 @@ def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator
     yield from queue.drain()
 
 
-def _read_blocks(history: History, parts: InMemory) -> dict[int, ReadBlock]:
-    """Those of the latest window, each with the block that holds its mates."""
-    from dnacodecs.decode.read_blocks import ReadBlock, find_mate_block
+def _read_blocks(history: History, parts: InMemory, entry: ScopeEntry) -> dict[int, _Reads]:
+    """Those of the latest window, each with the blocks that it needs."""
+    from dnacodecs.decode.read_blocks import find_mate_block, mate_chain, read_block
 
-    window, latest, blocks = parts.window, len(history.windows) - 1, {}
+    windows, window, blocks = history.windows, parts.window, {}
+    latest = len(windows) - 1
     front = functools.cache(lambda at: parts if at == latest else history.front(at))
+    whole = functools.cache(lambda at: parts if at == latest else history.decoded(at))
     if window.has_first_mates:
-        history.keep(parts.body[: window.extents[PAYLOAD][0]].copy())
+        history.keep(
+            parts.body[: None if window.has_originals else window.extents[PAYLOAD][0]].copy()
+        )
     for number in range(len(window.blocks)):
-        found = find_mate_block(history.windows, latest, number)
-        blocks[number] = ReadBlock(parts, number, found and ReadBlock(front(found[0]), found[1]))
+        chain, originals = (
+            mate_chain(functools.partial(find_mate_block, windows), latest, number),
+            None,
+        )
+        if chain and may_be_trimmed(window, number, windows[chain[0][0]]):
+            (at, found), mate = chain[0], whole(chain[0][0])
+            if mate.window.is_linked(found) and key_of(windows, at) != key_of(windows, latest):
+                raise CorruptError(f"{window.place} has reads that are trimmed from another scope")
+            reads = read_block(lambda n, at=at: whole(n) if n == at else front(n), chain)  # type: ignore[misc]
+            codes = functools.partial(block_codes, mate, found, entry, reads)
+            originals = stored_block(mate.window, mate.body, found).as_originals(codes)
+        blocks[number] = _Reads(read_block(front, [(latest, number), *chain]), originals)
     return blocks
 
 
@@ -179,15 +203,16 @@ def _join(
     parts: InMemory,
     number: int,
     entry: ScopeEntry | None,
-    reads: ReadBlock | None,
+    reads: _Reads | None,
     prepared: StoredBlock | None,
     write_at: WriteAt | None,
     offset: int,
 ) -> U8:
-    packed, origin = block_codes(parts, number, entry, reads)
-    like = reads.mate_block.names if reads and reads.mate_block else None
+    block, originals = reads or (None, None)
+    packed, origin = block_codes(parts, number, entry, block)
+    like = block.mate_block.names if block and block.mate_block else None
     if like or not prepared:
-        prepared = stored_block(parts.window, parts.body, number, like)
+        prepared = stored_block(parts.window, parts.body, number, like, originals=originals)
     try:
         text = prepared.text(packed, origin, bool(write_at))
     except CorruptError:

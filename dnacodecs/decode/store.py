@@ -16,7 +16,13 @@ from dnacodecs.container import block as kinds
 from dnacodecs.container.block import SLACK
 from dnacodecs.container.indexed import Directory, read_directory
 from dnacodecs.container.window import LINKS, blaming
-from dnacodecs.decode.blocks import block_codes, check_block_memory, record_starts, stored_block
+from dnacodecs.decode.blocks import (
+    block_codes,
+    check_block_memory,
+    may_be_trimmed,
+    record_starts,
+    stored_block,
+)
 from dnacodecs.decode.cache import ENTRY_SIZE, Cache
 from dnacodecs.decode.windows import OnDemand, WindowParts
 from dnacodecs.errors import CorruptError, DnzError
@@ -38,6 +44,8 @@ DEFAULT_CACHE_SIZE = 256 << 20
 _RENDER_SIZE = 1 << 16
 #: Reading on through more than this share of a block's text costs more than decoding all of it.
 _SHORT_SHARE = 16
+_NEEDING_MATES = {kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES}
+_BY_READ = [kinds.LAYOUT, *MASK_STREAMS, kinds.RESIDUES, kinds.QUALITIES]
 
 
 class _Location(NamedTuple):
@@ -191,17 +199,20 @@ class Store:
         def residues(block: int) -> Callable[[int, int], U8]:
             return lambda *ends: np.frombuffer(self._block_residues(block, *ends), np.uint8)
 
-        def like(at: int, number: int) -> Callable[[], U8] | None:
-            found = self._mate_block(at, number) if kinds.NAMES in wanted else None
-            if found is None:
-                return None
-            [mates] = self.stored([self._first_blocks[found[0]] + found[1]], [kinds.NAMES])
-            return functools.partial(mates.stream, kinds.NAMES)
+        def load(block: int, at: int, number: int) -> StoredBlock:
+            like = originals = None
+            chain = self._mate_chain(at, number) if _NEEDING_MATES.intersection(wanted) else []
+            if chain and kinds.NAMES in wanted:
+                [mates] = self.stored([self._number_of(*chain[0])], [kinds.NAMES])
+                like = functools.partial(mates.stream, kinds.NAMES)
+            window, is_by_read = self.windows[at], max(wanted) >= kinds.RESIDUES
+            if chain and is_by_read and may_be_trimmed(window, number, self.windows[chain[0][0]]):
+                mate = self._number_of(*chain[0])
+                [stored], codes = self.stored([mate], _BY_READ), self._codes(mate)
+                originals = stored.as_originals(lambda: codes)
+            return stored_block(window, bodies[at], number, like, residues(block), originals)
 
-        return [
-            stored_block(self.windows[at], bodies[at], number, like(at, number), residues(block))
-            for block, at, number, _ in places
-        ]
+        return [load(block, at, number) for block, at, number, _ in places]
 
     def locate(self, block: int) -> _Location:
         return self._locations[block]
@@ -236,23 +247,31 @@ class Store:
         entry = reads = None
         if self.windows[at].is_linked(number) and start != stop:
             entry = self._scope_entry(at)
-            if self.blocks[block].format.has_reads:
+            if self.blocks[block].has_reads:
                 reads = self.cache.get(("reads", block)) or self._read_block(block)
         return block_codes(self._parts[at], number, entry, reads, start, stop)
 
     def _read_block(self, block: int) -> ReadBlock:
-        from dnacodecs.decode.read_blocks import ReadBlock
+        from dnacodecs.decode.read_blocks import read_block
 
         at, number, _ = self._locations[block]
-        parts, found = self._parts[at], self._mate_block(at, number)
+        parts, chain = self._parts[at], self._mate_chain(at, number)
         check_block_memory(parts.window, number, self.memory, parts.load([(number, LINKS)]))
-        reads = ReadBlock(parts, number, found and ReadBlock(self._parts[found[0]], found[1]))
+        reads = read_block(self._parts.__getitem__, [(at, number), *chain])
         self.cache.put(("reads", block), reads, reads.size() + ENTRY_SIZE)
         return reads
 
-    def _mate_block(self, at: int, number: int) -> tuple[int, int] | None:
+    def _number_of(self, at: int, number: int) -> int:
+        return self._first_blocks[at] + number
+
+    def _mate_chain(self, at: int, number: int) -> list[tuple[int, int]]:
         if not self.windows[at].mate_block(number):
-            return None
+            return []
+        from dnacodecs.decode.read_blocks import mate_chain
+
+        return mate_chain(self._mate_block, at, number)
+
+    def _mate_block(self, at: int, number: int) -> tuple[int, int] | None:
         from dnacodecs.decode.read_blocks import find_mate_block
 
         return find_mate_block(self.windows, at, number)

@@ -46,6 +46,7 @@ def open_writer(
     from dnacodecs.decode.history import History
     from dnacodecs.encode.replay import Replay
     from dnacodecs.encode.strategy import Strategy
+    from dnacodecs.formats.mates import MateFinder
 
     load = None
     if path:
@@ -55,7 +56,7 @@ def open_writer(
     reread = output.rereader()
     history = History(run, reread, Replay(text, method, run) if text and not reread else None)
     windows = Strategy(member, method, run, history, load, *(earlier or ()))
-    return Writer(member, windows, method, run)
+    return Writer(member, windows, method, run, MateFinder())
 
 
 def text_reader(file: IO[bytes]) -> TextReader | None:

@@ -15,6 +15,7 @@ from dnacodecs.encode.windows import NewWindow
 from dnacodecs.encode.writer import cutter_for
 from dnacodecs.errors import DnzError
 from dnacodecs.formats.cutter import Cutter
+from dnacodecs.formats.mates import MateFinder
 from dnacodecs.formats.split import split
 from dnacodecs.kernels import U8
 from dnacodecs.threads.run import Run
@@ -41,7 +42,7 @@ class Replay:
 
     def __init__(self, read: TextReader, method: Method, run: Run) -> None:
         self._method, self._run = method, run
-        self._texts = _texts_of(read, cutter_for(method))
+        self._texts = _texts_of(read, cutter_for(method, MateFinder()))
         self._next_window = 0
 
     def coded(self, windows: Sequence[Window], at: int) -> _Replayed:

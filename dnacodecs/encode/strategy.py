@@ -69,7 +69,7 @@ class Strategy:
             self._use(earlier or self._fresh_dictionary())
 
     def prepare(self, text: BlockText) -> _Prepared | PreparedReads:
-        if text.format.has_reads:
+        if text.format.has_reads or text.number:
             return self._read_writer().prepare(text)
         part = self._plain.prepare(text)
         if self._rlz is None:
@@ -96,7 +96,7 @@ class Strategy:
 
     def finish(self) -> None:
         if self._reads:
-            self._reads.flush()
+            self._reads.flush(is_last=True)
         self._end_window(is_last=True)
         self._member.drain()
         self._history.close()

@@ -9,7 +9,7 @@ from dnacodecs.codecs.levels import Method, Models
 from dnacodecs.container.block import SLACK, Block, BlockText
 from dnacodecs.container.links import NEW_SCOPE, MateBlock, Scope
 from dnacodecs.container.window import MAX_BLOCKS, Linking, make_window
-from dnacodecs.formats.split import Split, split
+from dnacodecs.formats.split import Mates, Split, split
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.packing import PADDING, append_packed, empty_packed
@@ -37,7 +37,7 @@ class NewWindow:
         self.scope: Scope | None = None
         self.links: dict[int, bytes] = {}
         self.mate_blocks: dict[int, MateBlock] = {}
-        self.has_first_mates = False
+        self.has_first_mates = self.has_originals = False
         #: Fills `links` on the thread that codes the window, and gives their token tables.
         self.write_links: Callable[[NewWindow], bytes] | None = None
         self._chunk: tuple[bytes, U8] | None = None
@@ -46,7 +46,7 @@ class NewWindow:
         if not self.blocks:
             return True
         is_full = len(self.blocks) == MAX_BLOCKS or self.stream_bytes >= _MOST_STREAM_BYTES
-        is_alike = block.format.has_reads == self._holds_reads()
+        is_alike = block.has_reads == self._holds_reads()
         return is_alike and not is_full and self.bases + bases <= self.codec.window
 
     def add(self, part: Split, bases: int, links: bytes = b"") -> None:
@@ -82,15 +82,16 @@ class NewWindow:
         if self._chunk is None:
             tables, linking = self.write_links(self) if self.write_links else b"", None
             if self.scope:
-                rest = self.bases - sum(self.coded), self.mate_blocks, self.has_first_mates
-                linking = Linking(self.scope, self.coded, self.links, tables, *rest)
+                rest = self.bases - sum(self.coded), self.mate_blocks
+                marks = self.has_first_mates, self.has_originals
+                linking = Linking(self.scope, self.coded, self.links, tables, *rest, *marks)
             version, payload = self._encode_bases()
             codec = self.codec.name, version
             self._chunk = make_window(codec, payload, self.blocks, self.streams, linking)
         return self._chunk
 
     def _holds_reads(self) -> bool:
-        return bool(self.blocks) and self.blocks[0].format.has_reads
+        return bool(self.blocks) and self.blocks[0].has_reads
 
     def _encode_bases(self) -> tuple[int, bytes]:
         method = self._method.for_reads() if self._holds_reads() else self._method
@@ -141,7 +142,7 @@ class WindowBuilder:
     finish = flush
 
 
-def split_text(text: BlockText, models: Models, run: Run, like: U8 | None = None) -> Split:
+def split_text(text: BlockText, models: Models, run: Run, like: Mates | None = None) -> Split:
     """Names and qualities are most of the work on FASTQ, so an executor gets those too."""
     if run.executor is None or not text.format.has_reads:
         return split(text, models, like)

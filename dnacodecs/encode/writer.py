@@ -13,6 +13,7 @@ from dnacodecs.decode import parallel_reads
 from dnacodecs.encode.member import Member
 from dnacodecs.files.sources import read_some, regular_file
 from dnacodecs.formats.cutter import Cutter
+from dnacodecs.formats.mates import MateFinder
 from dnacodecs.threads.pool import Task
 from dnacodecs.threads.queue import OrderedQueue
 from dnacodecs.threads.run import Run
@@ -33,17 +34,28 @@ class Windows(Protocol):
         """Hand the member the last window."""
 
 
-def cutter_for(method: Method) -> Cutter:
-    return Cutter(method.codec().window, method.level)
+def cutter_for(method: Method, mates: MateFinder | None = None) -> Cutter:
+    cutter = Cutter(method.codec().window, method.level)
+    cutter.mates = mates
+    return cutter
 
 
 class Writer:
     """Nothing that it writes passes for an archive until `finish` has returned."""
 
-    def __init__(self, member: Member, windows: Windows, method: Method, run: Run) -> None:
+    def __init__(
+        self,
+        member: Member,
+        windows: Windows,
+        method: Method,
+        run: Run,
+        mates: MateFinder | None = None,
+    ) -> None:
         self.member, self._windows, self._run = member, windows, run
         self.new_cutter = functools.partial(cutter_for, method)
-        self._cutter = self.new_cutter()
+        self.mates, self._cutter = mates, cutter_for(method, mates)
+        #: Blocks of reads with lower numbers are with their windows.
+        self._added = 0
         self._prepared = OrderedQueue[Any](self._start, run.threads)
 
     def write(self, data: memoryview, cutter: Cutter | None = None) -> None:
@@ -90,6 +102,9 @@ class Writer:
     def add_pieces(self, texts: Iterable[BlockText]) -> None:
         run, queue = self._run, self._prepared
         for text in texts:
+            if text.mate and text.mate >= self._added:
+                self.drain()
+                self._added = text.number
             most = run.lanes if self._is_remote(text) else run.threads
             queue.depth = run.blocks_at_once(text.size, most) + 1
             for prepared in queue.add(self._windows.prepare, text):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,7 +20,7 @@ from dnacodecs.container.block import (
 )
 from dnacodecs.formats import layout, utf16
 from dnacodecs.formats.filler import indent_end, is_comment_mark
-from dnacodecs.formats.pairs import size_of_lines
+from dnacodecs.formats.mates import FRONT, MateFinder, holds_reads
 from dnacodecs.formats.parse import alignment_width, parse
 from dnacodecs.formats.read_bounds import whole_reads
 from dnacodecs.formats.sniff import SAMPLE, Opening, sniff
@@ -80,8 +79,8 @@ class _ByteCutter:
         self._keeps_characters = False
         self._title_size = 0
         self._state, self._is_first = LINE_START, True
-        #: How many lines each of the next blocks should have, so as to hold an earlier one's mates.
-        self.lines: deque[int] = deque()
+        #: Cuts the text if it holds reads. Blocks are to be written in the order that it sees them.
+        self.mates: MateFinder | None = None
 
     def space(self) -> memoryview:
         """Where the next bytes go. It is never empty."""
@@ -95,7 +94,7 @@ class _ByteCutter:
 
     def settled_size(self) -> int:
         """The size of blocks once it is known, if `adopt` may serve for this text, and else 0."""
-        return 0 if self._is_first or self._format.has_reads else self._block_size
+        return 0 if self._is_first or self._format.has_reads or self.mates else self._block_size
 
     def can_adopt(self, margin: int) -> bool:
         return self._filled <= margin and self._block_size + margin <= self._largest
@@ -116,7 +115,13 @@ class _ByteCutter:
 
     def _open(self, opening: Opening) -> None:
         (self._format, self._title_size), self._is_open = opening, True
-        if self._format.has_reads:
+        if self.mates and not (
+            self._format.has_reads
+            or holds_reads(self._buffer[: min(self._filled, FRONT)].tobytes())
+        ):
+            self.mates = None
+        if self._format.has_reads or self.mates:
+            self._may_be_aligned = False
             self._block_size = min(self._fitted(reads_block_size(self._level)), self._largest)
 
     def _cut(self, is_last: bool) -> Iterator[BlockText]:
@@ -134,9 +139,8 @@ class _ByteCutter:
             size, last_line = self._next_cut(text, left, is_last)
             if not size:
                 break
-            yield self._next_block(text, size, last_line)
-            if self.lines:
-                self.lines.popleft()
+            block = self._next_block(text, size, last_line)
+            yield self.mates.marked(block) if self.mates else block
             text, left = text[size:], left - size
         if not is_last:
             room = max(self._block_size, SAMPLE) if left < self._block_size else 2 * left
@@ -156,11 +160,11 @@ class _ByteCutter:
         The size is 0 if it takes more text to tell.
         """
         size = min(available, self._block_size)
-        if self.lines and self._format.has_reads:
-            wanted = size_of_lines(text, available, self.lines[0])
-            if not 0 <= wanted < available and not is_last and available < self._largest:
+        if self.mates:
+            may_wait = not is_last and available < self._largest
+            size = self.mates.size_of(text, available, self._format, self._block_size, may_wait)
+            if not size:
                 return 0, None
-            size = wanted if wanted > 0 else available
         if not (self._format.has_records or self._keeps_characters) or (
             is_last and size == available
         ):

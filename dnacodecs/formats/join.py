@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,7 @@ from dnacodecs.codecs.levels import default_model
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import MODELLED, PLAIN, SLACK, ZSTD, Block, BlockText, digest
 from dnacodecs.errors import CorruptError
-from dnacodecs.formats import utf16
+from dnacodecs.formats import trimmed, utf16
 from dnacodecs.formats.assembly import BAD_LAYOUT, BAD_MASKS, PROVEN, Parts, assemble
 from dnacodecs.formats.masks import (
     MASK_STREAMS,
@@ -44,6 +45,32 @@ def quick_size(block: Block) -> int | None:
     return size
 
 
+#: Gives the residues or the qualities of a block that others are trimmed from.
+Originals = Callable[[int], trimmed.Original]
+
+
+def _modelled(
+    kind: int, method: int, data: U8, size: int, context: StreamContext, at: int | None
+) -> tuple[int, U8]:
+    label = kinds.STREAM_NAMES[kind]
+    if method == kinds.NAMED:
+        from dnacodecs.codecs.models import decode_named
+
+        return decode_named(label, data, size, context, at)
+    model = default_model(label)()
+    if at is None:
+        return size, model.decode(data, size, context)
+    return model.decode_part(data, size, context, at)
+
+
+def context_of_rest(kind: int, rest: trimmed.Rest, residues: Callable[[], U8]) -> StreamContext:
+    """For the values of trimmed reads that are new."""
+    if kind == kinds.RESIDUES:
+        return StreamContext(lambda: np.append(0, rest.lengths))
+    letters = functools.cache(lambda: residues()[rest.is_new])
+    return StreamContext(lambda: rest.lengths, lambda start, stop: letters()[start:stop])
+
+
 class StoredBlock:
     """A block whose streams are decoded on demand. `stored(kind)` gives a stream's bytes."""
 
@@ -54,13 +81,14 @@ class StoredBlock:
         residues: Callable[[int, int], U8] | None = None,
         counts_n_runs: bool = False,
         like: Callable[[], U8] | None = None,
+        originals: Originals | None = None,
     ) -> None:
         """`residues` gives a range of the block's residues, which models of qualities look at.
 
         With `counts_n_runs`, its packed codes have a place for every residue, base or not.
         `like` gives the names of the block with its mates, if there is one.
         """
-        self._counts_n_runs, self._like = counts_n_runs, like
+        self._counts_n_runs, self._like, self._originals = counts_n_runs, like, originals
         self.block = block
         self._residues = residues
         self._stored = stored
@@ -94,16 +122,50 @@ class StoredBlock:
 
     def _by_model(self, kind: int, at: int | None = None) -> tuple[int, U8]:
         """The size of a part and the one that holds byte `at`, or else the whole stream."""
-        label, (method, _, size) = kinds.STREAM_NAMES[kind], self.block.streams[kind]
-        data, context = self._stored(kind), self._context(kind)
-        if method == kinds.NAMED:
-            from dnacodecs.codecs.models import decode_named
+        (method, _, size), data = self.block.streams[kind], self._stored(kind)
+        if method == kinds.NAMED and data[:1].tobytes() == trimmed.MARK:
+            return size, self._as_trimmed(kind, data)
+        return _modelled(kind, method, data, size, self._context(kind), at)
 
-            return decode_named(label, data, size, context, at)
-        model = default_model(label)()
-        if at is None:
-            return size, model.decode(data, size, context)
-        return model.decode_part(data, size, context, at)
+    def _as_trimmed(self, kind: int, data: U8) -> U8:
+        block, residues = self.block, self._residues
+        is_by_read = kind in (kinds.RESIDUES, kinds.QUALITIES) and kinds.RESIDUES in block.streams
+        if not (self._originals and is_by_read and block.streams[kind].size == block.residues):
+            raise CorruptError("it has trimmed reads, and no block to take them from")
+
+        def decode_rest(method: int, stored: U8, rest: trimmed.Rest) -> U8:
+            size = rest.lengths.sum().item()
+            if method == PLAIN and len(stored) == size:
+                return stored
+            if not (size and PLAIN < method <= kinds.NAMED):
+                raise CorruptError("the rest of its trimmed reads is not stored in any known way")
+            if method == ZSTD:
+                return zstd.decompress(stored, size)
+            context = context_of_rest(
+                kind,
+                rest,
+                lambda: residues(0, block.residues) if residues else self.stream(kinds.RESIDUES),
+            )
+            return _modelled(kind, method, stored, size, context, None)[1]
+
+        return trimmed.decode(data, self._lengths(), self._originals(kind), decode_rest)
+
+    def as_originals(self, codes: Callable[[], tuple[U8, int]]) -> Originals:
+        """`codes` gives its packed bases, and where they start."""
+
+        @functools.cache
+        def original(kind: int) -> trimmed.Original:
+            count = self.block.residues
+            if kind == kinds.RESIDUES:
+                values = self._all_residues(*codes(), np.empty(count + SLACK, np.uint8))[:count]
+            else:
+                original(kinds.RESIDUES)
+                values = self.stream(kind)
+            if len(values) != count:
+                raise CorruptError("its mate block lacks what its trimmed reads are taken from")
+            return trimmed.Original(values, self._lengths())
+
+        return original
 
     def _context(self, kind: int) -> StreamContext:
         if kind == kinds.NAMES:
@@ -128,12 +190,14 @@ class StoredBlock:
     def _read_lengths(self) -> I64:
         if self.block.streams[kinds.QUALITIES].size != self.block.residues:
             raise CorruptError("its qualities do not fit its residues")
+        return self._lengths()
+
+    def _lengths(self) -> I64:
         return read_lengths(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
 
     def base_counts(self) -> I64:
-        """How many bases each read of a FASTQ block has."""
-        block = self.block
-        lengths = read_lengths(self.stream(kinds.LAYOUT), block.records, block.residues)
+        """How many bases each of its reads has."""
+        block, lengths = self.block, self._lengths()
         if block.bases != block.residues:
             keep_bases(self.masks(), lengths)
         return lengths
@@ -195,16 +259,16 @@ class StoredBlock:
             residues, masks = _EMPTY, self._mask_streams()
             lists = room_for_lists(masks[0], masks[1], masks[-1])
         else:
-            residues, masks, lists = self._all_residues(packed, origin), _NO_MASKS, _NO_LISTS
+            residues = self._all_residues(packed, origin, scratch("residues", block.residues))
+            masks, lists = _NO_MASKS, _NO_LISTS
         streams = stream(kinds.LAYOUT), stream(kinds.NAMES), stream(kinds.QUALITIES), residues
         listed = block.residues, block.bases, self._counts_n_runs
         mark = ord(block.format.header_mark or b">")
         hashed = int.from_bytes(block.digest, signed=True)
         return Parts(*streams, *masks, lists, *listed, mark, hashed)  # type: ignore[call-arg, arg-type]
 
-    def _all_residues(self, packed: U8, origin: int) -> U8:
+    def _all_residues(self, packed: U8, origin: int, residues: U8) -> U8:
         count = self.block.residues
-        residues = scratch("residues", count)
         if self.block.has_bases:
             render(Renderer(self.masks(), packed, residues), origin, 0, count)
         else:

@@ -1,8 +1,7 @@
-"""Paired reads as text: which files are mates, where to cut the second, and how to interleave."""
+"""Paired reads as text: how to interleave two files."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,42 +11,12 @@ from dnacodecs.errors import NoRecordsError
 from dnacodecs.formats import layout as op
 from dnacodecs.formats.read_bounds import INVALID, find_read, next_line
 from dnacodecs.kernels import U8, Struct, kernel, routine, step
-from dnacodecs.kernels.primitives import copy, lane_bits, load, popcount
+from dnacodecs.kernels.primitives import copy
 from dnacodecs.kernels.varint import ByteStream, put_byte
 
-_FIRST_NAME = re.compile(rb"@(\S+?)(?:[/._:][1-3])?\s")
 _SLASH, _ZERO, _ONE, _NINE = b"/019"
 # Why interleaving stopped: one of the two needs more text, has no read, or their names differ.
 _HUNGRY, _NO_READ, _NOT_MATES = 0, 2, 4
-
-
-def pair_name(front: bytes) -> bytes | None:
-    """What the first read of a FASTQ file has in common with its mate."""
-    found = _FIRST_NAME.match(front)
-    return found and found[1]
-
-
-@kernel
-def count_lines(text: U8, size: int) -> int:
-    count = 0
-    for at in range(0, size, 64):
-        ends = lane_bits(load(text, at, 64) == op.NEWLINE)
-        count += popcount(ends if at + 64 <= size else ends & (1 << size - at) - 1)
-    return count
-
-
-@kernel
-def size_of_lines(text: U8, size: int, lines: int) -> int:
-    """How much of the text so many lines take, or -1 if it has fewer."""
-    at = 0
-    while at + 64 <= size:
-        count = popcount(lane_bits(load(text, at, 64) == op.NEWLINE))
-        if count >= lines:
-            break
-        at, lines = at + 64, lines - count
-    while at < size and lines:
-        at, lines = at + 1, lines - (text[at] == op.NEWLINE)
-    return -1 if lines else at
 
 
 class _Side(Struct):
@@ -72,20 +41,27 @@ def _word_size(side: _Side) -> int:
 
 @step
 def _are_mates(left: _Side, right: _Side, count: _Count) -> bool:
-    """Whether two names are the same, but for a mate's number: a last 1 against a 2 or 3."""
+    """Whether two names are the same, but for a mate's number: a 1 against a 2 or 3.
+
+    That is last, or else follows a slash, and then a tag may follow it.
+    """
     size = _word_size(left)
     if size != _word_size(right):
         return False
-    for at in range(size - 1):
+    number = -1
+    for at in range(size):
         if left.text[left.at + at] != right.text[right.at + at]:
-            return False
-    one, other = left.text[left.at + size - 1], right.text[right.at + size - 1]
-    if one == other:
+            if number >= 0:
+                return False
+            number = at
+    if number < 0:
         count.has_equal_names = True
         return True
-    before = left.text[left.at + max(size - 2, 0)]
+    one, other = left.text[left.at + number], right.text[right.at + number]
+    before, after = left.text[left.at + max(number - 1, 0)], left.text[left.at + number + 1]
     # SRR9.11 and SRR9.12 are two spots. So are SRR9.1 and SRR9.2, where mates have one name.
-    is_numbered = before == _SLASH or not (_ZERO <= before <= _NINE or count.has_equal_names)
+    is_numbered = not (_ZERO <= before <= _NINE or count.has_equal_names) and number == size - 1
+    is_numbered |= before == _SLASH and (number == size - 1 or not _ZERO <= after <= _NINE)
     return is_numbered and one == _ONE and _ONE < other <= _ONE + 2
 
 

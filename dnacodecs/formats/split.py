@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,11 @@ from dnacodecs.container import block as kinds
 from dnacodecs.container.block import (
     Block,
     BlockText,
-    Format,
     Stream,
     digest,
 )
-from dnacodecs.formats import residues, utf16
-from dnacodecs.formats.join import NO_CONTEXT, StoredBlock
+from dnacodecs.formats import residues, trimmed, utf16
+from dnacodecs.formats.join import NO_CONTEXT, StoredBlock, context_of_rest
 from dnacodecs.formats.parse import NARROWEST, alignment_width, parse, written
 from dnacodecs.formats.parser import Parser
 from dnacodecs.formats.records import (
@@ -28,6 +28,7 @@ from dnacodecs.formats.records import (
 from dnacodecs.formats.streams import Stored, store, store_layout, store_masks
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I32, I64, U8
+from dnacodecs.kernels.mates import find_partners
 from dnacodecs.kernels.packing import empty_packed
 
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
@@ -43,15 +44,28 @@ _FIRST_SLOW_LEVEL = 6
 _QUICK_BLOCK, _QUICK_MIXED_BLOCK = 1 << 23, 1 << 17
 
 
+class Mates(NamedTuple):
+    """What a block is given of the one that holds the mates of its reads."""
+
+    names: U8
+    #: By kind of stream, if its reads may be the same ones, trimmed or not.
+    originals: dict[int, trimmed.Original]
+
+
 class Split(NamedTuple):
     block: Block
     stored: dict[int, bytes]
     packed: U8
     #: Its decoded layout, if that is at hand.
     layout: U8 | None = None
+    #: For each read, the number of its mate in the mate block, or -1.
+    partners: I64 | None = None
 
-    def as_stored(self) -> StoredBlock:
-        return StoredBlock(self.block, lambda kind: np.frombuffer(self.stored[kind], np.uint8))
+    def as_stored(self, like: Callable[[], U8] | None = None) -> StoredBlock:
+        """`like` gives the names of its mate block."""
+        return StoredBlock(
+            self.block, lambda kind: np.frombuffer(self.stored[kind], np.uint8), like=like
+        )
 
     def record_starts(self) -> I32:
         if not self.block.records:
@@ -66,26 +80,26 @@ class _Parts(NamedTuple):
     streams: dict[int, Stored]
     packed: U8
     bases: int = 0
+    partners: I64 | None = None
 
     def stored_size(self) -> int:
         return sum(len(stream.data) for stream in self.streams.values()) + self.bases // 4
 
 
-def split(block_text: BlockText, models: Models, like: U8 | None = None) -> Split:
-    """`like` is the names of the block that holds the mates of its reads."""
+def split(block_text: BlockText, models: Models, like: Mates | None = None) -> Split:
     may_be_slow = models.level >= _FIRST_SLOW_LEVEL or models.names or models.options
     is_long = block_text.size > (_QUICK_MIXED_BLOCK if may_be_slow else _QUICK_BLOCK)
     # All of it, since a step that was abandoned would go on using this thread's scratch.
     return interruptible(_split, block_text, models, like, is_long=is_long)
 
 
-def _split(block_text: BlockText, models: Models, like: U8 | None) -> Split:
+def _split(block_text: BlockText, models: Models, like: Mates | None) -> Split:
     text = block_text.buffer[: block_text.size]
     if not block_text.format.has_records and _nucleotide_share(text) < 0.75:
         parser, parts = None, _as_text(text, models)
     else:
         parser = parse(block_text)
-        parts = _smallest_form(parser, block_text.format, text, models, like)
+        parts = _smallest_form(parser, block_text, models, like)
     streams = {kind: stream for kind, stream in sorted(parts.streams.items()) if stream.size}
     block = Block(
         *(block_text.format, block_text.entry, block_text.exit, len(text)),
@@ -97,16 +111,18 @@ def _split(block_text: BlockText, models: Models, like: U8 | None) -> Split:
         digest=digest(text),
         streams={kind: Stream(s.method, len(s.data), s.size) for kind, s in streams.items()},
         has_comments=bool(parser and parser.has_comments),
+        is_fasta_reads=block_text.number > 0 and block_text.format is kinds.FASTA,
     )
     block = utf16.as_original(block, block_text, parser)
     stored = {kind: stream.data for kind, stream in streams.items()}
     if (
         parser
         and block_text.format.has_sequences
+        and not block.has_reads
         and parser.layout.position <= _LARGEST_KEPT_LAYOUT
     ):
         return Split(block, stored, parts.packed, written(parser.layout).copy())
-    return Split(block, stored, parts.packed)
+    return Split(block, stored, parts.packed, partners=parts.partners)
 
 
 def _nucleotide_share(text: U8) -> float:
@@ -116,23 +132,31 @@ def _nucleotide_share(text: U8) -> float:
 
 
 def _smallest_form(
-    parser: Parser, format: Format, text: U8, models: Models, like: U8 | None
+    parser: Parser, block_text: BlockText, models: Models, like: Mates | None
 ) -> _Parts:
+    text, level = block_text.buffer[: block_text.size], models.level
+    has_sequences = block_text.format.has_sequences and not block_text.number
     if 2 * parser.literal_bytes > len(text):
         return _as_text(text, models)
-    parts, level = _store_residues(parser, format, models), models.level
+    partners = like and find_partners(written(parser.names), like.names)
+    if partners is not None and len(partners) != parser.records:
+        partners = None
+    parts = like and partners is not None and _as_trimmed(parser, models, like, partners)
+    parts = (parts or _store_residues(parser, has_sequences, models))._replace(partners=partners)
     parts.streams[kinds.LAYOUT] = store_layout(
         written(parser.layout), lambda: _bounds(parser), level
     )
-    is_quick = level == 1 or (level <= _LAST_QUICK_LEVEL and format.has_sequences)
+    is_quick = level == 1 or (level <= _LAST_QUICK_LEVEL and has_sequences)
     is_minor = is_quick and like is None and _NEGLIGIBLE * parser.names.position < len(text)
     context = StreamContext(
-        lambda: np.diff(_bounds(parser)[1:]), mate_names=None if like is None else lambda: like
+        lambda: np.diff(_bounds(parser)[1:]),
+        mate_names=None if like is None else lambda: like.names,
+        partners=partners,
     )
     parts.streams[kinds.NAMES] = store(
         "names", written(parser.names), models, context, is_minor and "names" not in models.options
     )
-    if parser.qualities.position:
+    if parser.qualities.position and kinds.QUALITIES not in parts.streams:
         values = written(parser.qualities)
         lengths = read_lengths(written(parser.layout), parser.records, len(values))
         letters = written(parser.residues)
@@ -160,9 +184,29 @@ def _as_letters(parser: Parser, models: Models, width: int = 0) -> _Parts:
     return _Parts({kinds.RESIDUES: stored}, empty_packed(0))
 
 
-def _store_residues(parser: Parser, format: Format, models: Models) -> _Parts:
+def _as_trimmed(parser: Parser, models: Models, like: Mates, partners: I64) -> _Parts | None:
+    if not like.originals or not parser.records or _bounds(parser)[1]:
+        return None
+    letters, lengths = written(parser.residues), np.diff(_bounds(parser)[1:])
+    overlaps = trimmed.find_overlaps(letters, lengths, partners, like.originals[kinds.RESIDUES])
+    if overlaps is None:
+        return None
+    streams = {}
+    for kind, original in like.originals.items():
+        values = letters if kind == kinds.RESIDUES else written(parser.qualities)
+        if len(values) == len(letters) and (
+            done := trimmed.encode(values, overlaps, original.values)
+        ):
+            (front, rest), label = done, kinds.STREAM_NAMES[kind]
+            context = context_of_rest(kind, rest, lambda: letters)
+            method, data, _ = store(label, values[rest.is_new], models, context)
+            streams[kind] = Stored(kinds.NAMED, front + bytes([method]) + data, len(values))
+    return _Parts(streams, empty_packed(0)) if kinds.RESIDUES in streams else None
+
+
+def _store_residues(parser: Parser, has_sequences: bool, models: Models) -> _Parts:
     letters = written(parser.residues)
-    if format.has_sequences and models.level > 1 and (width := alignment_width(parser)):
+    if has_sequences and models.level > 1 and (width := alignment_width(parser)):
         return _as_letters(parser, models, width)
     if _nucleotide_share(letters) < _PROTEIN_SHARE:
         return _as_letters(parser, models)

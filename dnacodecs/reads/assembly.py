@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -13,8 +14,10 @@ from dnacodecs.kernels import I64, U8, kernel
 from dnacodecs.kernels.buckets import empty_buckets
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.reads.cigar import Reads
-from dnacodecs.reads.consensus import DraftConsensus
+from dnacodecs.reads.consensus import SHORTEST_CONTIG, DraftConsensus
 from dnacodecs.reads.encoder import QUICK_BASES, ReadEncoder
+from dnacodecs.reads.kmers import KmerCounts
+from dnacodecs.reads.mapper import are_long
 from dnacodecs.reads.pileup import Pileup, polish
 from dnacodecs.reads.seeds import RAREST, STRETCH, Index, Seeds, find_seeds, new_seeds
 
@@ -30,6 +33,12 @@ _LEAST_BASES = 1 << 17
 _FEW_BASES = 1 << 22
 #: A draft of so many bases is merged, and polished by so many, too soon to delay Ctrl-C.
 _QUICK_DRAFT, _QUICK_VOTES = 1 << 26, 1 << 28
+#: Short reads are drafted first if the long ones have at most so many times their bases.
+_LEADING_SHARE = 4
+#: From this depth on, clipped reads are also drafted by their solid parts. That draft is kept
+#: if it is below this percentage of the other.
+_TELLING_DEPTH, _MOST_SOLID = 4, 80
+_BASES_PER_CELL = 2
 # By level: the depth of reads that votes in each round of polishing, for short reads and for long.
 _DEPTHS = ((), (6,), (10,), (10,), (16,), (16, 30), (30, 30), (30, 60), (30, 60, 60))
 _LONG_DEPTHS = (
@@ -41,44 +50,71 @@ _WIDEST_STRIDE = (8, 8, 8, 4, 3, 2, 1, 1, 1)
 
 
 class Assembler:
+    """The order of long and short reads does not matter: those of the other kind wait."""
+
     def __init__(self, level: int, memory: int, window: int, job: Job) -> None:
         """`window` is the most bases that the codec takes at once."""
         self._level, self._memory, self._window, self._job = level, memory, window, job
-        self._draft = DraftConsensus(level, memory)
-        self._blocks: list[Callable[[], Reads]] = []
+        #: By whether the reads are long: their blocks, and their bases.
+        self._kinds: dict[bool, list[Callable[[], Reads]]] = {}
+        self._bases = Counter[bool]()
+        self._start([])
+
+    def _start(self, blocks: list[Callable[[], Reads]]) -> None:
+        self._draft, self._blocks = DraftConsensus(self._level, self._memory), blocks
         self._sketch: OverlapSketch | None = None
-        self._may_overlap = False
-        self.bases = self._drafted = 0
+        self._drafted, self._may_overlap = 0, False
+        #: Whether the solid parts of the reads make the better draft, once that has been tried.
+        self._is_clipped: bool | None = None
 
-    @property
-    def is_long(self) -> bool:
-        return self._draft.is_long
-
-    def add(self, reads: Reads, again: Callable[[], Reads], bases: int) -> None:
-        self._blocks.append(again)
-        self.bases += bases
-        if min(self.bases, self._window) < _LEAST_BASES:
+    def add(self, reads: Reads, again: Callable[[], Reads]) -> None:
+        if reads.counts.max(initial=0) < SHORTEST_CONTIG:
             return
-        if not self._may_overlap and self._drafted and self.bases > _FEW_BASES:
+        is_long = are_long(reads)
+        blocks = self._kinds.setdefault(is_long, [] if self._kinds else self._blocks)
+        blocks.append(again)
+        self._bases[is_long] += reads.counts.sum().item()
+        if blocks is not self._blocks or self._is_clipped or self._is_too_few():
+            return
+        if not self._may_overlap and self._drafted and self._bases[is_long] > _FEW_BASES:
             self._may_overlap = self._draft.is_worth(self._draft.size) or self._sketch_shows(reads)
             if not self._may_overlap:
                 return
-        self._catch_up(len(self._blocks) - 1)
-        self._add_to_draft(reads)
+        self._catch_up(len(blocks) - 1)
+        self._add_to_draft(self._draft, reads)
+        self._drafted += 1
+        if _TELLING_DEPTH * self._draft.size < self._draft.given:
+            self._try_solid_parts()
 
     def finish(self) -> tuple[U8, int]:
         """The packed consensus and its size. It is empty if the reads hardly overlap."""
-        if not self._drafted or (self._sketch and not self._sketch.shows_overlaps(is_final=True)):
+        if self._is_too_few():
             return empty_packed(0), 0
-        self._catch_up(len(self._blocks))
-        is_long = self._draft.size > _QUICK_DRAFT or self.bases > _QUICK_VOTES
-        settings = self._level, self._memory, self._job
-        return interruptible(assemble, self._draft, self._blocks, *settings, is_long=is_long)
+        # Short reads have fewer errors, so they lead unless they are few.
+        leads = _LEADING_SHARE * self._bases[False] < self._bases[True]
+        if self._kinds[leads] is not self._blocks:
+            self._start(self._kinds[leads])
+        others = self._kinds.get(not leads, [])
+        if not others and self._sketch and not self._sketch.shows_overlaps(is_final=True):
+            return empty_packed(0), 0
+        if not self._is_clipped:
+            self._catch_up(len(self._blocks))
+            self._try_solid_parts()
+        elif self._drafted < len(self._blocks):
+            self._draft = self._solid_draft()
+        for again in others:
+            self._add_to_draft(self._draft, again())
+        is_long = self._draft.size > _QUICK_DRAFT or self._bases.total() > _QUICK_VOTES
+        settings = self._blocks + others, self._level, self._memory, self._job
+        return interruptible(assemble, self._draft, *settings, is_long=is_long)
+
+    def _is_too_few(self) -> bool:
+        return min(self._bases.total(), self._window) < _LEAST_BASES
 
     def _sketch_shows(self, reads: Reads) -> bool:
         """The draft waits until the reads overlap. They are all kept, so it can catch up then."""
         if self._sketch is None:
-            self._sketch = OverlapSketch(self.is_long)
+            self._sketch = OverlapSketch(self._draft.is_long)
             for earlier in self._blocks[:-1]:
                 self._sketch.add(earlier())
         self._sketch.add(reads)
@@ -87,12 +123,30 @@ class Assembler:
     def _catch_up(self, blocks: int) -> None:
         self._sketch = None
         for again in self._blocks[self._drafted : blocks]:
-            self._add_to_draft(again())
+            self._add_to_draft(self._draft, again())
+            self._drafted += 1
 
-    def _add_to_draft(self, reads: Reads) -> None:
-        is_long = self._draft.size > _QUICK_DRAFT or reads.counts.sum().item() > QUICK_BASES
-        interruptible(self._draft.add, reads, is_long=is_long)
-        self._drafted += 1
+    def _try_solid_parts(self) -> None:
+        if self._is_clipped is None and self._draft.has_clipped_reads:
+            solid = self._solid_draft()
+            self._is_clipped = 100 * solid.size < _MOST_SOLID * self._draft.size
+            self._draft = solid if self._is_clipped else self._draft
+
+    def _solid_draft(self) -> DraftConsensus:
+        counts = KmerCounts(min(self._bases[False] // _BASES_PER_CELL, self._memory // 4))
+        for again in self._blocks:
+            self._job.advance(0)
+            counts.add(again())
+        draft = DraftConsensus(self._level, self._memory)
+        for again in self._blocks:
+            self._add_to_draft(draft, counts.solid_parts(again()))
+        draft.stand_for(self._bases[False])
+        return draft
+
+    def _add_to_draft(self, draft: DraftConsensus, reads: Reads) -> None:
+        is_long = draft.size > _QUICK_DRAFT or reads.counts.sum().item() > QUICK_BASES
+        self._job.advance(0)
+        interruptible(draft.add, reads, is_long=is_long)
 
 
 def assemble(
@@ -103,7 +157,7 @@ def assemble(
     It is empty if the reads hardly overlap.
     """
     bases, bounds = draft.finish()
-    if not draft.is_worth(bases.size):
+    if not bases.size or not draft.is_worth(bases.size):
         return empty_packed(0), 0
     for turn, depth in enumerate((_LONG_DEPTHS if draft.is_long else _DEPTHS)[level - 1]):
         if not bases.size:

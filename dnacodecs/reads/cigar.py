@@ -55,6 +55,11 @@ def bounds_of(counts: I64) -> I64:
     return bounds
 
 
+def loci_of(mates: I64, partners: I64) -> I64:
+    """For each read, the locus of its partner among the mates."""
+    return np.append(mates, NOWHERE)[partners]
+
+
 def rows_of(cigars: Cigars) -> I64:
     return cigars.rows[: ROW * cigars.segments].reshape(-1, ROW)
 
@@ -105,7 +110,7 @@ def append_range(out: Bases, source: Bases, place: int, count: int) -> None:
 # What the writer and the reader of a stream agree on (docs/format-placements.md).
 VERSION = 1
 # The flags of a stream.
-HAS_MATE, IS_MODELLED = 1, 2
+HAS_MATE, IS_MODELLED, HAS_PARTNERS = 1, 2, 4
 #: A number holds 34 bits, and a common place takes one of them for its strand.
 MOST_SOURCE = 1 << 33
 

@@ -25,9 +25,11 @@ from dnacodecs.reads.mapper import (
 from dnacodecs.reads.seeds import add_range, add_ranges, new_index
 
 _LEAST_ROOM = 1 << 16
-_SHORTEST_CONTIG = 32
+SHORTEST_CONTIG = 32
 # How many bases in a row must be new, in a short read and in a long one.
 _NEW_SHORT, _NEW_LONG = 24, 200
+#: Reads count as clipped if one in so many has this many bases that do not fit.
+_CLIPPED_SHARE, _LEAST_CLIP = 5, 4
 _LONGEST_ISOFORM, _NEW_ISOFORM = 4000, 120
 #: The bytes that each base of a draft takes, with its index and the tables for merging.
 _BYTES_PER_BASE = 3
@@ -49,6 +51,9 @@ class _Pass(Struct):
     read: int = 0
     seen: int = 0
     new: int = 0
+    #: How many short reads lay within contigs, and how many of those in parts or clipped.
+    placed: int = 0
+    clipped: int = 0
 
 
 @routine
@@ -135,7 +140,7 @@ def _collect(mapper: Mapper, state: _Pass) -> bool:
     cigars, bases = mapper.aligner.cigars, mapper.contigs.bases
     for read in range(state.read, len(cigars.loci)):
         start, stop, before = mapper.bounds[read], mapper.bounds[read + 1], bases.size
-        if ((read >> 1) % _SAMPLING == 0) != state.is_sample or stop - start < _SHORTEST_CONTIG:
+        if ((read >> 1) % _SAMPLING == 0) != state.is_sample or stop - start < SHORTEST_CONTIG:
             continue
         if before + stop - start > state.capacity:
             state.read = read
@@ -152,8 +157,11 @@ def _collect(mapper: Mapper, state: _Pass) -> bool:
         elif _extends(mapper, start, stop):
             _add_contig(mapper, start, stop)
             state.new += stop - start
-        elif _differs(cigars, stop - start):
-            _add_contig(mapper, start, stop)
+        else:
+            state.placed += 1
+            state.clipped += cigars.segments > 1 or _uncovered(cigars, stop - start) >= _LEAST_CLIP
+            if _differs(cigars, stop - start):
+                _add_contig(mapper, start, stop)
         state.seen += stop - start
     return True
 
@@ -168,6 +176,7 @@ class DraftConsensus:
         self.is_long = False
         #: How many bases it has been given, and how many of those it has looked at.
         self.given = self.seen = 0
+        self._placed = self._clipped = 0
         self._lay_out(Bases(empty_packed(0), 0), np.zeros(1, np.int64), 0)
 
     def add(self, reads: Reads) -> None:
@@ -185,6 +194,14 @@ class DraftConsensus:
     @property
     def size(self) -> int:
         return self._contigs.bases.size
+
+    @property
+    def has_clipped_reads(self) -> bool:
+        return _CLIPPED_SHARE * self._clipped > self._placed
+
+    def stand_for(self, bases: int) -> None:
+        """What it was given are parts of reads with so many bases."""
+        self.seen, self.given = self.seen * bases // max(self.given, 1), bases
 
     def is_worth(self, size: int) -> bool:
         """Whether contigs of this size are enough smaller than the reads seen so far."""
@@ -214,6 +231,7 @@ class DraftConsensus:
             mapper.contigs, mapper.index = self._contigs, self._index
             mapper.aligner.source, state.capacity = self._contigs.bases, self._capacity
         self.seen += state.seen
+        self._placed, self._clipped = self._placed + state.placed, self._clipped + state.clipped
         return state
 
     def _merged(self) -> tuple[Bases, I64]:
@@ -228,7 +246,7 @@ class DraftConsensus:
         packed[:used] = bases.packed[:used]
         self._contigs = Contigs(
             Bases(packed, bases.size),
-            np.zeros(len(bounds) + room // _SHORTEST_CONTIG, np.int64),
+            np.zeros(len(bounds) + room // SHORTEST_CONTIG, np.int64),
             np.zeros((capacity >> DIRECTORY_BITS) + 1, np.int32),
         )
         _list_contigs(self._contigs, bounds)

@@ -9,6 +9,7 @@ import numpy as np
 from dnacodecs.errors import CorruptError, UnsupportedError
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.adaptive import decoder
+from dnacodecs.kernels.mates import unpack_partners
 from dnacodecs.kernels.packing import PADDING, empty_packed
 from dnacodecs.kernels.varint import Cursor
 from dnacodecs.reads import cigar
@@ -48,7 +49,10 @@ class ReadAlignments:
     ) -> None:
         cursor = Cursor(stream, _WHAT)
         version, flags, common = cursor.byte(), cursor.byte(), cursor.varint()
-        if version != cigar.VERSION or flags > cigar.HAS_MATE | cigar.IS_MODELLED:
+        if (
+            version != cigar.VERSION
+            or flags > cigar.HAS_MATE | cigar.IS_MODELLED | cigar.HAS_PARTNERS
+        ):
             raise UnsupportedError(f"{_WHAT} is of a later version: upgrade dnacodecs")
         if not flags & cigar.HAS_MATE:
             mates = np.empty(0, np.int64)
@@ -58,6 +62,8 @@ class ReadAlignments:
         #: Whether a read can only be built after all those before it.
         self.is_modelled = bool(flags & cigar.IS_MODELLED)
         columns = load_columns(cursor, self.bounds.item(-1))
+        if flags & cigar.HAS_PARTNERS:
+            mates = cigar.loci_of(mates, unpack_partners(cursor, len(counts), len(mates)))
         self._modelled = cursor.rest() if self.is_modelled else b""
         cursor.finish()
         parsed = parse(columns, common, self.bounds, mates, source_size, not self.is_modelled)

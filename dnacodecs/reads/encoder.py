@@ -9,6 +9,7 @@ import numpy as np
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.adaptive import encoded, encoder
+from dnacodecs.kernels.mates import in_step, pack_partners
 from dnacodecs.kernels.packing import PADDING, empty_packed, pack, unpack
 from dnacodecs.kernels.varint import varint
 from dnacodecs.reads import cigar
@@ -41,6 +42,7 @@ class EncodedReads(NamedTuple):
     unaligned_count: int
     #: What `encode` needs to know of this block when it aligns the mates.
     loci: I64
+    edit_count: int
 
 
 class ReadEncoder:
@@ -56,9 +58,19 @@ class ReadEncoder:
             add_ranges(self._index, source, np.array([start, stop], np.int64))
             job.advance(0)
 
-    def encode(self, reads: Reads, mates: I64 | None = None) -> EncodedReads:
-        """`mates` is the `loci` of the block that holds these reads' mates, in order."""
-        known = _NO_MATES if mates is None else mates
+    def encode(
+        self, reads: Reads, mates: I64 | None = None, partners: I64 | None = None
+    ) -> EncodedReads:
+        """`mates` is the `loci` of the block that holds these reads' mates: in order, or else
+        as `partners` says.
+        """
+        known, listed = _NO_MATES if mates is None else mates, b""
+        if (
+            len(known)
+            and partners is not None
+            and np.any(partners != in_step(len(partners), len(known)))
+        ):
+            known, listed = cigar.loci_of(known, partners), pack_partners(partners)
         adapts = self._level >= _FIRST_MODELLED_LEVEL
         mapper = self._mapper(reads)
         # A listed edit costs more than a modelled one.
@@ -70,14 +82,16 @@ class ReadEncoder:
         is_modelled = adapts and _WORTH_MODELLING * cigars.edit_count > bases.size - unaligned.size
         columns, common = write_cigars(cigars, self._source, bounds, known, not is_modelled)
         flags = cigar.HAS_MATE * (mates is not None) | cigar.IS_MODELLED * is_modelled
+        flags |= cigar.HAS_PARTNERS * bool(listed)
         stream = bytes([cigar.VERSION, flags]) + varint(common) + store_columns(columns, adapts)
+        stream += listed
         if is_modelled:
             channel = encoder(bases.size + 3 * cigars.edit_count)
             modeller, is_long = new_modeller(channel, self._source), bases.size > QUICK_BASES
             interruptible(encode_edits, modeller, cigars, bounds, is_long=is_long)
             stream += encoded(channel)
         packed = unaligned.packed[: (unaligned.size + 3) // 4 + PADDING].copy()
-        return EncodedReads(stream, packed, unaligned.size, cigars.loci)
+        return EncodedReads(stream, packed, unaligned.size, cigars.loci, cigars.edit_count)
 
     def gives_back(self, coded: EncodedReads, reads: Reads, mates: I64 | None) -> bool:
         """Whether what `encode` made decodes to the reads."""

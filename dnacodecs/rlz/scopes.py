@@ -66,7 +66,7 @@ class ReadSource:
 
 def feeds_dictionary(window: Window) -> bool:
     if window.links:
-        return not any(block.format.has_reads for block in window.blocks)
+        return not any(block.has_reads for block in window.blocks)
     return window.codec_name != _UNLINKED_CODEC and any(map(is_target, window.blocks))
 
 

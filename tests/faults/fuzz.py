@@ -29,6 +29,7 @@ from faults import inputs
 from faults.forging import chunk_of, mangled, member_of, parts_of, windows_of
 from faults.fuzz_collections import fuzz_collections
 from faults.fuzz_links import fuzz_links
+from faults.fuzz_reads import fuzz_reads
 from faults.inputs import any_size
 
 #: Ends a hang. It allows for compiling on a busy machine.
@@ -255,6 +256,7 @@ def fuzz_codecs(rng, codecs):
 
 TARGETS = {"texts": fuzz_texts, "archives": fuzz_archives, "codecs": fuzz_codecs}
 TARGETS["links"] = lambda rng, _: fuzz_links(rng, sys.modules[__name__])
+TARGETS["reads"] = lambda rng, _: fuzz_reads(rng, sys.modules[__name__])
 TARGETS["collections"] = lambda rng, _: fuzz_collections(rng, sys.modules[__name__])
 
 

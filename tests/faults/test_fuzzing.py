@@ -30,6 +30,8 @@ def test_nothing_crashes_or_gives_a_wrong_byte():
     linked = fuzz("links", 15)
     assert linked["regions"] > 100 and linked["refused"] > 100
     assert fuzz("collections", 4)["files"] > 10
+    reads = fuzz("reads", 12)
+    assert min(reads["mate blocks"], reads["trimmed"], reads["refused"]) > 5
     framed = fuzz("codecs", 30, "twobit", "repeat")
     assert min(framed["refused"], framed["decoded"], framed["regions"]) > 30
     assert fuzz("codecs", 50)["refused"] > 500

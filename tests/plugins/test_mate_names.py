@@ -10,6 +10,7 @@ from dnacodecs.codecs.levels import Models
 from dnacodecs.container.block import MODELLED
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.streams import store
+from dnacodecs.kernels.mates import find_partners
 from dnacodecs_plugins.names import forms as names
 from reference_decoder import names as plain
 
@@ -18,6 +19,7 @@ STYLES = {
     "slash": "M01:7:FC:1:{tile}:{x}:{y}#74/{mate}",
     "casava": "M01:7:FC:1:{tile}:{x}:{y} {mate}:N:0:ACGT+TTGA",
     "archive": "SRR1.{n}.{mate} {x}:{y} length=72",
+    "tagged": "M01:7:FC:1:{tile}:{x}:{y}/{mate}_{x}",
     "twice": "ERR1.{n}.{mate} {x}:{y}/{mate}",
 }
 
@@ -37,7 +39,8 @@ def stream(rows):
 
 def stored_size(rows, partners=None):
     text, like = stream(rows), None if partners is None else stream(partners)
-    payload, calls = names.encode(text, 3, like), []
+    lines = None if like is None else find_partners(text, like)
+    payload, calls = names.encode(text, 3, like, partners=lines), []
     found = names.decode(payload, len(text), lambda: calls.append(1) or like)
     assert found.tobytes() == text.tobytes()
     assert plain.decode(payload, len(text), like is not None and like.tobytes()) == text.tobytes()

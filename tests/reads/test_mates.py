@@ -3,6 +3,7 @@
 import gzip
 import io
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +15,8 @@ from dnacodecs.api.summary import summarise
 from dnacodecs.container.links import NO_WINDOWS, Scope
 from dnacodecs.errors import NoRecordsError
 from dnacodecs.formats import cutter
-from dnacodecs.formats.pairs import interleaved, pair_name
+from dnacodecs.formats.pairs import interleaved
+from dnacodecs.kernels.mates import find_partners
 from dnacodecs.threads import spool
 from faults.forging import member_of, parts_of, windows_of
 
@@ -78,7 +80,8 @@ def test_each_file_comes_back_exactly(dnz, name):
     two = SECONDS[name]
     archive = pack(ONE, two, threads=3)
     assert any(window.mate_block(0) for window, _ in windows_of(archive))
-    assert pack(ONE, two, threads=1) == archive
+    dnacodecs.pack(["run_1.fq", "run_2.fq"], "again.dnz", threads=1)
+    assert Path("again.dnz").read_bytes() == archive
     assert dnz("-d", stdin=archive)[1] == ONE + two
     assert dnz("unpack", "-c", "run.dnz", "run_2.fq")[1] == two
     if name != "turns to noise":
@@ -128,7 +131,7 @@ def test_a_pipe_keeps_mate_blocks_in_a_temporary_file(monkeypatch):
     def no_room(**options):
         raise OSError(28, "No space left on device")
 
-    archive, text = pack(ONE, TWO), io.BytesIO()
+    archive, text = dnacodecs.compress(ONE + TWO), io.BytesIO()
     monkeypatch.setattr(spool, "_IN_MEMORY", 0)
     dnacodecs.decompress_file(Pipe(archive), text)
     assert text.getvalue() == ONE + TWO
@@ -212,6 +215,14 @@ def test_interleaving_keeps_untidy_reads_whole(step):
     assert joined(b"", b"", step) == b""
 
 
+def test_interleaving_allows_a_tag_after_the_number_and_no_other_difference():
+    one, two = b"@a/1_ACG\nA\n+\nI\n", b"@a/2_ACG\nC\n+\nI\n"
+    assert joined(one, two, 99) == one + two
+    for wrong in (b"ACG", b"ACT"), (b"/2", b"/20"), (b"a/2", b"b/1"):
+        with pytest.raises(NoRecordsError, match="not mates"):
+            joined(one, two.replace(*wrong), 99)
+
+
 READ = b"@a\nA\n+\nI\n"
 
 
@@ -236,4 +247,6 @@ def test_interleaving_refuses_what_is_not_a_pair(one, two, message):
     [(b"@x/1\n", b"@x/2\n"), (b"@x:9 1:N\n", b"@x:9 2:N\n"), (b"@SRR7.1.1 a\n", b"@SRR7.1.2 a\n")],
 )
 def test_the_usual_names_pair(one, two):
-    assert pair_name(one) == pair_name(two) != pair_name(b"@y/1\n")
+    assert find_partners(
+        *(np.frombuffer(x, np.uint8) for x in (b"y/2\n" + two[1:], one[1:]))
+    ).tolist() == [-1, 0]

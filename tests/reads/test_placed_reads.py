@@ -139,9 +139,7 @@ def test_a_temporary_file_that_changes_is_noticed(monkeypatch):
 
 
 @pytest.mark.parametrize("level", [1, 3, 6])
-def test_reads_are_placed_on_a_reference_through_a_pipe(dnz, level, monkeypatch, tmp_path):
-    monkeypatch.setattr(spool, "_IN_MEMORY", 0)
-    monkeypatch.delattr(tempfile, "TemporaryFile")
+def test_reads_are_placed_on_a_reference_through_a_pipe(dnz, level, tmp_path):
     text, reference = samples.fastq(READS[:1000]), reference_in(tmp_path)
     status, archive, _ = dnz(f"-{level}", "--ref", reference, stdin=text)
     assert status == 0

@@ -39,7 +39,10 @@ class Block:
     hash: bytes = b""
     encoding: int = 0
     original_size: int = 0
+    has_reads: bool = False
     has_first_mates: bool = False
+    has_originals: bool = False
+    all_residues: bytes = b""
     mate_block: "Block | None" = None
     loci: list | None = None
 
@@ -141,10 +144,10 @@ def window(chunk, past, reference):
 
 def block_entry(head):
     flags = head.varint()
-    reject_if(flags >> 10 or any(flags >> shift & 3 == 3 for shift in (0, 8)), "block flags")
+    reject_if(flags >> 11 or any(flags >> shift & 3 == 3 for shift in (0, 8)), "block flags")
     size = head.varint()
     reject_if(not 1 <= size <= 2**26, "block size")
-    original_size, encoding = size, flags >> 8
+    original_size, encoding = size, flags >> 8 & 3
     if encoding:
         size = head.varint()
         reject_if(size > min(2 * original_size, 2**26) or original_size > 2 * size, "UTF-8 size")
@@ -157,13 +160,14 @@ def block_entry(head):
         problem, offset = head.varint(), head.varint()
         reject_if(problem > 4 or offset >= original_size, "problem")
     block = Block(flags & 3, size, residues, bases)
+    reject_if(flags & 1024 and block.syntax != 1, "reads that are not FASTA")
+    block.has_reads = block.syntax == 2 or bool(flags & 1024)
     block.original_size, block.encoding = original_size, encoding
     present = head.varint()
     reject_if(present >> 10, "unknown streams")
     for k in range(10):
         if present >> k & 1:
             stored_size, method = divmod(head.varint(), 4)
-            reject_if(method == 3, "method 3")
             decoded_size = head.varint() if method else stored_size
             reject_if(decoded_size > (size + 1 if k else 3 * size + 16), "stream size")
             block.streams[k] = Stream(method, stored_size, decoded_size)

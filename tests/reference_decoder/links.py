@@ -44,12 +44,12 @@ def has_bases(block):
 
 
 def is_target(block):
-    return has_bases(block) and block.syntax != 2
+    return has_bases(block) and not block.has_reads
 
 
 def read_head(head, blocks):
     flags, back, scope_check, reference = head.varint(), head.varint(), head.take(4), None
-    reject_if(flags > 7, "flags of a linked window")
+    reject_if(flags > 15, "flags of a linked window")
     if flags & 1:
         reference = head.varint(), head.take(16)
         head.take(8)
@@ -64,9 +64,9 @@ def read_head(head, blocks):
         links.coded.append(coded)
         links.sizes.append(size)
     for block in blocks:
-        block.has_first_mates = bool(flags & 4)
+        block.has_first_mates, block.has_originals = bool(flags & 4), bool(flags & 8)
         distance = head.varint() if flags & 2 else 0
-        reject_if(distance and block.syntax != 2, "a mate block of a block that is not FASTQ")
+        reject_if(distance and not block.has_reads, "a mate block of a block without reads")
         links.mate_blocks.append(distance and (distance, head.take(4)))
     return links
 
@@ -245,6 +245,10 @@ def read_target(scope, block, data, tables, coded):
     return bytes(dictionary[start:]), depths[start:]
 
 
+def chain_length(block):
+    return 1 + chain_length(block.mate_block) if block.mate_block else 0
+
+
 def find_mate_blocks(window, past):
     blocks = [block for earlier in [*past, window] for block in earlier.blocks]
     for at, named in enumerate(window.links.mate_blocks, len(blocks) - len(window.blocks)):
@@ -252,9 +256,8 @@ def find_mate_blocks(window, past):
             seen.add("mate block")
             reject_if(named[0] > at, "a mate block before the archive")
             blocks[at].mate_block = mate_block = blocks[at - named[0]]
-            is_first = (
-                mate_block.syntax == 2 and mate_block.has_first_mates and not mate_block.mate_block
-            )
+            is_first = mate_block.has_reads and mate_block.has_first_mates
+            reject_if(chain_length(blocks[at]) > 3, "a chain of mate blocks")
             reject_if(not is_first or mate_block.hash[:4] != named[1], "mate block")
 
 
@@ -276,7 +279,7 @@ def check_open(window, past):
     for at, one in enumerate(windows):
         if one.links:
             key = at - one.links.back, one.links.reference
-            has_reads = any(block.syntax == 2 for block in one.blocks)
+            has_reads = any(block.has_reads for block in one.blocks)
             if key not in latest.values():
                 reject_if(key in linked, "a scope that has been closed")
                 latest[has_reads if windows[key[0]].blocks else "consensus"] = key
@@ -299,7 +302,7 @@ def block_bases(window, past, reference):
     for block, count, data in zip(window.blocks, links.coded, links.streams, strict=True):
         own = coded.take(count)
         if is_target(block):
-            reject_if(any(other.syntax == 2 for other in window.blocks), "a target among reads")
+            reject_if(any(other.has_reads for other in window.blocks), "a target among reads")
             window.targets.append(read_target(scope, block, data, tables, own))
             pairs = zip(window.targets[-1][0], holes(block), strict=True)
             own = bytes(code for code, is_hole in pairs if not is_hole)

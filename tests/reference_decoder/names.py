@@ -117,7 +117,7 @@ def head_of(partner, kind, patches):
     size = [len(partner), max(len(partner.rstrip(b"0123456789")), identifier), identifier][kind]
     head = bytearray(partner[:size])
     for anchor, offset, byte in patches:
-        at = (len(partner) if anchor else identifier) + offset - 128
+        at = [identifier, len(partner), partner[:identifier].rfind(b"/") + 1][anchor] + offset - 128
         if 0 <= at < size:
             head[at] = byte
     return head
@@ -125,7 +125,7 @@ def head_of(partner, kind, patches):
 
 def mates(fields, size, like):
     patches = [fields.take(3) for _ in range(fields.byte())]
-    reject_if(len(patches) > 4 or any(anchor > 1 for anchor, _, _ in patches), "patches")
+    reject_if(len(patches) > 4 or any(anchor > 2 for anchor, _, _ in patches), "patches")
     run_size, *sizes = (fields.varint() for _ in range(3))
     reject_if(run_size > min(2 * size, 2**22) or sum(sizes) > size, "sizes of the parts")
     own, tails = (Fields(alone(fields, fields.byte(), n) if n else b"") for n in sizes)

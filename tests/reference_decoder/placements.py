@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from .arithmetic import ArithmeticDecoder
 from .fields import Fields, reject_if, seen, zstandard
+from .names import number_list
 
 SHAPES, OFFSETS, RANKS, LEADS, LENGTHS, PLACES, EXCESS, EDITS, GAPS = 0, 2, 4, 6, 8, 10, 11, 12, 13
 
@@ -23,6 +24,16 @@ STRETCH = [bisect_left(SQUASH, 16 * q + 8) - 2047 for q in range(4096)]
 
 def unfold(number):
     return number >> 1 ^ -(number & 1)
+
+
+def partners(fields, count, mates):
+    seen.add("partners")
+    found, last = [], -1
+    for code in number_list(fields, count):
+        last += unfold(code - 1) + 1 if code else 0
+        reject_if(code and not 0 <= last < mates, "a partner")
+        found.append(last if code else None)
+    return found
 
 
 def column(fields, number, most):
@@ -161,9 +172,14 @@ def decode(stream, source, counts, unaligned, mate_block=None):
 
     fields = Fields(stream)
     version, flags, common = fields.byte(), fields.byte(), fields.varint()
-    reject_if(version != 1 or flags > 3, "version or flags of placements")
+    reject_if(version != 1 or flags > 7, "version or flags of placements")
     reject_if(flags & 1 and mate_block is None, "no mate block")
     columns = Columns(fields, 2 * sum(counts))
+    if flags & 4:
+        mates = mate_block if flags & 1 else []
+        mate_block = [
+            None if p is None else mates[p] for p in partners(fields, len(counts), len(mates))
+        ]
     model = Model(fields.rest()) if flags & 2 else fields.finish()
     common = [unfold(columns.number(PLACES)) for _ in range(common)]
     bases, loci = bytearray(), []

@@ -1,10 +1,11 @@
 """Streams: from a block's streams and bases to its text."""
 
-from itertools import pairwise
+from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import xxhash
 
-from . import alignments, mixing, names, qualities
+from . import alignments, mixing, names, placements, qualities
 from .fields import Fields, Rejected, reject_if, seen, shortest_varint, zstandard
 
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
@@ -17,7 +18,8 @@ def block_text(block, bases):
         text = stream(block, TEXT)
     else:
         steps = instructions(stream(block, LAYOUT))
-        text = lay_out(block, steps, residues(block, bases))
+        block.all_residues = residues(block, bases)
+        text = lay_out(block, steps, block.all_residues)
     reject_if(len(text) != block.size, "size of the text")
     if block.encoding:
         try:
@@ -39,6 +41,9 @@ def stream(block, k, read_lengths=None, all_residues=None):
         data = entry.stored
     elif entry.method == 1:
         data = zstandard(entry.stored, entry.size)
+    elif entry.method == 3:
+        reject_if(entry.stored[:1] != b"\0", "a named model")
+        data = trimmed(block, k, Fields(entry.stored[1:]), all_residues)
     elif k == NAMES:
         like = block.mate_block and stream(block.mate_block, NAMES)
         data = names.decode(entry.stored, entry.size, like, record_bounds(block))
@@ -56,6 +61,42 @@ def stream(block, k, read_lengths=None, all_residues=None):
         raise Rejected("this stream has no model")
     reject_if(len(data) != entry.size, "size of a stream")
     return data
+
+
+def trimmed(block, k, fields, all_residues):
+    seen.add(f"trimmed stream {k}")
+    mate = block.mate_block
+    reject_if(k not in (RESIDUES, QUALITIES) or not (mate and mate.has_originals), "no original")
+    lengths, theirs = (lengths_of_reads(instructions(stream(b, LAYOUT))) for b in (block, mate))
+    reject_if(lengths is None or theirs is None, "lengths of trimmed reads")
+    original = mate.all_residues if k == RESIDUES else stream(mate, k, theirs, mate.all_residues)
+    reject_if(len(original) != sum(theirs), "size of the original")
+    starts, values, lacking = list(accumulate(theirs, initial=0)), [], []
+    partners = placements.partners(fields, len(lengths), len(theirs))
+    shifts = names.number_list(fields, len(lengths))
+    reject_if(max(shifts, default=0) >> 32, "a shift")
+    for length, p, shift in zip(lengths, partners, map(placements.unfold, shifts), strict=True):
+        read = [
+            original[starts[p] + at] if p is not None and 0 <= at < theirs[p] else None
+            for at in range(shift, shift + length)
+        ]
+        values += read
+        lacking.append(read.count(None))
+    new, count = [at for at, value in enumerate(values) if value is None], fields.varint()
+    reject_if(8 * count > len(values), "too many patches")
+    places = list(accumulate(names.number_list(fields, count)))
+    for at, value in zip(places, names.run(fields, count), strict=True):
+        reject_if(at >= len(values), "a patch")
+        values[at] = value
+    method, stored = fields.byte(), fields.rest()
+    reject_if(method > 3 or (method and not new), "method of the rest")
+    rest = replace(
+        block, streams={k: replace(block.streams[k], method=method, stored=stored, size=len(new))}
+    )
+    letters = all_residues and bytes(all_residues[at] for at in new)
+    for at, value in zip(new, stream(rest, k, lacking, letters), strict=True):
+        values[at] = value
+    return bytes(values)
 
 
 def modelled_layout(fields, size):

@@ -8,7 +8,6 @@ from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 from dnacodecs.api.collections.inputs import InputFile, blaming
-from dnacodecs.api.collections.mates import Mates
 from dnacodecs.api.exact import Form, NewRecipe
 from dnacodecs.container import foreign
 from dnacodecs.container.block import BlockText
@@ -21,7 +20,8 @@ from dnacodecs.files.paths import has_wrapper_suffix
 from dnacodecs.files.readers import BlockReader
 from dnacodecs.files.sources import read_some
 from dnacodecs.formats.cutter import Cutter
-from dnacodecs.formats.pairs import pair_name
+from dnacodecs.formats.mates import holds_reads
+from dnacodecs.formats.sniff import sniff
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Spool
 
@@ -38,11 +38,8 @@ class _End(NamedTuple):
     size: int
 
 
-class _Reads(NamedTuple):
-    """A FASTQ file starts. It is not read ahead, since an earlier file may decide its cuts."""
-
-    name: bytes
-    cutter: Cutter
+class _Reads:
+    """A file of reads starts. It is not read ahead, since an earlier file may decide its cuts."""
 
 
 #: A small file is its text, and nothing else.
@@ -85,7 +82,6 @@ class Intake:
         #: Cuts the small files so far, which all start with this mark or with neither.
         self._shared: Cutter | None = None
         self._mark = b""
-        self._mates = Mates(writer)
 
     def add(self, file: InputFile) -> None:
         size, recipe = file.size, NewRecipe(self._spool)
@@ -128,9 +124,11 @@ class Intake:
             if len(front) < SMALL_FILE:
                 yield bytes(front)
                 return
-            cutter, size, held = self._writer.new_cutter(), 0, list[BlockText]()
-            if name := pair_name(bytes(front[:1024])):
-                yield _Reads(name, cutter)
+            has_reads = sniff(bytes(front)).format.has_reads or holds_reads(bytes(front))
+            if has_reads:
+                yield _Reads()
+            cutter = self._writer.new_cutter(self._writer.mates if has_reads else None)
+            size, held = 0, list[BlockText]()
             while count := read_some(ahead, cutter.space()):
                 size += count
                 held += cutter.fill(count)
@@ -155,12 +153,9 @@ class Intake:
                     self._share(step)
                 elif isinstance(step, _End):
                     self._table.add(file.entry.name, step.size)
-                elif isinstance(step, _Reads):
-                    self._mates.begin(*step)
-                else:
+                elif not isinstance(step, _Reads):
                     self._end_shared()
-                    self._writer.add_pieces([self._mates.marked(step)])
-        self._mates.end()
+                    self._writer.add_pieces([step])
         for kind, message in heard:
             remark(kind, f"{file.label}: {message}")
         self._on_file(file, recipe)

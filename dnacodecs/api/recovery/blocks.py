@@ -93,7 +93,8 @@ class Decoder(Store):
         windows, wanted = self.windows, self.windows[at].mate_block(number)
         assert wanted
         blocks = ((w, n) for w in range(at, -1, -1) for n in range(len(windows[w].blocks)))
-        return next(((w, n) for w, n in blocks if windows[w].may_be(n, wanted)), None)
+        earlier = (found for found in blocks if found < (at, number))
+        return next(((w, n) for w, n in earlier if windows[w].may_be(n, wanted)), None)
 
     def _scope_entry(self, at: int) -> ScopeEntry:
         """For reads: the reference, and the latest consensus in what is left of their scope."""
@@ -101,14 +102,13 @@ class Decoder(Store):
             return super()._scope_entry(at)
         links, sources = self.windows[at].links, list[int]()
         assert links
-        first = at if links.scope.reference else max(at - links.scope.back, 0)
-        for earlier in reversed(range(first, at)):
+        reference = links.scope.reference
+        for earlier in reversed(range(max(at - links.scope.back, 0), at)):
             window = self.windows[earlier]
-            if window.links and not window.blocks:
+            if window.links and not window.blocks and window.links.scope.reference == reference:
                 sources.insert(0, earlier)
                 if not window.links.scope.back:
                     break
-        reference = links.scope.reference
         if self._guessed is None or self._guessed[0] != (reference, sources):
             dictionary = Dictionary(self._lookup(reference) if reference else None)
             for source in sources:

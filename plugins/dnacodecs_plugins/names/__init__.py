@@ -20,7 +20,7 @@ class Fields(StreamModel):
         from dnacodecs_plugins.names import forms
 
         like = context.mate_names and context.mate_names()
-        return forms.encode(data, self.level, like, context.lengths)
+        return forms.encode(data, self.level, like, context.lengths, context.partners)
 
     def decode(self, payload: U8, size: int, context: StreamContext) -> U8:
         from dnacodecs_plugins.names import forms

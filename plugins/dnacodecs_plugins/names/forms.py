@@ -33,12 +33,19 @@ Lengths = Callable[[], I64]
 
 
 def encode(
-    names: U8, level: int = 3, like: U8 | None = None, lengths: Lengths | None = None
+    names: U8,
+    level: int = 3,
+    like: U8 | None = None,
+    lengths: Lengths | None = None,
+    partners: I64 | None = None,
 ) -> bytes:
-    """Compress names, perhaps with the help of others that they are `like`."""
+    """Compress names, perhaps with the help of others that they are `like`.
+
+    `partners` has for each name its line among those, or -1.
+    """
     if any(lines is not None and len(lines) and lines[-1] != NEWLINE for lines in (names, like)):
         raise ValueError("the last name does not end with a newline")
-    form, parts = _MATES, None if like is None else mates.split_by_partners(names, like)
+    form, parts = _MATES, None if like is None else mates.split_by_partners(names, like, partners)
     if parts is None:
         form, parts = _INTERLEAVED, mates.split_interleaved(names)
     if parts is None:
@@ -151,7 +158,10 @@ def _pack_mates(parts: mates.Parts, level: int) -> bytes:
 
 def _unpack_mates(cursor: Cursor, size: int) -> mates.Parts:
     patches = bytes(cursor.take(mates.PATCH_SIZE * cursor.byte()))
-    if len(patches) > mates.PATCH_SIZE * mates.MAX_PATCHES or any(x > 1 for x in patches[::3]):
+    if (
+        len(patches) > mates.PATCH_SIZE * mates.MAX_PATCHES
+        or max(patches[::3], default=0) > mates.FROM_SLASH
+    ):
         raise cursor.error("has impossible patches")
     run_size, own_size, tail_size = (cursor.varint() for _ in range(3))
     if run_size > min(2 * size, mates.MAX_RUNS) or own_size + tail_size > size:

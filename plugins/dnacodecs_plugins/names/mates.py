@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs.kernels import U8, Struct, kernel, routine, step
+from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.primitives import choose, copy, load, store
 from dnacodecs.kernels.varint import ByteStream, get_varint, is_exhausted, put_varint
 from dnacodecs_plugins.names.lines import (
@@ -33,11 +33,11 @@ MAX_RUNS = 1 << 22
 
 #: A patch is three bytes: what it is measured from, its offset plus 128, and the byte to put there.
 PATCH_SIZE, MAX_PATCHES = 3, 4
-_FROM_IDENTIFIER_END, _FROM_END = range(2)
+_FROM_IDENTIFIER_END, _FROM_END, FROM_SLASH = range(3)
+_SLASH = ord("/")
 
 _SAMPLE_PAIRS = 12
 _SAMPLE_SIZE = 1 << 13
-_LOOKAHEAD = 8
 _IDENTIFIER_PATTERN = re.compile(rb"[^ \t]*")
 
 
@@ -103,7 +103,10 @@ def _put_head(pairing: _Pairing, kind: int, source: U8, start: int, end: int, ta
     _copy(target, 0, source, start, size)
     patches = pairing.patches
     for patch in range(0, len(patches), PATCH_SIZE):
-        at = choose(patches[patch] == _FROM_END, whole, identifier) + patches[patch + 1] - 128
+        at = choose(patches[patch] == _FROM_END, whole, identifier)
+        while patches[patch] == FROM_SLASH and at > 0 and source[start + at - 1] != _SLASH:
+            at -= 1
+        at += patches[patch + 1] - 128
         if 0 <= at < size:
             target[at] = patches[patch + 2]
     return size
@@ -155,43 +158,24 @@ def _split_interleaved(pairing: _Pairing, spare: U8) -> None:
     _add_run(pairing, -1, 0)
 
 
-@step
-def _next_line(lines: U8, at: int) -> int:
-    return min(line_end(lines, at) + 1, len(lines) - CHUNK)
-
-
-@step
-def _try_partner(pairing: _Pairing, start: int, skipped: int, spare: U8) -> bool:
-    partners = pairing.partners
-    if start >= len(partners.data) - CHUNK:
-        return False
-    kind, size = _kinship(pairing, partners.data, start, spare)
-    if kind == _OWN:
-        return False
-    if skipped:
-        _add_run(pairing, _SKIP, skipped)
-    _take_mate(pairing, kind, size)
-    partners.position = _next_line(partners.data, start)
-    return True
-
-
 @kernel
-def _split_by_partners(pairing: _Pairing, spare: U8) -> None:
-    """After a miss, tries the partners just after the last mate's, and the one that is in step."""
-    partners = pairing.partners
-    in_step, misses = partners.position, 0
-    while _has_line(pairing.names):
-        is_mate = _try_partner(pairing, in_step, misses, spare)
-        start, skipped = partners.position, 0
-        while not is_mate and skipped < _LOOKAHEAD:
-            is_mate = _try_partner(pairing, start, skipped, spare)
-            start, skipped = _next_line(partners.data, start), skipped + 1
-        if is_mate:
-            in_step, misses = partners.position, 0
-        else:
+def _split_by_partners(pairing: _Pairing, lines: I64, starts: I64, spare: U8) -> None:
+    """`lines` has each name's partner, or -1, and `starts` where each partner starts."""
+    following = 0
+    for name in range(len(lines)):
+        line, kind, size = lines[name], _OWN, 0
+        # One that is far out of order would pass over the partners of the next names.
+        is_early = name + 1 < len(lines) and following <= lines[name + 1] < line
+        if line >= following and not is_early:
+            kind, size = _kinship(pairing, pairing.partners.data, starts[line], spare)
+        if kind == _OWN:
             _add_run(pairing, _OWN, 1)
             _move_line(pairing.own, pairing.names)
-            in_step, misses = _next_line(partners.data, in_step), misses + 1
+        else:
+            if line > following:
+                _add_run(pairing, _SKIP, line - following)
+            _take_mate(pairing, kind, size)
+            following = line + 1
     _add_run(pairing, -1, 0)
 
 
@@ -250,6 +234,10 @@ def _identifier(name: bytes) -> bytes:
     return found[0] if found else name
 
 
+def _anchors(name: bytes) -> tuple[int, int, int]:
+    return len(_identifier(name)), len(name), _identifier(name).rfind(b"/") + 1
+
+
 def _find_patches(pairs: list[tuple[bytes, bytes]]) -> bytes | None:
     """What most of these (partner, mate) differ by, or None if they are not mates."""
     votes: Counter[tuple[int, int, int]] = Counter()
@@ -261,14 +249,15 @@ def _find_patches(pairs: list[tuple[bytes, bytes]]) -> bytes | None:
             alike += 1
             for at in differing[:MAX_PATCHES]:
                 votes[_FROM_IDENTIFIER_END, at - size + 128, mate[at]] += 1
+                if at == _anchors(partner)[FROM_SLASH] and 0 < at < size - 1:
+                    votes[FROM_SLASH, 128, mate[at]] += 1
                 if at > size:
                     votes[_FROM_END, at - len(partner) + 128, mate[at]] += 1
     if 2 * alike <= len(pairs):
         return None
     common = [patch for patch, count in votes.items() if 4 * count > 3 * alike]
     # Where both measures fit the sample, the nearer one is likelier to fit the rest.
-    partner = pairs[0][0]
-    ends = {_FROM_IDENTIFIER_END: len(_identifier(partner)), _FROM_END: len(partner)}
+    ends = _anchors(pairs[0][0])
     by_place = {
         ends[anchor] + offset: bytes((anchor, offset, byte))
         for anchor, offset, byte in sorted(common, key=lambda patch: -abs(patch[1] - 128))
@@ -284,27 +273,26 @@ def _explained(pairs: list[tuple[bytes, bytes]], patches: list[bytes]) -> int:
     for partner, mate in pairs:
         patched = bytearray(_identifier(partner))
         for anchor, offset, byte in patches:
-            if anchor == _FROM_IDENTIFIER_END and 0 < 128 - offset <= len(patched):
-                patched[offset - 128] = byte
+            if 0 <= (at := _anchors(partner)[anchor] + offset - 128) < len(patched):
+                patched[at] = byte
         count += patched == _identifier(mate)
     return count
 
 
-def _split(names: U8, partners: U8 | None, patches: bytes, start: int = 0) -> Parts | None:
+def _split(names: U8, partners: U8 | None, patches: bytes, *lines: I64) -> Parts | None:
     size = len(names)
     pairing = _Pairing(
         np.frombuffer(patches, np.uint8),
         partners is None,
         ByteStream(padded(names)),
-        ByteStream(padded(names[:0] if partners is None else partners), start),
+        ByteStream(padded(names[:0] if partners is None else partners)),
         *(_room(6 * size), _room(size), _room(size)),
     )
     spare = np.empty(size + CHUNK + 1, np.uint8)
     if partners is None:
         _split_interleaved(pairing, spare)
     else:
-        pairing.kind, pairing.count = _SKIP, int(np.count_nonzero(partners[:start] == NEWLINE))
-        _split_by_partners(pairing, spare)
+        _split_by_partners(pairing, lines[0], lines[1], spare)
     if pairing.runs.position > min(2 * size, MAX_RUNS):
         return None
     return Parts(patches, *map(_written, (pairing.runs, pairing.own, pairing.tails)))
@@ -320,22 +308,22 @@ def split_interleaved(names: U8) -> Parts | None:
     return None
 
 
-def split_by_partners(names: U8, partners: U8) -> Parts | None:
-    """None unless the first of the names have mates among the partners, or the reverse."""
-    for own_start, start in (0, 0), (0, _find(partners, names)), (_find(names, partners), 0):
-        sample = (_first_names(x, _SAMPLE_PAIRS) for x in (partners[start:], names[own_start:]))
-        if (patches := _find_patches(list(zip(*sample, strict=False)))) is not None:
-            return _split(names, partners, patches, start)
-    return None
-
-
-def _find(among: U8, names: U8) -> int:
-    """Where a line starts like the first of these names, or else 0."""
-    first = _first_names(names, 1)
-    if not first or first[0][:-1] == among[: len(first[0]) - 1].tobytes():
-        return 0
-    text, identifier = among.tobytes(), _identifier(first[0])
-    return text.find(b"\n" + identifier) + 1 or text.find(b"\n" + identifier[:-1]) + 1
+def split_by_partners(names: U8, partners: U8, lines: I64 | None = None) -> Parts | None:
+    """None unless names have mates among the partners. `lines` says which, unless in step."""
+    own, starts = (np.append(0, np.flatnonzero(x == NEWLINE) + 1) for x in (names, partners))
+    if lines is None:
+        lines = np.arange(len(own) - 1)
+        lines[len(starts) - 1 :] = -1
+    pairs = [
+        (
+            partners[starts[lines[at]] : starts[lines[at] + 1] - 1].tobytes(),
+            names[own[at] : own[at + 1] - 1].tobytes(),
+        )
+        for at in np.flatnonzero(lines >= 0)[:_SAMPLE_PAIRS].tolist()
+        if own[at + 1] - own[at] < _SAMPLE_SIZE
+    ]
+    patches = _find_patches(pairs)
+    return None if patches is None else _split(names, partners, patches, lines, starts)
 
 
 def join(parts: Parts, partners: U8 | None, size: int) -> U8 | None:
