@@ -101,7 +101,7 @@ class Removal:
             changed = differing(run)
         self._refuse_doubtful(remarks)
         for path, identity in zip(self._paths, before, strict=True):
-            changed = changed or (path if _identity_of(path) != identity else None)
+            changed = changed or (path if self._identity_of(path) != identity else None)
         if changed:
             problem = f"{changed} differs from its copy in {self._output}"
             raise DnzError(f"{self._kept}, since {problem}: has it changed meanwhile?")
@@ -130,7 +130,15 @@ class Removal:
                 raise OptionError(
                     f"only a local, regular file can be removed, not {paths.shown(path)}"
                 )
-        return list(map(_identity_of, self._paths))
+        for folder in {os.path.dirname(path) or os.curdir for path in self._paths}:
+            if not os.access(folder, os.W_OK):
+                raise OptionError(f"nothing can be removed from {folder}, which is read-only")
+        return list(map(self._identity_of, self._paths))
+
+    def _identity_of(self, path: str) -> object:
+        """Of a link, what it holds too, or only that if it is stored as a link."""
+        target = os.path.islink(path) and os.readlink(path)
+        return target if path in self._links else (target, paths.identity_of(path))
 
     def _refuse_doubtful(self, remarks: list[tuple[Remark, str]]) -> None:
         for kind, message in remarks:
@@ -151,8 +159,3 @@ class Removal:
             with contextlib.closing(blocks):  # type: ignore[type-var]
                 is_same = all(original.read(len(block)) == bytes(block) for block in blocks)
             return is_same and not original.read(1)
-
-
-def _identity_of(path: str) -> object:
-    """Of a link, what it holds too."""
-    return paths.identity_of(path), os.path.islink(path) and os.readlink(path)

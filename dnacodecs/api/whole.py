@@ -14,6 +14,7 @@ from dnacodecs.container import foreign
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import decode_file
 from dnacodecs.encode import open_writer, text_reader
+from dnacodecs.errors import OptionError
 from dnacodecs.files import paths
 from dnacodecs.files.inputs import is_seekable, open_input, seekable_copy
 from dnacodecs.files.local import Output
@@ -194,6 +195,8 @@ def decompress_file(
         output = enter(guard.open(dst, overwrite, like=archive, replace_link=True))
         stack.callback(run.close)  # Its threads write to the output, so they stop first.
         is_bgzf = writes_bgzf(src, dst) and not (found and found.is_rebuilt)
+        if exact and is_bgzf:
+            raise OptionError("the archive has only the text, and not the bytes of a .gz file")
         if found:
             output.take_attributes(found.mode, found.mtime)
             texts = found.data

@@ -7,7 +7,7 @@ x.fa.dnz gives a new folder, x.fa.recovered, with only bytes that match their ha
   fragment-001   the rest: each file is an unbroken part of the original, next to a gap
   report.txt     what each fragment is, and what was lost
 
-The exit status is 0 only if no text was lost.
+The exit status is 0 only if nothing was lost.
 """
 
 from __future__ import annotations
@@ -40,6 +40,6 @@ def run(arguments: argparse.Namespace) -> int:
         return 1
     for line in outcome.report:
         print(messages.printable(line))
-    verdict = "all of the text" if outcome.is_complete else "text was lost, and the rest"
+    verdict = "all of the text" if outcome.is_complete else "some was lost, and the rest"
     messages.say(f"{file}: {verdict} is in {outcome.folder}")
     return 0 if outcome.is_complete else 1

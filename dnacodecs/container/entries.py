@@ -236,6 +236,8 @@ class Listing:
                 free = next(n for n in other_names(name) if n not in own and n not in known)
                 self._warn(f"two files are named {name!r}: the later is now {free!r}")
                 renamed[name], entry = free, entry._replace(name=free)
+            elif name in known:
+                entry = entry._replace(mode=entry.mode & known[name].mode)
             if entry.kind == HARD_LINK:
                 entry = entry._replace(target=renamed.get(entry.target, entry.target))
             known[entry.name] = entry

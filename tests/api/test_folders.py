@@ -281,6 +281,19 @@ def test_recover_gives_duplicates_and_compressed_files(dnz):
     assert b"LOST FILE" not in dnz("recover", "all.dnz")[1]
     for name in "a.fq.gz", "sub/again.fq.gz", "sub/noise.copy":
         assert Path("all.recovered/files", name).read_bytes() == FILES[name]
+    found, wanted = tree("all.recovered/files"), tree("d")
+    assert all(found[name] == wanted[name] for name in ("a.fa", "latest", "sub", "sub/nothing"))
+
+
+def test_recover_gives_one_compressed_file_or_says_that_it_is_lost(dnz):
+    dnacodecs.compress_file("d/a.fq.gz", "a.fq.dnz", exact=True)
+    assert dnz("recover", "a.fq.dnz")[0] == 0
+    assert Path("a.fq.recovered/files/a.fq.gz").read_bytes() == FILES["a.fq.gz"]
+    archive = bytearray(Path("a.fq.dnz").read_bytes())
+    archive[archive.index(hashlib.sha256(FILES["a.fq.gz"]).digest())] ^= 1
+    Path("b.fq.dnz").write_bytes(archive)
+    status, report, _ = dnz("recover", "b.fq.dnz")
+    assert status == 1 and b"LOST: the compressed" in report
 
 
 def test_the_format_pages_are_enough_to_unpack():

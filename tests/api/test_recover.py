@@ -162,7 +162,7 @@ def test_the_command(dnz, blob, tmp_path):
     _, stop, size = extents(blob)[1]
     Path("x.fa.dnz").write_bytes(flipped(blob, stop - 1))
     status, out, err = dnz("recover", "x.fa.dnz")
-    assert status == 1 and "text was lost" in err and "x.fa.recovered" in err
+    assert status == 1 and "some was lost" in err and "x.fa.recovered" in err
     assert out == Path("x.fa.recovered/report.txt").read_bytes()
     assert re.search(rb"fragment-001: .*record 'a2', up to a gap\nLOST: %d bytes" % size, out)
     assert b"bad checksum" in out

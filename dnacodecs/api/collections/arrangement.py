@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable
 from itertools import chain
 
+from dnacodecs.api.collections import symlinks
 from dnacodecs.api.collections.bundles import FRONT_SIZE, Held
 from dnacodecs.api.collections.inputs import Input, InputFile, blaming
 from dnacodecs.api.collections.intake import Intake
@@ -28,7 +29,6 @@ from dnacodecs.threads.run import Run
 
 #: A smaller file costs next to nothing the second time anyway.
 _LEAST_DUPLICATE = 1 << 12
-_MOST_LINKS = 40
 _NOT_BASES = re.compile(rb"[EFILPQefilpq]")
 
 
@@ -124,6 +124,8 @@ class Arrangement:
         #: For each duplicate, the name of the entry whose text it has.
         self._twins: dict[str, str] = {}
         self._inodes: dict[Hashable, str] = {}
+        #: By the name that it had, each entry that is stored as its text alone.
+        self._inflated: dict[str, str] = {}
         #: The first kind is stored as it comes, and the others wait.
         self._waiting: dict[Hashable, list[InputFile]] = {}
         #: Whether the texts so far, and how many, are those of the first entries.
@@ -136,12 +138,14 @@ class Arrangement:
         entry = file.entry
         if entry.kind == HARD_LINK:
             entry = self._hard_link(entry, file.label)
-        elif (first := self._inodes.get(file.inode)) and entry.suffix == self._entries[
-            first
-        ].suffix:
-            entry = entry._replace(kind=HARD_LINK, target=first)
-        elif file.inode is not None:
-            self._inodes[file.inode] = entry.name
+        elif file.inode is not None:  # Names that are stored in two forms part company.
+            key = file.inode, file.form, bool(file.recipe), entry.suffix
+            if (first := self._inodes.setdefault(key, entry.name)) != entry.name:
+                entry = entry._replace(kind=HARD_LINK, target=first)
+        elif entry.kind == FOLDER and entry.name in self._entries:
+            entry = entry._replace(mode=entry.mode & self._entries[entry.name].mode)
+        if file.former_name:
+            self._inflated[file.former_name] = entry.name
         self.claims.claim(entry, file.label)
         self._entries[entry.name] = entry
         twin = self._entries[entry.target] if entry.kind == HARD_LINK else None
@@ -158,9 +162,9 @@ class Arrangement:
             self._on_file()
 
     def finish(self) -> None:
-        if not self._entries:
-            raise OptionError("there are no files to pack")
         order = [name for name, entry in self._entries.items() if entry.kind != FOLDER]
+        if not order:
+            raise OptionError("there are no files to pack")
         for file in chain.from_iterable(self._waiting.values()):
             # Files that were given by kind are in order after all.
             self._is_in_order &= order[self._count] == file.entry.name
@@ -215,9 +219,14 @@ class Arrangement:
         first = next((self._entries[name] for name in names if name in self._entries), None)
         if first is None or first.kind in (FOLDER, SYMLINK):
             raise OptionError(f"{label} is a hard link to {entry.target}, which is not before it")
-        if first.name != entry.target:
-            suffix = paths.suffix_of(entry.name) * bool(first.suffix)
-            entry = entry._replace(name=paths.archive_name(entry.name, suffix=""), suffix=suffix)
+        if first.name != entry.target and paths.has_wrapper_suffix(entry.name):
+            name, suffix = paths.archive_name(entry.name, suffix=""), paths.suffix_of(entry.name)
+            if not first.suffix:
+                self._inflated[entry.name] = name
+            entry = entry._replace(name=name, suffix=suffix * bool(first.suffix))
+        elif entry.target in self._inflated:
+            problem = "of which only the text would be stored: use --exact"
+            raise OptionError(f"{label} is a hard link to {entry.target}, {problem}")
         return entry._replace(target=first.target or first.name)
 
     def _resolved(self) -> list[Entry]:
@@ -225,50 +234,36 @@ class Arrangement:
         entries = self._entries
         for name, twin in self._twins.items():
             entries[name] = _with_text_of(entries[name], entries.get(twin) or self._old[twin])
-        known = {e.own_name: e for e in chain(self._old.values(), entries.values())}
-        resolved = []
-        for entry in entries.values():
-            if entry.kind == SYMLINK:
-                entry = self._with_linked_text(entry, known)
-            resolved.append(entry)
-        return resolved
+        former = {name: was for was, name in self._inflated.items()}
+        tree = {
+            former.get(e.name, e.own_name): e for e in chain(self._old.values(), entries.values())
+        }
+        for link in [entry for entry in entries.values() if entry.kind == SYMLINK]:
+            if (found := symlinks.followed(link, tree)) and found.text != NONE:
+                is_inflated = bool(found.suffix) or found.name in former
+                named = self._named_as_text(link, found) if is_inflated else link
+                entries[link.name] = _with_text_of(named, found)
+        return [
+            symlinks.without_suffix(entry, tree, self._inflated) if entry.kind == SYMLINK else entry
+            for entry in entries.values()
+        ]
 
-    def _with_linked_text(self, link: Entry, known: dict[str, Entry]) -> Entry:
-        found = _followed(link.name, known)
-        if found is None and (bare := paths.archive_name(link.target, suffix="")) != link.target:
-            # What it leads to has been stored as its text alone.
-            renamed = link._replace(target=bare)
-            if found := _followed(link.name, known | {link.name: renamed}):
-                link = renamed
-        if found is None or found.text == NONE:
-            return link
+    def _named_as_text(self, link: Entry, found: Entry) -> Entry:
+        """A link to a compressed file loses its suffix as that does, if the name is free."""
         name = paths.archive_name(link.name, suffix="")
-        if (found.suffix or link.target != known[link.name].target) and name not in self.claims:
-            link = link._replace(name=name, suffix=paths.suffix_of(link.name) * bool(found.suffix))
-            self.claims.claim(Entry(name), name)
-        return _with_text_of(link, found)
+        if name in self.claims:
+            return link
+        self.claims.claim(Entry(name), name)
+        if found.suffix:
+            return link._replace(name=name, suffix=paths.suffix_of(link.name))
+        self._inflated[link.name] = name
+        return link._replace(name=name)
 
 
 def _with_text_of(entry: Entry, other: Entry) -> Entry:
     return entry._replace(
         text=other.text, recipe_start=other.recipe_start, recipe_size=other.recipe_size
     )
-
-
-def _followed(path: str, known: dict[str, Entry]) -> Entry | None:
-    """The entry that a path leads to, through any links."""
-    done, left, links = list[str](), path.split("/")[::-1], 0
-    while left and links <= _MOST_LINKS:
-        part = left.pop()
-        if part == "..":
-            del done[-1:]
-        elif part not in ("", "."):
-            entry = known.get("/".join([*done, part]))
-            if entry and entry.kind == SYMLINK:
-                left, links = left + entry.target.split("/")[::-1], links + 1
-            else:
-                done.append(part)
-    return None if left else known.get("/".join(done))
 
 
 def linking(method: Method) -> Method:
@@ -278,14 +273,13 @@ def linking(method: Method) -> Method:
 
 def keep_private(output: Output, inputs: Iterable[Input]) -> None:
     """From those who may not enter a folder, as the guard does for each file."""
-    for given in inputs:
-        if given.folder and given.status and given.kind == FILE:
-            output.keep_from(given.status.st_mode & given.access, given.status.st_gid)
+    for gate in {gate for given in inputs if given.kind == FILE for gate in given.gates}:
+        output.keep_from(*gate)
 
 
 def write_files(files: Iterable[InputFile], member: Arrangement, output: Output) -> None:
     for file in files:
-        if file.is_bundled and file.entry.mode != NONE:
-            output.keep_from(file.entry.mode, None)
+        if file.access != NONE:
+            output.keep_from(file.access, None)
         member.add(file)
     member.finish()

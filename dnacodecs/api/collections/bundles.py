@@ -8,11 +8,11 @@ import io
 import os
 import stat
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Generator, Iterable, Iterator, Mapping
 from typing import IO, Any
 
-from dnacodecs.api.collections.inputs import Input, InputFile, blaming, leave_out
-from dnacodecs.api.collections.names import stays_inside
+from dnacodecs.api.collections.inputs import Input, InputFile, access_through, blaming, leave_out
+from dnacodecs.api.collections.symlinks import stays_inside
 from dnacodecs.api.exact import Form, form_of, has_index
 from dnacodecs.container.entries import FILE, FOLDER, HARD_LINK, NONE, SYMLINK, Entry
 from dnacodecs.container.links import ReferenceId
@@ -44,7 +44,7 @@ class Files(contextlib.ExitStack):
     """Gives the files of inputs. What they are read from stays open until it is closed.
 
     `exact` says whether a compressed file's bytes are needed again. By default they are if an index
-    or a link depends on them.
+    or a link depends on them, or they were for the one of the `earlier` entries that it replaces.
     """
 
     def __init__(
@@ -54,6 +54,7 @@ class Files(contextlib.ExitStack):
         exact: bool | None = None,
         storage_options: Mapping[str, Any] | None = None,
         reference: paths.Place | None = None,
+        earlier: Iterable[Entry] = (),
     ) -> None:
         super().__init__()
         self._run, self._raw, self._exact = run, raw, exact
@@ -62,6 +63,9 @@ class Files(contextlib.ExitStack):
         #: The real paths that links lead to, and the names that no text of a .gz can take.
         self._linked: set[str] = set()
         self._taken: set[str | None] = set()
+        self._earlier = {entry.own_name: entry for entry in earlier}
+        #: What the folders of the zip or the tar that is being read leave to its files.
+        self._access = 0o777
 
     def plain(self, inputs: list[Input]) -> dict[Input, InputFile]:
         """Those that are known without reading a zip, a tar or an archive."""
@@ -78,7 +82,7 @@ class Files(contextlib.ExitStack):
             if given in known:
                 yield known[given]
                 continue
-            label = paths.shown(given.path)
+            label, self._access = paths.shown(given.path), 0o777
             with blaming(label):
                 if given.name is not None:
                     yield from self._in_archive(given, label)
@@ -117,18 +121,25 @@ class Files(contextlib.ExitStack):
             remark(Remark.NOTICE, f"{label}: it is stored as it is: --text stores only its text")
         if self._raw or not paths.has_wrapper_suffix(given.name):
             return file
-        is_shadowed = (
-            bool(given.folder) and paths.archive_name(given.name, suffix="") in self._taken
-        )
-        is_needed = is_shadowed or has_index(given.path)
+        is_shadowed = self._is_shadowed(given.name, self._taken if given.folder else ())
+        is_needed = has_index(given.path)
         is_needed |= bool(self._linked) and os.path.realpath(given.path) in self._linked
-        if not (is_needed if self._exact is None else self._exact):
+        if not (is_shadowed or self._is_exact(given.name, lambda: is_needed)):
             return _in_form(file, Form.TEXT, is_exact=False)
         if not file.is_fleeting:
             with blaming(label), opener() as opened:
                 return self._exactly(file, Lookahead(opened), is_shadowed)
         ahead: Any = Lookahead(self.enter_context((file.open or opener)()))
         return self._exactly(file._replace(open=lambda: ahead), ahead, is_shadowed)
+
+    def _is_shadowed(self, name: str, beside: Container[str | None]) -> bool:
+        """Whether a compressed file keeps its full name, since another file has its text's."""
+        bare = paths.archive_name(name, suffix="")
+        was_shadowed = name in self._earlier and bare in self._earlier
+        return was_shadowed or (bare in beside and self._exact is not False)
+
+    def _is_exact(self, name: str, is_needed: Callable[[], bool]) -> bool:
+        return (name in self._earlier or is_needed()) if self._exact is None else self._exact
 
     def _exactly(self, file: InputFile, ahead: Lookahead, keeps_name: bool = False) -> InputFile:
         said: list[tuple[Remark, str]] = []
@@ -139,25 +150,45 @@ class Files(contextlib.ExitStack):
         return file._replace(form=form) if keeps_name else _in_form(file, form, is_exact=True)
 
     def _member(
-        self, entry: Entry, label: str, size: int, file: IO[bytes], has: Callable[[str], bool]
+        self,
+        entry: Entry,
+        label: str,
+        size: int,
+        file: IO[bytes],
+        beside: Container[str | None],
+        has: Callable[[str], bool],
     ) -> InputFile:
-        """Of a zip or a tar. `has` tells whether that holds a path."""
+        """Of a zip or a tar. `beside` are the paths known so far, and `has` finds out the rest."""
         ahead: Any = Lookahead(_Reader(file.read))  # type: ignore[arg-type]
+        access, name = entry.mode & self._access, _tidied(entry).name
         found = InputFile(
-            _tidied(entry), label, lambda: ahead, size=size, is_fleeting=True, is_bundled=True
+            _tidied(entry), label, lambda: ahead, size=size, is_fleeting=True, access=access
         )
+
+        def is_indexed() -> bool:
+            return wrapper_ahead(ahead) == "BGZF" and has_index(entry.name, has)
+
         with blaming(label):
-            if paths.has_wrapper_suffix(entry.name):
-                is_exact = self._exact
-                if is_exact is None:
-                    is_exact = wrapper_ahead(ahead) == "BGZF" and has_index(entry.name, has)
-                found = (
-                    self._exactly(found, ahead) if is_exact else _in_form(found, Form.TEXT, False)
-                )
+            if paths.has_wrapper_suffix(name):
+                is_shadowed = self._is_shadowed(name, beside)
+                if is_shadowed or self._is_exact(name, is_indexed):
+                    found = self._exactly(found, ahead, is_shadowed)
+                else:
+                    found = _in_form(found, Form.TEXT, is_exact=False)
             if size > _MOST_HELD:
                 return found
             data = bytes(ahead.take(size + 1))
         return found._replace(open=Held(data, self._spool), is_fleeting=False)
+
+    def _other(self, entry: Entry, bundle: str) -> Iterator[InputFile]:
+        """A folder or a link of a zip or a tar."""
+        label, entry = f"{bundle}: {entry.name}", _tidied(entry)
+        if entry.kind == FOLDER:
+            self._access &= access_through(entry.mode)
+        if entry.kind == SYMLINK and not stays_inside(entry.name, entry.target):
+            leave_out(label, f"a link to {entry.target}, which may lie elsewhere")
+        elif entry.name:
+            yield InputFile(entry, label)
 
     def _in_zip(self, path: str, label: str) -> Iterator[InputFile]:
         import zipfile
@@ -176,12 +207,12 @@ class Files(contextlib.ExitStack):
                 with zips.open_member(bundle, listed) as file:
                     if stat.S_ISLNK(mode):
                         target = os.fsdecode(file.read(4096))
-                        yield from _other(entry._replace(kind=SYMLINK, target=target), label)
+                        yield from self._other(entry._replace(kind=SYMLINK, target=target), label)
                     elif listed.is_dir() and not size:
-                        yield from _other(entry._replace(kind=FOLDER), label)
+                        yield from self._other(entry._replace(kind=FOLDER), label)
                     else:
                         yield self._member(
-                            entry, f"{label}: {name}", size, file, names.__contains__
+                            entry, f"{label}: {name}", size, file, names, names.__contains__
                         )
 
     def _in_tar(self, path: str, label: str) -> Iterator[InputFile]:
@@ -194,19 +225,21 @@ class Files(contextlib.ExitStack):
             """What a pipe has yet to bring is not known, so it may hold anything."""
             return not (paths.is_url(path) or paths.regular_status(path)) or name in names()
 
+        seen = set[str]()
         for name, listed, file in self._tar_members(path):
             entry = Entry(
                 name, mode=listed.mode & 0o7777, mtime=_clamped(int(listed.mtime * 10**9))
             )
             if file is not None:
-                yield self._member(entry, f"{label}: {name}", listed.size, file, has)
+                seen.add(_tidied(entry).name)
+                yield self._member(entry, f"{label}: {name}", listed.size, file, seen, has)
             elif listed.islnk():
                 target = _tidied(Entry(listed.linkname)).name
-                yield from _other(entry._replace(kind=HARD_LINK, target=target), label)
+                yield from self._other(entry._replace(kind=HARD_LINK, target=target), label)
             elif listed.issym():
-                yield from _other(entry._replace(kind=SYMLINK, target=listed.linkname), label)
+                yield from self._other(entry._replace(kind=SYMLINK, target=listed.linkname), label)
             elif listed.isdir():
-                yield from _other(entry._replace(kind=FOLDER), label)
+                yield from self._other(entry._replace(kind=FOLDER), label)
             else:
                 leave_out(f"{label}: {name}", "not a regular file")
 
@@ -267,7 +300,10 @@ class Files(contextlib.ExitStack):
         contents.check_whole()
         folder = given.name[: given.name.rfind("/") + 1]
         for one in self.of_collection(contents, contents.listing.entries.values(), label):
-            yield one._replace(entry=one.entry._replace(name=folder + one.entry.name))
+            entry = one.entry._replace(name=folder + one.entry.name)
+            yield one._replace(
+                entry=entry, former_name=one.former_name and folder + one.former_name
+            )
 
     def of_collection(
         self, contents: Contents, entries: Iterable[Entry], label: str
@@ -286,7 +322,7 @@ class Files(contextlib.ExitStack):
 
     def in_collection(self, contents: Contents, entry: Entry, label: str) -> InputFile:
         start, stop = contents.listing.span(entry)
-        recipe = None if self._exact is False else contents.recipe_of(entry)
+        recipe = None if self._exact is False and entry.suffix else contents.recipe_of(entry)
         return InputFile(
             Entry(
                 entry.name, mode=entry.mode, mtime=entry.mtime, suffix=entry.suffix * bool(recipe)
@@ -296,6 +332,7 @@ class Files(contextlib.ExitStack):
             size=stop - start,
             front=functools.partial(_front_in, contents.store, start, stop),
             recipe=recipe,
+            former_name="" if recipe or not entry.suffix else entry.own_name,
         )
 
 
@@ -325,20 +362,11 @@ def _in_form(file: InputFile, form: Form, is_exact: bool) -> InputFile:
     name = file.entry.name
     suffix = paths.suffix_of(name) * is_exact
     entry = file.entry._replace(name=paths.archive_name(name, suffix=""), suffix=suffix)
-    return file._replace(entry=entry, form=form)
+    return file._replace(entry=entry, form=form, former_name="" if suffix else name)
 
 
 def _tidied(entry: Entry) -> Entry:
     return entry._replace(name="/".join(p for p in entry.name.split("/") if p not in ("", ".")))
-
-
-def _other(entry: Entry, bundle: str) -> Iterator[InputFile]:
-    """A folder or a link of a zip or a tar."""
-    label, entry = f"{bundle}: {entry.name}", _tidied(entry)
-    if entry.kind == SYMLINK and not stays_inside(entry.name, entry.target):
-        leave_out(label, f"a link to {entry.target}, which may lie elsewhere")
-    elif entry.name:
-        yield InputFile(entry, label)
 
 
 class Held:

@@ -15,7 +15,7 @@ from dnacodecs.api.collections.names import select
 from dnacodecs.api.collections.unpack import Unpacking, as_unpacked
 from dnacodecs.api.exact import Form, rebuilt
 from dnacodecs.api.originals import find_file
-from dnacodecs.container.entries import FOLDER, NONE, Entry
+from dnacodecs.container.entries import FOLDER, NONE, SYMLINK, Entry
 from dnacodecs.decode.contents import whole_members
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.decode.sequential import decode_file
@@ -92,7 +92,7 @@ def describe(
         with Unpacking(archive, run, storage_options, reference) as collection:
             entries = collection.contents.listing.entries
             chosen = select(entries, [inside]) if inside else entries.values()
-            listed = [as_unpacked(entry, exact) for entry in chosen]
+            listed = list(as_unpacked(chosen, entries.values(), exact).values())
             forms = {e.recipe_size > 0 for e in listed} if not exact else {True}
             found_sums = {
                 form: checksums(
@@ -126,6 +126,8 @@ def first_difference(
         entry = known.get(name) or known.get(paths.archive_name(name, suffix=""))
         if entry is None or (file.entry.kind == FOLDER) != (entry.kind == FOLDER):
             return file.label
+        if file.entry.kind == SYMLINK and not _is_same_link(file.entry, entry):
+            return file.label
         if file.open is None:
             continue
         if entry.own_name != file.entry.own_name or entry.name not in contents.files:
@@ -143,3 +145,8 @@ def first_difference(
             wanted.append((file.label, entry, hashed(data)))
     found = checksums(collection, [entry for _, entry, _ in wanted], exact=rebuilds)
     return next((label for label, entry, sums in wanted if found[entry.text] != sums), None)
+
+
+def _is_same_link(link: Entry, stored: Entry) -> bool:
+    targets = link.target, paths.archive_name(link.target, suffix="")
+    return stored.kind == SYMLINK and stored.target in targets

@@ -9,7 +9,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from dnacodecs.api.collections.names import fault_of, folders_of, stays_inside
+from dnacodecs.api.collections.names import fault_of, folders_of
+from dnacodecs.api.collections.symlinks import stays_inside
 from dnacodecs.container.entries import FOLDER, NONE, SYMLINK, Entry
 from dnacodecs.errors import OptionError
 from dnacodecs.files import paths
@@ -114,7 +115,11 @@ class Folder:
     def finish(self) -> None:
         """A folder that was made here gets its mode and time once all is in it."""
         for entry in reversed(self._made):
-            _set_time(self.path_of(entry.name), entry)
+            self.set_attributes(entry)
+
+    def set_attributes(self, entry: Entry) -> None:
+        _set_time(self.path_of(entry.name), entry)
+        if entry.mode != NONE:
             with contextlib.suppress(OSError):  # Some file systems have no modes.
                 os.chmod(self.path_of(entry.name), entry.mode & 0o1777)
 

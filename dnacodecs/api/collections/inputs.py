@@ -10,11 +10,12 @@ import re
 import stat
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from dnacodecs.api.collections.names import stays_inside
+from dnacodecs.api.collections.symlinks import stays_inside
 from dnacodecs.api.exact import Form
-from dnacodecs.container.entries import FILE, FOLDER, SYMLINK, Entry
+from dnacodecs.container.entries import FILE, FOLDER, NONE, SYMLINK, Entry
 from dnacodecs.container.recipes import Recipe
 from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import paths
@@ -33,8 +34,8 @@ class Input(NamedTuple):
     status: os.stat_result | None
     #: The folder that was given, if it was found in one.
     folder: str | None = None
-    #: The mode bits that the folders from there down leave to it.
-    access: int = 0o777
+    #: Who may enter each folder on the way from there, as a file's mode and group.
+    gates: tuple[tuple[int, int], ...] = ()
     kind: int = FILE
     target: str = ""
     #: An open file, which is read from where it stands.
@@ -54,8 +55,10 @@ class InputFile(NamedTuple):
     size: int | None = None
     #: Whether it can be read only once, before the next is asked for.
     is_fleeting: bool = False
-    #: Whether it comes from a zip or a tar, whose own mode does not tell who may read it.
-    is_bundled: bool = False
+    #: Who may read it, if it comes from a zip or a tar, whose own mode does not tell.
+    access: int = NONE
+    #: The name that it had, if it loses its suffix for good.
+    former_name: str = ""
     #: The start of its text, if it is decoded from an archive. Then only the main thread reads it.
     front: Callable[[], bytes] | None = None
     #: The recipe that it had there.
@@ -122,12 +125,12 @@ def _readable(path: str, status: os.stat_result | None = None) -> os.stat_result
 
 def _below(folder: Input, output: os.stat_result | None) -> Iterator[Input]:
     assert folder.status and folder.folder and folder.name is not None
-    access = folder.access & (0o700 | (folder.status.st_mode & 0o011) * 7)
+    gates = (*folder.gates, _gate(folder.status))
     for name in sorted(os.listdir(folder.path), key=os.fsencode):
         path, inner = os.path.join(folder.path, name), f"{folder.name}/{name}".lstrip("/")
         if paths.is_temporary(name):
             continue
-        found = Input(path, inner, own := os.lstat(path), folder.folder, access)
+        found = Input(path, inner, own := os.lstat(path), folder.folder, gates)
         is_link = stat.S_ISLNK(own.st_mode)
         if is_link and (target := _target_inside(found)):
             yield found._replace(kind=SYMLINK, target=target)
@@ -135,13 +138,29 @@ def _below(folder: Input, output: os.stat_result | None) -> Iterator[Input]:
             leave_out(path, "a link to nothing")
         elif stat.S_ISREG((status := _readable(path, None if is_link else own)).st_mode):
             if not (output and os.path.samestat(status, output)):
-                yield found._replace(status=status) if is_link else found
+                yield _through_link(found, status) if is_link else found
         elif stat.S_ISDIR(own.st_mode):
             yield found._replace(kind=FOLDER)
             yield from _below(found, output)
         else:
             is_folder = stat.S_ISDIR(status.st_mode)
             leave_out(path, "a link to a folder elsewhere" if is_folder else "not a regular file")
+
+
+def access_through(mode: int) -> int:
+    """The mode bits that a folder of this mode leaves to the files in it."""
+    return 0o700 | (mode & 0o011) * 7
+
+
+def _gate(folder: os.stat_result) -> tuple[int, int]:
+    return access_through(folder.st_mode), folder.st_gid
+
+
+def _through_link(link: Input, status: os.stat_result) -> Input:
+    """The file elsewhere that it leads to, which may lie in a private folder."""
+    top = Path(link.folder or "").resolve()
+    passed = (up for up in Path(link.path).resolve().parents if not top.is_relative_to(up))
+    return link._replace(status=status, gates=(*link.gates, *(_gate(up.stat()) for up in passed)))
 
 
 def _target_inside(link: Input) -> str | None:
@@ -166,9 +185,13 @@ def _told_apart(inputs: list[Input]) -> list[Input]:
     files = (given for given in inputs if given.folder and given.kind != FOLDER)
     if all(homes.setdefault(one.name, one.folder or "") == one.folder for one in files):
         return inputs
-    return [
-        given._replace(name=f"{os.path.basename(os.path.abspath(given.folder))}/{given.name}")
-        if given.folder
-        else given
-        for given in inputs
-    ]
+    apart, tops = list[Input](), set[str]()
+    for given in inputs:
+        if top := given.folder:
+            name = os.path.basename(os.path.abspath(top))
+            if top not in tops:
+                tops.add(top)
+                apart.append(Input(top, name, os.stat(top), top, kind=FOLDER))
+            given = given._replace(name=f"{name}/{given.name}")
+        apart.append(given)
+    return apart

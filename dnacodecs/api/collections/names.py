@@ -30,17 +30,6 @@ def fault_of(name: str) -> str | None:
     return "is too long" if len(encoded_name(name)) > LONGEST_NAME else None
 
 
-def stays_inside(name: str, target: str) -> bool:
-    """Whether a symbolic link of this name cannot lead out of its tree, whatever links that has.
-
-    So it goes up only at first, through folders that are real, and no further than the top.
-    """
-    parts = [part for part in target.split("/") if part not in ("", ".")]
-    up = next((at for at, part in enumerate(parts) if part != ".."), len(parts))
-    is_plain = bool(target) and not re.search(r"^/|^\w:|[\\\0]", target) and ".." not in parts[up:]
-    return is_plain and up <= name.count("/") and len(encoded_name(target)) <= LONGEST_NAME
-
-
 def folders_of(name: str) -> Iterator[str]:
     """The outermost first."""
     return (name[: found.start()] for found in re.finditer("/", name))

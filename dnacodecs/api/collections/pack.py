@@ -15,7 +15,7 @@ from dnacodecs.api.collections.inputs import Input, blaming, list_inputs
 from dnacodecs.api.collections.names import Claims
 from dnacodecs.api.guard import Guard, check_names_kept
 from dnacodecs.codecs.levels import Method, choose_method
-from dnacodecs.container.entries import FILE
+from dnacodecs.container.entries import FILE, Entry
 from dnacodecs.container.retry import share_at
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.encode import open_writer
@@ -85,13 +85,14 @@ class Packing:
 
     def __post_init__(self) -> None:
         self._path = paths.path_of(self.dst) or ""
+        self._old: list[Entry] = []
         if self.append and (not self._path or paths.is_url(self._path)):
             raise OptionError("only a collection at a local path can be appended to")
         if self.replace and not self.append:
             raise OptionError("files are replaced only by an append")
 
     def files(self, run: Run) -> Files:
-        return Files(run, self.raw, self.exact, self.storage_options, self.reference)
+        return Files(run, self.raw, self.exact, self.storage_options, self.reference, self._old)
 
     def write(self, inputs: list[Input], method: Method, run: Run, is_moving: bool = False) -> None:
         """`is_moving` says that the inputs are then to be removed."""
@@ -102,7 +103,9 @@ class Packing:
         guard.check_outputs([self.dst])
         guard.check_stored(self.dst if self.append else "")
         with contextlib.ExitStack() as stack:
-            earlier, files = self._earlier(stack, run), stack.enter_context(self.files(run))
+            earlier = self._earlier(stack, run)
+            self._old = list(earlier.contents.listing.entries.values()) if earlier.contents else []
+            files = stack.enter_context(self.files(run))
             method = method.protected(self.append and share_at(self._path))
             if self.replace and earlier.contents:
                 from dnacodecs.api.collections.repack import Repacking
@@ -110,8 +113,7 @@ class Packing:
                 repacking = Repacking(self._path, None, True, self.storage_options, self.reference)
                 if repacking.replace(earlier.contents, files, inputs, method, run, self._count):
                     return
-            old = earlier.contents.listing.entries.values() if earlier.contents else ()
-            claims, known = Claims(old), files.plain(inputs)
+            claims, known = Claims(self._old), files.plain(inputs)
             for given in filter(known.__contains__, inputs):  # Better now than after hours of work.
                 claims.claim(*known[given][:2])
             if inputs and len(known) == len(inputs):

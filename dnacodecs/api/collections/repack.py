@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import IO, Any
 
+from dnacodecs.api.collections import symlinks
 from dnacodecs.api.collections.arrangement import Arrangement, keep_private, linking, write_files
 from dnacodecs.api.collections.bundles import Files
 from dnacodecs.api.collections.checksums import first_difference, hashed
@@ -28,6 +29,7 @@ from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import paths, system
 from dnacodecs.files.inputs import open_input, open_source
 from dnacodecs.files.local import Output
+from dnacodecs.files.notices import Remark, remark
 from dnacodecs.files.paths import Place
 from dnacodecs.files.readers import BlockReader
 from dnacodecs.threads.run import Progress, Run
@@ -121,15 +123,20 @@ class Repacking:
         entries = contents.listing.entries
         gone = {entry.name for entry in select(entries, remove)}
         kept = [entry for name, entry in entries.items() if name not in gone]
-        if not kept:
+        if all(entry.kind == FOLDER for entry in kept):
             raise OptionError("nothing would be left: remove the archive itself")
-        moves = _moves(entries, rename)
+        moves, tree = _moves(entries, rename), {entry.own_name: entry for entry in entries.values()}
 
         def listed() -> Iterator[InputFile]:
             for file in files.of_collection(contents, kept, self.path):
-                yield file._replace(entry=_moved(file.entry, moves))
+                yield file._replace(entry=_moved(file.entry, moves, tree))
 
+        status = paths.regular_status(self.path)
         self._write(contents.directory, listed, method, run)
+        if gone and self.dst is None and status and status.st_nlink > 1:
+            remark(
+                Remark.WARNING, "another hard link to the old archive still has what was removed"
+            )
 
     def replace(
         self,
@@ -173,6 +180,8 @@ class Repacking:
     ) -> None:
         """An archive of one file."""
         reference, lookup = self._reference_of(directory), files.lookup_for(self.path)
+        if Guard([self.path], reference).stands_for_reference(self.dst or self.path):
+            reference = None
 
         def text(file: IO[bytes]) -> Generator[Any]:
             with Run(run.threads, run.memory) as decoding:
@@ -261,14 +270,16 @@ def _moves(entries: Mapping[str, Entry], rename: dict[str, str]) -> dict[str, st
         if found[0].kind != FOLDER and old in (found[0].name, found[0].own_name):
             suffix = found[0].suffix
             old = found[0].name
-            if suffix and paths.suffix_of(new) == suffix:
+            if suffix and paths.has_wrapper_suffix(new):
+                if paths.suffix_of(new) != suffix:
+                    raise OptionError(f"{new!r} has to end in {suffix}, as the file that it names")
                 new = paths.archive_name(new, suffix="")
             moves[paths.with_suffix(old, suffix)] = paths.with_suffix(new, suffix)
         moves[old] = new
     return moves
 
 
-def _moved(entry: Entry, moves: dict[str, str]) -> Entry:
+def _moved(entry: Entry, moves: dict[str, str], tree: symlinks.Tree) -> Entry:
     def new_path(path: str) -> str:
         head, tail = path, ""
         while head and head not in moves:
@@ -278,12 +289,6 @@ def _moved(entry: Entry, moves: dict[str, str]) -> Entry:
 
     if not moves:
         return entry
-    name = new_path(entry.name)
-    if entry.kind == SYMLINK:  # It goes on leading to the same file.
-        import posixpath
-
-        old = posixpath.normpath(posixpath.join(posixpath.dirname(entry.name), entry.target))
-        if (name, new_path(old)) != (entry.name, old):
-            target = posixpath.relpath(f"/{new_path(old)}", f"/{posixpath.dirname(name)}")
-            entry = entry._replace(target=target)
-    return entry._replace(name=name)
+    if entry.kind == SYMLINK:
+        return symlinks.moved(entry, tree, new_path)
+    return entry._replace(name=new_path(entry.name))

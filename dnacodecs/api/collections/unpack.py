@@ -14,6 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dnacodecs.api.collections import symlinks
 from dnacodecs.api.collections.folder import Folder
 from dnacodecs.api.exact import rebuilt
 from dnacodecs.api.guard import Guard
@@ -24,7 +25,6 @@ from dnacodecs.decode.samples import Samples, has_records, labelled
 from dnacodecs.decode.sequential import WriteAt, decode_file
 from dnacodecs.decode.store import Store
 from dnacodecs.errors import LimitError, NoRecordsError
-from dnacodecs.files import paths
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.local import Output
 from dnacodecs.files.notices import Remark, remark
@@ -164,16 +164,16 @@ class Unpacking:
     def write(self, entries: Sequence[Entry], folder: Folder, exact: bool = True) -> None:
         """Unless it is `exact`, a compressed file comes as its text, and under that name."""
         listed = self.contents.listing.entries
-        chosen = {entry.name: as_unpacked(entry, exact) for entry in entries}
+        chosen = as_unpacked(entries, listed.values(), exact)
         entries = list(chosen.values())
         folder.check(entries, listed.values())
         self.guard.check_outputs(folder.path_of(entry.name) for entry in entries)
         files = [entry for entry in entries if entry.kind in (FILE, HARD_LINK)]
         # A link that is asked for without the file that it leads to comes as that file.
-        texts = {entry.text for entry in files} | {NONE}
-        files += [
-            e._replace(mode=NONE) for e in entries if e.kind == SYMLINK and e.text not in texts
-        ]
+        tree = {entry.name: entry for entry in entries}
+        links = [entry for entry in entries if entry.kind == SYMLINK]
+        alone = {e.name for e in links if e.text != NONE and not symlinks.followed(e, tree)}
+        files += [link._replace(mode=NONE) for link in links if link.name in alone]
         self._find_references(files)
         groups = _by_text(files)
         if self._is_all(groups) and not any(entry.recipe_size for entry in files):
@@ -185,7 +185,8 @@ class Unpacking:
             inodes = {_inode(first, chosen): first}
             for entry in others:
                 linked = inodes.setdefault(_inode(entry, chosen), entry)
-                if entry.recipe_size != first.recipe_size:
+                is_unreadable = linked is entry and not first.mode & 0o400
+                if entry.recipe_size != first.recipe_size or is_unreadable:
                     for _, data in self._each([entry], exact=True):
                         folder.write(entry, data)
                 elif linked is entry:
@@ -195,7 +196,7 @@ class Unpacking:
         for entry in entries:
             if entry.kind == FOLDER:
                 folder.make(entry)
-            elif entry.kind == SYMLINK and entry.text in texts:
+            elif entry.kind == SYMLINK and entry.name not in alone:
                 folder.link(entry)
         folder.finish()
         self.count = sum(entry.kind != FOLDER for entry in entries)
@@ -241,14 +242,21 @@ def _by_text(entries: Iterable[Entry]) -> dict[int, list[Entry]]:
     return groups
 
 
-def as_unpacked(entry: Entry, exact: bool) -> Entry:
-    """With the name that it gets, and with no recipe unless that is used."""
-    keeps_name = entry.kind != SYMLINK and not entry.suffix and paths.has_wrapper_suffix(entry.name)
-    if exact or keeps_name:
-        return entry._replace(name=entry.own_name, suffix="")
-    is_inflated = entry.kind == SYMLINK and entry.recipe_size
-    target = paths.archive_name(entry.target, suffix="") if is_inflated else entry.target
-    return entry._replace(recipe_size=0, suffix="", target=target)
+def as_unpacked(chosen: Iterable[Entry], listed: Iterable[Entry], exact: bool) -> dict[str, Entry]:
+    """By name, each entry with the name that it gets, and with no recipe unless that is used."""
+    tree = {} if exact else {entry.own_name: entry for entry in listed}
+    inflated = {name for name, entry in tree.items() if entry.suffix}
+
+    def unpacked(entry: Entry) -> Entry:
+        file = symlinks.followed(entry, tree) or entry if entry.kind == SYMLINK else entry
+        # A compressed file that has no other name for its text comes as it was.
+        if exact or not file.suffix:
+            return entry._replace(name=entry.own_name, suffix="")
+        if entry.kind == SYMLINK:
+            entry = symlinks.without_suffix(entry, tree, inflated)
+        return entry._replace(recipe_size=0, suffix="")
+
+    return {entry.name: unpacked(entry) for entry in chosen}
 
 
 def _inode(entry: Entry, chosen: dict[str, Entry]) -> str:

@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import Any, NamedTuple
 
 from dnacodecs.api.recovery.blocks import Decoder, Loss
-from dnacodecs.api.recovery.files import FileSaver
+from dnacodecs.api.recovery.files import FileSaver, save_original
 from dnacodecs.api.recovery.fragments import Sorter
 from dnacodecs.container.chunks import Chunk
 from dnacodecs.container.file_table import Listed
@@ -21,7 +21,7 @@ from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.errors import CorruptError, OptionError
 from dnacodecs.files.inputs import open_source
 from dnacodecs.files.local import naming_errors
-from dnacodecs.files.paths import SUFFIX, is_url, split_inside, temporary_beside
+from dnacodecs.files.paths import SUFFIX, bare_name, is_url, split_inside, temporary_beside
 from dnacodecs.threads.run import Progress, Run
 
 
@@ -63,17 +63,24 @@ def recover(
                     raise CorruptError(f"nothing can be recovered: {problem}")
                 decoder = Decoder(cut, [f for f in findings if isinstance(f, Window)], run, search)
                 files = FileSaver(findings, decoder, staging)
-                if any(isinstance(found, Listed) for found in findings):
+                if is_collection := any(isinstance(found, Listed) for found in findings):
                     files.save(progress)
                     files.complete(findings, cut, run)
                 _save_records(findings, files.saved_bytes, sorter, decoder, progress)
                 report = files.report + sorter.finish()
+                text, name = sorter.whole_text(), bare_name(original)
+                line = (
+                    None
+                    if is_collection
+                    else save_original(findings, cut, run, text, staging, name)
+                )
+                report += [line] if line else []
             with open(os.path.join(staging, "report.txt"), "x", errors="replace") as file:
                 file.writelines(line + "\n" for line in report)
             os.rename(staging, folder)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
-    return Outcome(folder, report, sorter.is_complete and files.is_complete)
+    return Outcome(folder, report, not any(line.startswith("LOST") for line in report))
 
 
 def _save_records(

@@ -7,25 +7,26 @@ import os
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import IO, NamedTuple
 
 from dnacodecs.api.collections.folder import Folder
 from dnacodecs.api.collections.names import Claims, fault_of
 from dnacodecs.api.exact import rebuilt
 from dnacodecs.api.recovery.blocks import Decoder, Loss, Saved
 from dnacodecs.container.chunks import ENTRIES, RECIPES, REORDERED, Chunk
-from dnacodecs.container.entries import NONE, SYMLINK, Entry, Origin, Table, other_names
+from dnacodecs.container.entries import FOLDER, NONE, SYMLINK, Entry, Origin, Table, other_names
 from dnacodecs.container.file_table import Listed
 from dnacodecs.container.members import CutSource
 from dnacodecs.container.recipes import Recipe, Recipes
 from dnacodecs.container.salvage import Damage, Finding, MemberEnd, scan
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, DnzError, OptionError
+from dnacodecs.files import paths
 from dnacodecs.files.sources import Source
 from dnacodecs.rlz.scopes import Lookup
 from dnacodecs.threads.run import Progress, Run
 
-FOLDER = "files"
+_FILES = "files"
 
 
 class _File(NamedTuple):
@@ -109,10 +110,34 @@ def whole_files(
     return files
 
 
+def save_original(
+    findings: Sequence[Finding], source: Source, run: Run, text: str | None, folder: str, name: str
+) -> str | None:
+    """For an archive of one compressed file, whose whole text is at `text`: the report's line."""
+    chunks = [found for found in findings if isinstance(found, Chunk) and found.kind == RECIPES]
+    if not chunks:
+        return None
+    try:
+        if text is None:
+            raise CorruptError("its text is not whole")
+        recipes = Recipes(source, chunks)
+        name = paths.with_suffix(name, recipes.suffix)
+        with open(text, "rb") as file:
+            data = rebuilt(Recipe(recipes, 0, recipes.size), _pieces(file), run)
+            Folder(os.path.join(folder, _FILES)).write(Entry(name), data)
+    except DnzError as error:
+        return f"LOST: the compressed file's own bytes ({error})"
+    return f"{_FILES}/{name}: the compressed file, as it was"
+
+
+def _pieces(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(functools.partial(file.read, 1 << 22), b"")
+
+
 class FileSaver:
     def __init__(self, findings: Sequence[Finding], decoder: Decoder, folder: str) -> None:
         self._files, self._decoder = list(_named_files(findings)), decoder
-        self._folder, self._claims = Folder(os.path.join(folder, FOLDER)), Claims()
+        self._folder, self._claims = Folder(os.path.join(folder, _FILES)), Claims()
         self._blocks: list[_Block] = []
         for at, window in enumerate(found for found in findings if isinstance(found, Window)):
             for number, block in enumerate(window.blocks):
@@ -125,7 +150,6 @@ class FileSaver:
         self._next = 0
         self._latest: tuple[int, Saved | Loss] = -1, Loss("")
         self.report: list[str] = []
-        self.is_complete = True
 
     def save(self, progress: Progress | None) -> None:
         names = self._names()
@@ -136,16 +160,15 @@ class FileSaver:
                 self.report.append(f"{name!r} cannot be a file here: its text is with the records")
             elif span is None or not self._save(path, *span):
                 self.report.append(f"LOST FILE: {name}")
-                self.is_complete = False
             else:
                 count += 1
                 self._saved[text] = Entry(path)
                 if progress:
                     progress(span[1] - span[0])
-        self.report.append(f"{FOLDER}/: {count:,} whole, of {len(names):,} whose names were found")
+        self.report.append(f"{_FILES}/: {count:,} whole, of {len(names):,} whose names were found")
 
     def complete(self, findings: Sequence[Finding], source: Source, run: Run) -> None:
-        """Add what the tables of entries tell: files that were there twice, and compressed ones."""
+        """Add what the tables of entries tell: duplicates, compressed files, links and modes."""
         found = [chunk for chunk in findings if isinstance(chunk, Chunk)]
         recipes = Recipes(source, [chunk for chunk in found if chunk.kind == RECIPES])
         entries = list(_entries_in(findings))
@@ -153,7 +176,6 @@ class FileSaver:
             self.report.append(
                 "LOST: a table of entries, so files that were there twice, links and .gz bytes"
             )
-            self.is_complete = False
         for entry in filter(None, entries):
             text, own = self._saved.get(entry.text), entry._replace(name=entry.own_name)
             is_twin = entry.text != NONE and entry.name != self._files[entry.text].name
@@ -165,7 +187,7 @@ class FileSaver:
                 is_text_file = own.name == text.name
                 self._claims.claim(Entry(own.name + ".original" * is_text_file), own.name)
                 with open(self._folder.path_of(text.name), "rb") as file:
-                    data: Any = iter(functools.partial(file.read, 1 << 22), b"")
+                    data = _pieces(file)
                     if entry.recipe_size:
                         data = rebuilt(
                             Recipe(recipes, entry.recipe_start, entry.recipe_size), data, run
@@ -175,7 +197,27 @@ class FileSaver:
                     )
             except DnzError as error:
                 self.report.append(f"LOST FILE: {own.name} ({error})")
-                self.is_complete = False
+        self._restore_tree([entry for entry in entries if entry])
+
+    def _restore_tree(self, entries: list[Entry]) -> None:
+        """Links come when nothing more is written, and a folder's mode when all is in it."""
+        others = [
+            e._replace(name=e.own_name, suffix="") for e in entries if e.kind in (FOLDER, SYMLINK)
+        ]
+        folders = []
+        for entry in sorted(others, key=lambda entry: entry.kind):
+            try:
+                self._claims.claim(entry, entry.name)
+                self._folder.check([entry])
+                self._folder.link(entry) if entry.kind == SYMLINK else self._folder.make(entry)
+                folders += [entry] * (entry.kind == FOLDER)
+            except (OptionError, OSError) as error:
+                self.report.append(f"{entry.name!r} is left out: {error}")
+        saved = (
+            e for e in entries if e.kind != SYMLINK and self._saved.get(e.text) == Entry(e.name)
+        )
+        for entry in [*saved, *sorted(folders, reverse=True)]:
+            self._folder.set_attributes(entry)
 
     def _names(self) -> list[str | None]:
         names, taken = list[str | None](), set[str]()

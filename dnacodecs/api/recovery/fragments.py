@@ -79,6 +79,13 @@ class Sorter:
         content += ", beyond the whole files" * self._has_skipped
         return [*self._report, f"{self._intact_name}: {self._intact.tell():,} bytes: {content}"]
 
+    def whole_text(self) -> str | None:
+        """Its path, if nothing was lost."""
+        if not self.is_complete or self._has_skipped:
+            return None
+        self._intact.flush()
+        return self._intact.name
+
     def close(self) -> None:
         try:
             if self._fragment:
