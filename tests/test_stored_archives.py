@@ -33,6 +33,7 @@ COLLECTIONS = [name for name in MANIFEST if "files" in MANIFEST[name]]
 SPECIFIED_CODECS = {"twobit", "repeat"}
 #: The plain decoder takes seconds over each, and others have the same features.
 TOO_SLOW = {"v1/blocks.dnz", "v2/reads-network-wide.dnz", "v2/placed-pairs-modelled.dnz"}
+WITH_NAMED_MODELS = {"v3/annotated-mixed.dnz"}
 
 
 @functools.cache
@@ -112,7 +113,7 @@ def decode_plainly(name):
 SPECIFIED = [
     name
     for name in MANIFEST
-    if name not in TOO_SLOW
+    if name not in TOO_SLOW | WITH_NAMED_MODELS
     and {window.codec_name for window, _ in windows_in(name) if window.bases} <= SPECIFIED_CODECS
 ]
 
@@ -130,6 +131,8 @@ def test_every_token_and_variant_is_stored():
         *(f"placements code {number}" for number in range(7)),
         *(f"placements step {number}" for number in range(4)),
         *(f"placements column {number}" for number in range(3)),
+        *(f"note {number}" for number in (*range(8), *range(10, 15))),
+        "solid stream",
         *("plain window in scope", "linked window in scope", "plain frames", "stepped names"),
         *("tables by bases", "tables by zones", "layout of reads", "mixed layout", "mixed runs"),
     }

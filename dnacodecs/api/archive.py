@@ -146,7 +146,7 @@ class Archive:
         return self._store.size
 
     @property
-    def format(self) -> Literal["fasta", "fastq"]:
+    def format(self) -> Literal["fasta", "fastq", "genbank", "embl", "gff3"]:
         """Like all that concerns records, this raises `NoRecordsError` for any other content."""
         with self._lock:
             return self._catalog.format.label  # type: ignore[return-value]
@@ -260,7 +260,8 @@ class Archive:
         """Part of a FASTQ record's quality line."""
         with self._lock:
             if not self._catalog.format.has_reads:
-                raise NoRecordsError("the archive holds FASTA, which has no qualities")
+                name = self._catalog.format.name
+                raise NoRecordsError(f"the archive holds {name}, which has no qualities")
             return self._store.qualities(*self._range(name, start, stop)).decode("latin-1")
 
     def text_range(self, name: Key) -> tuple[int, int]:

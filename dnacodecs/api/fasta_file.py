@@ -56,7 +56,8 @@ class FastaFile(Lookalike):
         self._listed: _Listing | None = None
         with self._as_pysam_would_fail(), contextlib.ExitStack() as unless_usable:
             archive = unless_usable.enter_context(HtslibArchive(path, **self._settings))
-            archive.fai()
+            if not archive._catalog.format.is_annotated:
+                archive.fai()
             unless_usable.pop_all()
         self._opened: Archive | None = archive
         self._fingerprint = archive._fingerprint()
@@ -178,7 +179,14 @@ class FastaFile(Lookalike):
                 columns = 6 if archive.format == "fastq" else 5
                 names: list[str] = []
                 lengths: list[int] = []
-                for piece in archive.fai():
+                is_annotated = archive._catalog.format.is_annotated
+                if is_annotated:  # As htslib does, it keeps the first record of each name.
+                    firsts: dict[str, int] = {}
+                    for name, length in zip(archive.names, archive.lengths, strict=True):
+                        if length:
+                            firsts.setdefault(name, length)
+                    names, lengths = list(firsts), list(firsts.values())
+                for piece in () if is_annotated else archive.fai():
                     fields = piece.decode("utf-8", "surrogateescape").replace("\n", "\t")
                     cells = fields.split("\t")[:-1]
                     names += cells[::columns]

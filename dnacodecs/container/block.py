@@ -12,6 +12,8 @@ from dnacodecs.kernels import U8
 
 #: The most text that a block may hold. Most are 4 MiB; a long FASTQ record may need more.
 MAX_BLOCK = 1 << 26
+#: The most that the streams of several blocks may hold when they are stored as one.
+MAX_SOLID = 1 << 27
 #: Kernels read and write whole vectors, so their buffers have this much room at the end.
 SLACK = 128
 
@@ -22,19 +24,24 @@ class Format(Enum):
     OTHER = 0, "other", b"", False
     FASTA = 1, "fasta", b">", False
     FASTQ = 2, "fastq", b"@", True
+    GENBANK = 3, "genbank", b"", False
+    EMBL = 4, "embl", b"", False
+    GFF = 5, "gff3", b"", False
 
     def __init__(self, code: int, label: str, header_mark: bytes, has_reads: bool) -> None:
         #: Its number in the container, and its name in Biopython.
         self.code, self.label = code, label
         self.header_mark = header_mark
-        self.has_records = bool(header_mark)
+        self.has_records = bool(code)
+        #: Its text is made from notes and residues, and its layout only says where records start.
+        self.is_annotated = self.has_records and not header_mark
         #: Reads have qualities, and no block ends inside one.
         self.has_reads = has_reads
-        #: Sequences may go on from one block to the next, and may serve as a reference.
-        self.has_sequences = self.has_records and not has_reads
+        #: Sequences may go on from one block to the next, as lines under a header.
+        self.has_sequences = bool(header_mark) and not has_reads
 
 
-OTHER, FASTA, FASTQ = Format
+OTHER, FASTA, FASTQ, GENBANK, EMBL, GFF = Format
 FORMATS = {format.code: format for format in Format}
 
 # Where in a line a block starts or ends.
@@ -48,11 +55,14 @@ STRAY_MARK, NUL_BYTE, BAD_READ, MIXED_ENCODINGS = range(1, 5)
 PLAIN, ZSTD, MODELLED, NAMED = range(4)
 
 # The kinds of stream. Those before RESIDUES are small, and stored ahead of the bases.
-LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
+LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT, NOTES = range(11)
 STREAM_NAMES = (
     *("layout", "names", "case", "uracil", "symbols", "symbols", "symbols"),
-    *("residues", "qualities", "text"),
+    *("residues", "qualities", "text", "notes"),
 )
+#: For the streams that may name a model: the kind of model.
+MODEL_OF = {NAMES: "names", RESIDUES: "residues", QUALITIES: "qualities"}
+MODEL_OF |= dict.fromkeys((LAYOUT, TEXT, NOTES), "text")
 
 
 class BlockText(NamedTuple):
@@ -78,6 +88,11 @@ class Stream(NamedTuple):
     method: int
     stored_size: int
     size: int
+
+    @property
+    def is_continuation(self) -> bool:
+        """Whether it is stored with the like stream of an earlier block."""
+        return self.method == ZSTD and not self.stored_size
 
 
 class Block(NamedTuple):
@@ -117,6 +132,11 @@ class Block(NamedTuple):
         if any(self.streams[kind].method >= MODELLED for kind in needed):
             needed |= {LAYOUT} & self.streams.keys()
         return needed
+
+    def may_be_solid(self, kind: int) -> bool:
+        """Whether one of its streams may be stored as one with those of other blocks."""
+        is_text = self.format.is_annotated or not self.has_bases
+        return is_text and kind in MODEL_OF and not self.has_reads
 
     @property
     def has_bases(self) -> bool:

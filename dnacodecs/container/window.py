@@ -32,10 +32,12 @@ _DIGEST_SIZE = 8
 _WHOLE_WINDOW_CODEC = "mixer"
 _HAS_PROBLEM, _HAS_COMMENTS, _ENCODING_SHIFT = 0x40, 0x80, 8
 _IS_FASTA_READS = 0x400
+#: A format's code has its two low bits first in the flags, and its third here.
+_FORMAT_SHIFT = 11
 #: The streams that may have each of these methods. Any may have the others.
 _STREAMS_OF = {
     MODELLED: (kinds.LAYOUT, kinds.NAMES, kinds.GAPS, kinds.RESIDUES, kinds.QUALITIES),
-    kinds.NAMED: (kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES, kinds.TEXT),
+    kinds.NAMED: tuple(kinds.MODEL_OF),
 }
 #: Stands for the codec's payload among the parts of a body.
 PAYLOAD = (-1, -1)
@@ -57,6 +59,15 @@ class Linking(NamedTuple):
     mate_blocks: Mapping[int, MateBlock] = NO_MATE_BLOCKS
     has_first_mates: bool = False
     has_originals: bool = False
+
+
+class SolidPart(NamedTuple):
+    """Where a block's stream lies in one that several blocks share."""
+
+    #: The number of the block that lists the bytes, and the size of all when decoded.
+    first: int
+    total: int
+    start: int
 
 
 def _parts_in_order(blocks: list[Block], links: Links | None) -> Iterator[tuple[int, int]]:
@@ -95,9 +106,8 @@ def make_window(
 
 
 def _block_entry(block: Block) -> bytes:
-    flags = (
-        block.format.code | block.entry << 2 | block.exit << 4 | _HAS_PROBLEM * bool(block.problem)
-    )
+    flags = block.format.code & 3 | block.format.code >> 2 << _FORMAT_SHIFT
+    flags |= block.entry << 2 | block.exit << 4 | _HAS_PROBLEM * bool(block.problem)
     flags |= _HAS_COMMENTS * block.has_comments | block.encoding << _ENCODING_SHIFT
     flags |= _IS_FASTA_READS * block.is_fasta_reads
     numbers = [flags, block.size, *([block.narrow_size] if block.encoding else [])]
@@ -126,14 +136,15 @@ def _read_block(head: Cursor) -> Block:
             stored_size, method = divmod(head.varint(), 4)
             decoded_size = stored_size if method == PLAIN else head.varint()
             streams[kind] = Stream(method, stored_size, decoded_size)
-    format, entry, exit = kinds.FORMATS.get(flags & 3), flags >> 2 & 3, flags >> 4 & 3
+    format = kinds.FORMATS.get(flags & 3 | flags >> _FORMAT_SHIFT << 2)
+    entry, exit = flags >> 2 & 3, flags >> 4 & 3
     digest = bytes(head.take(_DIGEST_SIZE))
     counts = size, residues, bases, records, *problem
     form = bool(flags & _HAS_COMMENTS), encoding, narrow_size, bool(flags & _IS_FASTA_READS)
     block = Block(format or kinds.OTHER, entry, exit, *counts, digest, streams, *form)
     if size > MAX_BLOCK:
         raise head.error(f"declares a block of {size} bytes, and the limit is {MAX_BLOCK}")
-    is_known = flags < 0x800 and format and encoding != 3 and not present >> len(STREAM_NAMES)
+    is_known = format and encoding != 3 and not present >> len(STREAM_NAMES)
     if not is_known or not _is_consistent(block):
         raise head.error("has a block whose fields do not fit together")
     return block
@@ -144,9 +155,13 @@ def _is_consistent(block: Block) -> bool:
     if not 0 < size <= min(2 * block.size, MAX_BLOCK) or block.size > 2 * size:
         return False
     for kind, stream in streams.items():
-        most_size = 3 * size + 16 if kind == kinds.LAYOUT else size + 1
+        most_size = 3 * size + 16 if kind in (kinds.LAYOUT, kinds.NOTES) else size + 1
         if kind not in _STREAMS_OF.get(stream.method, (kind,)) or stream.size > most_size:
             return False
+    if block.format.is_annotated != (kinds.NOTES in streams):
+        return False
+    if block.format.is_annotated and (block.encoding or kinds.QUALITIES in streams):
+        return False
     if kinds.TEXT in streams:
         fits = len(streams) == 1 and streams[kinds.TEXT].size == size and not block.bases
     elif kinds.RESIDUES in streams:
@@ -195,6 +210,8 @@ class Window:
         if self.payload_size < 0 or (self.payload_size and not self.bases):
             raise head.error("lists streams that do not fit its body")
         self.extents = self._locate_parts()
+        #: By (block, stream kind), for the streams that are stored as one with others.
+        self.solid_parts = self._locate_solid_parts(head)
 
     def is_linked(self, number: int) -> bool:
         """Whether a block's bases come through its links, and not straight from the codec."""
@@ -235,6 +252,29 @@ class Window:
             extents[number, kind] = at, at + size
             at += size
         return extents
+
+    def _locate_solid_parts(self, head: Cursor) -> dict[tuple[int, int], SolidPart]:
+        runs: dict[tuple[int, int], list[int]] = {}
+        latest: dict[tuple[int, int], int] = {}
+        for number, block in enumerate(self.blocks):
+            for kind, stream in block.streams.items():
+                if not stream.is_continuation:
+                    latest[block.format.code, kind] = number
+                    continue
+                first = self.blocks[at := latest.get((block.format.code, kind), number)]
+                is_whole = at < number and first.streams[kind].method in (kinds.ZSTD, kinds.NAMED)
+                if not (is_whole and first.may_be_solid(kind) and block.may_be_solid(kind)):
+                    raise head.error("has a stream that continues none")
+                runs.setdefault((at, kind), [at]).append(number)
+        parts = {}
+        for (at, kind), numbers in runs.items():
+            sizes = (self.blocks[number].streams[kind].size for number in numbers)
+            *starts, total = accumulate(sizes, initial=0)
+            if total > kinds.MAX_SOLID:
+                raise head.error(f"joins {total} bytes, and the limit is {kinds.MAX_SOLID}")
+            for number, start in zip(numbers, starts, strict=True):
+                parts[number, kind] = SolidPart(at, total, start)
+        return parts
 
     def part(self, body: U8, part: tuple[int, int]) -> U8:
         start, stop = self.extents[part]

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import MODELLED
 from dnacodecs.container.window import LINKS, Window, blaming
 from dnacodecs.decode.windows import WindowParts
 from dnacodecs.errors import CorruptError, LimitError
-from dnacodecs.formats.join import Originals, StoredBlock
-from dnacodecs.formats.records import Starts, find_starts
+from dnacodecs.formats.join import Originals, SolidParts, SolidStream, StoredBlock
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.threads.resources import memory_budget
@@ -41,17 +40,36 @@ def stored_block(
     like: Callable[[], U8] | None = None,
     residues: Callable[[int, int], U8] | None = None,
     originals: Originals | None = None,
+    solid: SolidParts | None = None,
 ) -> StoredBlock:
     """Any thread may decode the streams that are loaded in the body."""
     block, counts_n_runs = window.blocks[number], window.counts_n_runs(number)
     return StoredBlock(
-        block, lambda k: window.part(body, (number, k)), residues, counts_n_runs, like, originals
+        block,
+        lambda k: window.part(body, (number, k)),
+        residues,
+        counts_n_runs,
+        like,
+        originals,
+        solid,
     )
 
 
-def record_starts(stored: StoredBlock, names: U8) -> Starts:
-    block, layout = stored.block, stored.stream(kinds.LAYOUT)
-    return find_starts(layout, names, block.records, block.residues, block.parsed_size)
+def solid_stream(window: Window, body: U8, number: int, kind: int) -> SolidStream:
+    """The one that holds a block's stream. Its first block's part is loaded in the body."""
+    first, total, _ = window.solid_parts[number, kind]
+    method = window.blocks[first].streams[kind].method
+    return SolidStream(kind, method, window.part(body, (first, kind)), total)
+
+
+def solid_parts(window: Window, body: U8) -> dict[int, SolidParts]:
+    """By number, for each block that has any. All of the body is loaded."""
+    streams, parts = dict[tuple[int, int], SolidStream](), dict[int, Any]()
+    for (number, kind), part in window.solid_parts.items():
+        if number == part.first:
+            streams[number, kind] = solid_stream(window, body, number, kind)
+        parts.setdefault(number, {})[kind] = streams[part.first, kind], part.start
+    return parts
 
 
 def block_codes(
@@ -98,6 +116,10 @@ def block_memory(window: Window, number: int, body: U8 | None = None) -> int:
         memory += _PER_BYTE.get(kind, 1) * stream.size
         if stream.method >= MODELLED:
             memory += _PER_MODELLED_BYTE.get(kind, 0) * stream.size
+        if (part := window.solid_parts.get((number, kind))) and not part.start:
+            memory += part.total
+    if block.format.is_annotated:
+        memory += block.residues
     if block.encoding:
         memory += _PER_WIDE_BYTE * block.size
     if block.has_reads and window.is_linked(number):

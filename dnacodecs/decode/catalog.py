@@ -12,7 +12,6 @@ import numpy as np
 
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import IN_HEADER
-from dnacodecs.decode.blocks import record_starts
 from dnacodecs.decode.cache import ENTRY_SIZE
 from dnacodecs.decode.diagnosis import check_records
 from dnacodecs.decode.store import Store
@@ -223,7 +222,7 @@ class Catalog:
             [stored] = store.stored([block], [kinds.LAYOUT, kinds.NAMES])
             names = self.names_of(block, stored)
             with store.blaming(block):
-                records = _BlockRecords(names.tobytes(), record_starts(stored, names))
+                records = _BlockRecords(names.tobytes(), stored.record_starts(names))
             size = len(names) + 12 * stored.block.records + ENTRY_SIZE
             store.cache.put(("records", block), records, size)
         return records

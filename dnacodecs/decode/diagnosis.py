@@ -25,8 +25,8 @@ _PROBLEMS = {
 }
 _OTHER_FORMATS = {
     rb"\xff\xfe|\xfe\xff|[>@]\0|\0[>@]": "some other text in UTF-16 or UTF-32",
-    rb"LOCUS ": "GenBank",
-    rb"ID   ": "EMBL or Swiss-Prot",
+    rb"LOCUS ": "GenBank that was stored as plain text (dnz repack gives it records)",
+    rb"ID   ": "Swiss-Prot, or EMBL that was stored as plain text",
     rb"@(HD|SQ|RG|PG|CO)\t": "SAM",
 }
 #: Lines are counted up to here, since that means decoding all that comes before.
@@ -35,7 +35,7 @@ _LONGEST_INDENT, _LONGEST_TITLE, _LONGEST_CHARACTER = 1 << 10, 1 << 16, 4
 
 
 def check_records(store: Store) -> Format:
-    """The archive's format, FASTA or FASTQ. Anything else raises `NoRecordsError`."""
+    """The archive's format, if it has records. Any other raises `NoRecordsError`."""
     if store.problem:
         raise NoRecordsError(f"the collection has no records as a whole, since {store.problem}")
     blocks = store.blocks
@@ -44,20 +44,27 @@ def check_records(store: Store) -> Format:
         if not block.format.has_records:
             raise _refusal(store, start, _describe(store.text(start, start + 16)))
         if block.format != blocks[0].format:
-            raise _refusal(store, start, "FASTA and FASTQ archives were joined")
+            raise _refusal(store, start, _joined(blocks[0].format, block.format))
         if block.problem:
             raise _refusal(store, start + block.problem_at, _problem_of(block))
     for number, (before, block) in enumerate(pairwise(blocks), 1):
-        if block.entry != before.exit:
+        if block.entry != before.exit and not block.format.is_annotated:
             _check_joint(store, number)
     if store.residue_starts[-1] and not any(block.records for block in blocks):
         raise _refusal(store, 0, "the sequence has no header line starting with '>'")
     format = blocks[0].format if blocks else FASTA
+    if format is kinds.GFF and not any(block.records for block in blocks):
+        raise _refusal(store, 0, "the content is GFF3 with no ##FASTA section")
     with contextlib.suppress(CorruptError):  # The damage may lie outside the records that are read.
         if blocks and format.has_sequences:
             _check_title(store)
         check_files_apart(store, is_strict=False)
     return format
+
+
+def _joined(*formats: Format) -> str:
+    one, other = (format.name for format in sorted(formats, key=lambda format: format.code))
+    return f"{one} and {other} archives were joined"
 
 
 def _check_title(store: Store) -> None:

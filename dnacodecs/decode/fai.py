@@ -32,6 +32,9 @@ _REASONS = {
 
 def check(catalog: Catalog) -> None:
     """Raise `NoRecordsError` if htslib would not index the text, or take a comment for bases."""
+    if catalog.format.is_annotated:
+        problem = f"it is {catalog.format.name}, whose regions are read with no index"
+        raise NoRecordsError(f"a .fai cannot describe the text: {problem}")
     has_comments = catalog.format.has_sequences and any(
         b.has_comments for b in catalog.store.blocks
     )

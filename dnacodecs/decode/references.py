@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 import xxhash
 
-from dnacodecs.container.block import BlockText
+from dnacodecs.container.block import BlockText, Format
 from dnacodecs.container.chunks import is_meant_as_archive
 from dnacodecs.container.foreign import FRONT_SIZE
 from dnacodecs.container.links import FINGERPRINT_SIZE, ReferenceId
@@ -70,7 +70,7 @@ class _Archived:
         if any(window.links and window.links.scope.reference for window in self._store.windows):
             raise _unusable(path, "it needs a reference itself, so decompress it first")
         self.size = self._store.residue_starts[-1]
-        if any(not block.format.has_sequences for block in self._store.blocks):
+        if any(not _is_genome(block.format) for block in self._store.blocks):
             raise _unusable(path, "it does not hold FASTA")
         self.fingerprint = xxhash.xxh3_64_digest(b"".join(b.digest for b in self._store.blocks))
 
@@ -121,6 +121,10 @@ def open_reference(
     if digest != wanted.digest:
         raise _unusable(path, "it has as many bases as the right one, but they differ")
     return found
+
+
+def _is_genome(format: Format) -> bool:
+    return format.has_sequences or format.is_annotated
 
 
 def _unusable(path: str, reason: str) -> NoReferenceError:
@@ -174,7 +178,7 @@ def _load_text(path: str, content: IO[bytes], run: Run) -> _Loaded:
 
 
 def _pack_block(path: str, text: BlockText) -> tuple[U8, int]:
-    if not text.format.has_sequences:
+    if not _is_genome(text.format):
         raise _unusable(path, "it does not hold FASTA")
     letters = written(parse(text).residues)
     packed = empty_literals(len(letters))

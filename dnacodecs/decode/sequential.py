@@ -17,6 +17,7 @@ from dnacodecs.decode.blocks import (
     block_memory,
     check_block_memory,
     may_be_trimmed,
+    solid_parts,
     stored_block,
 )
 from dnacodecs.decode.history import History
@@ -127,8 +128,19 @@ def _stored_text(
                 if entry and not feeds_dictionary(window)
                 else {}
             )
+            solid = solid_parts(window, parts.body)
             for number, block in enumerate(window.blocks):
-                arguments = parts, number, entry, reads.pop(number, None), prepared.get(number)
+                if number in solid:  # Each is freed once its last block is done.
+                    prepared[number] = stored_block(
+                        window, parts.body, number, solid=solid.pop(number)
+                    )
+                arguments = (
+                    parts,
+                    number,
+                    entry,
+                    reads.pop(number, None),
+                    prepared.pop(number, None),
+                )
                 memory = block_memory(window, number, parts.body)
                 yield from texts.add(_join, *arguments, write_at, offset, memory=memory)
                 run.report(block.size if entry else 0)

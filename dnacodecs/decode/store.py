@@ -20,14 +20,14 @@ from dnacodecs.decode.blocks import (
     block_codes,
     check_block_memory,
     may_be_trimmed,
-    record_starts,
+    solid_stream,
     stored_block,
 )
 from dnacodecs.decode.cache import ENTRY_SIZE, Cache
 from dnacodecs.decode.windows import OnDemand, WindowParts
 from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.files.sources import Source
-from dnacodecs.formats.join import StoredBlock
+from dnacodecs.formats.join import SolidParts, StoredBlock
 from dnacodecs.formats.masks import MASK_STREAMS, Masks
 from dnacodecs.formats.records import Starts
 from dnacodecs.formats.renderer import Renderer, bases_before, render
@@ -139,7 +139,7 @@ class Store:
         if starts is None:
             [stored] = self.stored([block], [kinds.LAYOUT, kinds.NAMES])
             with self.blaming(block):
-                starts = record_starts(stored, stored.stream(kinds.NAMES))
+                starts = stored.record_starts(stored.stream(kinds.NAMES))
             self.cache.put(("starts", block), starts, 12 * stored.block.records + ENTRY_SIZE)
         return starts
 
@@ -176,7 +176,7 @@ class Store:
 
     def text_task(self, block: int) -> Callable[[], U8]:
         """What is left of decoding a block, which any thread may do. The text is not kept."""
-        [stored] = self.stored([block], range(kinds.TEXT))
+        [stored] = self.stored([block], range(len(kinds.STREAM_NAMES)))
         packed, origin = self._codes(block)
 
         def join() -> U8:
@@ -191,9 +191,11 @@ class Store:
         keys: dict[int, list[tuple[int, int]]] = {}
         for block, at, number, _ in places:
             check_block_memory(self.windows[at], number, self.memory)
-            keys.setdefault(at, []).extend(
-                (number, k) for k in self.blocks[block].needed_for(wanted)
-            )
+            solid, of_window = self.windows[at].solid_parts, keys.setdefault(at, [])
+            for kind in self.blocks[block].needed_for(wanted):
+                of_window.append(
+                    (part.first if (part := solid.get((number, kind))) else number, kind)
+                )
         bodies = {at: self._parts[at].load(keys[at]) for at in keys}
 
         def residues(block: int) -> Callable[[int, int], U8]:
@@ -210,7 +212,8 @@ class Store:
                 mate = self._number_of(*chain[0])
                 [stored], codes = self.stored([mate], _BY_READ), self._codes(mate)
                 originals = stored.as_originals(lambda: codes)
-            return stored_block(window, bodies[at], number, like, residues(block), originals)
+            solid = self._solid_parts(block, wanted, bodies[at])
+            return stored_block(window, bodies[at], number, like, residues(block), originals, solid)
 
         return [load(block, at, number) for block, at, number, _ in places]
 
@@ -220,6 +223,17 @@ class Store:
     def blaming(self, block: int) -> AbstractContextManager[None]:
         at, number, _ = self._locations[block]
         return blaming(self.windows[at], number)
+
+    def _solid_parts(self, block: int, wanted: list[int], body: U8) -> SolidParts:
+        (at, number, _), found = self._locations[block], {}
+        for kind in self.blocks[block].needed_for(wanted):
+            if part := self.windows[at].solid_parts.get((number, kind)):
+                key = f"solid {kinds.STREAM_NAMES[kind]}", self._number_of(at, part.first)
+                if (whole := self.cache.get(key)) is None:
+                    whole = solid_stream(self.windows[at], body, number, kind)
+                    self.cache.put(key, whole, part.total + ENTRY_SIZE)
+                found[kind] = whole, part.start
+        return found
 
     def _gather(
         self, starts: list[int], read: Callable[[int, int, int], bytes], start: int, stop: int

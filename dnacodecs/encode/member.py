@@ -43,7 +43,7 @@ class Member:
 
     def add_window(self, window: NewWindow) -> None:
         memory, is_search = window.memory(), window.reports and not window.scope
-        self._windows.depth = self._run.windows_at_once(memory, window.codec.parallel, is_search)
+        self._windows.depth = self._run.windows_at_once(memory, window.is_parallel(), is_search)
         for coded in self._windows.add(_coded, window, memory=memory):
             self._write_window(*coded)
 

@@ -55,7 +55,7 @@ class Replay:
             blocks = window.blocks[first : first + self._run.threads]
             texts = islice(self._texts, len(blocks))
             parts = self._run.map(lambda text: split(text, self._method.models), texts)
-            if [part.block for part in parts] != blocks:
+            if [part.block.digest for part in parts] != [block.digest for block in blocks]:
                 start = sum(w.size for w in windows[:at]) + sum(b.size for b in made.blocks)
                 stop = start + sum(block.size for block in blocks)
                 raise DnzError(f"the input changed while it was read, in bytes {start}-{stop}")

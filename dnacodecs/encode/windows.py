@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from dnacodecs.codecs.calls import WindowJob, encode_bases
 from dnacodecs.codecs.levels import Method, Models
-from dnacodecs.container.block import SLACK, Block, BlockText
+from dnacodecs.container.block import MAX_SOLID, SLACK, Block, BlockText
 from dnacodecs.container.links import NEW_SCOPE, MateBlock, Scope
 from dnacodecs.container.window import MAX_BLOCKS, Linking, make_window
 from dnacodecs.formats.split import Mates, Split, split
@@ -18,6 +20,8 @@ from dnacodecs.threads.run import Run
 
 #: A window also ends when its other streams take this much, which bounds memory on any input.
 _MOST_STREAM_BYTES = 32 << 20
+#: Streams that wait to be stored as one may take this share of the memory budget.
+_SOLID_SHARE = 4
 
 
 class NewWindow:
@@ -31,7 +35,7 @@ class NewWindow:
         self.streams: list[dict[int, bytes]] = []
         #: The codec's bases: each block's, and all, with those of a consensus.
         self.coded: list[int] = []
-        self.bases = self.stream_bytes = 0
+        self.bases = self.stream_bytes = self._solid_bytes = 0
         self._packed, self._is_borrowed = empty_packed(0), True
         #: With a scope it is a linked window, and the rest counts.
         self.scope: Scope | None = None
@@ -46,6 +50,9 @@ class NewWindow:
         if not self.blocks:
             return True
         is_full = len(self.blocks) == MAX_BLOCKS or self.stream_bytes >= _MOST_STREAM_BYTES
+        most = MAX_SOLID if self._method.level > 1 else _MOST_STREAM_BYTES
+        most = min(most, self._run.memory // _SOLID_SHARE)
+        is_full |= self._solid_bytes + _solid_size(block) > most
         is_alike = block.has_reads == self._holds_reads()
         return is_alike and not is_full and self.bases + bases <= self.codec.window
 
@@ -55,7 +62,10 @@ class NewWindow:
             self.links[len(self.blocks)] = links
         self.blocks.append(part.block)
         self.streams.append(part.stored)
-        self.stream_bytes += sum(map(len, part.stored.values())) + len(links)
+        self.stream_bytes += len(links) + sum(
+            len(data) for kind, data in part.stored.items() if not part.block.may_be_solid(kind)
+        )
+        self._solid_bytes += _solid_size(part.block)
         self.coded.append(bases)
         self.add_bases(part.packed, bases)
 
@@ -75,7 +85,11 @@ class NewWindow:
 
     def memory(self) -> int:
         working = self.bases if self._run.executor else self.codec.memory(self.bases)
-        return working + self.stream_bytes
+        return working + self.stream_bytes + 2 * self._solid_bytes
+
+    def is_parallel(self) -> bool:
+        """Whether it keeps several threads busy. A long solid stream does not."""
+        return self.codec.parallel and self._solid_bytes <= _MOST_STREAM_BYTES
 
     def encode(self) -> tuple[bytes, U8]:
         """The chunk's prefix and body. They are made once."""
@@ -85,10 +99,30 @@ class NewWindow:
                 rest = self.bases - sum(self.coded), self.mate_blocks
                 marks = self.has_first_mates, self.has_originals
                 linking = Linking(self.scope, self.coded, self.links, tables, *rest, *marks)
-            version, payload = self._encode_bases()
+            blocks, streams = self.blocks.copy(), self.streams.copy()
+            if self._solid_bytes:
+                version, payload = self._encode_with_solid(blocks, streams)
+            else:
+                version, payload = self._encode_bases()
             codec = self.codec.name, version
-            self._chunk = make_window(codec, payload, self.blocks, self.streams, linking)
+            self._chunk = make_window(codec, payload, blocks, streams, linking)
         return self._chunk
+
+    def _encode_with_solid(
+        self, blocks: list[Block], streams: list[dict[int, bytes]]
+    ) -> tuple[int, bytes]:
+        """As `_encode_bases`, while other threads put solid streams in place of the blocks' own."""
+        from dnacodecs.encode.solid import solid_runs
+
+        models = self._method.models
+        runs = list(solid_runs(blocks, streams, models))
+        jobs: list[Callable[[], Any]] = [self._encode_bases]
+        jobs += (functools.partial(run.store, blocks, models) for run in runs)
+        coded, *stored = self._run.map(lambda job: job(), jobs)
+        for run, solid in zip(runs, stored, strict=True):
+            if solid:
+                run.put(blocks, streams, *solid)
+        return coded
 
     def _holds_reads(self) -> bool:
         return bool(self.blocks) and self.blocks[0].has_reads
@@ -140,6 +174,10 @@ class WindowBuilder:
         self.scope = scope and scope.joined_by(window.blocks, window.bases)
 
     finish = flush
+
+
+def _solid_size(block: Block) -> int:
+    return sum(stream.size for kind, stream in block.streams.items() if block.may_be_solid(kind))
 
 
 def split_text(text: BlockText, models: Models, run: Run, like: Mates | None = None) -> Split:

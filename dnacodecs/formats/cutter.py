@@ -8,6 +8,7 @@ import numpy as np
 
 from dnacodecs.container.block import (
     BYTES,
+    GFF,
     IN_COMMENT,
     IN_HEADER,
     IN_SEQUENCE,
@@ -35,6 +36,10 @@ _UNSEEKABLE_LEVEL = 7
 _ALIGNMENT_BLOCK = 1 << 24
 _MANY_RECORDS = 32
 _SMALLEST_BLOCK = 8
+#: A translation follows only from the bases of its own block, so records up to here stay whole.
+_LARGEST_ANNOTATED = 1 << 25
+#: A smaller window could part a record from its name, so such text is stored as any other.
+_LEAST_ANNOTATED = 1 << 16
 
 
 @kernel
@@ -94,7 +99,8 @@ class _ByteCutter:
 
     def settled_size(self) -> int:
         """The size of blocks once it is known, if `adopt` may serve for this text, and else 0."""
-        return 0 if self._is_first or self._format.has_reads or self.mates else self._block_size
+        is_varied = self._format.has_reads or self._format.is_annotated or self.mates
+        return 0 if self._is_first or is_varied else self._block_size
 
     def can_adopt(self, margin: int) -> bool:
         return self._filled <= margin and self._block_size + margin <= self._largest
@@ -123,6 +129,10 @@ class _ByteCutter:
         if self._format.has_reads or self.mates:
             self._may_be_aligned = False
             self._block_size = min(self._fitted(reads_block_size(self._level)), self._largest)
+        elif self._format.is_annotated and self._window < _LEAST_ANNOTATED:
+            self._format = OTHER
+        elif self._format.is_annotated:
+            self._largest = min(self._window, _LARGEST_ANNOTATED)
 
     def _cut(self, is_last: bool) -> Iterator[BlockText]:
         if not self._is_open:
@@ -148,7 +158,13 @@ class _ByteCutter:
             self._buffer[:left], self._filled = text[:left], left
 
     def _next_block(self, text: U8, size: int, last_line: int | None) -> BlockText:
-        entry, self._state = self._state, self._state_after(text[:size], last_line)
+        entry = self._state
+        if self._format.is_annotated:
+            from dnacodecs.formats.annotated.lines import exit_state
+
+            self._state = exit_state(text, size, self._format.code, entry)
+        else:
+            self._state = self._state_after(text[:size], last_line)
         title_size = min(self._title_size, size)
         self._title_size -= title_size
         self._is_first = False
@@ -169,6 +185,8 @@ class _ByteCutter:
             is_last and size == available
         ):
             return size, None
+        if self._format.is_annotated:
+            return self._annotated_cut(text, available, is_last), None
         if self._format.has_reads:
             whole = whole_reads(text, available, size)
             if not whole and not is_last and available == self._largest:
@@ -179,6 +197,21 @@ class _ByteCutter:
         size = _whole_characters(text, size)
         start = _last_line_start(text[:size])
         return start if start and _state_in(text[start:size]) != IN_SEQUENCE else size, start
+
+    def _annotated_cut(self, text: U8, available: int, is_last: bool) -> int:
+        """After a record if possible, or else after a line."""
+        from dnacodecs.formats.annotated import lines
+
+        size, most = self._block_size, min(available, self._largest)
+        if self._format is not GFF and self._state == LINE_START:
+            if whole := lines.whole_records(text, most, size):
+                return whole
+            if most < self._largest:
+                return most * is_last
+            size = most
+        elif self._format is not GFF and (whole := lines.whole_records(text, size, size)):
+            return whole
+        return lines.whole_lines(text, size) or size
 
     def _state_after(self, text: U8, last_line: int | None) -> int:
         if not self._format.has_records or text[-1] in (layout.NEWLINE, layout.RETURN):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from dnacodecs.formats.masks import (
     read_masks,
     room_for_lists,
 )
-from dnacodecs.formats.records import read_lengths, record_bounds
+from dnacodecs.formats.records import Starts, find_starts, read_lengths, record_bounds
 from dnacodecs.formats.renderer import Renderer, render
 from dnacodecs.formats.scratch import scratch
 from dnacodecs.kernels import I64, U8, zstd
@@ -52,7 +53,7 @@ Originals = Callable[[int], trimmed.Original]
 def _modelled(
     kind: int, method: int, data: U8, size: int, context: StreamContext, at: int | None
 ) -> tuple[int, U8]:
-    label = kinds.STREAM_NAMES[kind]
+    label = kinds.MODEL_OF[kind]
     if method == kinds.NAMED:
         from dnacodecs.codecs.models import decode_named
 
@@ -71,6 +72,31 @@ def context_of_rest(kind: int, rest: trimmed.Rest, residues: Callable[[], U8]) -
     return StreamContext(lambda: rest.lengths, lambda start, stop: letters()[start:stop])
 
 
+class SolidStream:
+    """The like streams of several blocks, stored as one. The first thread to ask decodes it."""
+
+    def __init__(self, kind: int, method: int, stored: U8, size: int) -> None:
+        self._kind, self._method, self._stored, self._size = kind, method, stored, size
+        self._lock = threading.Lock()
+        self._decoded: U8 | None = None
+
+    def decoded(self) -> U8:
+        with self._lock:
+            if self._decoded is None:
+                self._decoded = self._decode()
+            return self._decoded
+
+    def _decode(self) -> U8:
+        if self._method == ZSTD:
+            zstd.decompress_into(self._stored, decoded := np.empty(self._size, np.uint8))
+            return decoded
+        return _modelled(self._kind, self._method, self._stored, self._size, NO_CONTEXT, None)[1]
+
+
+#: By kind: the solid stream that holds a block's, and where that starts in it.
+SolidParts = Mapping[int, tuple[SolidStream, int]]
+
+
 class StoredBlock:
     """A block whose streams are decoded on demand. `stored(kind)` gives a stream's bytes."""
 
@@ -82,6 +108,7 @@ class StoredBlock:
         counts_n_runs: bool = False,
         like: Callable[[], U8] | None = None,
         originals: Originals | None = None,
+        solid: SolidParts | None = None,
     ) -> None:
         """`residues` gives a range of the block's residues, which models of qualities look at.
 
@@ -89,7 +116,7 @@ class StoredBlock:
         `like` gives the names of the block with its mates, if there is one.
         """
         self._counts_n_runs, self._like, self._originals = counts_n_runs, like, originals
-        self.block = block
+        self.block, self._solid = block, solid or {}
         self._residues = residues
         self._stored = stored
         self._layout: U8 | None = None
@@ -109,12 +136,15 @@ class StoredBlock:
         listed = self.block.streams.get(kind)
         if listed is None:
             return _EMPTY
+        if kind in self._solid:
+            whole, start = self._solid[kind]
+            return whole.decoded()[start : start + listed.size]
         data = self._stored(kind)
         if listed.method == PLAIN:
             return data
         if listed.method == ZSTD:
             return zstd.decompress(data, listed.size)
-        if kind == kinds.LAYOUT:
+        if kind == kinds.LAYOUT and listed.method == MODELLED:
             from dnacodecs.formats import layout_forms
 
             return layout_forms.decode(data, listed.size)
@@ -204,7 +234,20 @@ class StoredBlock:
 
     def bounds(self) -> I64:
         """Among its residues: 0, where each record starts, and their number."""
-        return record_bounds(self.stream(kinds.LAYOUT), self.block.records, self.block.residues)
+        block, layout = self.block, self.stream(kinds.LAYOUT)
+        if block.format.is_annotated:
+            from dnacodecs.formats.annotated import join
+
+            return join.record_bounds(layout, block.records, block.residues, block.size)[1]
+        return record_bounds(layout, block.records, block.residues)
+
+    def record_starts(self, names: U8) -> Starts:
+        block, layout, find = self.block, self.stream(kinds.LAYOUT), find_starts
+        if block.format.is_annotated:
+            from dnacodecs.formats.annotated import join
+
+            find = join.find_starts
+        return find(layout, names, block.records, block.residues, block.parsed_size)
 
     def _mask_streams(self) -> list[U8]:
         listed = self.block.streams.get(kinds.GAPS)
@@ -233,6 +276,8 @@ class StoredBlock:
         block = self.block
         if kinds.TEXT in block.streams:
             return self._checked(self.stream(kinds.TEXT))
+        if block.format.is_annotated:
+            return self._checked(self._annotated_text(packed, origin, is_fleeting))
         # Forged names take the most memory, so they are refused before the text takes its own.
         parts, size = self._prepared or self._parts(packed, origin), block.parsed_size
         text = scratch("text", size) if is_fleeting else spare(size + SLACK)
@@ -241,6 +286,17 @@ class StoredBlock:
             raise CorruptError(_PROBLEMS[status])
         text = text[:size]
         return text if status == PROVEN and not block.encoding else self._checked(text)
+
+    def _annotated_text(self, packed: U8, origin: int, is_fleeting: bool) -> U8:
+        from dnacodecs.formats.annotated.join import join_notes
+
+        block, notes = self.block, self.stream(kinds.NOTES)
+        size = block.size
+        residues = self._all_residues(packed, origin, scratch("residues", block.residues))
+        text = scratch("text", size) if is_fleeting else spare(size + SLACK)
+        if not join_notes(notes, residues, block.residues, block.format, text, size):
+            raise CorruptError("its notes do not fit its residues and its size")
+        return text[:size]
 
     def prepare(self) -> None:
         """Do now what `text` does in Python, for a block that has a `quick_size`."""

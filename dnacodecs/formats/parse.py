@@ -29,6 +29,10 @@ def parse(block_text: BlockText, knows_comments: bool = True) -> Parser:
     )
     if block_text.format.has_reads:
         parse_fastq(parser)
+    elif block_text.format.is_annotated:
+        from dnacodecs.formats.annotated.parser import parse_annotated
+
+        parse_annotated(parser, block_text.format.code, block_text.entry)
     else:
         parse_fasta(parser, block_text.entry)
     return parser

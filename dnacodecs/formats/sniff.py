@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from dnacodecs.container.block import FASTA, FASTQ, OTHER, Format
+from dnacodecs.container.block import EMBL, FASTA, FASTQ, GENBANK, GFF, OTHER, Format
 from dnacodecs.formats.filler import COMMENT, INDENT
 
 #: How much of a text is looked at.
@@ -26,6 +26,14 @@ _BROKEN_READ = rb"\+(?! +\S|\+)|%b@%b(?:[ACGTUNacgtun]++[\r\n]|\+)" % (INDENT, _
 _SEQUENCE_LINE = (
     rb"(?:\A|[\r\n])[ \t]*([ACGTUNacgtun]+|(?=(?:[-*]*[A-Za-z]){10})[A-Za-z*\-]{20,})[ \t]*[\r\n]"
 )
+_SWISS_PROT = rb"eviewed;|(?:STANDARD|PRELIMINARY); +PRT"
+#: A release of GenBank has a title, and a mail or a web page may too. Swiss-Prot is not EMBL.
+_ANNOTATED = {
+    GFF: rb"\A(?:\xef\xbb\xbf)?##gff-version[ \t]+3",
+    GENBANK: rb"(?m)^(?:\xef\xbb\xbf)?LOCUS  *\S[^\r\n]*\r?\n",
+    EMBL: rb"(?m)^(?:\xef\xbb\xbf)?ID   (?![^\n]*(?:%b))[^\r\n;]*;[^\r\n]*\r?\n" % _SWISS_PROT,
+}
+_LONGEST_RELEASE_TITLE = 1 << 12
 LOST_HEADER = "sequence stands above the first header line, so a record has lost its name"
 
 
@@ -35,7 +43,21 @@ class Opening(NamedTuple):
     title_size: int = 0
 
 
+def annotated_format(front: bytes) -> Format | None:
+    front = front[:_LONGEST_RELEASE_TITLE]
+    if front.startswith((b">", b"@")):
+        return None
+    for format, pattern in _ANNOTATED.items():
+        if (found := re.search(pattern, front)) and not re.search(
+            rb"\0|(?m:^[>@])", front[: found.start()]
+        ):
+            return format
+    return None
+
+
 def sniff(sample: bytes) -> Opening:
+    if format := annotated_format(sample):
+        return Opening(format)
     start = _PREAMBLE.match(sample).end()  # type: ignore[union-attr]
     text, near = sample[start:], sample[start : start + _NEAR]
     if re.match(_SAM, near) or (not text and re.search(b"[;#]", sample)):

@@ -25,7 +25,8 @@ from dnacodecs.formats.records import (
     record_bounds,
     record_starts,
 )
-from dnacodecs.formats.streams import Stored, store, store_layout, store_masks
+from dnacodecs.formats.scratch import scratch
+from dnacodecs.formats.streams import Stored, store, store_later, store_layout, store_masks
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I32, I64, U8
 from dnacodecs.kernels.mates import find_partners
@@ -52,6 +53,9 @@ class Mates(NamedTuple):
     originals: dict[int, trimmed.Original]
 
 
+_Store = Callable[[str, U8, Models, StreamContext], Stored]
+
+
 class Split(NamedTuple):
     block: Block
     stored: dict[int, bytes]
@@ -70,6 +74,8 @@ class Split(NamedTuple):
     def record_starts(self) -> I32:
         if not self.block.records:
             return np.zeros(0, np.int32)
+        if self.block.format.is_annotated:
+            return self.as_stored().bounds()[1:-1].astype(np.int32)
         layout = self.as_stored().stream(kinds.LAYOUT) if self.layout is None else self.layout
         return record_starts(layout, self.block.records)
 
@@ -96,7 +102,12 @@ def split(block_text: BlockText, models: Models, like: Mates | None = None) -> S
 def _split(block_text: BlockText, models: Models, like: Mates | None) -> Split:
     text = block_text.buffer[: block_text.size]
     if not block_text.format.has_records and _nucleotide_share(text) < 0.75:
-        parser, parts = None, _as_text(text, models)
+        parser, parts = None, _as_text(text, models, store_later)
+    elif block_text.format.is_annotated:
+        parser = parse(block_text)
+        if (annotated := _as_annotated(block_text, parser, models)) is None:
+            return _split(block_text._replace(format=kinds.OTHER, entry=0, exit=0), models, like)
+        parts = annotated
     else:
         parser = parse(block_text)
         parts = _smallest_form(parser, block_text, models, like)
@@ -141,11 +152,19 @@ def _smallest_form(
     partners = like and find_partners(written(parser.names), like.names)
     if partners is not None and len(partners) != parser.records:
         partners = None
+    # Prose and the like, with a word where a line should be, is better left whole.
+    is_untidy = parser.layout.position > 12 * parser.records + len(text) // 256
+    store_letters = store_later if has_sequences and not is_untidy else store
     parts = like and partners is not None and _as_trimmed(parser, models, like, partners)
-    parts = (parts or _store_residues(parser, has_sequences, models))._replace(partners=partners)
+    parts = parts or _store_residues(parser, has_sequences, models, store_letters)
+    parts = parts._replace(partners=partners)
     parts.streams[kinds.LAYOUT] = store_layout(
         written(parser.layout), lambda: _bounds(parser), level
     )
+    proteins = parts.streams.get(kinds.RESIDUES)
+    is_solid = proteins and proteins.method == kinds.PLAIN and store_letters is store_later
+    if is_solid and "names" not in models.names:  # A solid stream is likely to beat any model.
+        models = models._replace(level=min(level, _LAST_QUICK_LEVEL))
     is_quick = level == 1 or (level <= _LAST_QUICK_LEVEL and has_sequences)
     is_minor = is_quick and like is None and _NEGLIGIBLE * parser.names.position < len(text)
     context = StreamContext(
@@ -162,8 +181,6 @@ def _smallest_form(
         letters = written(parser.residues)
         context = StreamContext(lambda: lengths, lambda start, stop: letters[start:stop])
         parts.streams[kinds.QUALITIES] = store("qualities", values, models, context)
-    # Prose and the like, with a word where a line should be, is better left whole.
-    is_untidy = parser.layout.position > 12 * parser.records + len(text) // 256
     if is_untidy and not parts.bases:
         return min(parts, _as_text(text, models), key=_Parts.stored_size)
     return parts
@@ -173,11 +190,38 @@ def _bounds(parser: Parser) -> I64:
     return record_bounds(written(parser.layout), parser.records, parser.residues.position)
 
 
-def _as_text(text: U8, models: Models) -> _Parts:
+def _as_annotated(block_text: BlockText, parser: Parser, models: Models) -> _Parts | None:
+    """None unless its notes give the text back."""
+    from dnacodecs.formats.annotated.join import join_notes
+    from dnacodecs.formats.annotated.join import record_bounds as annotated_bounds
+    from dnacodecs.formats.annotated.parser import notes_of
+
+    notes, size, letters = notes_of(block_text, parser), block_text.size, written(parser.residues)
+    again = scratch("text", size)
+    is_sound = join_notes(notes, parser.residues.data, len(letters), block_text.format, again, size)
+    is_same = is_sound and np.array_equal(again[:size], block_text.buffer[:size])
+    if not is_same or len(notes) > 3 * size or parser.names.position > size:
+        return None
+    layout, names = written(parser.layout), written(parser.names)
+    bounds = annotated_bounds(layout, parser.records, len(letters), size)[1]
+    if _nucleotide_share(letters) < _PROTEIN_SHARE:
+        stored = store_later("residues", letters, models, StreamContext(lambda: np.diff(bounds)))
+        parts = _Parts({kinds.RESIDUES: stored}, empty_packed(0))
+    else:
+        packed, bases, masks = residues.separate(parser.residues.data, len(letters))
+        parts = _Parts(store_masks(masks, lambda: bounds, models.level), packed, bases)
+    parts.streams[kinds.LAYOUT] = store_later("text", layout, models, NO_CONTEXT)
+    parts.streams[kinds.NOTES] = store_later("text", notes, models, NO_CONTEXT)
+    context = StreamContext(lambda: np.diff(bounds[1:]))
+    parts.streams[kinds.NAMES] = store_later("names", names, models, context)
+    return parts
+
+
+def _as_text(text: U8, models: Models, store: _Store = store) -> _Parts:
     return _Parts({kinds.TEXT: store("text", text, models, NO_CONTEXT)}, empty_packed(0))
 
 
-def _as_letters(parser: Parser, models: Models, width: int = 0) -> _Parts:
+def _as_letters(parser: Parser, models: Models, width: int = 0, store: _Store = store) -> _Parts:
     width = width if width >= NARROWEST else 0
     context = StreamContext(lambda: np.diff(_bounds(parser)), row_width=width)
     stored = store("residues", written(parser.residues), models, context)
@@ -204,12 +248,12 @@ def _as_trimmed(parser: Parser, models: Models, like: Mates, partners: I64) -> _
     return _Parts(streams, empty_packed(0)) if kinds.RESIDUES in streams else None
 
 
-def _store_residues(parser: Parser, has_sequences: bool, models: Models) -> _Parts:
+def _store_residues(parser: Parser, has_sequences: bool, models: Models, store: _Store) -> _Parts:
     letters = written(parser.residues)
     if has_sequences and models.level > 1 and (width := alignment_width(parser)):
         return _as_letters(parser, models, width)
     if _nucleotide_share(letters) < _PROTEIN_SHARE:
-        return _as_letters(parser, models)
+        return _as_letters(parser, models, store=store)
     packed, bases, masks = residues.separate(parser.residues.data, len(letters))
     parts = _Parts(store_masks(masks, lambda: _bounds(parser), models.level), packed, bases)
     if 16 * len(masks[kinds.SYMBOLS]) > len(letters):

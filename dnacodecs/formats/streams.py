@@ -8,15 +8,28 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacodecs.codecs.contract import StreamContext, StreamModel
-from dnacodecs.codecs.levels import Models, default_model
+from dnacodecs.codecs.levels import MIXING_LEVEL, Models, default_model
 from dnacodecs.codecs.models import encode_stream, model_header
+from dnacodecs.codecs.registry import get_model
+from dnacodecs.container import block as kinds
 from dnacodecs.container.block import GAPS, MODELLED, NAMED, PLAIN, RUNS, SYMBOLS, ZSTD
+from dnacodecs.formats.join import NO_CONTEXT
 from dnacodecs.formats.layout import ALL_QUALITIES
+from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8, zstd
 
 _WORTH_COMPRESSING = 24
 _WORTH_TOKENS = 256
 _SAMPLE = 1 << 16
+#: More than this may take long enough to delay Ctrl-C.
+_QUICK_SOLID = 1 << 18
+_MIXED_MODELS = {kinds.RESIDUES: "protein", kinds.TEXT: "lzma"}
+#: Level 6 can afford Zstandard's best for notes and names of up to this size.
+_KEENEST, _KEEN_SIZE = 19, 1 << 22
+#: On text that shrinks this much, Zstandard's default level is quick, and may beat higher ones.
+_REGULAR_RATIO = 8
+_QUICK_PROTEINS = {"min_match": 7, "hash_log": 22}
+_KEEN_PROTEINS = {"min_match": 6, "hash_log": 24, "search_log": 3, "strategy": 8}
 # By level, from 1: Zstandard's level for the small streams.
 _SIDE_LEVELS = (1, 3, 5, 7, 9, 12, 15, 17, 19)
 _READS_BLOCK_MEBIBYTES = (4, 4, 4, 8, 8, 8, 16, 16, 32)
@@ -107,6 +120,49 @@ def store(
         return _store(data, side_level)
     # Zstandard seldom wins by much, so only the higher levels let it try hard.
     return _store_better(data, 1 if level <= 3 else side_level, encode(model))
+
+
+def store_later(kind: str, data: U8, models: Models, context: StreamContext) -> Stored:
+    """As it is, for `store_solid` to take when its window is full, unless a model was named."""
+    if kind in models.names:
+        return store(kind, data, models, context)
+    return Stored(PLAIN, data.tobytes(), len(data))
+
+
+def store_solid(stream: int, data: U8, models: Models) -> Stored:
+    """The streams of one number, of any count of blocks."""
+    return interruptible(_store_solid, stream, data, models, is_long=len(data) > _QUICK_SOLID)
+
+
+def _store_solid(stream: int, data: U8, models: Models) -> Stored:
+    kind = kinds.MODEL_OF[stream]
+    level = models.model(kind).level
+    if level < MIXING_LEVEL or len(data) < _WORTH_TOKENS:
+        return _framed(data, lambda: _solid_frame(stream, data, level))
+    model = get_model(_MIXED_MODELS.get(stream, "textmix"))(level=level)
+    payload = encode_stream(model, data, NO_CONTEXT, kind in models.verified)
+    # Zstandard's best would take as long again. Its quickest is a safeguard.
+    level = level if len(data) <= _QUICK_SOLID else 1
+    framed = _framed(data, lambda: _solid_frame(stream, data, level))
+    named = payload and model_header(model, NO_CONTEXT) + payload
+    return Stored(NAMED, named, len(data)) if named and len(named) < len(framed.data) else framed
+
+
+def _solid_frame(stream: int, data: U8, level: int) -> bytes | None:
+    is_keen = level >= _FIRST_MIXED_LEVEL
+    if (
+        stream == kinds.RESIDUES
+        and data[:_SAMPLE].tobytes().count(b"L") > min(len(data), _SAMPLE) // 32
+    ):
+        # Proteins have short matches by chance alone, which cost more than they save.
+        settings = _KEEN_PROTEINS if is_keen else _QUICK_PROTEINS
+        return zstd.compress(data, _KEENEST if is_keen else 3, **settings)
+    if is_keen and len(data) <= _KEEN_SIZE and stream != kinds.TEXT:
+        return zstd.compress(data, _KEENEST)
+    frame = default_model("text")(level=level).encode(data, NO_CONTEXT)
+    if stream == kinds.TEXT and frame and _REGULAR_RATIO * len(frame) < len(data):
+        return min(frame, zstd.compress(data, 3), key=len)
+    return frame
 
 
 def _is_worth_modelling(stored: int, size: int) -> bool:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
-from dnacodecs.container.block import IN_SEQUENCE, SLACK, BlockText
+from dnacodecs.container.block import GFF, IN_SEQUENCE, SLACK, BlockText
 from dnacodecs.formats import layout as op
 from dnacodecs.formats.layout import Instruction, copy_loosely, ends_line, read_instruction
 from dnacodecs.formats.parse import parse, written
@@ -12,6 +14,9 @@ from dnacodecs.formats.records import name_size
 from dnacodecs.formats.sniff import sequence_in_title
 from dnacodecs.kernels import U8, Struct, kernel, step
 from dnacodecs.kernels.varint import ByteStream, is_exhausted, put_byte
+
+#: From the start of GFF3 to its first header, or else a comment.
+_FEATURES = re.compile(rb"(?ms)^(?:\xef\xbb\xbf)?##gff-v.*?(?=^>|\Z)|^#[^\n]*\n?")
 
 
 class _Rewriter(Struct):
@@ -35,7 +40,9 @@ class Tidier:
 
     def tidy(self, block_text: BlockText) -> U8:
         """A block that is tidy already, or is not understood, is left as it is."""
-        if not block_text.format.has_records:
+        if block_text.format is GFF:
+            return _fasta_of(block_text)
+        if not block_text.format.header_mark:
             return block_text.buffer[: block_text.size]
         parser = parse(block_text)
         was_in_title = self._is_in_title and block_text.title_size > 0
@@ -59,6 +66,15 @@ class Tidier:
         (_write_fastq if block_text.format.has_reads else _write_fasta)(rewriter)
         self._is_line_open = rewriter.is_line_open
         return written(rewriter.text)
+
+
+def _fasta_of(block_text: BlockText) -> U8:
+    """The lines of GFF3's FASTA sections."""
+    text = block_text.buffer[: block_text.size].tobytes()
+    lines = _FEATURES.sub(
+        b"", text if block_text.entry == IN_SEQUENCE else b"##gff-v" * (text[:1] != b">") + text
+    )
+    return np.frombuffer(lines, np.uint8)
 
 
 @step

@@ -46,7 +46,7 @@ def encoding_of(sample: bytes) -> int:
     if encoding == BYTES or not (is_marked or 3 * sample.count(0) > len(sample)):
         return BYTES
     text = narrowed(sample, encoding)[0]
-    return encoding if text and sniff(text).format.has_records else BYTES
+    return encoding if text and sniff(text).format.header_mark else BYTES
 
 
 def narrowed(text: bytes, encoding: int) -> tuple[bytes, bytes]:

@@ -16,6 +16,8 @@ __all__ = ["compress", "decompress"]
 # Every frame starts with it, so it is not stored.
 _MAGIC = b"\x28\xb5\x2f\xfd"
 _PIECE = 1 << 20
+#: Decoders accept no larger window by default.
+_USUAL_WINDOW_BITS, _MOST_WINDOW_BITS = 21, 27
 
 
 @functools.cache
@@ -28,8 +30,18 @@ def library() -> Any:
     return zstd
 
 
-def compress(data: Any, level: int) -> bytes:
-    compressor = library().ZstdCompressor(level)
+def compress(data: Any, level: int, **settings: int) -> bytes:
+    """Long data gets a window that spans it, and a search for distant matches.
+
+    `settings` are by the names of `compression.zstd.CompressionParameter`.
+    """
+    parameter = library().CompressionParameter
+    options = {parameter.compression_level: level}
+    options |= {parameter[name]: value for name, value in settings.items()}
+    if (bits := (len(data) - 1).bit_length()) > _USUAL_WINDOW_BITS:
+        options[parameter.window_log] = min(bits, _MOST_WINDOW_BITS)
+        options[parameter.enable_long_distance_matching] = 1
+    compressor = library().ZstdCompressor(options=options)
     return compressor.compress(data, compressor.FLUSH_FRAME)[len(_MAGIC) :]
 
 

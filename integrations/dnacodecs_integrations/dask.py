@@ -132,8 +132,10 @@ def _records(
 ) -> list[SeqRecord]:
     from Bio import SeqIO
 
+    from dnacodecs_integrations.biopython.formats import of_records
+
     with naming(label):
-        syntax = archive.format
+        syntax = of_records(archive)
         texts = [archive.read()] if wanted is None else _texts(archive, wanted)
     tidied = (dnacodecs.tidy(io.BytesIO(text)) for text in texts)
     files = (io.TextIOWrapper(file, "utf-8", "surrogateescape") for file in tidied)
@@ -143,7 +145,7 @@ def _records(
 def _texts(archive: dnacodecs.Archive, records: range) -> list[bytes]:
     last = records[-1]
     start, (last_start, stop) = archive.text_range(records[0])[0], archive.text_range(last)
-    if archive.format == "fastq":
+    if archive.format != "fasta":
         return [archive.read(start, stop)]
     # The last record may run on into the next window. As text, it would cost a whole block there.
     before = archive.read(start, last_start)

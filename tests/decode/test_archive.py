@@ -51,14 +51,14 @@ def test_layout_changes_no_record(text, options):
     ("text", "why"),
     [
         ("Dear Sir".encode("utf-16"), "line 1 .*UTF-16"),
-        (b"LOCUS       X 4 bp\nORIGIN\n        1 acgt\n//\n", "GenBank"),
+        (b"ID   X_ECOLI    Reviewed;    4 AA.\nSQ   SEQUENCE\n     MKLV\n//\n", "Swiss-Prot"),
         (b"@HD\tVN:1.6\n@SQ\tSN:a\tLN:9\n", "SAM"),
         (ONE, "no header"),
         (CLEAN[:-1] + CLEAN, r"line 9 \(byte 402\).*'>' inside"),
         (CLEAN + b"AC\0GT\n", "line 10 .*NUL"),
         (fastq([ONE, TWO])[:-9], "line 5 .*cut off"),
     ],
-    ids=["utf16", "genbank", "sam", "bare", "glued", "nul", "cut"],
+    ids=["utf16", "swiss", "sam", "bare", "glued", "nul", "cut"],
 )
 def test_without_records_it_says_why_and_where(text, why):
     archive = opened(text)

@@ -27,6 +27,8 @@ class Stream:
     stored_size: int
     size: int
     stored: bytes = b""
+    #: Its part of a solid stream, decoded.
+    part: "bytes | None" = None
 
 
 @dataclass
@@ -115,7 +117,7 @@ def window(chunk, past, reference):
     stored += linked.tables_size + sum(linked.sizes) if linked else 0
     reject_if(stored > len(chunk.body), "the streams overflow the body")
     body = Fields(chunk.body)
-    for k in range(10):
+    for k in range(11):
         if k == 7 and linked:
             linked.tables = body.take(linked.tables_size)
             linked.streams = [body.take(size) for size in linked.sizes]
@@ -124,6 +126,7 @@ def window(chunk, past, reference):
         for block in blocks:
             if k in block.streams:
                 block.streams[k].stored = body.take(block.streams[k].stored_size)
+    streams.share_out_solid(blocks)
 
     base_count = sum(block.bases for block in blocks)
     base_count = sum(linked.coded) + linked.spare_bases if linked else base_count
@@ -144,7 +147,7 @@ def window(chunk, past, reference):
 
 def block_entry(head):
     flags = head.varint()
-    reject_if(flags >> 11 or any(flags >> shift & 3 == 3 for shift in (0, 8)), "block flags")
+    reject_if(flags >> 12 or flags >> 8 & 3 == 3 or flags & 2050 == 2050, "block flags")
     size = head.varint()
     reject_if(not 1 <= size <= 2**26, "block size")
     original_size, encoding = size, flags >> 8 & 3
@@ -159,19 +162,21 @@ def block_entry(head):
         seen.add("problem")
         problem, offset = head.varint(), head.varint()
         reject_if(problem > 4 or offset >= original_size, "problem")
-    block = Block(flags & 3, size, residues, bases)
+    block = Block(flags & 3 | flags >> 11 << 2, size, residues, bases)
     reject_if(flags & 1024 and block.syntax != 1, "reads that are not FASTA")
     block.has_reads = block.syntax == 2 or bool(flags & 1024)
     block.original_size, block.encoding = original_size, encoding
     present = head.varint()
-    reject_if(present >> 10, "unknown streams")
-    for k in range(10):
+    reject_if(present >> 11, "unknown streams")
+    for k in range(11):
         if present >> k & 1:
             stored_size, method = divmod(head.varint(), 4)
             decoded_size = head.varint() if method else stored_size
-            reject_if(decoded_size > (size + 1 if k else 3 * size + 16), "stream size")
+            reject_if(decoded_size > (3 * size + 16 if k in (0, 10) else size + 1), "stream size")
             block.streams[k] = Stream(method, stored_size, decoded_size)
     headers = block.streams.get(9) or block.streams.get(1)
     reject_if(records > (headers.size if headers else 0), "too many records")
+    reject_if((block.syntax > 2) != (10 in block.streams), "notes")
+    reject_if(block.syntax > 2 and (encoding or 8 in block.streams), "annotated block")
     block.hash = head.take(8)
     return block

@@ -5,10 +5,10 @@ from itertools import accumulate, pairwise
 
 import xxhash
 
-from . import alignments, mixing, names, placements, qualities
+from . import alignments, annotated, mixing, names, placements, qualities
 from .fields import Fields, Rejected, reject_if, seen, shortest_varint, zstandard
 
-LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT = range(10)
+LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT, NOTES = range(11)
 SEPARATORS = [b"", b"\n", b"\r\n", b"\r", b" ", b"\t"]
 
 
@@ -16,6 +16,8 @@ def block_text(block, bases):
     if TEXT in block.streams:
         reject_if(len(block.streams) > 1 or bases, "text with other streams or bases")
         text = stream(block, TEXT)
+    elif NOTES in block.streams:
+        text = annotated.text_of(block.syntax, stream(block, NOTES), residues(block, bases))
     else:
         steps = instructions(stream(block, LAYOUT))
         block.all_residues = residues(block, bases)
@@ -32,12 +34,34 @@ def block_text(block, bases):
     return text
 
 
+def share_out_solid(blocks):
+    runs, latest = [], {}
+    for block in blocks:
+        for k, entry in block.streams.items():
+            if (entry.method, entry.stored_size) != (1, 0):
+                latest[block.syntax, k] = []
+                runs.append(latest[block.syntax, k])
+            reject_if((block.syntax, k) not in latest, "a stream that continues none")
+            may_be_solid = k in (0, 1, 7, 9, 10) and not block.has_reads
+            may_be_solid &= any(other in block.streams for other in (RESIDUES, TEXT, NOTES))
+            latest[block.syntax, k].append((entry, may_be_solid))
+    for run in (run for run in runs if len(run) > 1):
+        seen.add("solid stream")
+        first, total = run[0][0], sum(entry.size for entry, _ in run)
+        reject_if(first.method != 1 or total > 2**27 or not all(may for _, may in run), "solid")
+        whole = Fields(zstandard(first.stored, total))
+        for entry, _ in run:
+            entry.part = whole.take(entry.size)
+
+
 def stream(block, k, read_lengths=None, all_residues=None):
     entry = block.streams.get(k)
     if entry is None:
         return b""
     seen.update([f"stream {k}", f"method {entry.method}"])
-    if entry.method == 0:
+    if entry.part is not None:
+        data = entry.part
+    elif entry.method == 0:
         data = entry.stored
     elif entry.method == 1:
         data = zstandard(entry.stored, entry.size)
@@ -114,6 +138,8 @@ def modelled_layout(fields, size):
 
 
 def record_bounds(block):
+    if NOTES in block.streams:
+        return annotated.record_bounds(stream(block, LAYOUT), block.residues)
     bounds, at = [0], 0
     for kind, _, count, width, _ in instructions(stream(block, LAYOUT)):
         bounds += [at] * (kind == 2)

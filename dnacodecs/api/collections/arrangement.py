@@ -25,6 +25,7 @@ from dnacodecs.errors import DnzError, OptionError
 from dnacodecs.files import paths
 from dnacodecs.files.local import Output
 from dnacodecs.files.lookahead import Lookahead
+from dnacodecs.formats.sniff import annotated_format
 from dnacodecs.threads.run import Run
 
 #: A smaller file costs next to nothing the second time anyway.
@@ -51,8 +52,8 @@ def kind_of(file: InputFile) -> Hashable:
     front = front.lstrip(b"\xef\xbb\xbf \r\n")
     if front.startswith(b">"):
         return "proteins" if _NOT_BASES.search(re.sub(rb">.*", b"", front)) else "genomes"
-    if front.startswith((b"LOCUS ", b"ID   ")):
-        return "genomes"
+    if format := annotated_format(front):
+        return format if file.size < SMALL_FILE else "genomes"
     if re.match(rb"@(?!(HD|SQ|RG|PG|CO)\t)", front):
         return "reads"
     return os.path.splitext(file.entry.name)[1].lower(), (file.size or 0) < SMALL_FILE

@@ -21,7 +21,7 @@ from dnacodecs.files.readers import BlockReader
 from dnacodecs.files.sources import read_some
 from dnacodecs.formats.cutter import Cutter
 from dnacodecs.formats.mates import holds_reads
-from dnacodecs.formats.sniff import sniff
+from dnacodecs.formats.sniff import annotated_format, sniff
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Spool
 
@@ -79,9 +79,9 @@ class Intake:
     ) -> None:
         self._writer, self._table, self._run, self._on_file = writer, table, run, on_file
         self._waiting, self._spool = run.queue(), Spool()
-        #: Cuts the small files so far, which all start with this mark or with neither.
+        #: Cuts the small files so far, which all have this first mark, this format, or neither.
         self._shared: Cutter | None = None
-        self._mark = b""
+        self._mark: object = None
 
     def add(self, file: InputFile) -> None:
         size, recipe = file.size, NewRecipe(self._spool)
@@ -163,7 +163,7 @@ class Intake:
     def _share(self, text: bytes) -> None:
         if not text:
             return
-        mark = text[:1] if text[:1] in b">@" else b""
+        mark = text[:1] if text[:1] in b">@" else annotated_format(text)
         if self._shared is None or mark != self._mark:
             self._end_shared()
             self._shared, self._mark = self._writer.new_cutter(), mark

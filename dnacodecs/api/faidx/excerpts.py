@@ -18,6 +18,7 @@ from dnacodecs.kernels.varint import ByteStream, is_exhausted
 
 _PIECE_SIZE = 1 << 22
 _FEW_LINES = 64
+_ANNOTATED_WIDTH = 60
 
 
 class Excerpts:
@@ -36,7 +37,9 @@ class Excerpts:
         #: What names have in front here, and not in the archive.
         self.front = ""
         if as_fastq and archive.format != "fastq":
-            raise OptionError("it holds FASTA, which has no qualities for -f to print")
+            raise OptionError(
+                f"it holds {archive.format.upper()}, which has no qualities for -f to print"
+            )
 
     def has(self, region: str) -> bool:
         """Whether a region names a record, however it is read."""
@@ -94,6 +97,8 @@ class Excerpts:
     def _line_width(self, record: int) -> int:
         """How many residues a record's first line has. The line may run through many blocks."""
         catalog = self._catalog
+        if catalog.format.is_annotated:
+            return _ANNOTATED_WIDTH
         block, _, at = catalog._find(record)
         widths = catalog.store.cache.get(("widths", block))
         if widths is None:

@@ -47,17 +47,22 @@ def from_content(path: str) -> str:
     with dnacodecs.Archive(expanded(path)[0]) as archive:
         with contextlib.suppress(dnacodecs.NoRecordsError):
             if len(archive) and archive.text_range(0)[0] == 0:  # Then no bases need decoding.
-                return "pir" if _is_pir(archive) else archive.format
+                return "pir" if _is_pir(archive) else of_records(archive)
         front = archive.read(0, 4096)
         for name, signature in _SIGNATURES.items():
             if re.match(signature, front):
                 return name
         try:
-            return archive.format
+            return of_records(archive)
         except dnacodecs.NoRecordsError as error:
             raise dnacodecs.NoRecordsError(
                 f"{shown(path)}: {error} (try naming the format)"
             ) from None
+
+
+def of_records(archive: dnacodecs.Archive) -> str:
+    """Biopython has no parser for GFF3, whose records are FASTA once it is tidied."""
+    return "fasta" if archive.format == "gff3" else archive.format
 
 
 def _is_pir(archive: dnacodecs.Archive) -> bool:

@@ -19,16 +19,18 @@ from Bio.SeqRecord import SeqRecord
 
 import dnacodecs
 from dnacodecs.paths import holds_text
+from dnacodecs_integrations.biopython.formats import of_records
 from dnacodecs_integrations.biopython.handles import Request
 
 _FORMATS = ("fasta", "fastq", "fastq-sanger", "fastq-solexa", "fastq-illumina")
 #: A longer sequence stays lazy when its index closes, and keeps the archive open.
 _LONGEST_LOADED = 1 << 24
+_ANNOTATED = {"genbank": "genbank", "gb": "genbank", "embl": "embl"}
 
 
 def adapt(module: Any) -> None:
     proxies = module._FormatToRandomAccess
-    for name in _FORMATS:
+    for name in (*_FORMATS, *_ANNOTATED):
         proxies[name] = functools.partial(_open_proxy, proxies[name])
 
 
@@ -37,9 +39,10 @@ def _open_proxy(scanning_proxy: Callable[[Any, str], Any], filename: Any, format
         archive = dnacodecs.Archive(os.fsdecode(filename))
         try:
             is_detected = getattr(filename, "is_detected", False)
-            if format.startswith(archive.format) and (is_detected or not archive.has_asides):
+            is_own = _ANNOTATED.get(format, format).startswith(of_records(archive))
+            if is_own and (is_detected or not archive.has_asides):
                 # Where htslib balks, as at a byte-order mark, Biopython has a reading of its own.
-                if not is_detected:
+                if not is_detected and format not in _ANNOTATED:
                     archive.fai()
                 # Only `index` passes a request. A database outlasts us, so it gets true offsets.
                 proxy = _Proxy if isinstance(filename, Request) else _OffsetProxy
@@ -132,7 +135,7 @@ class _Proxy:
         if self._format != "fasta":
             raw = self.get_raw(offset)
             raw = dnacodecs.tidy(io.BytesIO(raw)).read() if self._tidies else raw
-            text = raw.decode("utf-8", "surrogateescape")
+            text = raw.decode("utf-8-sig" if self._tidies else "utf-8", "surrogateescape")
             return next(SeqIO.parse(io.StringIO(text, newline=None), self._format))
         title = archive.header(number).rstrip()
         name = title.split(None, 1)[0] if title else ""
