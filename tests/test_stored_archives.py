@@ -160,7 +160,7 @@ def features_of(window, body):
                 first = window.part(body, (number, kind)).item(0)
                 yield "modelled", kind
                 yield kind, max(first, MAX_COLUMNS) if kind == kinds.NAMES else first
-        if block.format.has_reads and window.is_linked(number):
+        if block.has_reads and window.is_linked(number):
             version, flags = window.part(body, (number, LINKS))[:2].tolist()
             yield "placements version", version
             yield from (("placements flag", bit) for bit in bits_of(flags))

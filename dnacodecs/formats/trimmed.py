@@ -111,6 +111,12 @@ def find_overlaps(letters: U8, lengths: I64, partners: I64, original: Original) 
     """None unless most of the reads are their partners', trimmed or not yet trimmed."""
     overlaps = _overlaps(lengths, partners.copy(), np.zeros_like(lengths), original.lengths)
     _find_shifts(overlaps, letters, original.values)
+    # Interleaved mates have one name, so a read that has lost its mate is taken for that.
+    missed = (overlaps.partners < 0) & (partners >= 0) & (partners + 1 < len(original.lengths))
+    found, shifts = overlaps.partners, overlaps.shifts
+    again = _overlaps(lengths, np.where(missed, partners + 1, -1), shifts, original.lengths)
+    _find_shifts(again, letters, original.values)
+    found[missed] = again.partners[missed]
     return overlaps if 2 * np.count_nonzero(overlaps.partners >= 0) > len(lengths) else None
 
 

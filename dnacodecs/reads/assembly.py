@@ -37,7 +37,7 @@ _QUICK_DRAFT, _QUICK_VOTES = 1 << 26, 1 << 28
 _LEADING_SHARE = 4
 #: From this depth on, clipped reads are also drafted by their solid parts. That draft is kept
 #: if it is below this percentage of the other.
-_TELLING_DEPTH, _MOST_SOLID = 4, 80
+_TELLING_DEPTH, _MOST_SOLID = 4, 100
 _BASES_PER_CELL = 2
 # By level: the depth of reads that votes in each round of polishing, for short reads and for long.
 _DEPTHS = ((), (6,), (10,), (10,), (16,), (16, 30), (30, 30), (30, 60), (30, 60, 60))
@@ -47,6 +47,8 @@ _LONG_DEPTHS = (
 )
 #: However deep the reads are on average, one in so many votes, since depth is seldom even.
 _WIDEST_STRIDE = (8, 8, 8, 4, 3, 2, 1, 1, 1)
+#: Clipped reads get one more round, if at most one in so many votes in it.
+_CHEAP_STRIDE = 6
 
 
 class Assembler:
@@ -159,11 +161,14 @@ def assemble(
     bases, bounds = draft.finish()
     if not bases.size or not draft.is_worth(bases.size):
         return empty_packed(0), 0
-    for turn, depth in enumerate((_LONG_DEPTHS if draft.is_long else _DEPTHS)[level - 1]):
+    depths = (_LONG_DEPTHS if draft.is_long else _DEPTHS)[level - 1]
+    for turn, depth in enumerate(depths + depths[-1:] * draft.has_clipped_reads):
         if not bases.size:
             break
         stride = max(draft.given // (depth * bases.size), draft.given // draft.seen)
         stride = min(stride, _WIDEST_STRIDE[level - 1])
+        if turn == len(depths) and stride < _CHEAP_STRIDE:
+            break
         # A read's two edges, and its edits, take 16 bytes each while they are sorted.
         stride = max(stride, -(-draft.given * (12 if draft.is_long else 2) // (2 * memory + 1)))
         encoder = ReadEncoder(bases.packed, bases.size, draft.is_long, level, memory // 2, job)

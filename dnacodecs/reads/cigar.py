@@ -110,7 +110,9 @@ def append_range(out: Bases, source: Bases, place: int, count: int) -> None:
 # What the writer and the reader of a stream agree on (docs/format-placements.md).
 VERSION = 1
 # The flags of a stream.
-HAS_MATE, IS_MODELLED, HAS_PARTNERS = 1, 2, 4
+HAS_MATE, IS_MODELLED, HAS_PARTNERS, HAS_LINKERS = 1, 2, 4, 8
+#: With that flag, a first segment of fewer bases says nothing of where the rest of a read lies.
+LINKER = 40
 #: A number holds 34 bits, and a common place takes one of them for its strand.
 MOST_SOURCE = 1 << 33
 

@@ -49,6 +49,7 @@ class Parsed(Struct):
     common: I64
     source_size: int
     lists_edits: bool
+    has_linkers: bool
     #: By read, and once more for the end: its first segment, and the unaligned bases before it.
     first_segments: I64
     unaligned_before: I64
@@ -95,7 +96,7 @@ def _get_place(parsed: Parsed, way: int, later: int, locus: int) -> tuple[int, i
 def _get_read(parsed: Parsed, read: int) -> bool:
     columns, cigars = parsed.columns, parsed.cigars
     first = done = parsed.bounds[read]
-    end, later = parsed.bounds[read + 1], 0
+    end, later, is_located = parsed.bounds[read + 1], 0, False
     locus = cigar.locus_for(parsed.mates, cigars.loci, read)
     while done < end:
         shape = get_symbol(columns, SHAPES + later)
@@ -125,10 +126,11 @@ def _get_read(parsed: Parsed, read: int) -> bool:
         cigars.rows[row + PLACE], cigars.rows[row + SPAN] = place, span
         cigars.rows[row + LAST_EDIT] = cigars.edit_count
         cigars.segments += 1
-        if not later:
+        if not is_located:
             cigars.loci[read] = place - (start - first)
         parsed.unaligned += start - done
-        locus, done, later = place + span - (stop - first), stop, 1
+        is_located = later > 0 or not (parsed.has_linkers and stop - start < cigar.LINKER)
+        locus, done, later = place + span - (stop - first) if is_located else locus, stop, 1
     return True
 
 
@@ -146,7 +148,7 @@ def _get_reads(parsed: Parsed) -> bool:
 
 
 def parse(
-    columns: Columns, common: int, bounds: I64, mates: I64, source_size: int, lists_edits: bool
+    columns: Columns, common: int, bounds: I64, mates: I64, source_size: int, flags: int
 ) -> Parsed | None:
     """None if the columns are not the CIGARs of these reads."""
     sizes = (columns.stops - columns.cursors).tolist()
@@ -158,7 +160,8 @@ def parse(
         np.full(len(bounds) - 1, NOWHERE, np.int64),
     )
     parsed = Parsed(
-        *(columns, cigars, bounds, mates, np.empty(common, np.int64), source_size, lists_edits),
+        *(columns, cigars, bounds, mates, np.empty(common, np.int64), source_size),
+        *(not flags & cigar.IS_MODELLED, bool(flags & cigar.HAS_LINKERS)),
         *np.zeros((2, len(bounds)), np.int64),
     )
     return parsed if _get_reads(parsed) and is_used_up(columns) else None

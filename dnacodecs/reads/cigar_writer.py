@@ -50,6 +50,7 @@ class _Writer(Struct):
     bounds: I64
     mates: I64
     lists_edits: bool
+    has_linkers: bool
     #: By segment: how far its place is from where it was expected, and which way.
     offsets: I64
     ways: I64
@@ -61,7 +62,7 @@ class _Writer(Struct):
 def _find_offsets(writer: _Writer) -> None:
     rows, loci, segment = writer.cigars.rows, writer.cigars.loci, 0
     for read in range(len(loci)):
-        start = writer.bounds[read]
+        start, first, is_located = writer.bounds[read], segment, False
         locus = cigar.locus_for(writer.mates, loci, read)
         while segment < writer.cigars.segments:
             row = ROW * segment
@@ -72,7 +73,12 @@ def _find_offsets(writer: _Writer) -> None:
             offset = (-place if flips else place) - locus
             writer.offsets[segment] = abs(offset) if locus != NOWHERE else NOWHERE
             writer.ways[segment] = cigar.NEAR + 2 * flips + (offset < 0)
-            locus = rows[row + PLACE] + rows[row + SPAN] - (rows[row + STOP] - start)
+            if not is_located:
+                loci[read] = place
+            is_short = rows[row + STOP] - rows[row + START] < cigar.LINKER
+            is_located = segment > first or not (writer.has_linkers and is_short)
+            if is_located:
+                locus = rows[row + PLACE] + rows[row + SPAN] - (rows[row + STOP] - start)
             segment += 1
 
 
@@ -149,30 +155,45 @@ def _put_reads(writer: _Writer, common: I64) -> None:
 
 
 def _bit_lengths(numbers: I64) -> I64:
-    return np.searchsorted(1 << np.arange(62), numbers, "right")
+    return np.frexp(numbers)[1].astype(np.int64)
 
 
 def _rank_places(writer: _Writer) -> I64:
     """Choose the places that are cheaper listed once and named by rank, as in amplicons."""
     places, far = rows_of(writer.cigars)[:, PLACE], writer.source.size.bit_length() + 1
-    _, which, uses = np.unique(places, return_inverse=True, return_counts=True)
+    distinct, uses = np.unique(places, return_counts=True)
+    if uses.max(initial=0) <= 2:
+        return places[:0]
+    which = distinct.searchsorted(places)
     by_rank = (_bit_lengths(len(places) // uses) + far // uses)[which]
     gains = (by_rank < np.minimum(_bit_lengths(writer.offsets) + 2, far)) & (uses[which] > 2)
-    common, which, uses = np.unique(places[gains], return_inverse=True, return_counts=True)
-    order = np.argsort(-uses, kind="stable")
-    writer.ranks[gains] = np.argsort(order)[which]
-    return common[order]
+    uses = np.bincount(which[gains], minlength=len(distinct))
+    order = np.flatnonzero(uses)[np.argsort(-uses[uses > 0], kind="stable")]
+    uses[order] = np.arange(len(order))
+    writer.ranks[gains] = uses[which[gains]]
+    return distinct[order]
+
+
+def has_linkers(cigars: Cigars, bounds: I64) -> bool:
+    """Whether most reads start with a short segment, and have another after it."""
+    if 2 * cigars.segments < 3 * len(bounds):
+        return False
+    rows = rows_of(cigars)
+    firsts = np.searchsorted(rows[:, START], bounds)
+    rows = rows[firsts[:-1][np.diff(firsts) > 1]]
+    return 2 * int(np.count_nonzero(rows[:, STOP] - rows[:, START] < cigar.LINKER)) > len(bounds)
 
 
 def write_cigars(
-    cigars: Cigars, source: Bases, bounds: I64, mates: I64, lists_edits: bool
+    cigars: Cigars, source: Bases, bounds: I64, mates: I64, flags: int
 ) -> tuple[Columns, int]:
     """The columns, and how many common places they start with."""
     sizes = [2 * cigars.segments + len(bounds)] * COLUMNS
     sizes[EDITS] = sizes[GAPS] = cigars.edit_count
     offsets, ways, ranks = np.full((3, cigars.segments), -1, np.int64)
     columns = empty_columns(sizes)
-    writer = _Writer(columns, cigars, source, bounds, mates, lists_edits, offsets, ways, ranks)
+    forms = not flags & cigar.IS_MODELLED, bool(flags & cigar.HAS_LINKERS)
+    writer = _Writer(columns, cigars, source, bounds, mates, *forms, offsets, ways, ranks)
     _find_offsets(writer)
     common = _rank_places(writer)
     _put_reads(writer, common)

@@ -54,6 +54,7 @@ class _Pass(Struct):
     #: How many short reads lay within contigs, and how many of those in parts or clipped.
     placed: int = 0
     clipped: int = 0
+    extending: int = 0
 
 
 @routine
@@ -108,6 +109,16 @@ def _differs(cigars: Cigars, length: int) -> bool:
 
 
 @step
+def _is_clipped(cigars: Cigars, start: int, stop: int) -> bool:
+    """A very short tag at the start shows as edits, where an instrument makes few."""
+    if cigars.segments > 1 or _uncovered(cigars, stop - start) >= _LEAST_CLIP:
+        return True
+    return cigars.rows[START] > start or (
+        cigars.edit_count > 0 and cigars.edits[0] >> 4 < start + 2
+    )
+
+
+@step
 def _is_isoform(mapper: Mapper, length: int) -> bool:
     """Whether a long read may be a whole molecule that shares only parts with the others."""
     cigars, inner_ends = mapper.aligner.cigars, 0
@@ -157,9 +168,10 @@ def _collect(mapper: Mapper, state: _Pass) -> bool:
         elif _extends(mapper, start, stop):
             _add_contig(mapper, start, stop)
             state.new += stop - start
+            state.extending += 1
         else:
             state.placed += 1
-            state.clipped += cigars.segments > 1 or _uncovered(cigars, stop - start) >= _LEAST_CLIP
+            state.clipped += _is_clipped(cigars, start, stop)
             if _differs(cigars, stop - start):
                 _add_contig(mapper, start, stop)
         state.seen += stop - start
@@ -176,7 +188,7 @@ class DraftConsensus:
         self.is_long = False
         #: How many bases it has been given, and how many of those it has looked at.
         self.given = self.seen = 0
-        self._placed = self._clipped = 0
+        self._placed = self._clipped = self._extending = 0
         self._lay_out(Bases(empty_packed(0), 0), np.zeros(1, np.int64), 0)
 
     def add(self, reads: Reads) -> None:
@@ -204,8 +216,11 @@ class DraftConsensus:
         self.seen, self.given = self.seen * bases // max(self.given, 1), bases
 
     def is_worth(self, size: int) -> bool:
-        """Whether contigs of this size are enough smaller than the reads seen so far."""
-        return 100 * size <= _MOST_KEPT * self.seen
+        """Whether contigs of this size are enough smaller than the reads seen so far.
+
+        Or else most reads had a place, and polishing will drop those that were added for differing.
+        """
+        return 100 * size <= _MOST_KEPT * self.seen or self._placed > 2 * self._extending
 
     def finish(self) -> tuple[Bases, I64]:
         """The contigs, and their bounds."""
@@ -232,6 +247,7 @@ class DraftConsensus:
             mapper.aligner.source, state.capacity = self._contigs.bases, self._capacity
         self.seen += state.seen
         self._placed, self._clipped = self._placed + state.placed, self._clipped + state.clipped
+        self._extending += state.extending
         return state
 
     def _merged(self) -> tuple[Bases, I64]:

@@ -49,10 +49,7 @@ class ReadAlignments:
     ) -> None:
         cursor = Cursor(stream, _WHAT)
         version, flags, common = cursor.byte(), cursor.byte(), cursor.varint()
-        if (
-            version != cigar.VERSION
-            or flags > cigar.HAS_MATE | cigar.IS_MODELLED | cigar.HAS_PARTNERS
-        ):
+        if version != cigar.VERSION or flags >= 2 * cigar.HAS_LINKERS:
             raise UnsupportedError(f"{_WHAT} is of a later version: upgrade dnacodecs")
         if not flags & cigar.HAS_MATE:
             mates = np.empty(0, np.int64)
@@ -66,7 +63,7 @@ class ReadAlignments:
             mates = cigar.loci_of(mates, unpack_partners(cursor, len(counts), len(mates)))
         self._modelled = cursor.rest() if self.is_modelled else b""
         cursor.finish()
-        parsed = parse(columns, common, self.bounds, mates, source_size, not self.is_modelled)
+        parsed = parse(columns, common, self.bounds, mates, source_size, flags)
         if parsed is None:
             raise cursor.error("does not fit its reads or their source")
         self._parsed = parsed

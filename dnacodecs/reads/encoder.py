@@ -14,7 +14,7 @@ from dnacodecs.kernels.packing import PADDING, empty_packed, pack, unpack
 from dnacodecs.kernels.varint import varint
 from dnacodecs.reads import cigar
 from dnacodecs.reads.cigar import START, STOP, Bases, Reads, rows_of
-from dnacodecs.reads.cigar_writer import gather_unaligned, write_cigars
+from dnacodecs.reads.cigar_writer import gather_unaligned, has_linkers, write_cigars
 from dnacodecs.reads.columns import store_columns
 from dnacodecs.reads.edit_model import encode_edits, new_modeller
 from dnacodecs.reads.mapper import Mapper, map_reads, new_mapper, whole
@@ -80,9 +80,10 @@ class ReadEncoder:
         unaligned = Bases(empty_packed(bases.size), 0)
         gather_unaligned(cigars, bases, unaligned)
         is_modelled = adapts and _WORTH_MODELLING * cigars.edit_count > bases.size - unaligned.size
-        columns, common = write_cigars(cigars, self._source, bounds, known, not is_modelled)
         flags = cigar.HAS_MATE * (mates is not None) | cigar.IS_MODELLED * is_modelled
         flags |= cigar.HAS_PARTNERS * bool(listed)
+        flags |= cigar.HAS_LINKERS * (not mapper.is_long and has_linkers(cigars, bounds))
+        columns, common = write_cigars(cigars, self._source, bounds, known, flags)
         stream = bytes([cigar.VERSION, flags]) + varint(common) + store_columns(columns, adapts)
         stream += listed
         if is_modelled:

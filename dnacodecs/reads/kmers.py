@@ -11,12 +11,14 @@ from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
 from dnacodecs.kernels.buckets import empty_buckets
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.primitives import bit_length, prefetch, shift_right
+from dnacodecs.kernels.words import first_bases, word_at
 from dnacodecs.reads.cigar import Bases, Reads, append_range, bounds_of
 from dnacodecs.reads.consensus import SHORTEST_CONTIG
 from dnacodecs.reads.seeds import DENSEST, STRETCH, Index, Seeds, find_seeds, new_seeds
 
 _K = 20
 _MOST_COUNTED = 63
+_MULTIPLIER = 0x2545_F491_4F6C_DD1D
 
 
 class _Counter(Struct):
@@ -43,15 +45,30 @@ def _find_cells(counter: _Counter, start: int, stop: int) -> None:
         prefetch(counter.counts, seeds.keys[seed])
 
 
+@step
+def _end_cell(counter: _Counter, at: int) -> int:
+    """For the k-mer at either end of a read, which need not be a seed. Amplicons share those."""
+    key = first_bases(word_at(counter.reads.packed, at), _K) * _MULTIPLIER
+    return shift_right(key, 33) * len(counter.counts) >> 31
+
+
+@step
+def _add_one(counts: U8, cell: int) -> None:
+    counts[cell] += counts[cell] < _MOST_COUNTED
+
+
 @kernel
 def _count(counter: _Counter) -> None:
     seeds, counts = counter.seeds, counter.counts
     for read in range(len(counter.bounds) - 1):
-        last = counter.bounds[read + 1] - _K + 1
-        for at in range(counter.bounds[read], last, STRETCH):
+        first, last = counter.bounds[read], counter.bounds[read + 1] - _K + 1
+        for at in range(first, last, STRETCH):
             _find_cells(counter, at, last)
             for seed in range(seeds.count):
-                counts[seeds.keys[seed]] += counts[seeds.keys[seed]] < _MOST_COUNTED
+                _add_one(counts, seeds.keys[seed])
+        if first + 1 < last:
+            _add_one(counts, _end_cell(counter, first))
+            _add_one(counts, _end_cell(counter, last - 1))
 
 
 @step
@@ -74,20 +91,24 @@ def _add_part(parts: _Parts, reads: Bases, start: int, stop: int) -> None:
 
 @kernel
 def _cut(counter: _Counter, parts: _Parts) -> None:
-    seeds = counter.seeds
+    seeds, counts = counter.seeds, counter.counts
     for read in range(len(counter.bounds) - 1):
-        last, start, stop = counter.bounds[read + 1] - _K + 1, 0, 0
-        done = counter.bounds[read]
-        for at in range(done, last, STRETCH):
+        first = done = counter.bounds[read]
+        last, start, stop, least = counter.bounds[read + 1] - _K + 1, 0, 0, 0
+        for at in range(first, last, STRETCH):
             _find_cells(counter, at, last)
             least = _least_solid(counter)
+            if at == first and counts[_end_cell(counter, first)] >= least:
+                start, stop = first, first + _K
             for seed in range(seeds.count):
-                if counter.counts[seeds.keys[seed]] >= least:
+                if counts[seeds.keys[seed]] >= least:
                     start = start if stop else max(seeds.positions[seed], done)
                     stop = seeds.positions[seed] + _K
                 elif stop:
                     _add_part(parts, counter.reads, start, stop)
                     done, start, stop = stop, 0, 0
+        if stop and counts[_end_cell(counter, last - 1)] >= least:
+            stop = last - 1 + _K
         _add_part(parts, counter.reads, start, stop)
 
 

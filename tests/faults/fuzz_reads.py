@@ -39,10 +39,13 @@ def any_file(rng, reads, mate, mark):
 def any_run(rng):
     genome, adapter = inputs.letters(rng, 3000, b"ACGT"), inputs.letters(rng, 60, b"ACGT")
     reads, stem = [], b"r" * rng.choice([0, 1, 58, 130])
+    linker = inputs.letters(rng, rng.choice([0, 0, 33]), b"ACGT")
     for number in range(rng.randint(520, 700)):
         start = rng.randrange(len(genome) - 200)
         insert = genome[start : start + rng.randint(20, 200)]
-        ends = [(x + adapter)[:80] for x in (insert, insert[::-1].translate(inputs.COMPLEMENT))]
+        ends = [
+            (linker + x + adapter)[:80] for x in (insert, insert[::-1].translate(inputs.COMPLEMENT))
+        ]
         scored = [(bases, inputs.letters(rng, len(bases), b"FFF:,")) for bases in ends]
         reads.append((b"%b%d" % (stem, 10 + number), *scored))
     mark = rng.choice([b"@", b"@", b">"])

@@ -109,3 +109,16 @@ def test_both_decoders_judge_damage_alike(sample):
                 assert plain.decode(bytes(flipped), lengths.tolist(), residues.tobytes()) == found
             except Rejected:
                 assert found is None
+
+
+@pytest.mark.parametrize("longest", [1, 2, 3, 36, 151, 590])
+def test_qualities_that_follow_each_other_are_told_by_their_bases(longest):
+    rng = np.random.default_rng(longest)
+    lengths = rng.integers(longest // 2, longest + 1, 900_000 // longest)
+    residues = rng.choice(np.frombuffer(b"ACGT", np.uint8), lengths.sum())
+    runs = np.repeat(rng.integers(50, 58, len(residues)), 16)[: len(residues)]
+    values = (runs + 10 * (residues == ord("G"))).astype(np.uint8)
+    payload = np.frombuffer(qualities.encode(values, lengths, residues, 3), np.uint8)
+    decoded = qualities.decode(payload, lengths, lambda start, stop: residues[start:stop])
+    assert np.array_equal(decoded, values)
+    assert longest < 36 or len(payload) < 0.85 * len(qualities.encode(values, lengths, residues, 2))

@@ -218,6 +218,25 @@ def test_a_tag_or_a_second_part_in_a_read_costs_about_its_own_bases():
     assert size(joined) < 1.25 * size(ONE, TWO)
 
 
+def test_a_linker_does_not_part_a_read_from_its_mate(monkeypatch):
+    linker = samples.genome(32, 4)
+    one, two = (
+        samples.fastq([np.append(linker, x) for x in both], n)
+        for n, both in [(1, LEFT), (2, RIGHT)]
+    )
+    linked = size(one, two)
+    text = b"".join(records(one)[:1200])
+    assert reference_decoder.decode(dnacodecs.compress(text)) == text
+    monkeypatch.setattr("dnacodecs.reads.encoder.has_linkers", lambda *_: False)
+    assert linked < 0.97 * size(one, two)
+
+
+def test_a_tag_of_three_bases_costs_little():
+    tags = samples.genome(3 * len(LEFT), 3).reshape(-1, 3)
+    tagged = samples.fastq([np.append(*both) for both in zip(tags, LEFT, strict=True)])
+    assert size(tagged) < 1.2 * (size(ONE) + tags.size // 4)
+
+
 def test_the_order_of_long_and_short_reads_does_not_matter():
     long = samples.fastq(samples.long_reads(GENOME, 400), first=9000)
     assert 0.98 < size(long, ONE, TWO) / size(ONE, TWO, long) < 1.02

@@ -172,7 +172,7 @@ def decode(stream, source, counts, unaligned, mate_block=None):
 
     fields = Fields(stream)
     version, flags, common = fields.byte(), fields.byte(), fields.varint()
-    reject_if(version != 1 or flags > 7, "version or flags of placements")
+    reject_if(version != 1 or flags > 15, "version or flags of placements")
     reject_if(flags & 1 and mate_block is None, "no mate block")
     columns = Columns(fields, 2 * sum(counts))
     if flags & 4:
@@ -189,7 +189,7 @@ def decode(stream, source, counts, unaligned, mate_block=None):
             seen.add("placements mate block")
             anchor = mate_block[number]
         loci.append(None)
-        read, later = bytearray(), 0
+        read, later, is_located = bytearray(), 0, False
         while len(read) < size:
             shape = columns.symbol(SHAPES + later)
             way, offset = shape % 8, 0
@@ -222,9 +222,10 @@ def decode(stream, source, counts, unaligned, mate_block=None):
                 span = listed_segment(columns, base_at, read, place, length, count)
             reject_if(not 1 <= span <= 2 * length or place < 0 < place + span, "span")
             base_at(place), base_at(place + span - 1)
-            if not later:
+            if not is_located:
                 loci[-1] = place - start
-            anchor, later = place + span - (start + length), 1
+            is_located, later = later or not (flags & 8 and length < 40), 1
+            anchor = place + span - (start + length) if is_located else anchor
         bases += read
     columns.finish()
     return bytes(bases), loci

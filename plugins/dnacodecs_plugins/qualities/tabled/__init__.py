@@ -74,14 +74,24 @@ def _by_value(alphabet: Alphabet, by_symbol: U8) -> U8:
 def encode(values: U8, lengths: I64, residues: U8, alphabet: Alphabet, effort: int) -> bytes:
     """`effort` is from 0 to 3."""
     design, classes = contexts.choose_design(values, lengths, alphabet, effort > 1)
+    most_tables = _MOST_TABLES[effort]
+    if (
+        0 < effort < 3
+        and not design.bases
+        and contexts.follow_each_other(values, lengths, alphabet)
+    ):
+        design = contexts.with_own_base(design, len(values), len(alphabet), int(classes[-1]) + 1)
+        most_tables = MAX_TABLES
     designs = [design]
     if effort == 3 and not design.bases:
         designs.append(contexts.with_bases(design))
     block = _Block(values, lengths, residues, alphabet)
-    return min((_encode(block, design, classes, effort) for design in designs), key=len)
+    return min(
+        (_encode(block, design, classes, effort, most_tables) for design in designs), key=len
+    )
 
 
-def _encode(block: _Block, design: Design, classes: U8, effort: int) -> bytes:
+def _encode(block: _Block, design: Design, classes: U8, effort: int, most_tables: int) -> bytes:
     values, lengths, residues, alphabet = block
     count, class_count = len(values), int(classes[-1]) + 1
     parts = -(-count // (_PART << _PART_SHIFTS[effort]))
@@ -102,7 +112,7 @@ def _encode(block: _Block, design: Design, classes: U8, effort: int) -> bytes:
         encoder.find_keys(keying, tally, values[start:][:size], settings, keys[start:], lane)
         encoder.count_symbols(tally, values[start:][:size], keys[start:])
 
-    most = min(count // (len(alphabet) * _VALUES_PER_CELL) + 1, _MOST_TABLES[effort])
+    most = min(count // (len(alphabet) * _VALUES_PER_CELL) + 1, most_tables)
     tables, pooled = cluster(counts, most, rounds=(1, 3, 5, 10)[effort])
     weights = _weights(pooled)
     spans = encoder.spans_of(_first_slots(weights), alphabet.values)

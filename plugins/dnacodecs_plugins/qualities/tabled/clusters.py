@@ -95,10 +95,24 @@ def _pooled(keys: _Keys) -> I64:
     return pooled
 
 
-def _first_tables(counts: I32, totals: I64, most: int) -> U8:
+@kernel
+def _keep_occurring(counts: I32, symbols: int, totals: I64, means: I64, latest: I64) -> int:
+    """Move the keys that occur to the front, and count them. A key's `latest` is one of those."""
+    kept = 0
+    for key in range(len(latest)):
+        total = moment = 0
+        for symbol in range(symbols):
+            count = counts[kept * symbols + symbol] = counts[key * symbols + symbol]
+            total, moment = total + count, moment + symbol * count
+        if total:
+            totals[kept], means[kept], kept = total, (moment << 12) // total, kept + 1
+        latest[key] = max(kept - 1, 0)
+    return kept
+
+
+def _first_tables(means: I64, totals: I64, most: int) -> U8:
     """Groups of keys with like means. Heavy keys count for less, so that light ones get tables."""
-    means = (counts @ np.arange(counts.shape[1]) << 12) // totals
-    order = np.argsort(means, kind="stable")
+    order = np.sort(means << 16 | np.arange(len(means))) & 0xFFFF  # Quicker than a stable sort.
     weights = np.sqrt(totals[order]).astype(np.int64)  # Square roots are exact in IEEE arithmetic.
     tables = np.empty(len(totals), np.uint8)
     tables[order] = (np.cumsum(weights) - weights) * most // weights.sum()
@@ -106,11 +120,11 @@ def _first_tables(counts: I32, totals: I64, most: int) -> U8:
 
 
 def cluster(counts: I32, most: int, rounds: int) -> tuple[U8, I64]:
-    """Given counts by key and symbol: each key's table, and counts by table and symbol."""
-    totals = counts.sum(axis=1, dtype=np.int64)
-    occurs = totals > 0
-    counts, totals = counts[occurs], totals[occurs]
-    tables = _first_tables(counts, totals, most)
+    """Each key's table, and counts by table and symbol. It spoils the counts by key and symbol."""
+    totals, means, latest = np.empty((3, len(counts)), np.int64)
+    kept = _keep_occurring(counts.ravel(), counts.shape[1], totals, means, latest)
+    counts, totals = counts[:kept], totals[:kept]
+    tables = _first_tables(means[:kept], totals, most)
     paths = np.empty(len(totals), np.int64), np.empty(len(totals), np.uint8)
     keys = _Keys(counts.ravel(), totals, counts.shape[1], tables, *paths)
     for _ in range(rounds):
@@ -121,4 +135,4 @@ def cluster(counts: I32, most: int, rounds: int) -> tuple[U8, I64]:
     is_used = pooled.any(axis=1)
     numbers = (np.cumsum(is_used) - 1).astype(np.uint8)
     # A key that never occurs takes the table before it, which costs least to write.
-    return numbers[tables][np.maximum(np.cumsum(occurs) - 1, 0)], pooled[is_used]
+    return numbers[tables][latest], pooled[is_used]

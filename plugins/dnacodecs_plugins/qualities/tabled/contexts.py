@@ -28,7 +28,8 @@ _MAX_BASES = 4
 _MAX_TRENDS = 16
 _MAX_INERTIA = 7
 _LONG_READ = 600
-_VALUES_PER_KEY = 300
+_VALUES_PER_KEY, _VALUES_PER_CELL = 300, 6
+_SAMPLED_READS, _FEWEST_RICH = 256, 4
 
 
 class Design(NamedTuple):
@@ -85,6 +86,29 @@ def choose_design(
     width = min(-(-max(longest - 2, 1) // (zones - 2)), 255)
     zones = min(zones, 3 + max(longest - 3, 0) // width)
     return Design(zones, width, parities, 0, 0, trends, 3), classes
+
+
+def follow_each_other(values: U8, lengths: I64, alphabet: Alphabet) -> bool:
+    """Whether a value tends to repeat the one before it, more than its cycle explains.
+
+    Those of instruments do, and those of simulators seldom.
+    """
+    reads = min(len(lengths), _SAMPLED_READS)
+    starts = np.cumsum(lengths[:reads]) - lengths[:reads]
+    cycles = np.arange(1, max(np.sort(lengths[:reads]).item(reads // 2), 1))
+    rows = values[starts[lengths[:reads] > len(cycles), None] + cycles]
+    before = values[starts[lengths[:reads] > len(cycles), None] + cycles - 1]
+    changes, by_chance = (np.count_nonzero(rows != x) for x in (before, np.roll(before, 2, 0)))
+    return len(alphabet) > _FEWEST_RICH and bool(20 * changes < 19 * by_chance)
+
+
+def with_own_base(design: Design, values: int, symbols: int, classes: int) -> Design:
+    """A design for short reads that gives up some zones for the value's base."""
+    cells = 4 * 8 * classes * design.parities * symbols
+    zones = min(max(values // (_VALUES_PER_CELL * cells), 3), design.zones, 64 // design.parities)
+    width = min(-(-(design.zones - 2) * design.zone_width // max(zones - 2, 1)), 255)
+    zones = min(zones, 2 - (2 - design.zones) * design.zone_width // max(width, 1))
+    return design._replace(zones=zones, zone_width=max(width, 1), bases=1, trends=8)
 
 
 def with_bases(design: Design) -> Design:
