@@ -150,7 +150,8 @@ def features_of(window, body):
         flags = (
             bool(links.scope.reference) | bool(links.mate_blocks) << 1 | links.has_first_mates << 2
         )
-        yield from (("link flag", bit) for bit in bits_of(flags | links.has_originals << 3))
+        flags |= (links.contigs is not None) << 4 | links.has_originals << 3
+        yield from (("link flag", bit) for bit in bits_of(flags))
     for number, block in enumerate(window.blocks):
         yield from [("encoding", block.encoding), ("asides", block.has_comments)]
         yield from [("state", block.entry), ("problem", block.problem)]

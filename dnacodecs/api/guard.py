@@ -89,10 +89,11 @@ class Guard:
         """Which of these files an archive cannot be read without. Any other input needs none."""
         holder = paths.split_inside(archive)[0]
         search = ReferenceSearch(holder, self._reference, self._options)
-        found = (search.found_among(wanted, files) for wanted in self.needed_by(holder))
+        found = (search.found_among(*needs, files) for needs in self.needed_by(holder).items())
         return next(filter(None, found), None)
 
-    def needed_by(self, archive: Place) -> set[ReferenceId]:
+    def needed_by(self, archive: Place) -> dict[ReferenceId, bytes | None]:
+        """Each reference, with the contigs that its first window needs."""
         from dnacodecs.decode.contents import whole_members
 
         path = paths.path_of(archive) or ""
@@ -100,15 +101,17 @@ class Guard:
         if not (
             (is_named and (paths.is_url(path) or paths.regular_status(path))) or _is_archive(path)
         ):
-            return set()
+            return {}
+        needed: dict[ReferenceId, bytes | None] = {}
         with (
             contextlib.suppress(DnzError),  # Whoever reads it will say what is wrong.
             listening(lambda *said: None),
             contextlib.closing(open_source(path, self._options)) as source,
         ):
-            scopes = (w.links.scope for w in whole_members(source)[0].windows if w.links)
-            return {scope.reference for scope in scopes if scope.reference}
-        return set()
+            for links in (window.links for window in whole_members(source)[0].windows):
+                if links and links.scope.reference:
+                    needed.setdefault(links.scope.reference, links.contigs)
+        return needed
 
     def stands_for_reference(self, output: Place) -> bool:
         """Whether the archive of the one input is what would be kept in the reference's place.

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
 from dnacodecs.container.block import Block
 from dnacodecs.container.chunks import CHECK_SIZE, checksum
+from dnacodecs.errors import CorruptError
+from dnacodecs.kernels import zstd
 from dnacodecs.kernels.varint import Cursor, varint
 
 DIGEST_SIZE = 16
@@ -16,6 +19,8 @@ FINGERPRINT_SIZE = 8
 NO_WINDOWS = bytes(CHECK_SIZE)
 MATE_CHECK_SIZE = 4
 _HAS_REFERENCE, _HAS_MATE_BLOCKS, _HAS_FIRST_MATES, _HAS_ORIGINALS = 1, 2, 4, 8
+_HAS_CONTIGS = 16
+_LARGEST_TABLE, _TABLE_DIGEST_SIZE, _LONGEST_EDGE = 1 << 20, 8, 64
 _LONGEST_NAME = 1024
 
 
@@ -28,6 +33,61 @@ class ReferenceId(NamedTuple):
     fingerprint: bytes
     #: The file's name without its folder. It is the archive's word, so it may be anything.
     name: str
+
+
+class Stretch(NamedTuple):
+    """A part of a reference: so many whole contigs, or with none, a few bases."""
+
+    start: int
+    size: int
+    count: int  # type: ignore[assignment]
+    #: That of the first contig, for messages.
+    name: bytes
+    #: Of the first contig and, if there are more, of all. Or else the bases, packed.
+    check: bytes
+
+
+class ContigTable(NamedTuple):
+    """What a window needs of its reference, beyond what those before it in its scope do."""
+
+    stretches: list[Stretch]
+    digest: bytes
+
+    def packed(self) -> bytes:
+        if not self.stretches:
+            return b""
+        starts, sizes, counts, names, checks = zip(*self.stretches, strict=True)
+        ends = [0, *map(operator.add, starts, sizes)]
+        numbers = [len(starts), *map(operator.sub, starts, ends), *sizes, *counts, *map(len, names)]
+        content = b"".join([*map(varint, numbers), *names])
+        return b"".join(
+            [
+                varint(len(content)),
+                varint(len(frame := zstd.compress(content, 19))),
+                frame,
+                *checks,
+                self.digest,
+            ]
+        )
+
+
+def read_contigs(packed: bytes, reference_size: int) -> ContigTable:
+    """Only a reader whose reference is not the very one needs this."""
+    if not packed:
+        return ContigTable([], b"")
+    table = Cursor(packed, "a table of contigs")
+    if (size := table.varint()) > _LARGEST_TABLE:
+        raise table.error("is too large")
+    content = Cursor(zstd.decompress(table.take(table.varint()), size), "a table of contigs")
+    count, stretches, end = content.varint(), [], 0
+    columns = [[content.varint() for _ in range(count)] for _ in range(4)]
+    for gap, size, contigs, name_size in zip(*columns, strict=True):
+        end += gap + size
+        if end > reference_size or not size or (not contigs and size > _LONGEST_EDGE):
+            raise CorruptError("a table of contigs does not fit its reference")
+        check = bytes(table.take(4 * min(contigs, 2) or -(-size // 4)))
+        stretches.append(Stretch(end - size, size, contigs, bytes(content.take(name_size)), check))
+    return ContigTable(stretches, bytes(table.take(_TABLE_DIGEST_SIZE)))
 
 
 class Scope(NamedTuple):
@@ -75,6 +135,8 @@ class Links(NamedTuple):
     has_first_mates: bool = False
     #: Whether later blocks may take residues and qualities from them too.
     has_originals: bool = False
+    #: A packed `ContigTable`. With None, it needs all of its reference as that was.
+    contigs: bytes | None = None
 
 
 def is_target(block: Block) -> bool:
@@ -85,6 +147,7 @@ def is_target(block: Block) -> bool:
 def links_entry(links: Links) -> bytes:
     scope, reference = links.scope, links.scope.reference
     flags = _HAS_REFERENCE * bool(reference) | _HAS_MATE_BLOCKS * bool(links.mate_blocks)
+    flags |= _HAS_CONTIGS * (links.contigs is not None)
     flags |= _HAS_FIRST_MATES * links.has_first_mates | _HAS_ORIGINALS * links.has_originals
     entry = varint(flags) + varint(scope.back) + scope.check
     if reference:
@@ -97,12 +160,16 @@ def links_entry(links: Links) -> bytes:
     for number in range(len(links.coded) if links.mate_blocks else 0):
         mate_block = links.mate_blocks.get(number, MateBlock(0, b""))
         entry += varint(mate_block.back) + mate_block.check
+    if links.contigs is not None:
+        entry += varint(len(links.contigs)) + links.contigs
     return entry
 
 
 def read_links(head: Cursor, blocks: list[Block]) -> Links:
     flags, back, check = head.varint(), head.varint(), bytes(head.take(CHECK_SIZE))
-    if flags & ~(_HAS_REFERENCE | _HAS_MATE_BLOCKS | _HAS_FIRST_MATES | _HAS_ORIGINALS):
+    if flags & ~(
+        _HAS_REFERENCE | _HAS_MATE_BLOCKS | _HAS_FIRST_MATES | _HAS_ORIGINALS | _HAS_CONTIGS
+    ):
         raise head.error("has flags that are not known")
     reference = _read_reference(head) if flags & _HAS_REFERENCE else None
     links = Links(Scope(back, check, reference), [], [], head.varint(), head.varint())
@@ -127,6 +194,7 @@ def read_links(head: Cursor, blocks: list[Block]) -> Links:
         mate_blocks=mate_blocks,
         has_first_mates=bool(flags & _HAS_FIRST_MATES),
         has_originals=bool(flags & _HAS_ORIGINALS),
+        contigs=bytes(head.take(head.varint())) if flags & _HAS_CONTIGS else None,
     )
 
 

@@ -59,6 +59,7 @@ class Linking(NamedTuple):
     mate_blocks: Mapping[int, MateBlock] = NO_MATE_BLOCKS
     has_first_mates: bool = False
     has_originals: bool = False
+    contigs: bytes | None = None
 
 
 class SolidPart(NamedTuple):

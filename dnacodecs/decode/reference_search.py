@@ -54,15 +54,22 @@ class ReferenceSearch:
         return self.find(wanted)[1]
 
     def find(self, wanted: ReferenceId) -> tuple[str, Reference]:
-        from dnacodecs.decode.references import open_reference
+        from dnacodecs.decode.references import Rearranged, open_reference
 
-        faults = []
+        faults, others = [], list[tuple[str, Rearranged]]()
         for path in [self._given] if self._given else self._candidates(wanted.name):
             try:
-                return path, open_reference(path, self._options, self._threads, wanted)
+                found = open_reference(path, self._options, self._threads, wanted)
+                if not isinstance(found, Rearranged):
+                    return path, found
+                others.append((path, found))
             except NoReferenceError as error:
                 if self._given or not isinstance(error.__cause__, FileNotFoundError):
                     faults.append(error)
+        if others:  # Whether one serves is known only from the windows.
+            return others[0][0], Rearranged(
+                wanted, [one for _, found in others for one in found.files]
+            )
         needs = f"the archive needs the reference {wanted.name!r}"
         if faults:
             raise NoReferenceError(f"{needs}, and {faults[0]}") from faults[0]
@@ -73,7 +80,9 @@ class ReferenceSearch:
             f"{FOLDERS_VARIABLE}, or name it with --ref or reference={slip}"
         )
 
-    def found_among(self, wanted: ReferenceId, files: Sequence[Place]) -> Place | None:
+    def found_among(
+        self, wanted: ReferenceId, contigs: bytes | None, files: Sequence[Place]
+    ) -> Place | None:
         """Which of these files is a place where the reference would be found."""
         from dnacodecs.decode.references import open_reference
 
@@ -81,7 +90,8 @@ class ReferenceSearch:
             same = (file for file in files if is_same_file(path, file))
             if file := next(same, None):
                 with contextlib.suppress(NoReferenceError):
-                    open_reference(path, self._options, self._threads, wanted)
+                    found = open_reference(path, self._options, self._threads, wanted)
+                    found.supply(contigs)
                     return file
         return None
 

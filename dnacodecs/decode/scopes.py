@@ -63,6 +63,8 @@ class OpenScope:
             return
         if window.links and window.links.scope.check != dictionary.scope.check:
             raise CorruptError(f"{window.place} was written after other windows than these")
+        if window.links and dictionary.reference:
+            dictionary.reference.supply(window.links.contigs, dictionary.builder.table.literals)
         if feeds_dictionary(window):
             targets = dictionary.add(coded(at))
         else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from itertools import accumulate
 
 import numpy as np
@@ -13,11 +14,12 @@ from dnacodecs.container.links import is_target
 from dnacodecs.encode.windows import Emit, NewWindow, WindowBuilder, bases_from
 from dnacodecs.errors import PluginError
 from dnacodecs.formats.split import Split
+from dnacodecs.kernels import I64
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.rlz import extraction
 from dnacodecs.rlz.dictionary import Dictionary
 from dnacodecs.rlz.packed import with_holes
-from dnacodecs.rlz.phrase_table import MAX_DICTIONARY, PhraseTable, new_phrases
+from dnacodecs.rlz.phrase_table import LITERAL, MAX_DICTIONARY, REVERSED, PhraseTable, new_phrases
 from dnacodecs.rlz.query import Query, make_query
 from dnacodecs.rlz.search import Effort, Factorizer
 from dnacodecs.rlz.token_reader import TokenTables, declared_sizes, read_tables, read_target
@@ -104,6 +106,8 @@ class RlzEncoder:
         if self.windows.window.blocks:
             state = self._builder.table, self._targets, self._literals_start
             self.windows.window.write_links = functools.partial(self._write_tokens, *state)
+            if self.dictionary.reference:
+                self.windows.window.copied = _copies(self._builder.table, self._targets.values())
             self.windows.flush()
 
     def release(self) -> None:
@@ -128,6 +132,17 @@ class RlzEncoder:
                 literals = range(*starts[number : number + 2])
                 _check_tokens(table, target, tables, window.links[number], literals)
         return stored
+
+
+def _copies(table: PhraseTable, targets: Iterable[int]) -> tuple[I64, I64]:
+    """The ranges that these targets copy."""
+    spans = (np.arange(table.first_phrases[one], table.stop_phrases[one]) for one in targets)
+    phrases = np.concatenate([np.empty(0, np.int64), *spans])
+    phrases = phrases[table.phrases.sources[phrases] & 3 < LITERAL]
+    sources, starts = table.phrases.sources[phrases], table.phrases.starts
+    sizes = starts[phrases + 1] - starts[phrases]
+    lows = (sources >> 2) - (sources & 3 == REVERSED) * (sizes - 1)
+    return lows, lows + sizes
 
 
 def _check_phrases(table: PhraseTable, target: int, query: Query) -> None:

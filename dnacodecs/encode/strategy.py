@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from dnacodecs.codecs.levels import MIXING_LEVEL, Method
 from dnacodecs.container.block import BlockText
-from dnacodecs.container.links import NEW_SCOPE, is_target
+from dnacodecs.container.links import NEW_SCOPE, Scope, is_target
 from dnacodecs.decode.history import History
 from dnacodecs.decode.sequential import LEAST_MEMORY
 from dnacodecs.encode.member import Member
@@ -23,6 +23,7 @@ from dnacodecs.threads.run import Run
 if TYPE_CHECKING:
     from dnacodecs.encode.reads import PreparedReads, ReadWriter
     from dnacodecs.encode.rlz import RlzEncoder
+    from dnacodecs.rlz.contigs import ContigLister
     from dnacodecs.rlz.dictionary import Dictionary
     from dnacodecs.rlz.query import Query
 
@@ -64,6 +65,8 @@ class Strategy:
         self._reads: ReadWriter | None = None
         self._lock = threading.Lock()
         self._read_source = read_source or ReadSource()
+        #: For the open scope of reads, and for that of other sequence.
+        self._listers: dict[bool, ContigLister] = {}
         member.on_window = history.note
         if earlier or reference:
             self._use(earlier or self._fresh_dictionary())
@@ -122,7 +125,19 @@ class Strategy:
             self._rlz.windows.scope = after
         if self._read_source.scope.back:
             self._read_source.scope = self._read_source.scope.passing_over()
+        if window.scope and window.scope.reference:
+            self._list_contigs(window, window.scope)
         self._member.add_window(window)
+
+    def _list_contigs(self, window: NewWindow, scope: Scope) -> None:
+        from dnacodecs.rlz.contigs import ContigLister
+
+        dictionary = self._rlz and self._rlz.dictionary
+        if dictionary and dictionary.reference and dictionary.scope.reference == scope.reference:
+            is_reads = window.copied is None
+            if not scope.back or is_reads not in self._listers:
+                self._listers[is_reads] = ContigLister(dictionary.reference.contigs())
+            window.contigs = self._listers[is_reads].table(window.copied).packed()
 
     def _end_window(self, is_last: bool) -> None:
         self._end_plain(is_last)

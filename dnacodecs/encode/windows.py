@@ -12,7 +12,7 @@ from dnacodecs.container.block import MAX_SOLID, SLACK, Block, BlockText
 from dnacodecs.container.links import NEW_SCOPE, MateBlock, Scope
 from dnacodecs.container.window import MAX_BLOCKS, Linking, make_window
 from dnacodecs.formats.split import Mates, Split, split
-from dnacodecs.kernels import U8
+from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.packing import PADDING, append_packed, empty_packed
 from dnacodecs.kernels.words import copy_bases
@@ -42,6 +42,9 @@ class NewWindow:
         self.links: dict[int, bytes] = {}
         self.mate_blocks: dict[int, MateBlock] = {}
         self.has_first_mates = self.has_originals = False
+        #: The starts and stops of its copies in the dictionary, and their contigs in a reference.
+        self.copied: tuple[I64, I64] | None = None
+        self.contigs: bytes | None = None
         #: Fills `links` on the thread that codes the window, and gives their token tables.
         self.write_links: Callable[[NewWindow], bytes] | None = None
         self._chunk: tuple[bytes, U8] | None = None
@@ -98,7 +101,9 @@ class NewWindow:
             if self.scope:
                 rest = self.bases - sum(self.coded), self.mate_blocks
                 marks = self.has_first_mates, self.has_originals
-                linking = Linking(self.scope, self.coded, self.links, tables, *rest, *marks)
+                linking = Linking(
+                    self.scope, self.coded, self.links, tables, *rest, *marks, self.contigs
+                )
             blocks, streams = self.blocks.copy(), self.streams.copy()
             if self._solid_bytes:
                 version, payload = self._encode_with_solid(blocks, streams)

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import accumulate
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from dnacodecs.container.links import NEW_SCOPE, ReferenceId, Scope, is_target
 from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError, NoReferenceError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
+
+if TYPE_CHECKING:
+    from dnacodecs.rlz.contigs import Contigs
 
 
 class Reference(Protocol):
@@ -23,6 +26,12 @@ class Reference(Protocol):
 
     def read(self, start: int, stop: int) -> U8:
         """A range of them, packed. It is called only if `literals` is None."""
+
+    def contigs(self) -> Contigs:
+        """For a writer. Like all that a writer does, it needs the very reference."""
+
+    def supply(self, contigs: bytes | None, literals: U8 | None = None) -> None:
+        """See that the literals have what a window lists, or raise `NoReferenceError`."""
 
 
 #: Finds the reference that an archive names, or raises `NoReferenceError`.

@@ -60,7 +60,7 @@ def parts_of(window, body):
     if links := window.links:
         linked = filter(window.is_linked, range(len(window.blocks)))
         own = {number: window.part(body, (number, LINKS)).tobytes() for number in linked}
-        rest = links.spare_bases, links.mate_blocks, links.has_first_mates, links.has_originals
+        rest = links[4:]
         tables = window.part(body, TOKEN_TABLES).tobytes()
         parts.linking = Linking(links.scope, list(links.coded), own, tables, *rest)
     return parts

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import xxhash
 
 from . import placements, streams
-from .fields import Fields, check, reject_if, seen, shortest_varint
+from .fields import Fields, check, reject_if, seen, shortest_varint, zstandard
 from .framed import numbers, starts
 
 RUN_CLASSES = [0, 1, 2, 2, 3, 3, 4, 4, 4, 5, 5, 5, 6]
@@ -25,6 +25,7 @@ class Links:
     tables: bytes = b""
     streams: list = field(default_factory=list)
     mate_blocks: list = field(default_factory=list)
+    contigs: bytes | None = None
 
 
 @dataclass
@@ -49,7 +50,7 @@ def is_target(block):
 
 def read_head(head, blocks):
     flags, back, scope_check, reference = head.varint(), head.varint(), head.take(4), None
-    reject_if(flags > 15, "flags of a linked window")
+    reject_if(flags > 31, "flags of a linked window")
     if flags & 1:
         reference = head.varint(), head.take(16)
         head.take(8)
@@ -68,6 +69,7 @@ def read_head(head, blocks):
         distance = head.varint() if flags & 2 else 0
         reject_if(distance and not block.has_reads, "a mate block of a block without reads")
         links.mate_blocks.append(distance and (distance, head.take(4)))
+    links.contigs = head.take(head.varint()) if flags & 16 else None
     return links
 
 
@@ -87,6 +89,34 @@ def plain_target(block, bases):
     return bytes(0 if is_hole else next(left) for is_hole in holes(block)), [0] * block.residues
 
 
+def packed(codes):
+    quads = [codes[at : at + 4] for at in range(0, len(codes), 4)]
+    return bytes(sum(code << 2 * at for at, code in enumerate(quad)) for quad in quads)
+
+
+def check_contigs(table, codes):
+    """The very reference needs no table, but it must fit one. Runs need the records' bounds."""
+    size = table.varint()
+    columns = Fields(zstandard(table.take(table.varint()), size))
+    count, end, digests = columns.varint(), 0, []
+    gaps, sizes, counts, name_sizes = ([columns.varint() for _ in range(count)] for _ in range(4))
+    columns.take(sum(name_sizes))
+    columns.finish()
+    for gap, size, contigs in zip(gaps, sizes, counts, strict=True):
+        end += gap + size
+        bases = packed(codes[end - size : end])
+        if contigs == 0:
+            reject_if(table.take(len(bases)) != bases, "the edge of a contig")
+        elif contigs == 1:
+            digests.append(xxhash.xxh3_64_digest(bases, size))
+            reject_if(table.take(4) != digests[-1][:4], "the check of a contig")
+        else:
+            table.take(8)
+    digest = table.take(8)
+    reject_if(max(counts) < 2 and digest != xxhash.xxh3_64_digest(b"".join(digests)), "contigs")
+    table.finish()
+
+
 class Scope:
     def __init__(self, past, links, reference):
         """`reference` is the residues of the reference, joined."""
@@ -94,9 +124,10 @@ class Scope:
         if links.reference:
             seen.add("reference")
             codes = (reference or b"").translate(CODES)
-            quads = [codes[at : at + 4] for at in range(0, len(codes), 4)]
-            packed = bytes(sum(code << 2 * at for at, code in enumerate(quad)) for quad in quads)
-            reject_if((len(codes), xxhash.xxh3_128_digest(packed)) != links.reference, "reference")
+            digest = xxhash.xxh3_128_digest(packed(codes))
+            reject_if((len(codes), digest) != links.reference, "reference")
+            if links.contigs:
+                check_contigs(Fields(links.contigs), codes)
             self.add_target(codes, [0] * len(codes))
             self.add_to_literals(codes)
         reject_if(links.back > len(past), "the scope starts before the archive")

@@ -78,8 +78,8 @@ def test_it_is_found_beside_the_archive_and_then_in_the_folders(home, monkeypatc
 @pytest.mark.parametrize(
     ("content", "reason"),
     [
-        (fasta([dna(500)]), "it has 500 bases, and the right one has 56,000"),
-        (fasta([mutated(CONTIGS[0], 0.0001), CONTIGS[1]]), "they differ"),
+        (fasta([dna(500)]), "its contig 'seq0' differs"),
+        (fasta([mutated(CONTIGS[0], 0.0001), CONTIGS[1]]), "its contig 'seq0' differs"),
         (b"@r\nACGT\n+\nIIII\n", "it does not hold FASTA"),
         (b"", "it holds no sequence"),
         (gzip.compress(fasta(CONTIGS))[:-99], "cut short"),

@@ -111,6 +111,8 @@ class Earlier:
         with contextlib.closing(History(self._run, source.read_at)) as history:
             history.windows = windows
             scope = OpenScope(first, reference, self._lookup)
+            if scope.dictionary.reference:
+                scope.dictionary.reference.supply(None)
             scope.dictionary.load_all()
             for _ in windows[first:]:
                 scope.add_next(windows, history.decoded)

@@ -214,7 +214,7 @@ class Unpacking:
             seen.update(store.locate(block).window for block in blocks if start < stop)
         for links in (store.windows[at].links for at in sorted(seen)):
             if links and links.scope.reference:
-                self._search(links.scope.reference)
+                self._search(links.scope.reference).supply(links.contigs)
 
     def _decode_all(self, place: WriteAt | None) -> Iterator[U8]:
         file: Any = io.BufferedReader(SourceFile(self._source, self.contents.end), _READ_SIZE)

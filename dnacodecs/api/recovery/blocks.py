@@ -111,6 +111,9 @@ class Decoder(Store):
                     break
         if self._guessed is None or self._guessed[0] != (reference, sources):
             dictionary = Dictionary(self._lookup(reference) if reference else None)
+            for listed in (one.links for one in self.windows if one.links and reference):
+                if dictionary.reference and listed.scope.reference == reference:
+                    dictionary.reference.supply(listed.contigs, dictionary.builder.table.literals)
             for source in sources:
                 dictionary.add(self._parts[source])
             entry = ScopeEntry(dictionary, {}, dictionary.builder.literals_size)
