@@ -6,6 +6,7 @@
 An archive that exists is an input: the program sees a plain file, its .fai and the files
 beside it, and what it creates there is kept. One that does not exist is an output, and is
 compressed if the program succeeds. --in=x.dnz, -Tx.dnz and x.dnz,y.dnz count too.
+'all.dnz/*.fa' is one argument for each file, and outputs such as new.dnz/x.fq are packed together.
 Inputs are shown through FUSE, or where that does not work, copied under $TMPDIR.
 """
 

@@ -58,3 +58,16 @@ def test_xopen_writes_an_archive():
     with pytest.importorskip("xopen").xopen("w.fq.dnz", "w") as file:
         file.write(TEXTS["r.fq"].decode())
     assert whole(dnacodecs.open("w.fq.dnz")) == TEXTS["r.fq"]
+
+
+def test_dnaio_reads_and_writes_pairs(tmp_path):
+    dnaio = pytest.importorskip("dnaio")
+    texts = [b"@r/%d\nACGT\n+\nIIII\n" % mate for mate in (1, 2)]
+    for mate, text in enumerate(texts):
+        (tmp_path / f"{mate}.fq").write_bytes(text)
+    run = dnacodecs.pack(sorted(tmp_path.glob("*.fq")), tmp_path / "run.dnz")
+    outputs = [tmp_path / f"out{mate}.fq.dnz" for mate in (1, 2)]
+    with dnaio.open(run / "0.fq", run / "1.fq") as pairs, dnaio.open(*outputs, mode="w") as out:
+        for pair in pairs:
+            out.write(*pair)
+    assert [dnacodecs.decompress(path.read_bytes()) for path in outputs] == texts

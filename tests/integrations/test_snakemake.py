@@ -1,5 +1,6 @@
 """The example workflow, with the real tools, against the same commands on plain files."""
 
+import gzip
 import os
 import random
 import shutil
@@ -12,11 +13,13 @@ import pytest
 import dnacodecs
 from samples import ROOT, dna, fasta, fasta_records, mutated, reverse_complement
 
+pytest.importorskip("snakemake")
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-ABSENT = [t for t in ("snakemake", "bwa", "samtools", "bcftools") if not shutil.which(t, path=PATH)]
+ABSENT = [t for t in ("fastp", "bwa", "samtools", "bcftools") if not shutil.which(t, path=PATH)]
 PLAIN = """
 bwa index ref.fa
-bwa mem -K 10000000 ref.fa s_1.fq s_2.fq | samtools sort --reference ref.fa -o s.cram -
+fastp -w 1 -i s_1.fq -I s_2.fq -o 1.fq -O 2.fq
+bwa mem -K 10000000 ref.fa 1.fq 2.fq | samtools sort --reference ref.fa -o s.cram -
 bcftools mpileup -Ou -f ref.fa s.cram | bcftools call --ploidy 1 -mv -Ob -o s.bcf
 bcftools index s.bcf
 bcftools consensus -f ref.fa s.bcf > s.fa
@@ -50,7 +53,8 @@ def test_the_workflow_gives_what_plain_files_do(tmp_path):
     texts = [fasta([reference]), *simulated_mates(sample)]
     for name, text in zip(["ref.fa", "s_1.fq", "s_2.fq"], texts, strict=True):
         (plain / name).write_bytes(text)
-        dnacodecs.compress_file(plain / name, data / f"{name}.dnz")
+    dnacodecs.compress_file(plain / "ref.fa", data / "ref.fa.dnz")
+    dnacodecs.pack(sorted(plain.glob("*.fq")), data / "run.dnz")
     shell(PLAIN, plain)
     shell(
         'snakemake --cores 2 --snakefile "$1"', data.parent, ROOT / "examples/snakemake/Snakefile"
@@ -59,7 +63,33 @@ def test_the_workflow_gives_what_plain_files_do(tmp_path):
     consensus = dnacodecs.decompress((data.parent / "results" / "s.fa.dnz").read_bytes())
     assert consensus == (plain / "s.fa").read_bytes()
     assert fasta_records(consensus)[0][1].encode() == sample != reference
-    alignments = shell("dnz run -- samtools view -Tdata/ref.fa.dnz results/s.cram", data.parent)
+    alignments = shell("dnz run -- samtools view results/s.cram", data.parent)
     assert alignments == shell("samtools view -T ref.fa s.cram", plain)
     assert (data / "ref.fa.bwt").read_bytes() == (plain / "ref.fa.bwt").read_bytes()
     assert not [*data.parent.rglob("*.fa"), *data.parent.rglob("*.fq")]
+
+
+SNAKEFILE = """
+(NAMES,) = glob_wildcards(storage.dnz("../all.dnz/sub/{name}.txt.gz"))
+rule all:
+    input: expand("{name}.out", name=NAMES)
+rule one:
+    input: storage.dnz("../all.dnz/sub/{name}.txt"), storage.dnz("../all.dnz/sub/{name}.txt.gz")
+    output: "{name}.out"
+    shell: "cat {input} > {output}; echo {wildcards.name} >> ran"
+"""
+
+
+def test_only_the_jobs_of_new_and_replaced_files_run_again(tmp_path):
+    def pack(text, *names):
+        (folder := tmp_path / text / "sub").mkdir(parents=True)
+        for name in names:
+            (folder / f"{name}.txt.gz").write_bytes(gzip.compress(text.encode(), mtime=1))
+        dnacodecs.pack(folder.parent, tmp_path / "all.dnz", append=True, replace=True, exact=True)
+        return sorted(shell(": > ran; snakemake --cores 1; cat ran", work).split())
+
+    (work := tmp_path / "work").mkdir()
+    (work / "Snakefile").write_text(SNAKEFILE)
+    assert pack("first", "a", "b") == [b"a", b"b"]
+    assert pack("second", "b", "c") == [b"b", b"c"]
+    assert (work / "b.out").read_bytes() == b"second" + gzip.compress(b"second", mtime=1)

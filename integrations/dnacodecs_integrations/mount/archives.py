@@ -42,6 +42,11 @@ class Reader:
     def __init__(self, opened: _Opened, member: str | None) -> None:
         self._opened, self.archive = opened, opened.member(member)
 
+    @property
+    def files(self) -> dnacodecs.Collection:
+        assert self._opened.members is not None
+        return self._opened.members
+
 
 class ArchiveCache:
     def __init__(self, storage: Storage, reading: Mapping[str, Any]) -> None:
@@ -67,6 +72,10 @@ class ArchiveCache:
     def members(self, source: Source) -> Mapping[str, int] | None:
         """The sizes of a collection's files, or None for any other archive."""
         return self.cached((source, "members"), lambda: self._list(source))
+
+    def stat(self, source: Source) -> Any:
+        """What a collection knows of one of its files."""
+        return self.cached((source, "stat"), lambda: self.reader(source).files.stat(source.member))  # type: ignore[arg-type]
 
     def cached(self, key: Hashable, find: Callable[[], Value]) -> Value:
         """What `find` gives, found once however many threads ask."""

@@ -20,10 +20,11 @@ def attributes(entry: Entry) -> dict[str, int]:
         return real_attributes(os.lstat(entry))
     if isinstance(entry, VirtualFolder):
         status, size, mode = entry.status, 0, stat.S_IFDIR | 0o700
+        modified = status.modified
     else:
-        status, size = entry.source.status, entry.size()
+        status, size, modified = entry.source.status, entry.size(), entry.modified
         mode = stat.S_IFREG | status.mode & 0o444 | 0o200 * isinstance(entry, GeneratedIndex)
-    times = dict.fromkeys(("st_atime", "st_mtime", "st_ctime"), status.modified)
+    times = dict.fromkeys(("st_atime", "st_mtime", "st_ctime"), modified)
     owner = {"st_uid": os.getuid(), "st_gid": os.getgid(), "st_mode": mode, "st_nlink": 1}
     # With fewer blocks than its size needs, a file would be taken to have holes.
     sizes = {"st_size": size, "st_blocks": -(-size // 512), "st_blksize": BLOCK_SIZE}

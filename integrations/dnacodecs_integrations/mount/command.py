@@ -31,7 +31,7 @@ def mount_store(
     mount = server.Mount(_prepared(view, store), {"": layout}, reading, storage_options)
     if foreground:
         descriptor = 2 if log is None else server.open_log(log)
-        server.serve(mount, server.logger(mount.point, descriptor), lambda: None)
+        server.serve(mount, server.logger(mount.point, descriptor), lambda _: None)
         return
     state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
     try:

@@ -9,9 +9,13 @@ import gzip
 import hashlib
 import os
 import re
+import tempfile
+import threading
+import weakref
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import IO
 
 import dnacodecs
 from dnacodecs_integrations.mount import bgzf
@@ -30,11 +34,21 @@ class VirtualFile:
     archives: ArchiveCache = field(compare=False)
     source: Source
 
+    @property
+    def modified(self) -> int:
+        """A file of a collection has a time of its own, which an append does not change."""
+        own = self.archives.stat(self.source).mtime_ns if self.source.member else None
+        return self.source.status.modified if own is None else own
+
     def size(self) -> int:
         raise NotImplementedError
 
     def open(self) -> Read:
         raise NotImplementedError
+
+    def pieces(self) -> Iterator[bytes]:
+        read = self.open()
+        return (read(at, at + _PIECE) for at in range(0, self.size(), _PIECE))
 
 
 class Text(VirtualFile):
@@ -55,18 +69,19 @@ class Text(VirtualFile):
         """Whether a real file has this text. `dnz` gives an archive the time of its input."""
         status = self.archives.storage.status(path)
 
-        is_its_input = status and status.modified == self.source.status.modified
+        is_its_input = status and status.modified == self.modified
         if status is None or not (isinstance(self, Gzipped) or status.size == self.size()):
             return False
         return is_its_input or self.archives.cached((self, status), lambda: self._compare(path))
 
     def _compare(self, path: str) -> bool:
-        read = Text.open(self)
+        text = Text(self.archives, self.source) if isinstance(self, Gzipped) else self
+        read = text.open()
         with (
             contextlib.suppress(gzip.BadGzipFile, EOFError, zlib.error),
             gzip.open(path) if isinstance(self, Gzipped) else open(path, "rb") as file,
         ):
-            starts = range(0, self.text_size() + 1, _PIECE)
+            starts = range(0, text.size() + 1, _PIECE)
             return all(file.read(_PIECE) == read(at, at + _PIECE) for at in starts)
         return False
 
@@ -92,6 +107,50 @@ class Gzipped(Text):
         return functools.partial(bgzf.read, super().open(), self.text_size())
 
 
+class Original(Text):
+    """The very bytes of a .gz that has a recipe, which alone fit an index that came with it."""
+
+    def size(self) -> int:
+        return self.archives.stat(self.source).original_size
+
+    def open(self) -> Read:
+        with _rebuilding_lock:
+            rebuilt = _rebuilding.get(self) or _rebuilding.setdefault(self, _Rebuilt(self))
+        return rebuilt.read
+
+
+class _Rebuilt:
+    """A recipe is followed from its start, so what it has given waits in a temporary file."""
+
+    def __init__(self, original: Original) -> None:
+        self._reader, self._size = original.archives.reader(original.source), original.size()
+        self._rest = self._reader.files.open_original(original.source.member or "")
+        self._kept, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
+        self._done, self._failure = 0, list[Exception]()
+        weakref.finalize(self, _close_all, self._rest, self._kept)
+
+    def read(self, start: int, stop: int) -> bytes:
+        with self._lock:
+            self._kept.seek(self._done)
+            while self._done < min(stop, self._size):
+                if self._failure:
+                    raise self._failure[0]
+                try:
+                    self._done += self._kept.write(self._rest.read(_PIECE))
+                except Exception as error:  # A piece is lost, and none may take its place.
+                    self._failure.append(error)
+            self._kept.seek(start)
+            return self._kept.read(stop - start)
+
+
+def _close_all(*files: IO[bytes]) -> None:
+    for file in files:
+        file.close()
+
+
+_rebuilding, _rebuilding_lock = weakref.WeakValueDictionary[Original, _Rebuilt](), threading.Lock()
+
+
 class GeneratedIndex(VirtualFile):
     """Writing to it makes it a real file."""
 
@@ -107,6 +166,19 @@ class GeneratedIndex(VirtualFile):
 
     def _content(self) -> bytes:
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Neighbour(GeneratedIndex):
+    """Another file of the collection that a command's input is in. The command may replace it."""
+
+    text: Text
+
+    def size(self) -> int:
+        return self.text.size()
+
+    def open(self) -> Read:
+        return self.text.open()
 
 
 class Fai(GeneratedIndex):

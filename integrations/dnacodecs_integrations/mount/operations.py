@@ -25,7 +25,8 @@ from dnacodecs_integrations.mount.attributes import (
     real_attributes,
     set_times,
 )
-from dnacodecs_integrations.mount.files import GeneratedIndex, Read, Text, VirtualFile
+from dnacodecs_integrations.mount.files import GeneratedIndex, Neighbour, Read, Text, VirtualFile
+from dnacodecs_integrations.mount.staged import Staged
 from dnacodecs_integrations.mount.tree import TOP, Entry, Report, Tree, VirtualFolder
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -38,6 +39,7 @@ _UNLINKED = re.compile(r"/\.fuse_hidden[0-9a-f]{16}$")
 _SHARED_MEMORY = "-shm"
 #: In a listing. Zero would mean that there is no file.
 _UNKNOWN_INODE = 0xFFFFFFFF
+_BY_HANDLE = ("read", "write")
 
 
 @dataclass
@@ -50,6 +52,7 @@ class _Handle:
     read: Read | None = None
     #: The path and version of the text that it is, or is an index of.
     text: tuple[str, Text] | None = None
+    staged: Staged | None = None
 
 
 def _fail(code: int) -> NoReturn:
@@ -86,8 +89,8 @@ def _operation(method: Method) -> Method:
             raise OSError(errno.EIO, "it keeps changing")
         except Exception as error:
             code = getattr(error, "errno", None)
-            handle = self._handles[arguments[-1].fh] if method.__name__ == "read" else None
-            is_decoding = handle and handle.read
+            handle = self._handles[arguments[-1].fh] if method.__name__ in _BY_HANDLE else None
+            is_decoding = handle and (handle.read or handle.staged)
             if isinstance(error, OSError) and code and code != errno.EIO and not is_decoding:
                 raise
             problem = getattr(error, "strerror", None) or str(error) or repr(error)
@@ -117,8 +120,20 @@ class Operations:
         self._record_locks = locks.RecordLocks()
         #: Empty files that hold the locks that are only the view's own.
         self._lock_files: dict[Hashable, int] = {}
+        self._staged: dict[str, Staged] = {}
         for top, tree in trees.items():
             tree.open_text = functools.partial(self._open_text, top)
+            for inner, (archive, method) in (tree.layout.staged or {}).items():
+                place = os.path.join(tree.layout.folder or "", inner)
+                self._staged[posixpath.join("/", top, inner)] = Staged(place, archive, method)
+
+    def finish(self, keeps: bool) -> None:
+        """Complete the outputs that are compressed as they are written, or drop them."""
+        for path, staged in self._staged.items():
+            try:
+                staged.finish() if keeps else staged.truncate(0)
+            except Exception as error:
+                self._report(path, getattr(error, "strerror", None) or str(error) or repr(error))
 
     def is_interrupted(self) -> bool:
         """Whether the caller that this thread serves has had a signal."""
@@ -184,10 +199,15 @@ class Operations:
             _fail(errno.ESTALE)
         if isinstance(entry, Text) and info.flags & _WRITING == os.O_RDWR:
             _fail(errno.EROFS)  # Not reported, since the program may go on to open it for reading.
+        if isinstance(entry, Neighbour) and info.flags & os.O_TRUNC:  # No need to write it out.
+            self.create(path, attributes(entry)["st_mode"], info)
+            return
         entry = self._changeable(path) if info.flags & _WRITING else entry or _fail(errno.ENOENT)
         if isinstance(entry, VirtualFolder):
             _fail(errno.EISDIR)
         if isinstance(entry, str):
+            if info.flags & os.O_TRUNC and path in self._staged:
+                self._staged[path].truncate(0)
             descriptor = os.open(entry, info.flags & ~_DIRECT)
             self._add(_Handle(path, _identity(descriptor), descriptor), info)
         else:
@@ -205,6 +225,8 @@ class Operations:
     @_operation
     def read(self, _: None, size: int, offset: int, info: Any) -> bytes:
         handle = self._handles[info.fh]
+        if handle.staged:
+            handle.staged.make_plain()
         if handle.read is None:
             return os.pread(self._descriptor(info), size, offset)
         self._cached[handle.path] = handle.file  # Only now has `open` emptied the cache.
@@ -212,7 +234,10 @@ class Operations:
 
     @_operation
     def write(self, _: None, data: bytes, offset: int, info: Any) -> int:
-        return os.pwrite(self._descriptor(info), data, offset)
+        staged, descriptor = self._handles[info.fh].staged, self._descriptor(info)
+        if staged and staged.write(descriptor, data, offset):
+            return len(data)
+        return os.pwrite(descriptor, data, offset)
 
     @_operation
     def fsync(self, _: None, only_data: int, info: Any) -> None:
@@ -268,6 +293,8 @@ class Operations:
 
     @_operation
     def truncate(self, path: str, size: int, info: Any = None) -> None:
+        if staged := self._handles[info.fh].staged if info else self._staged.get(path):
+            staged.truncate(size)
         os.truncate(self._descriptor(info) if info else self._changeable(path), size)
 
     @_operation
@@ -281,6 +308,7 @@ class Operations:
         elif isinstance(entry, GeneratedIndex):  # A script may clear it away to write its own.
             self._destination(path)
         else:
+            self._unstage(path)
             os.unlink(self._changeable(path))
             tree.stop_generating(inner)
 
@@ -291,6 +319,7 @@ class Operations:
         elif self._tree(path)[0].layout.is_for_run and isinstance(self._find(path), Text):
             _fail(errno.EXDEV)  # `mv` then copies it.
         else:
+            self._unstage(path, new)
             os.rename(self._changeable(path), self._destination(new))
             tree, inner = self._tree(path)
             tree.stop_generating(inner)
@@ -302,6 +331,7 @@ class Operations:
     def link(self, path: str, existing: str) -> None:
         if not isinstance(self._entry(existing), str):
             _fail(errno.EXDEV)  # Programs then copy it.
+        self._unstage(existing)
         os.link(self._real(existing), self._destination(path), follow_symlinks=False)
 
     @_operation
@@ -348,6 +378,12 @@ class Operations:
         found = os.statvfs(place)
         return {name: getattr(found, name) for name in dir(found) if name.startswith("f_")}
 
+    def _unstage(self, *paths: str) -> None:
+        """Before a name, or a folder above it, comes to stand for another file."""
+        for name, staged in self._staged.items():
+            if f"{name}/".startswith(tuple(f"{path}/" for path in paths)):
+                staged.make_plain(for_good=True)
+
     def _tree(self, path: str) -> tuple[Tree, str]:
         if "" in self._trees:
             return self._trees[""], path[1:]
@@ -371,7 +407,10 @@ class Operations:
 
     def _add(self, handle: _Handle, info: Any) -> None:
         tree, inner = self._tree(handle.path)
-        if isinstance(handle.file, Text):
+        handle.staged = self._staged.get(handle.path)
+        if isinstance(handle.file, Neighbour):
+            pass
+        elif isinstance(handle.file, Text):
             handle.text = handle.path, handle.file
         elif isinstance(handle.file, GeneratedIndex) and (indexed := tree.indexed_text(inner)):
             path = handle.path.removesuffix(inner) + indexed[0]
@@ -442,10 +481,10 @@ class Operations:
         entry = self._entry(path)
         if not isinstance(entry, GeneratedIndex):
             return entry if isinstance(entry, str) else _fail(errno.EROFS)
-        data, mode = entry.open()(0, entry.size()), attributes(entry)["st_mode"]
+        data, mode = entry.pieces(), attributes(entry)["st_mode"]
         place = self._destination(path)
         with open(os.open(place, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
-            file.write(data)
+            file.writelines(data)
         for handle in list(self._handles.values()):
             if handle.path == path and handle.read:
                 handle.descriptor, handle.file = os.open(place, os.O_RDONLY), _identity(place)

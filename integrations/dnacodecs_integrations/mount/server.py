@@ -15,12 +15,15 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import dnacodecs
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.storage import Storage
 from dnacodecs_integrations.mount.tree import Layout, Report, Tree
+
+if TYPE_CHECKING:
+    from dnacodecs_integrations.mount.operations import Operations
 
 #: With this, the kernel asks for a file's attributes before every read.
 _AUTO_INVAL_DATA = 1 << 12
@@ -68,7 +71,7 @@ def reap_children() -> None:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
 
 
-def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
+def serve(mount: Mount, report: Report, when_ready: Callable[[Operations], None]) -> None:
     """It returns once the view is unmounted, which SIGTERM, SIGINT and SIGHUP also do."""
     if sys.platform == "linux":  # mfusepy would choose libfuse 2, which cannot drop cached pages.
         os.environ.setdefault("FUSE_LIBRARY_NAME", "fuse3")
@@ -99,7 +102,7 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[], None]) -> None:
             with contextlib.suppress(OSError):
                 os.fchdir(here)  # libfuse leaves it, and a reference's path may be relative.
             is_ready.set()
-            when_ready()
+            when_ready(self)
 
         def is_interrupted(self) -> bool:
             return bool(libfuse.fuse_interrupted())
@@ -197,9 +200,10 @@ class Server:
             os.rmdir(self._point)
         raise EOFError
 
-    def let_go(self) -> None:
+    def let_go(self, keeps_outputs: bool = False) -> None:
         """A server with no log then unmounts. One with a log stays."""
-        self._input.close()
+        with contextlib.suppress(BrokenPipeError), self._input:
+            self._input.write(b"k" * keeps_outputs)
 
     def close(self) -> None:
         self._input.close()
@@ -216,13 +220,16 @@ def serve_parent(order: dict[str, Any]) -> None:
             os.write(1, json.dumps(message).encode() + b"\n")
 
     def follow_parent() -> None:
-        os.read(0, 1)  # It ends when the parent lets go, or dies.
+        keeps_outputs = bool(os.read(0, 1))  # It ends when the parent lets go, or dies.
         with contextlib.suppress(dnacodecs.DnzError, OSError):
             unmount(mount.point, lazily=True)
+        with contextlib.suppress(OSError):  # Only once, since the next run may take the name.
             os.rmdir(mount.point)
+        served[0].finish(keeps_outputs)
         tell("gone")
 
-    def when_ready() -> None:
+    def when_ready(operations: Operations) -> None:
+        served.append(operations)
         tell("ready")
         if log is None:
             follower.start()
@@ -238,7 +245,7 @@ def serve_parent(order: dict[str, Any]) -> None:
             tell({"warning": str(message)})
 
     warnings.showwarning = show_warning  # type: ignore[assignment]
-    follower = threading.Thread(target=follow_parent)
+    follower, served = threading.Thread(target=follow_parent), list["Operations"]()
     log = None if mount.log is None else open_log(mount.log)
     try:
         serve(mount, logger(mount.point, 2) if log else lambda *report: tell(report), when_ready)
@@ -246,8 +253,6 @@ def serve_parent(order: dict[str, Any]) -> None:
         sys.exit(str(error))
     if log is None:
         follower.join()
-        with contextlib.suppress(OSError):
-            os.rmdir(mount.point)
 
 
 def open_log(path: str) -> int:

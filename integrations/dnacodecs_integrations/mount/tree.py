@@ -8,8 +8,8 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import dnacodecs
 from dnacodecs.paths import SUFFIX, is_url, plain_path, split_inside
@@ -20,6 +20,8 @@ from dnacodecs_integrations.mount.files import (
     Fai,
     Gzi,
     Gzipped,
+    Neighbour,
+    Original,
     RemoteFile,
     Text,
     VirtualFile,
@@ -30,6 +32,7 @@ _FASTA_SUFFIXES = (".fa", ".fasta", ".fna", ".fas", ".fsa", ".ffn", ".frn", ".fa
 _SEQUENCE_SUFFIXES = (*_FASTA_SUFFIXES, ".fq", ".fastq")
 #: Indexes that hold offsets into the very bytes of a .gz.
 _OFFSET_SUFFIXES = (".tbi", ".csi", ".bai", ".fxi")
+_GZ_INDEX_SUFFIXES = (*_OFFSET_SUFFIXES, ".gzi")
 _COMPRESSED = re.compile(r"(?i)\.(b?gz|bgzf|tgz|bz2|xz|zst|zip|dnz|bam|bcf|cram)$")
 _ARCHIVE_SUFFIXES = (SUFFIX, SUFFIX.upper())
 #: How the names of indexes end: those of htslib and Picard, of aligners, of BLAST, and others.
@@ -55,10 +58,13 @@ class Layout(NamedTuple):
     new_files: str | None = None
     #: Only names at the top that start with this are seen.
     prefix: str = ""
-    #: For `dnz run`: no .dict is made, a collection is one text, and the text can be removed.
+    #: For `dnz run`: no .dict is made, a collection is one text, the text can be removed, and a
+    #: file of a collection has the others beside it.
     is_for_run: bool = False
     #: Whether x.fq is shown as x.fq.gz.
     gz: bool = False
+    #: For each output that is compressed as it is written: its archive, and keywords for that.
+    staged: Mapping[str, tuple[str, Mapping[str, Any]]] | None = None
 
 
 class VirtualFolder(NamedTuple):
@@ -88,25 +94,51 @@ class Tree:
         self.removed = set[str]()
         #: Indexes that were written or removed through the view, each with its text.
         self._changed_indexes = set[tuple[str, Text]]()
+        self._replaced = set[str]()
+        place, member = split_inside(layout.archive or "")
+        #: The collection, and the folder in it, that a command's input is in.
+        self._packed = (place, posixpath.dirname(member)) if member and layout.is_for_run else None
 
     def find(self, path: str) -> Entry | None:
         if not self._is_seen(path) or path in self.removed:
             return None
-        plain = self._plain(path)
+        plain: Entry | None = self._plain(path)
+        indexed = self.indexed_text(path)
         if isinstance(plain, Text):
-            return plain
+            is_neighbour = self._packed and path != self.layout.name + bgzf.SUFFIX * self.layout.gz
+            if indexed and isinstance(indexed[1], Gzipped) and path.endswith(_GZ_INDEX_SUFFIXES):
+                plain = None  # It is that of the .gz that was packed, and not of ours.
+            elif not is_neighbour:
+                return plain
+            elif path in self._replaced:
+                plain = None
+            else:
+                plain = Neighbour(self._archives, plain.source, plain)
         real = self.real(path)
-        if (indexed := self.indexed_text(path)) and (path, indexed[1]) not in self._changed_indexes:
+        if indexed and (path, indexed[1]) not in self._changed_indexes:
             name, text = indexed
             if path == name + ".fai":  # Ours is never that of other text.
                 return Fai(self._archives, text.source) if text.format() else None
             if path == name + ".gzi" and isinstance(text, Gzipped):
                 return Gzi(self._archives, text.source)
             if self.doubt_about(path) or not (real or self._remote_entry(path)):
-                return self._dictionary(path, name, text)
-        if real is not None and (plain is None or os.path.isdir(real)):
+                return plain or self._dictionary(path, name, text)
+        if real is not None and (not isinstance(plain, VirtualFolder) or os.path.isdir(real)):
             return real
         return plain or (self._remote_entry(path) if path else TOP)
+
+    def packed_beside(self, name: str) -> list[str]:
+        """The names in a command's collection that a tool might derive from that of its input."""
+        top = self._decoded("") if self._packed else None
+        names = self._members_under(top) if isinstance(top, VirtualFolder) else ()
+        stem = os.path.splitext(name.removesuffix(bgzf.SUFFIX))[0] + "."
+        return [
+            other
+            for other in names
+            if other.startswith(name + ".")
+            or (other.startswith(stem) and INDEX_SUFFIX.search(other))
+            if "/" not in other
+        ]
 
     def indexed_text(self, path: str) -> tuple[str, Text] | None:
         """The path and the text that an index of this name would be of."""
@@ -130,7 +162,7 @@ class Tree:
             return "its archive has been replaced"
         if isinstance(text, Gzipped) and path.endswith(_OFFSET_SUFFIXES):
             return "its offsets may be those of another .gz: make it again"
-        if status.modified < text.source.status.modified and not is_url(text.source.place):
+        if status.modified < text.modified and not is_url(text.source.place):
             return "it is older than its archive: make it again, or touch it if it is up to date"
         if (plain := self.real(name)) and not text.is_same_as(plain):
             return f"it may be that of {plain}, whose text is not the archive's: move that away"
@@ -138,6 +170,8 @@ class Tree:
 
     def stop_generating(self, path: str) -> None:
         """If this is the name of an index, it now shows what the store has, or nothing."""
+        if self._packed:
+            self._replaced.add(path)
         if indexed := self.indexed_text(path):
             self._changed_indexes.add((path, indexed[1]))
 
@@ -156,6 +190,13 @@ class Tree:
         found = self._plain(path)
         if isinstance(found, VirtualFolder) and found.collection:
             plain |= {name.partition("/")[0] for name in self._members_under(found)}
+            # A .gz is listed beside its text only if it has an index. Any can be asked for.
+            gzipped = {
+                os.path.splitext(name)[0] for name in plain if name.endswith(_GZ_INDEX_SUFFIXES)
+            }
+            names |= {
+                n for n in gzipped if isinstance(self._plain(posixpath.join(path, n)), Original)
+            }
         if layout.gz:
             plain = {name + self._gz_ending(posixpath.join(path, name)) for name in plain}
         names |= plain | {index for name in plain for index in self._index_names(name)}
@@ -222,6 +263,8 @@ class Tree:
     def _stored(self, path: str) -> Text | VirtualFolder | None:
         """What an archive puts at a path. A stored x.fq.gz goes before one that is made."""
         found = self._decoded(path)
+        if isinstance(found, Original) and self.layout.gz and self._is_better_made(path, found):
+            found = None
         if not self.layout.gz or (found and not self._is_gzipped(path, found)):
             return found
         bare = path.removesuffix(bgzf.SUFFIX)
@@ -229,9 +272,17 @@ class Tree:
         is_gzipped = isinstance(found, Text) and self._is_gzipped(bare, found)
         return Gzipped(self._archives, found.source) if is_gzipped else None  # type: ignore[union-attr]
 
+    def _is_better_made(self, path: str, found: Original) -> bool:
+        """A .gz of ours can be read at any offset, but fits no index that was packed."""
+        bare = path.removesuffix(bgzf.SUFFIX)
+        is_offered = bare.lower().endswith(_SEQUENCE_SUFFIXES) and not str(
+            found.source.member
+        ).endswith(bgzf.SUFFIX)
+        return is_offered and not any(self._decoded(path + end) for end in _GZ_INDEX_SUFFIXES)
+
     def _is_gzipped(self, path: str, found: Entry | None) -> bool:
         """In a collection only sequences are, since its reports and tables go by their names."""
-        if not isinstance(found, Text):
+        if not isinstance(found, Text) or isinstance(found, Original):
             return False
         if found.source.member and path != self.layout.name:
             return path.lower().endswith(_SEQUENCE_SUFFIXES)
@@ -243,6 +294,10 @@ class Tree:
         return bgzf.SUFFIX * suits_gz(path)
 
     def _decoded(self, path: str) -> Text | VirtualFolder | None:
+        if self._packed:
+            place, inside = self._packed[0], posixpath.join(self._packed[1], path).rstrip("/")
+            status = self._storage.status(place)
+            return self._member(Source(place, status), inside) if status else None
         outer, inside = path, ""
         while (source := self._archive(outer)) is None:
             if not outer:
@@ -253,6 +308,15 @@ class Tree:
         members = None if is_one_text else self._archives.members(source)
         if members is None:
             return None if inside else Text(self._archives, source)
+        return self._member(source, inside)
+
+    def _member(self, source: Source, inside: str) -> Text | VirtualFolder | None:
+        members = self._archives.members(source) or {}
+        bare, suffix = os.path.splitext(inside)
+        for name in (inside, bare, bare + ".tar") if _COMPRESSED.match(suffix) else ():
+            file = source._replace(member=name)
+            if name in members and self._archives.stat(file).original_name == inside:
+                return Original(self._archives, file)
         if inside in members:
             return Text(self._archives, source._replace(member=inside))
         folder = VirtualFolder(source.status, source, inside)

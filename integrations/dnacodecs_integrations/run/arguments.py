@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from itertools import pairwise
+from collections.abc import Callable
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from dnacodecs.paths import holds_text, is_url, name_of_text, split_inside
@@ -60,7 +61,7 @@ def _buried(word: str, is_script: bool) -> list[str]:
     if re.search(r"(?<![.\w])(dnz|dnacodecs)\b", word):  # It can read them.
         return []
     tokens = re.split(f"{_SCRIPT_SIGN}|{_SEPARATOR}", word)
-    return [token for token in tokens if _is_named(token) and (is_script or _exists(token))]
+    return [token for token in tokens if _is_output(token) and (is_script or _exists(token))]
 
 
 def _fields(text: str) -> Word:
@@ -92,6 +93,34 @@ def _is_list(parts: Word) -> bool:
 
 def _is_named(path: str) -> bool:
     return holds_text(path) and bool(name_of_text(path)) and not os.path.isdir(path)
+
+
+def _is_output(path: str) -> bool:
+    return _is_named(path) or in_new_collection(path) is not None
+
+
+def in_new_collection(path: str) -> tuple[str, str] | None:
+    """out.dnz/x.fq as its two parts, if there is no out.dnz yet."""
+    for found in re.finditer(r"(?is)(?<=[^/])\.dnz(?=/+[^/])", "" if is_url(path) else path):
+        if not os.path.lexists(collection := path[: found.end()]):
+            return collection, os.path.normpath(path[found.end() :].lstrip("/"))
+    return None
+
+
+def expand(word: Word, matches: Callable[[str], list[str]]) -> list[Word]:
+    """A pattern gives one word for each file, as a shell would. In a list it gives more items."""
+    found = [
+        [Named(one, True) for one in matches(part.archive)]
+        if isinstance(part, Named) and part.is_input
+        else [part]
+        for part in word
+    ]
+    if "," not in word and sum(isinstance(part, Named) for part in word) == 1:
+        return list(map(list, product(*found)))
+    mark = " " if " " in word else ","
+    return [
+        [item for parts in found for part in parts for item in (mark, part)[part is parts[0] :]]
+    ]
 
 
 def _exists(path: str) -> bool:
@@ -136,4 +165,4 @@ def _starts(text: str) -> list[int]:
 
 def _output(text: str) -> Word:
     start = [*_starts(text), 0][1]
-    return [text[:start], Named(text[start:], False)] if _is_named(text[start:]) else [text]
+    return [text[:start], Named(text[start:], False)] if _is_output(text[start:]) else [text]

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import functools
 import os
+import shutil
 import signal
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
-from dnacodecs.paths import SUFFIX, is_url, name_of_text
-from dnacodecs_integrations.checks import check_joined, naming
+from dnacodecs.paths import SUFFIX, is_url, name_of_text, plain_path, split_inside
+from dnacodecs_integrations.checks import check_joined, expanded, naming
 from dnacodecs_integrations.mount import bgzf
 from dnacodecs_integrations.mount.archives import ArchiveCache
+from dnacodecs_integrations.mount.files import Text
 from dnacodecs_integrations.mount.server import reap_children
 from dnacodecs_integrations.mount.storage import Storage
 from dnacodecs_integrations.mount.tree import INDEX_SUFFIX, Tree, suits_gz
 from dnacodecs_integrations.run import arguments, copies
 from dnacodecs_integrations.run.arguments import Named, Word
-from dnacodecs_integrations.run.link_folder import Say
+from dnacodecs_integrations.run.cram import recorded_references
+from dnacodecs_integrations.run.link_folder import LinkFolder, Say
 from dnacodecs_integrations.run.pipes import Pipes
 from dnacodecs_integrations.run.process import (
     WRITTEN_INPUT,
@@ -28,9 +32,13 @@ from dnacodecs_integrations.run.process import (
     Service,
     run_child,
 )
+from dnacodecs_integrations.run.stable_paths import archive_at, key_of, root
 from dnacodecs_integrations.run.stdout import Capture, archive_on_stdout
 from dnacodecs_integrations.run.view import View, layout_of
 from dnacodecs_integrations.run.workspace import PlainFile, Workspace
+
+_MOST_STAGED = 8
+_WRAPPERS = (".gz", ".bgz", ".bgzf", ".tgz", ".bz2", ".xz", ".zst", ".zstd", SUFFIX)
 
 
 class Settings(NamedTuple):
@@ -77,29 +85,43 @@ class _Run:
         self._workspace, self._settings, self._say = workspace, settings, say
         self._inputs: dict[object, PlainFile] = {}
         self._outputs: dict[object, PlainFile] = {}
+        self._archives = ArchiveCache(Storage(), settings.reading)
+        #: The outputs of each new collection.
+        self._collections: dict[str, list[PlainFile]] = {}
+        matches = functools.partial(expanded, **settings.reading)
+        words = [one for word in words for one in arguments.expand(word, matches)]
         self._words = [[self._replaced(part) for part in word] for word in words]
+        #: What each file is known by, in the path that the command sees.
+        self._keys = {
+            f: key_of(f.archive) for f in [*self._inputs.values(), *self._outputs.values()]
+        }
+        self._add_references_of_crams()
         self._copied: list[PlainFile] = []
+        self._view: View | None = None
 
     def run(self, cleanup: contextlib.ExitStack) -> int:
         capture, outputs = self._capture(), list(self._outputs.values())
         if capture:
             cleanup.callback(capture.discard)
-        for folder in {output.folder for output in outputs}:
+        alone = [one for one in outputs if not self._is_packed(one)]
+        for folder in {output.folder for output in alone}:
             folder.link_files()
         with contextlib.ExitStack() as running:
-            services = [*self._present_inputs(), *filter(None, [capture])]
+            services = [*self._present_files(), *filter(None, [capture])]
             for service in services:
                 running.callback(service.finish)
             descendants = Descendants() if outputs and os.name == "posix" else None
             if descendants:
                 running.callback(descendants.close)
-            words = ["".join(getattr(part, "path", part) for part in word) for word in self._words]
             self._workspace.checkpoint()
+            words, stable = self._final_words(), self._workspace.stable_paths
             stdout = capture.descriptor if capture else None
-            status = run_child(words, services, stdout, self._workspace.checkpoint)
+            status = run_child(words, services, stdout, self._workspace.checkpoint, stable.enter)
             if descendants and not status:
                 waiting = "waiting for processes that the command has left running"
                 descendants.wait([output.path for output in outputs], lambda: self._say(waiting))
+            if self._view:
+                self._view.keeps_outputs = not status
         for archive, error in filter(None, (service.failure for service in services)):
             with naming(archive):
                 raise error
@@ -111,12 +133,62 @@ class _Run:
                 for name, doubt in self._doubtful_indexes(file).items():
                     self._say(f"{file.archive}: {name} was hidden from the command, since {doubt}")
             return status
+        for output in outputs:
+            if output.staged and os.path.exists(output.staged):  # The file itself is only a hole.
+                shutil.copystat(output.path, output.staged)
+                os.remove(output.path)
+                name = (
+                    output.name + SUFFIX
+                    if self._is_packed(output)
+                    else os.path.basename(output.archive)
+                )
+                output.path = os.path.join(os.path.dirname(output.path), name)
+                os.rename(output.staged, output.path)
+            else:
+                output.staged = None
         for output in outputs:  # Whatever cannot be compressed now is kept as it is.
             output.folder.unfinished.clear()
         self._workspace.checkpoint()
         if capture:
             capture.keep()
-        return self._compress_outputs(outputs)
+        statuses = [self._pack(*collection) for collection in self._collections.items()]
+        return max([self._compress_outputs(alone), *statuses])
+
+    def _is_packed(self, output: PlainFile) -> bool:
+        return any(output.folder is files[0].folder for files in self._collections.values())
+
+    def _final_words(self) -> list[str]:
+        # In a user's own namespace, the programs that start containers or change users fail.
+        may_isolate = os.name == "posix" and not (self._settings.copies and os.geteuid())
+        wanted = [(key, file.served_from) for file, key in self._keys.items()]
+        folders = self._workspace.stable_paths.publish(wanted, may_isolate) if wanted else []
+        paths, usual = {}, set(self._keys.values())
+        for (file, key), folder in zip(self._keys.items(), folders, strict=True):
+            paths[file] = os.path.join(folder or file.served_from, file.name)
+            if key in usual and os.name == "posix" and os.path.basename(folder or "") != key:
+                cause = (
+                    "another run has" if folder else f"{root()} is not yours alone, and would have"
+                )
+                self._say(
+                    f"{file.archive}: {cause} its usual path, so this time it is {paths[file]}"
+                )
+            usual.discard(key)
+        return ["".join(paths.get(part, part) for part in word) for word in self._words]  # type: ignore[arg-type, misc]
+
+    def _add_references_of_crams(self) -> None:
+        """A CRAM that an earlier run wrote finds its reference where it says that it is."""
+        parts = (part for word in self._words[1:] for part in word)
+        names = (p.rpartition("=")[2] if isinstance(p, str) else p.archive for p in parts)
+        crams = (n for n in names if plain_path(n).lower().endswith(".cram"))
+        for cram in dict.fromkeys(n for n in crams if os.path.isfile(split_inside(n)[0])):
+            for path in recorded_references(cram):
+                if (found := archive_at(path)) and found[0] not in self._keys.values():
+                    key, archive = found
+                    is_gz = os.path.basename(path) != name_of_text(archive)
+                    with contextlib.suppress(dnacodecs.DnzError):  # It may be given in another way.
+                        dnacodecs.Archive(archive, **self._settings.reading).close()
+                        file = self._workspace.plain_file(archive, True, is_gz)
+                        self._inputs[file], self._keys[file] = file, key
 
     def _may_replace(self, output: str) -> bool:
         parts = (part for word in self._words[1:] for part in word)
@@ -129,16 +201,23 @@ class _Run:
             return part
         files = self._inputs if part.is_input else self._outputs
         key: object = part.archive if is_url(part.archive) else os.path.abspath(part.archive)
+        new = None if part.is_input else arguments.in_new_collection(part.archive)
         if not part.is_input:
             key = os.path.realpath(part.archive)
-            _check_writable(part.archive)
+            _check_writable(new[0] if new else part.archive)
         elif self._settings.streams:
             key = len(files)
         if key not in files:
             if part.is_input:
                 with naming(part.archive):
                     check_joined(part.archive)
-            file = self._workspace.plain_file(part.archive, part.is_input, self._settings.gz)
+            if new is None:
+                file = self._workspace.plain_file(part.archive, part.is_input, self._settings.gz)
+            elif new[1].split(os.sep)[0] in (".", ".."):
+                raise dnacodecs.OptionError(f"{part.archive}: its name is not that of a file in it")
+            else:
+                file = self._workspace.file_to_pack(*new, self._settings.gz)
+                self._collections.setdefault(os.path.realpath(new[0]), []).append(file)
             files[key] = file
             if not part.is_input:
                 file.folder.unfinished.add(file.path)
@@ -152,19 +231,23 @@ class _Run:
         overwrite = output in (None, "-") or self._may_replace(name)
         return Capture(output or "-", overwrite, gunzips, method)
 
-    def _present_inputs(self) -> list[Service]:
+    def _present_files(self) -> list[Service]:
         files, settings = list(self._inputs.values()), self._settings
+        for file in files:  # What is not an archive is refused before the command starts.
+            with naming(file.archive):
+                found = self._tree(file).find(file.name) if split_inside(file.archive)[1] else None
+                file.member = found if isinstance(found, Text) else None
+                if not (file.member or settings.streams):
+                    dnacodecs.Archive(file.archive, **settings.reading).close()
         pipes = None
         if files and settings.streams:
             with contextlib.suppress(dnacodecs.UnsupportedError):
                 pipes = Pipes(files, self._workspace.path, settings.reading)
-        if files and not pipes:
-            for file in files:  # What is not an archive is refused before the command starts.
-                with naming(file.archive):
-                    dnacodecs.Archive(file.archive, **settings.reading).close()
+        outputs = {file: self._staging(file) for file in self._outputs.values()}
+        if not (pipes or settings.copies) and (files or any(outputs.values())):
             with contextlib.suppress(dnacodecs.UnsupportedError):
-                if not settings.copies:
-                    return [View(files, settings.reading)]
+                self._view = View(files, outputs, settings.reading)
+                return [self._view]
         hidden = {file.folder: set[str]() for file in files}
         for file in files:
             hidden[file.folder] |= {*_own_indexes(file), *self._doubtful_indexes(file)}
@@ -175,14 +258,31 @@ class _Run:
         for file in files:
             with naming(file.archive):
                 copies.place_copy(file, self._workspace.path, settings.reading)
-                copies.place_index(file, settings.indexes_reads, settings.reading)
+                copies.place_neighbours(file, self._tree(file), settings.indexes_reads)
         self._copied = files
         return []
 
+    def _staging(self, output: PlainFile) -> Mapping[str, Any] | None:
+        """How an output is compressed as it is written, if it is. Each takes a writer's memory."""
+        is_text = "." in output.name and suits_gz(output.name)
+        if not is_text or len(self._outputs) > _MOST_STAGED:
+            return None
+        if not self._is_packed(output):
+            return self._settings.method
+        # Mates are coded together, so each waits for the others at the quickest level.
+        return None if self._is_exact(output.folder) else {"level": 1}
+
+    def _is_exact(self, folder: LinkFolder) -> bool:
+        """Whether a new collection has an output whose name says that it is compressed."""
+        names = (file.archive for file in self._outputs.values() if file.folder is folder)
+        return any(name.lower().endswith(_WRAPPERS) for name in names)
+
+    def _tree(self, file: PlainFile) -> Tree:
+        return Tree(layout_of(file), self._archives, "", "")
+
     def _doubtful_indexes(self, file: PlainFile) -> dict[str, str]:
         """Those that a view would hide, and why."""
-        storage, doubts = Storage(), {}
-        tree = Tree(layout_of(file), ArchiveCache(storage, self._settings.reading), "", "")
+        storage, doubts, tree = self._archives.storage, {}, self._tree(file)
         with contextlib.suppress(PermissionError), naming(file.archive):
             for name in storage.names(file.folder.real) if file.folder.real else ():
                 is_near = name.startswith(os.path.splitext(name_of_text(file.archive))[0])
@@ -194,7 +294,9 @@ class _Run:
         """A command may take an output's name as a pattern, and write 0001.x.fq for x.fq."""
         missing = [output for output in outputs if not os.path.isfile(output.path)]
         for output in outputs:
-            if output not in missing:
+            if output.staged:
+                output.folder.move_out(output.path, self._say)
+            elif output not in missing:
                 self._compress(output.path, output.archive, output.is_gz, overwrite=False)
         stored = set[tuple[object, str]]()
         for output in missing:
@@ -216,6 +318,23 @@ class _Run:
         for folder in {output.folder for output in outputs}:
             for path in filter(INDEX_SUFFIX.search, folder.new_files(folder.path)):
                 os.utime(path)  # One that was closed before its file would pass for stale.
+        return status
+
+    def _pack(self, collection: str, outputs: list[PlainFile]) -> int:
+        """With all else that the command has put in it, such as an index."""
+        folder, status = outputs[0].folder, 0
+        for output in outputs:  # A command may take a name as a pattern, or as a prefix.
+            inner, stem = os.path.dirname(output.path), output.name.partition(".")[0]
+            others = {os.path.basename(other.path) for other in outputs}
+            made = set(os.listdir(inner)) - others if os.path.isdir(inner) else ()
+            if not os.path.lexists(output.path) and not any(stem in name for name in made):
+                self._say(f"{output.archive}: it does not exist, and was not written")
+                status = 1
+        if any(names for _, _, names in os.walk(folder.path)):
+            exact = self._is_exact(folder) or None
+            with naming(collection):
+                dnacodecs.pack(folder.path, collection, exact=exact, **self._settings.method)
+        shutil.rmtree(folder.path)
         return status
 
     def _compress(self, path: str, archive: str, is_gz: bool, overwrite: bool) -> None:

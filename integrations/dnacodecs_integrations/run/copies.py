@@ -14,8 +14,9 @@ from typing import Any
 
 import dnacodecs
 from dnacodecs.paths import is_url, split_inside
-from dnacodecs_integrations.mount import bgzf
+from dnacodecs_integrations.mount.files import Original, Text, VirtualFile
 from dnacodecs_integrations.mount.storage import Status, Storage
+from dnacodecs_integrations.mount.tree import Tree
 from dnacodecs_integrations.run.workspace import FOLDER_PREFIX, PlainFile
 
 
@@ -30,29 +31,37 @@ def place_copy(file: PlainFile, private: str, reading: Mapping[str, Any]) -> Non
     file.folder.claim(file.path)
 
 
-def place_index(file: PlainFile, for_reads: bool, reading: Mapping[str, Any]) -> None:
-    """A real one beside the archive may be that of other text."""
-    with (
-        contextlib.suppress(dnacodecs.NoRecordsError),
-        dnacodecs.Archive(file.archive, **reading) as archive,
-    ):
-        if file.is_gz:
-            _place(file, ".gzi", [bgzf.index(archive.size)])
-        if for_reads or archive.format == "fasta":
-            _place(file, ".fai", archive.fai())
+def place_neighbours(file: PlainFile, tree: Tree, indexes_reads: bool) -> None:
+    """Its indexes, since a real one may be that of other text, and what was packed with it."""
+    for name in [file.name + ".fai", file.name + ".gzi", *tree.packed_beside(file.name)]:
+        path = os.path.join(file.folder.path, name)
+        if name in file.folder.reserved or os.path.lexists(path):
+            continue
+        pieces = None
+        if not name.endswith(".fai") or isinstance(file.member, Original):
+            entry = tree.find(name)
+            pieces = entry.pieces() if isinstance(entry, VirtualFile) else None
+        elif isinstance(entry := tree.find(name.removesuffix(".fai")), Text):
+            reader = entry.archives.reader(entry.source)
+            with contextlib.suppress(dnacodecs.NoRecordsError):
+                if indexes_reads or reader.archive.format == "fasta":
+                    pieces = reader.archive.fai()
+        if pieces and isinstance(entry, VirtualFile):
+            _place(file, path, pieces)
+            os.utime(path, ns=(entry.modified, entry.modified))
+            file.folder.claim(path)
 
 
-def _place(file: PlainFile, ending: str, pieces: Iterable[bytes]) -> None:
+def _place(file: PlainFile, path: str, pieces: Iterable[bytes]) -> None:
     # Half a file in the command's folder would be kept as the command's own.
     with open(os.path.join(os.path.dirname(file.folder.top), "part"), "wb") as part:
         part.writelines(pieces)
-    os.replace(part.name, file.path + ending)
-    file.folder.claim(file.path + ending)
+    os.replace(part.name, path)
 
 
 def _decode(file: PlainFile, reading: Mapping[str, Any]) -> None:
-    if file.is_gz:
-        _place(file, "", file.pieces(reading))
+    if file.is_gz or file.member:
+        _place(file, file.path, file.pieces(reading))
     else:
         dnacodecs.decompress_file(file.archive, file.path, **reading)
 
@@ -62,7 +71,7 @@ def _share(
 ) -> None:
     scratch, offered = os.path.dirname(private), os.path.join(private, key)
     # A copy that a command has written to no longer has this time.
-    modified = 0 if is_url(file.archive) else status.modified // 10**9 * 10**9
+    modified = (file.member or status).modified // 10**9 * 10**9 * (not is_url(file.archive))
     with _key_lock(os.path.join(scratch, f"dnz-{os.getuid()}-{key}.lock")):
         for other in glob.glob(os.path.join(glob.escape(scratch), FOLDER_PREFIX + "*", key)):
             with contextlib.suppress(OSError):

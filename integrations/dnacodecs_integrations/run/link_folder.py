@@ -85,6 +85,13 @@ class LinkFolder:
                 kept = os.path.join(spare, name)
                 say(f"{name} cannot go in {real or 'its folder'} ({error.strerror}): it is {kept}")
 
+    def move_out(self, path: str, say: Say) -> None:
+        """A new file of the folder itself, now. It replaces none."""
+        assert self.real
+        if os.path.lexists(target := os.path.join(self.real, os.path.basename(path))):
+            raise OSError(errno.EEXIST, os.strerror(errno.EEXIST), target)
+        self._move(path, self.real, False, say)
+
     def _levels(self) -> list[tuple[str, str | None]]:
         levels = [(self.path, self.real)]
         while levels[-1][0] != self.top:

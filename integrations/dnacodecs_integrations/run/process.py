@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import functools
 import os
 import shutil
 import signal
@@ -12,6 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 WRITTEN_INPUT = (
     "it exists, so it was taken as an input, but the command writes to it: remove it first"
@@ -56,6 +58,7 @@ def run_child(
     services: Sequence[Service],
     stdout: int | None,
     on_change: Callable[[int | None], None],
+    before: Callable[[], None] | None,
 ) -> int:
     """Its `returncode`. `on_change` gets its process ID when it starts, and None when it ends."""
     child: subprocess.Popen[bytes] | None = None
@@ -70,7 +73,7 @@ def run_child(
 
     with _catching(pass_on):
         try:
-            child = _start(words, stdout)
+            child = _start(words, stdout, before)
         except OSError as error:
             raise NotStarted(error) from None
         try:
@@ -139,16 +142,24 @@ def _is_in_use(file: os.stat_result) -> bool:
     return False
 
 
-def _start(words: list[str], stdout: int | None) -> subprocess.Popen[bytes]:
+def _start(
+    words: list[str], stdout: int | None, before: Callable[[], None] | None
+) -> subprocess.Popen[bytes]:
     # Inherited descriptors, such as those of <(...) and of Make, are the command's too.
-    environment = _callers_environment()
+    start: Callable[..., Any] = functools.partial(
+        subprocess.Popen,
+        close_fds=False,
+        stdout=stdout,
+        env=_callers_environment(),
+        preexec_fn=before,
+    )
     try:
-        return subprocess.Popen(words, close_fds=False, stdout=stdout, env=environment)
+        return start(words)
     except OSError as error:
         if error.errno != errno.ENOEXEC:
             raise
     script = ["/bin/sh", "--", shutil.which(words[0]) or words[0], *words[1:]]  # As execvp does.
-    return subprocess.Popen(script, close_fds=False, stdout=stdout, env=environment)
+    return start(script)
 
 
 def _callers_environment() -> dict[str, str]:
