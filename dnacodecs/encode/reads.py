@@ -253,6 +253,8 @@ class ReadWriter:
             packed = encoded.unaligned if encoded else pending.reads.get().packed
             links = (encoded.unaligned_count, encoded.stream) if encoded else ()
             windows.add(Split(pending.block, pending.stored.get(), packed), *links)
+            if encoded and windows.scope and windows.scope.reference:
+                windows.window.copied.append(encoded.copied)
             if pending.as_mates:
                 windows.window.has_first_mates |= pending.as_mates.is_used
                 windows.window.has_originals |= pending.as_mates.is_original

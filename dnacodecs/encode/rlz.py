@@ -107,7 +107,7 @@ class RlzEncoder:
             state = self._builder.table, self._targets, self._literals_start
             self.windows.window.write_links = functools.partial(self._write_tokens, *state)
             if self.dictionary.reference:
-                self.windows.window.copied = _copies(self._builder.table, self._targets.values())
+                self.windows.window.copied = [_copies(self._builder.table, self._targets.values())]
             self.windows.flush()
 
     def release(self) -> None:

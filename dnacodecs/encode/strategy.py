@@ -134,10 +134,10 @@ class Strategy:
 
         dictionary = self._rlz and self._rlz.dictionary
         if dictionary and dictionary.reference and dictionary.scope.reference == scope.reference:
-            is_reads = window.copied is None
+            is_reads = window.write_links is None
             if not scope.back or is_reads not in self._listers:
                 self._listers[is_reads] = ContigLister(dictionary.reference.contigs())
-            window.contigs = self._listers[is_reads].table(window.copied).packed()
+            window.list_contigs(self._listers[is_reads].table(window.copied).packed())
 
     def _end_window(self, is_last: bool) -> None:
         self._end_plain(is_last)

@@ -42,9 +42,9 @@ class NewWindow:
         self.links: dict[int, bytes] = {}
         self.mate_blocks: dict[int, MateBlock] = {}
         self.has_first_mates = self.has_originals = False
-        #: The starts and stops of its copies in the dictionary, and their contigs in a reference.
-        self.copied: tuple[I64, I64] | None = None
-        self.contigs: bytes | None = None
+        #: With a reference: the starts and stops of what it copies, and their table of contigs.
+        self.copied: list[tuple[I64, I64]] = []
+        self._contigs: bytes | None = None
         #: Fills `links` on the thread that codes the window, and gives their token tables.
         self.write_links: Callable[[NewWindow], bytes] | None = None
         self._chunk: tuple[bytes, U8] | None = None
@@ -86,6 +86,9 @@ class NewWindow:
     def packed(self) -> U8:
         return self._packed[: (self.bases + 3) // 4 + PADDING]
 
+    def list_contigs(self, table: bytes) -> None:
+        self._contigs, self._chunk, self.copied = table, None, []
+
     def memory(self) -> int:
         working = self.bases if self._run.executor else self.codec.memory(self.bases)
         return working + self.stream_bytes + 2 * self._solid_bytes
@@ -102,7 +105,7 @@ class NewWindow:
                 rest = self.bases - sum(self.coded), self.mate_blocks
                 marks = self.has_first_mates, self.has_originals
                 linking = Linking(
-                    self.scope, self.coded, self.links, tables, *rest, *marks, self.contigs
+                    self.scope, self.coded, self.links, tables, *rest, *marks, self._contigs
                 )
             blocks, streams = self.blocks.copy(), self.streams.copy()
             if self._solid_bytes:

@@ -43,6 +43,8 @@ class EncodedReads(NamedTuple):
     #: What `encode` needs to know of this block when it aligns the mates.
     loci: I64
     edit_count: int
+    #: The starts and stops of the ranges of the source that they are built from.
+    copied: tuple[I64, I64]
 
 
 class ReadEncoder:
@@ -92,7 +94,10 @@ class ReadEncoder:
             interruptible(encode_edits, modeller, cigars, bounds, is_long=is_long)
             stream += encoded(channel)
         packed = unaligned.packed[: (unaligned.size + 3) // 4 + PADDING].copy()
-        return EncodedReads(stream, packed, unaligned.size, cigars.loci, cigars.edit_count)
+        places, spans = rows_of(cigars)[:, cigar.PLACE], rows_of(cigars)[:, cigar.SPAN]
+        lows = np.where(places < 0, -places - spans, places)
+        copied = lows, lows + spans
+        return EncodedReads(stream, packed, unaligned.size, cigars.loci, cigars.edit_count, copied)
 
     def gives_back(self, coded: EncodedReads, reads: Reads, mates: I64 | None) -> bool:
         """Whether what `encode` made decodes to the reads."""

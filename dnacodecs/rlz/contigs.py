@@ -21,6 +21,8 @@ _MOST_ALONE, _LONGEST_ALONE, _MOST_RUNS = 256, 64, 64
 #: A copy may run this far into the next contig by chance. Such bases are stored in the table.
 _EDGE = 32
 _CHECK_SIZE, _LONGEST_NAME = 4, 100
+#: The starts and stops of the ranges that a window copies, in parts.
+Copied = Sequence[tuple[I64, I64]]
 
 
 class Contigs:
@@ -55,20 +57,16 @@ class ContigLister:
     def __init__(self, contigs: Contigs) -> None:
         self._contigs, self._is_listed = contigs, np.zeros(len(contigs.sizes), bool)
 
-    def table(self, copied: tuple[I64, I64] | None) -> ContigTable:
-        """`copied` is the starts and stops of the window's copies. None stands for anywhere."""
+    def table(self, copied: Copied) -> ContigTable:
         contigs = self._contigs
         starts, stops = contigs.bounds[:-1], contigs.bounds[1:]
-        touched, edges = ~self._is_listed, list[int]()
-        if copied is not None:
-            touched &= _overlap(*copied, starts, stops)
+        touched, edges = ~self._is_listed & _overlap(copied, starts, stops), list[int]()
+        if 0 < np.count_nonzero(touched) <= _MOST_ALONE:
             is_short = stops - starts <= 2 * _EDGE
-            is_used = touched & (is_short | _overlap(*copied, starts + _EDGE, stops - _EDGE))
-            if np.count_nonzero(touched) <= _MOST_ALONE:
-                for firsts in starts, stops - _EDGE:
-                    is_grazed = touched & ~is_used & _overlap(*copied, firsts, firsts + _EDGE)
-                    edges += firsts[is_grazed].tolist()
-                touched = is_used
+            is_grazed = touched & ~is_short & ~_overlap(copied, starts + _EDGE, stops - _EDGE)
+            for firsts in (starts, stops - _EDGE) if is_grazed.any() else ():
+                edges += firsts[is_grazed & _overlap(copied, firsts, firsts + _EDGE)].tolist()
+            touched &= ~is_grazed
         runs = self._runs(np.flatnonzero(touched))
         stretches = [Stretch(at, _EDGE, 0, b"", contigs.bases(at, _EDGE).tobytes()) for at in edges]
         for run in runs:
@@ -90,9 +88,13 @@ class ContigLister:
         return [range(used.item(a), used.item(b - 1) + 1) for a, b in pairwise(cuts.tolist())]
 
 
-def _overlap(lows: I64, highs: I64, starts: I64, stops: I64) -> np.ndarray:
-    """Which of the ranges from `starts` to `stops` meet any from `lows` to `highs`."""
-    return np.searchsorted(np.sort(lows), stops) > np.searchsorted(np.sort(highs), starts, "right")
+def _overlap(copied: Copied, starts: I64, stops: I64) -> np.ndarray:
+    """Which of the ranges from `starts` to `stops`, which both rise, meet any that is copied."""
+    changes = np.zeros(len(starts) + 1, np.int64)
+    for lows, highs in copied:
+        changes += np.bincount(np.searchsorted(stops, lows, "right"), minlength=len(changes))
+        changes -= np.bincount(np.searchsorted(starts, highs), minlength=len(changes))
+    return np.cumsum(changes[:-1]) > 0
 
 
 class ContigFinder:

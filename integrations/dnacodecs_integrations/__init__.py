@@ -14,6 +14,7 @@ _ADAPTERS = {
     "Bio.SeqIO": "biopython.entry_points:adapt",
     "Bio.SeqIO.Interfaces": "biopython.handles:adapt",
     "Bio.SeqIO._index": "biopython.indexing:adapt",
+    "dnaio.singleend": "xopen:adapt_dnaio",
     "fsspec.compression": "fsspec:register",
     "fsspec.core": "fsspec:adapt",
     "mappy": "c_readers:adapt_mappy",

@@ -13,6 +13,7 @@ import pytest
 import dnacodecs
 from dnacodecs.cli import main
 from dnacodecs_integrations.run import stable_paths
+from faults.forging import windows_of
 from integrations.mounts import require_fuse
 from samples import dna, fasta, fastq
 
@@ -118,13 +119,14 @@ def test_a_cram_finds_its_reference_by_the_path_that_it_recorded(script):
 
 def test_outputs_are_packed_together_with_what_is_beside_them(script):
     for mate in (1, 2):
-        Path(f"x_{mate}.fq").write_bytes(fastq([dna(100, 2 * at + mate) for at in range(300)]))
+        Path(f"x_{mate}.fq").write_bytes(fastq([dna(100, 2 * at + mate) for at in range(2000)]))
     work = 'cat x_1.fq > "$1"; cat x_2.fq > "${2#-O}"; echo i > "$1.idx"; echo s > "$3"'
     script(work, "out.dnz/x_1.fq", "-Oout.dnz/x_2.fq", "out.dnz/qc/s.txt")
     texts = {name: file.read() for name, file in dnacodecs.Collection("out.dnz").items()}
     mates = {name: Path(name).read_bytes() for name in ("x_1.fq", "x_2.fq")}
     assert texts == mates | {"x_1.fq.idx": b"i\n", "qc/s.txt": b"s\n"}
-    assert os.path.getsize("out.dnz") < os.path.getsize(dnacodecs.pack(mates, "usual.dnz")) + 200
+    assert any(w.links and w.links.mate_blocks for w, _ in windows_of(Path("out.dnz").read_bytes()))
+    dnacodecs.pack(mates, "usual.dnz")
     assert os.stat("out.dnz").st_mode == os.stat("usual.dnz").st_mode and not Path("out").exists()
     script('echo x | gzip > "$1"', "gz.dnz/x.txt.gz")
     assert gzip.decompress(dnacodecs.Collection("gz.dnz").open_original("x.txt").read()) == b"x\n"

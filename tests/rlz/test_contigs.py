@@ -56,6 +56,17 @@ def test_order_names_and_decoys_do_not_matter(kind, monkeypatch):
     assert opened(blob, others) == text
 
 
+@pytest.mark.parametrize("level", [3, 6])
+def test_reads_need_only_the_contigs_that_they_lie_on(level):
+    joined = b"".join(CONTIGS.values())
+    reads = [mutated(joined[at : at + 100], 0.02, at) for at in range(8990, 17_920, 10)]
+    text = fastq([reverse_complement(read) if at % 2 else read for at, read in enumerate(reads)])
+    blob = stored(text, level=level)
+    assert opened(blob, {"c1": CONTIGS["c1"], "c2": b"N" * 9005}) == text
+    with pytest.raises(NoReferenceError, match="contig 'c1'"):
+        opened(blob, {"c0": CONTIGS["c0"]})
+
+
 def test_an_unused_contig_may_be_masked_though_a_copy_ran_into_it():
     joined = b"".join(CONTIGS.values())
     text = text_of({"x": joined[9001 - 20 : 9001 + 9003 + 20]})
