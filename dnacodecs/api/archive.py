@@ -344,7 +344,7 @@ class Archive:
         """The records of this name, or else, in a collection, those that it is the label of."""
         if b"#" not in name or next(find(name), None) is not None:
             return find(name)
-        from dnacodecs.decode.samples import Samples
+        from dnacodecs.decode.samples import SEQUENCES, Samples
 
         files = self._store.files()
 
@@ -352,7 +352,7 @@ class Archive:
             found = find(name[len(front.encode("utf-8", "surrogateescape")) :])
             return [record for record in found if self._catalog.file_of(record, files) == file]
 
-        samples = Samples((file for _, file in files), lambda file: True)
+        samples = Samples((file for _, file in files), lambda file: SEQUENCES)
         holder = samples.holder(as_text(name), lambda *where: bool(records(*where)))
         return iter(records(*holder) if holder else ())
 

@@ -25,8 +25,9 @@ from dnacodecs.files.compressed import unwrapped
 from dnacodecs.files.inputs import open_input, open_source
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.files.paths import bare_name, shown, split_inside, without_secrets
+from dnacodecs.formats.join import starts_finder
 from dnacodecs.formats.parse import parse, written
-from dnacodecs.formats.records import Starts, find_starts
+from dnacodecs.formats.records import Starts
 from dnacodecs.formats.residues import pack_letters
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.packing import append_packed, empty_packed
@@ -247,7 +248,8 @@ def _pack_block(path: str, text: BlockText) -> tuple[U8, int, _Records]:
     letters, names = written(parser.residues), written(parser.names)
     packed = empty_literals(len(letters))
     pack_letters(letters, packed)
-    starts = find_starts(written(parser.layout), names, parser.records, len(letters), text.size)
+    find = starts_finder(text.format)
+    starts = find(written(parser.layout), names, parser.records, len(letters), text.size)
     return packed, len(letters), _records_in(starts, names)
 
 

@@ -15,24 +15,26 @@ if TYPE_CHECKING:
     from dnacodecs.threads.run import Run
 
 MARK = "#"
+#: A file's claim to its sample's name, by what it holds.
+NO_RECORDS, ANNOTATED, SEQUENCES = range(3)
 _PLUS_LINE = re.compile(rb"\n\+[^\r\n]*")
 
 
 class Samples:
     """A file's sample is its name less its suffix. The whole name serves too."""
 
-    def __init__(self, names: Iterable[str], has_records: Callable[[str], bool]) -> None:
+    def __init__(self, names: Iterable[str], rank: Callable[[str], int]) -> None:
         self._files: dict[str, list[str]] = {}
-        self._has_records = has_records
+        self._rank = rank
         for name in names:
             for sample in dict.fromkeys(_spellings(name)):
                 self._files.setdefault(sample, []).append(name)
 
     def of(self, name: str) -> str:
-        """The suffix stays where x.fna has x.faa beside it."""
+        """The suffix stays where x.fna has x.faa beside it, and x.gff has either."""
         short, whole = _spellings(name)
         others = (other for other in self._files[short] if other != name)
-        return whole if any(map(self._has_records, others)) else short
+        return whole if any(self._rank(other) >= self._rank(name) for other in others) else short
 
     def holder(self, label: str, holds: Callable[[str, str], bool]) -> tuple[str, str] | None:
         """The file that a label means, and the label's front. Either part may have a # in it.
@@ -43,8 +45,10 @@ class Samples:
             (name, label[: mark.end()])
             for mark in re.finditer(MARK, label)
             for name in self._files.get(label[: mark.start()], ())
-            if self._has_records(name) and holds(name, label[: mark.end()])
+            if self._rank(name) and holds(name, label[: mark.end()])
         ]
+        best = max((self._rank(name) for name, _ in found), default=NO_RECORDS)
+        found = [one for one in found if self._rank(one[0]) == best]
         if found[1:]:
             (one, front), (other, _) = found[:2]
             raise OptionError(
@@ -60,24 +64,24 @@ def _spellings(name: str) -> tuple[str, str]:
     return posixpath.splitext(whole)[0], whole
 
 
-def has_records(store: Store) -> bool:
+def rank_of(store: Store) -> int:
     from dnacodecs.decode.diagnosis import check_records
 
     try:
-        check_records(store)
+        format = check_records(store)
     except NoRecordsError:
-        return False
-    return bool(store.size)
+        return NO_RECORDS
+    return NO_RECORDS if not store.size else ANNOTATED if format.is_annotated else SEQUENCES
 
 
 def labelled(files: Iterable[tuple[str, Store]], run: Run) -> Iterator[bytes]:
-    """The texts of these samples, with the sample before each record's name."""
+    """The FASTA or FASTQ of these samples, with the sample before each record's name."""
 
     def blocks() -> Iterator[tuple[Any, ...]]:
         for sample, store in files:
             front = (sample + MARK).encode("utf-8", "surrogateescape")
-            if any(block.encoding or not block.format.header_mark for block in store.blocks):
-                raise UnsupportedError(f"{sample}: only FASTA and FASTQ in UTF-8 can be labelled")
+            if any(block.encoding for block in store.blocks):
+                raise UnsupportedError(f"{sample}: text in UTF-16 cannot be labelled")
             for number, block in enumerate(store.blocks):
                 starts = (store.record_starts(number).text + 1).tolist() if block.records else []
                 is_last = number == len(store.blocks) - 1

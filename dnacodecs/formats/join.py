@@ -242,11 +242,11 @@ class StoredBlock:
         return record_bounds(layout, block.records, block.residues)
 
     def record_starts(self, names: U8) -> Starts:
-        block, layout, find = self.block, self.stream(kinds.LAYOUT), find_starts
-        if block.format.is_annotated:
-            from dnacodecs.formats.annotated import join
-
-            find = join.find_starts
+        block, layout, find = (
+            self.block,
+            self.stream(kinds.LAYOUT),
+            starts_finder(self.block.format),
+        )
         return find(layout, names, block.records, block.residues, block.parsed_size)
 
     def _mask_streams(self) -> list[U8]:
@@ -352,3 +352,11 @@ class StoredBlock:
                 kinds.QUALITIES: written(parser.qualities).copy(),
             }
         return self._parsed
+
+
+def starts_finder(format: kinds.Format) -> Callable[[U8, U8, int, int, int], Starts]:
+    if not format.is_annotated:
+        return find_starts
+    from dnacodecs.formats.annotated import join
+
+    return join.find_starts

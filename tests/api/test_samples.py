@@ -12,6 +12,7 @@ import pytest
 from Bio import SeqIO
 
 import dnacodecs
+from annotated_samples import genbank
 from samples import dna, fasta, mutated
 
 FILES = {
@@ -145,3 +146,13 @@ def test_open_files_are_packed_from_where_they_stand():
     for file in (io.BytesIO(b"x"), io.StringIO("x")):
         with pytest.raises(dnacodecs.OptionError):
             dnacodecs.pack([file], "bad.dnz")
+
+
+def test_an_annotated_file_leaves_the_sample_to_its_fasta(dnz):
+    Path("d/s1.gbff").write_bytes(genbank("c1", bases := dna(900)))
+    dnacodecs.pack(["d/s1.gbff", "d/s1.fa"], "both.dnz")
+    assert dnz("unpack", "-c", "--label", "both.dnz")[1] == b">s1#c1\nAAAC\n"
+    assert dnz("faidx", "both.dnz", "s1#c1")[1] == b">s1#c1\nAAAC\n"
+    with dnacodecs.Collection("both.dnz") as files:
+        label = f"{files.sample('s1.gbff')}#{files['s1.gbff'].names[0]}"
+        assert label.startswith("s1.gbff#") and files.fetch(label) == bases.decode()

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import dnacodecs
+from annotated_samples import genbank
 from dnacodecs import NoReferenceError
 from dnacodecs.encode import rlz
 from faults.forging import windows_of
@@ -109,3 +110,11 @@ def test_such_a_reference_is_guarded_and_is_not_appended_on(dnz):
     assert "cannot be the reference" in dnz("pack", "--append", "-o", "all.dnz", "t.fa")[2]
     assert dnz("repack", "all.dnz")[0] == dnz("pack", "--append", "-o", "all.dnz", "t.fa")[0] == 0
     assert dnz("unpack", "-c", "all.dnz")[1] == 2 * Path("s.fa").read_bytes()
+
+
+def test_the_records_of_genbank_are_contigs_too():
+    text = text_of(CONTIGS)
+    Path("ref.gb").write_bytes(b"".join(genbank(name, CONTIGS[name]) for name in reversed(CONTIGS)))
+    assert dnacodecs.decompress(stored(text), reference="ref.gb") == text
+    blob = dnacodecs.compress(text, reference=dnacodecs.compress_file("ref.gb"))
+    assert opened(blob, CONTIGS) == text

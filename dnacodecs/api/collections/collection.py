@@ -15,7 +15,7 @@ from dnacodecs.container.chunks import checksum
 from dnacodecs.container.entries import NONE, SYMLINK, Entry
 from dnacodecs.decode.contents import Contents, unknown_file
 from dnacodecs.decode.reference_search import ReferenceSearch
-from dnacodecs.decode.samples import Samples, has_records
+from dnacodecs.decode.samples import Samples, rank_of
 from dnacodecs.decode.store import DEFAULT_CACHE_SIZE, Store
 from dnacodecs.decode.views import BlockRange
 from dnacodecs.errors import OptionError, UnknownRecordError
@@ -206,11 +206,11 @@ class Collection(Mapping[str, Archive]):
     @functools.cached_property
     def _samples(self) -> Samples:
         """Of all the files, so that a name does not depend on the pattern."""
-        return Samples(self._whole.contents.files, self._has_records)
+        return Samples(self._whole.contents.files, self._rank)
 
-    def _has_records(self, name: str) -> bool:
+    def _rank(self, name: str) -> int:
         with self._whole._lock:
-            return has_records(self._lend(name)._store)
+            return rank_of(self._lend(name)._store)
 
     def _entry(self, name: str) -> Entry:
         if name not in self._files:

@@ -21,7 +21,7 @@ from dnacodecs.api.guard import Guard
 from dnacodecs.container.entries import FILE, FOLDER, HARD_LINK, NONE, SYMLINK, Entry
 from dnacodecs.decode.contents import Contents
 from dnacodecs.decode.reference_search import ReferenceSearch
-from dnacodecs.decode.samples import Samples, has_records, labelled
+from dnacodecs.decode.samples import SEQUENCES, Samples, labelled, rank_of
 from dnacodecs.decode.sequential import WriteAt, decode_file
 from dnacodecs.decode.store import Store
 from dnacodecs.errors import LimitError, NoRecordsError
@@ -94,10 +94,10 @@ class Unpacking:
 
     def with_records(self, entries: Sequence[Entry]) -> list[Entry]:
         files = [entry for entry in entries if self.contents.listing.size(entry)]
-        others = dict.fromkeys(e.name for e in files if not self._has_records(e.name))
+        others = dict.fromkeys(e.name for e in files if self._rank(e.name) != SEQUENCES)
         if others:
             more = f" and {len(others) - 1:,} more" * (len(others) > 1)
-            problem = f"there are no records to label in {next(iter(others))!r}{more}"
+            problem = f"there is no FASTA or FASTQ to label in {next(iter(others))!r}{more}"
             if all(entry.name in others for entry in files):
                 raise NoRecordsError(problem)
             remark(Remark.NOTICE, f"{problem}: left out")
@@ -127,10 +127,10 @@ class Unpacking:
 
     @functools.cached_property
     def _samples(self) -> Samples:
-        return Samples(self.contents.files, self._has_records)
+        return Samples(self.contents.files, self._rank)
 
-    def _has_records(self, name: str) -> bool:
-        return has_records(self.contents.store_of(name))
+    def _rank(self, name: str) -> int:
+        return rank_of(self.contents.store_of(name))
 
     def each(
         self, entries: Sequence[Entry], exact: bool

@@ -56,7 +56,7 @@ class Across:
 
     @functools.cached_property
     def _with_records(self) -> list[str]:
-        if names := list(filter(self._files._has_records, self._files)):
+        if names := list(filter(self._files._rank, self._files)):
             return names
         raise NoRecordsError("none of these files has records")
 
