@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import operator
 import os
@@ -10,15 +11,15 @@ import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, islice
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 
 from dnacodecs.container.chunks import checksum
-from dnacodecs.decode import arrays
+from dnacodecs.decode import arrays, reuse
 from dnacodecs.decode.arrays import COMPLEMENTS
 from dnacodecs.decode.catalog import Catalog, as_text
-from dnacodecs.decode.contents import Contents, whole_text
+from dnacodecs.decode.contents import whole_text
 from dnacodecs.decode.diagnosis import check_files_apart
 from dnacodecs.decode.name_index import NameIndex
 from dnacodecs.decode.reference_search import ReferenceSearch, reference_path
@@ -50,8 +51,6 @@ Key = str | int
 # Spans are kept by name for so many records, or more beside a large cache: each takes 200 bytes.
 _LEAST_REMEMBERED, _CACHE_PER_REMEMBERED = 1 << 16, 1 << 10
 
-Value = TypeVar("Value")
-
 
 class Archive:
     """Random access to an archive, given as a path, a URL or a seekable binary file.
@@ -80,7 +79,9 @@ class Archive:
         self._start = file.tell() if isinstance(file, io.BytesIO) else 0
         file, name = split_inside(file)
         source = open_source(file, storage_options)
-        self._release: Callable[[], object] = weakref.finalize(self, source.close)
+        self._held = held = contextlib.ExitStack()
+        held.callback(source.close)
+        self._release: Callable[[], object] = weakref.finalize(self, held.close)
         try:
             search = ReferenceSearch(file, reference, storage_options, limits[0])
             self._start_with(self._open_store(source, name, *limits, search), threading.RLock())
@@ -93,8 +94,7 @@ class Archive:
     ) -> Store:
         if name is None:
             return whole_text(source, threads, size, search)
-
-        return Contents(source, threads, size, search).store_of(name)
+        return self._held.enter_context(reuse.opened(source, threads, search, size)).store_of(name)
 
     def _start_with(self, store: Store, lock: threading.RLock) -> None:
         self._opened: Store | None = store
@@ -318,9 +318,10 @@ class Archive:
     def _index(self) -> NameIndex:
         return NameIndex(self._catalog)
 
-    def _held_open(self, items: Iterator[Value]) -> Iterator[Value]:
+    def _held_open(self, items: Iterator[bytes]) -> Iterator[bytes]:
         """An archive closes when the last reference to it goes, and this is one."""
-        yield from items
+        while self._store and (item := next(items, None)) is not None:
+            yield item
 
     @remembered
     def _direct(self) -> DirectReader:

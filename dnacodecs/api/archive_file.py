@@ -55,9 +55,10 @@ class ArchiveReader(RangeReader):
         if self._inside is None:
             self._blocks = decode_file(self._file, self._run, self._search)
         else:
-            from dnacodecs.decode.contents import Contents
+            from dnacodecs.decode import reuse
 
-            self._contents = Contents(self._source(), self._run.threads, lookup=self._search)
+            contents = reuse.opened(self._source(), self._run.threads, self._search)
+            self._contents = self._resources.enter_context(contents)
             texts, spans = self._contents.texts, self._contents.spans(self._inside)
             run = self._run
             self._blocks = (text for span in spans for text in texts(*span, run))

@@ -153,8 +153,9 @@ class Algorithm:
     @classmethod
     def options(cls) -> Mapping[str, Option[Any]]:
         """The declared options, by name."""
-        names = dict.fromkeys(name for owner in cls.__mro__ for name in vars(owner))
-        found = {name: getattr(cls, name, None) for name in names}
+        owners = (vars(owner).items() for owner in cls.__mro__[:-1])
+        names = (name for items in owners for name, value in items if isinstance(value, Option))
+        found = {name: getattr(cls, name) for name in names}
         return {name: value for name, value in found.items() if isinstance(value, Option)}
 
 

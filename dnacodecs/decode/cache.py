@@ -40,11 +40,21 @@ class Cache:
         self._values.move_to_end(key)
         self.size += size - self._sizes.get(key, 0)
         self._sizes[key] = size
-        while self.size > self.limit:
+        self.shrink(self.limit)
+        return value
+
+    def shrink(self, limit: int) -> None:
+        while self.size > limit:
             oldest = next((old for old in self._values if self._latest[old[0]] != old), None)
             if oldest is None:
                 break
-            self.indexes.clear()
-            del self._values[oldest]
-            self.size -= self._sizes.pop(oldest, 0)
-        return value
+            self._remove(oldest)
+
+    def drop(self, kind: str) -> None:
+        for key in [key for key in self._values if key[0] == kind]:
+            self._remove(key)
+
+    def _remove(self, key: Key) -> None:
+        self.indexes.clear()
+        del self._values[key]
+        self.size -= self._sizes.pop(key, 0)

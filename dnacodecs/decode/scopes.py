@@ -88,6 +88,10 @@ class Scopes:
         self._windows, self._coded, self._lookup, self._memory = windows, coded, lookup, memory
         self._open: list[OpenScope] = []
 
+    @property
+    def memory(self) -> int:
+        return sum(scope.dictionary.memory for scope in self._open)
+
     def entry(self, at: int) -> ScopeEntry:
         """Also the moment to drop what is over the limit, since no read is under way."""
         scopes = self._open
@@ -95,7 +99,7 @@ class Scopes:
             scope = next((scope for scope in scopes if scope.serves(self._windows, at)), None)
             scope = scope or open_scope(self._windows, at, self._lookup)
             scopes[:] = [*(other for other in scopes if other is not scope), scope][-_MOST_OPEN:]
-        if sum(scope.dictionary.memory for scope in scopes) > self._memory:
+        if self.memory > self._memory:
             del scopes[:-1]
             scopes[0].dictionary.forget()
         return scopes[-1].entry(self._windows, at, self._coded)

@@ -142,7 +142,9 @@ def _stored_text(
                     prepared.pop(number, None),
                 )
                 memory = block_memory(window, number, parts.body)
-                yield from texts.add(_join, *arguments, write_at, offset, memory=memory)
+                yield from texts.add(
+                    _join, *arguments, write_at, offset, memory=memory, size=block.size
+                )
                 run.report(block.size if entry else 0)
                 offset += block.size
         yield from texts.drain()
@@ -179,7 +181,8 @@ def _decoded_windows(windows: Iterable[tuple[Window, U8]], run: Run) -> Iterator
                 memory = len(body) + codec.decode_memory(window.part(body, PAYLOAD), window.bases)
             is_parallel = codec.parallel
         queue.depth = run.windows_at_once(memory, is_parallel)
-        yield from queue.add(_decode, window, body, run, memory=memory)
+        size = 0 if run.executor else window.size
+        yield from queue.add(_decode, window, body, run, memory=memory, size=size)
     yield from queue.drain()
 
 

@@ -24,6 +24,7 @@ from dnacodecs.decode.blocks import (
     stored_block,
 )
 from dnacodecs.decode.cache import ENTRY_SIZE, Cache
+from dnacodecs.decode.remembered import remembered
 from dnacodecs.decode.windows import OnDemand, WindowParts
 from dnacodecs.errors import CorruptError, DnzError
 from dnacodecs.files.sources import Source
@@ -81,6 +82,7 @@ class Store:
 
     #: Why it has no records, whatever its blocks hold.
     problem = ""
+    _scopes: Scopes | None
 
     def __init__(
         self,
@@ -90,7 +92,7 @@ class Store:
         lookup: Lookup | None = None,
         directory: Directory | None = None,
     ) -> None:
-        self._lookup = lookup or no_reference
+        self.lookup = lookup or no_reference
         #: The budget that a block must fit. None is the default one.
         self.memory: int | None = None
         directory = directory or read_directory(source)
@@ -115,9 +117,21 @@ class Store:
         """Drop all that was decoded."""
         self._start_cache(self.cache.limit)
 
+    def let_go(self, most: int) -> None:
+        """Drop what holds a descriptor or a reference, and what is beyond so many bytes."""
+        self.lookup = no_reference
+        if self._scopes and (self._has_reference or self._scopes.memory > most):
+            self._scopes = None
+        self.cache.drop("tables")
+        self.cache.shrink(most - (self._scopes.memory if self._scopes else 0))
+
+    @remembered
+    def _has_reference(self) -> bool:
+        return any(window.links and window.links.scope.reference for window in self.windows)
+
     def _start_cache(self, size: int) -> None:
         self.cache = Cache(size)
-        self._scopes: Scopes | None = None
+        self._scopes = None
         self._parts = self._open_windows()
 
     def _open_windows(self) -> list[WindowParts]:
@@ -296,7 +310,7 @@ class Store:
             from dnacodecs.decode.scopes import Scopes
 
             self._scopes = Scopes(
-                self.windows, self._parts.__getitem__, self._lookup, self.cache.limit // 2
+                self.windows, self._parts.__getitem__, self.lookup, self.cache.limit // 2
             )
         return self._scopes.entry(at)
 

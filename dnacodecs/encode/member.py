@@ -44,7 +44,8 @@ class Member:
     def add_window(self, window: NewWindow) -> None:
         memory, is_search = window.memory(), window.reports and not window.scope
         self._windows.depth = self._run.windows_at_once(memory, window.is_parallel(), is_search)
-        for coded in self._windows.add(_coded, window, memory=memory):
+        size = 0 if self._run.executor else sum(block.size for block in window.blocks)
+        for coded in self._windows.add(_coded, window, memory=memory, size=size):
             self._write_window(*coded)
 
     def drain(self) -> None:

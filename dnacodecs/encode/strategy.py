@@ -248,22 +248,27 @@ class _RepeatDetector:
 
     def __init__(self) -> None:
         self._sketch: RepeatSketch | None = None
-        #: For each block of the window: its bases, and the share of them that are repeats.
-        self._blocks: list[tuple[int, float]] = []
+        #: For each block of the window: its bases, and their samples.
+        self._blocks: list[tuple[int, I64 | None]] = []
         self.bases_before = 0
 
     def see(self, bases: int, samples: I64 | None) -> None:
-        share = 0.0
-        if samples is not None:
-            self._sketch = self._sketch or RepeatSketch()
-            share = self._sketch.repeated_share(samples)
-        self._blocks.append((bases, share))
+        self._blocks.append((bases, samples))
+
+    def _share(self, samples: I64 | None) -> float:
+        if samples is None:
+            return 0
+        self._sketch = self._sketch or RepeatSketch()
+        return self._sketch.repeated_share(samples)
 
     def end_window(self, is_last: bool) -> int | None:
         """The first of the window's blocks to link, if any."""
-        blocks, before, self._blocks = self._blocks, self.bases_before, []
-        total, repeated = sum(n for n, _ in blocks), sum(n * share for n, share in blocks)
-        self.bases_before += total
+        seen, before, self._blocks = self._blocks, self.bases_before, []
+        self.bases_before += (total := sum(bases for bases, _ in seen))
+        if is_last and self.bases_before < _LEAST_BASES:
+            return None
+        blocks = [(bases, self._share(samples)) for bases, samples in seen]
+        repeated = sum(n * share for n, share in blocks)
         is_repetitive = repeated >= _WINDOW_SHARE * total
         if is_last:
             is_repetitive &= repeated >= _HISTORY_SHARE * before

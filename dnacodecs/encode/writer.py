@@ -107,7 +107,7 @@ class Writer:
                 self._added = text.number
             most = run.lanes if self._is_remote(text) else run.threads
             queue.depth = run.blocks_at_once(text.size, most) + 1
-            for prepared in queue.add(self._windows.prepare, text):
+            for prepared in queue.add(self._windows.prepare, text, size=text.size):
                 self._windows.add(prepared)
 
     def _is_remote(self, text: BlockText) -> bool:

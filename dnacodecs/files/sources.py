@@ -92,6 +92,10 @@ class FileSource(Source):
     def on_disk(self) -> tuple[int, int] | None:
         return (self._file.fileno(), self._start) if self._is_positional else None
 
+    def take_file_of(self, other: FileSource) -> None:
+        """Read on from another opening of the same file, which stays its owner's to close."""
+        self._file, self._owned = other._file, False
+
     def close(self) -> None:
         if self._owned:
             self._file.close()

@@ -82,7 +82,7 @@ class MateFinder:
 
     def __init__(self) -> None:
         #: By the low bits of a key: its high bits, and the family whose first block starts with it.
-        self._anchors = np.zeros(_TABLE_SIZE, np.int64)
+        self._anchors = np.empty(0, np.int64)
         self._families: list[list[_Member]] = [[]]
         self._blocks = self._family = 0
         self._starts = self._keys = np.empty(0, np.int64)
@@ -139,6 +139,8 @@ class MateFinder:
 
     def _hits(self, keys: I64) -> list[tuple[int, int]]:
         """In order: each family that starts among these reads, after the number of that read."""
+        if not len(self._anchors):
+            return []
         entries = self._anchors[keys & _TABLE_SIZE - 1]
         found = np.flatnonzero((entries ^ keys) >> _FAMILY_BITS == 0)
         found = np.sort(found[np.unique(keys[found], return_index=True)[1]])
@@ -150,6 +152,8 @@ class MateFinder:
         return sorted(zip(found[firsts[is_sure]].tolist(), families[is_sure].tolist(), strict=True))
 
     def _start_family(self, member: _Member, keys: I64) -> None:
+        if not len(self._anchors):  # Clearing it takes longer than all else on a small genome.
+            self._anchors = np.zeros(_TABLE_SIZE, np.int64)
         if len(self._families) < 1 << _FAMILY_BITS:
             keys = keys[self._anchors[keys & _TABLE_SIZE - 1] == 0]
             entries = keys >> _FAMILY_BITS << _FAMILY_BITS | len(self._families)

@@ -13,6 +13,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 #: Starts `function(*arguments)` on some thread, as `Run.submit` does.
 Submit = Callable[..., Task[Any]]
+#: A task on no more text than this is done sooner than a thread is started or woken.
+_SMALL = 1 << 16
 
 
 class OrderedQueue(Generic[Result]):
@@ -26,10 +28,16 @@ class OrderedQueue(Generic[Result]):
         return len(self._running)
 
     def add(
-        self, task: Callable[..., Result], *arguments: Any, memory: int = 0
+        self, task: Callable[..., Result], *arguments: Any, memory: int = 0, size: int = 0
     ) -> Iterator[Result]:
-        """Start a task, and give the results that make room for it or are ready. Take them all."""
+        """Start a task, and give the results that make room for it or are ready. Take them all.
+
+        `size` is that of the text that it works on, if that is known.
+        """
         running = self._running
+        if 0 < size <= _SMALL and not running:
+            yield task(*arguments)
+            return
         while running and (len(running) >= self.depth or memory > self._room):
             yield self.next()
         running.append((self._submit(task, *arguments), memory))

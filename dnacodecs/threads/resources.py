@@ -12,7 +12,8 @@ import operator
 import os
 import re
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from dnacodecs.errors import OptionError
@@ -39,7 +40,7 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
 def available_cpus() -> int:
     """The CPUs that this process may run on, or its quota of their time if that is less."""
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([cpus or 1, *_cpu_limits()])
+    return min([cpus or 1, *_lately(_cpu_limits)])
 
 
 def thread_count(threads: int | None) -> int:
@@ -54,7 +55,17 @@ def memory_budget(memory: int | None) -> int:
     """None means half of what the machine, the container or the job has."""
     if memory is not None:
         return whole_number("memory", memory)
-    return min([_machine_memory(), *_memory_limits(), *_address_space_limits()]) // 2
+    return min([_machine_memory(), *_lately(_memory_limits), *_address_space_limits()]) // 2
+
+
+def _lately(limits: Callable[[], Iterator[int]]) -> list[int]:
+    """Reading them takes longer than a small job does, so they are taken to hold for a second."""
+    return _read_once(limits, int(time.monotonic()))
+
+
+@functools.lru_cache(2)
+def _read_once(limits: Callable[[], Iterator[int]], second: int) -> list[int]:
+    return list(limits())
 
 
 def _machine_memory() -> int:

@@ -25,6 +25,7 @@ def limits(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(NODE_CPUS))
     monkeypatch.setattr(resources, "_machine_memory", lambda: NODE_MEMORY)
     monkeypatch.setattr(resources, "_address_space_limits", list)
+    monkeypatch.setattr(resources, "_lately", lambda limits: list(limits()))
 
     def find(membership, mounts, files):
         lines = ["22 1 8:1 / / rw,relatime shared:1 - ext4 /dev/sda1 rw"]

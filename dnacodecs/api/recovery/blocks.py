@@ -110,7 +110,7 @@ class Decoder(Store):
                 if not window.links.scope.back:
                     break
         if self._guessed is None or self._guessed[0] != (reference, sources):
-            dictionary = Dictionary(self._lookup(reference) if reference else None)
+            dictionary = Dictionary(self.lookup(reference) if reference else None)
             for listed in (one.links for one in self.windows if one.links and reference):
                 if dictionary.reference and listed.scope.reference == reference:
                     dictionary.reference.supply(listed.contigs, dictionary.builder.table.literals)
