@@ -63,11 +63,12 @@ def fuzz_collections(rng, fuzzer):
                     io.BytesIO(blob[: -rng.randint(1, 40)]), reference=reference
                 )
             assert {name: file.read() for name, file in cut.items()} == before
-        forge_bounds(rng, fuzzer, blob, joined, reference)
+        forge_bounds(rng, fuzzer, blob, reference)
 
 
-def forge_bounds(rng, fuzzer, blob, joined, reference):
+def forge_bounds(rng, fuzzer, blob, reference):
     """A table may part the text anywhere, at the ends of blocks too."""
+    joined = dnacodecs.Collection(io.BytesIO(blob), reference=reference)._whole.read()  # As stored.
     windows, ends = windows_of(blob), [0]
     for block in (block for window, _ in windows for block in window.blocks):
         ends.append(ends[-1] + block.size)

@@ -130,10 +130,21 @@ class _Proxy:
     def get_raw(self, offset: int) -> bytes:
         return self._archive.read(*self._archive.text_range(self._number_at(offset)))
 
+    def _plain_read(self, number: int) -> bytes | None:
+        """A read from its parts, if its size shows that it has no more. That spares its block."""
+        archive = self._archive
+        (start, stop), length = archive.text_range(number), archive.length(number)
+        header = archive.header(number).encode("utf-8", "surrogateescape")
+        if stop - start not in (size := len(header) + 2 * length + 6, size + len(header)):
+            return None
+        parts = archive.fetch(number), archive.fetch_qualities(number)
+        return b"@%b\n%b\n+\n%b\n" % (header, *(part.encode("latin-1") for part in parts))
+
     def get(self, offset: int) -> SeqRecord:
         archive, number = self._archive, self._number_at(offset)
         if self._format != "fasta":
-            raw = self.get_raw(offset)
+            is_read = self._format.startswith("fastq")
+            raw = (is_read and self._plain_read(number)) or self.get_raw(offset)
             raw = dnacodecs.tidy(io.BytesIO(raw)).read() if self._tidies else raw
             text = raw.decode("utf-8-sig" if self._tidies else "utf-8", "surrogateescape")
             return next(SeqIO.parse(io.StringIO(text, newline=None), self._format))
