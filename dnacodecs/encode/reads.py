@@ -258,6 +258,9 @@ class ReadWriter:
             if pending.as_mates:
                 windows.window.has_first_mates |= pending.as_mates.is_used
                 windows.window.has_originals |= pending.as_mates.is_original
+            if pending.mates and pending.mates.is_original and RESIDUES in pending.block.streams:
+                # A reader holds all the windows that one is trimmed from.
+                windows.window.stream_bytes += pending.block.residues // 2
             if pending.mate_block:
                 windows.window.mate_blocks[len(windows.window.blocks) - 1] = pending.mate_block
         windows.flush()

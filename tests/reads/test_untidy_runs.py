@@ -178,6 +178,12 @@ def test_trimmed_reads_are_taken_from_the_raw_ones(order, monkeypatch):
         assert file.read() == texts[3]
 
 
+def test_a_window_of_trimmed_reads_needs_few_others(monkeypatch):
+    monkeypatch.setattr("dnacodecs.encode.windows._MOST_STREAM_BYTES", 50_000)
+    windows = [window for window, _ in windows_of(pack(RAWS[0], TRIMMED[0]))]
+    assert 0 < max(sum(RESIDUES in block.streams for block in w.blocks) for w in windows) <= 2
+
+
 def test_other_qualities_or_a_run_that_has_ended_cost_only_room(monkeypatch):
     def has_trimmed(archive):
         return any(
@@ -258,6 +264,17 @@ def test_a_reference_never_costs_room(name):
     assert size(ONE, TWO) * most > size(ONE, TWO, reference="ref.fa")
     with dnacodecs.Archive("run.dnz") as archive:
         assert archive.fetch(-1) == LETTERS[RIGHT[-1]].tobytes().decode()
+
+
+def test_genomes_and_reads_share_a_reference_that_lacks_some_reads():
+    genome = b">g\n" + LETTERS[GENOME[:20_000]].tobytes() * 14 + b"\n"
+    Path("ref.fa").write_bytes(genome[:20_003] + b"\n")
+    texts, out = (
+        [genome, fasta(ONE), genome + b">h\nAC\n", fasta(TWO), RAWS[0], TRIMMED[0]],
+        io.BytesIO(),
+    )
+    dnacodecs.decompress_file(Pipe(pack(*texts, reference="ref.fa")), out, reference="ref.fa")
+    assert out.getvalue() == b"".join(texts)
 
 
 def test_a_reference_with_its_consensus_is_recovered_and_added_to(dnz):
