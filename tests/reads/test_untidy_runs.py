@@ -288,3 +288,14 @@ def test_a_reference_with_its_consensus_is_recovered_and_added_to(dnz):
     Path("more.fq").write_bytes(TWO)
     dnacodecs.pack(["more.fq"], "run.dnz", append=True)
     assert dnz("-dc", "run.dnz")[1] == ONE + TWO
+
+
+def test_a_rearranged_reference_serves_beside_its_consensus():
+    contigs = [
+        b">c%d\n%b\n" % (at, LETTERS[GENOME[at : at + 10_000]].tobytes()) for at in (0, 10_000)
+    ]
+    Path("ref.fa").write_bytes(b"".join(contigs))
+    archive = pack(ONE, TWO, reference="ref.fa")
+    assert not windows_of(archive)[0][0].blocks
+    Path("ref.fa").write_bytes(b"".join(contigs[::-1]))
+    assert dnacodecs.decompress(archive, reference="ref.fa") == ONE + TWO

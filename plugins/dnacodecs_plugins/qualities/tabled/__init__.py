@@ -74,15 +74,10 @@ def _by_value(alphabet: Alphabet, by_symbol: U8) -> U8:
 def encode(values: U8, lengths: I64, residues: U8, alphabet: Alphabet, effort: int) -> bytes:
     """`effort` is from 0 to 3."""
     design, classes = contexts.choose_design(values, lengths, alphabet, effort > 1)
-    most_tables = _MOST_TABLES[effort]
-    if (
-        0 < effort < 3
-        and not design.bases
-        and contexts.follow_each_other(values, lengths, alphabet)
-    ):
-        design = contexts.with_own_base(design, len(values), len(alphabet), int(classes[-1]) + 1)
+    designs, most_tables = [design], _MOST_TABLES[effort]
+    if effort and not design.bases and contexts.follow_each_other(values, lengths, alphabet):
+        designs = [contexts.with_own_base(design, len(values), len(alphabet), int(classes[-1]) + 1)]
         most_tables = MAX_TABLES
-    designs = [design]
     if effort == 3 and not design.bases:
         designs.append(contexts.with_bases(design))
     block = _Block(values, lengths, residues, alphabet)
