@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Any
@@ -10,6 +11,9 @@ from typing import Any
 Key = tuple[str, int]
 #: What an entry takes beside its arrays.
 ENTRY_SIZE = 2048
+#: In a full cache, all but one in so many parts of qualities are the first to go, unless they are
+#: used again (Qureshi et al., 2007). So those of scattered reads do not push out all else.
+_TRIALS = 16
 
 
 class Cache:
@@ -21,6 +25,7 @@ class Cache:
         self._values: OrderedDict[Key, Any] = OrderedDict()
         self._sizes: dict[Key, int] = {}
         self._latest: dict[str, Key] = {}
+        self._trials = itertools.cycle(range(_TRIALS))
         #: As `get`, but it changes nothing, so any thread may call it at any time.
         self.peek = self._values.get
         #: Users' indexes of the values. They are let go whenever one is dropped or replaced.
@@ -34,10 +39,11 @@ class Cache:
 
     def put(self, key: Key, value: Any, size: int) -> Any:
         """Keep a value, or correct its size, and return it."""
+        is_on_trial = key[0] == "qualities" and self.size + size > self.limit and next(self._trials)
         if self._values.get(key, value) is not value:
             self.indexes.clear()
         self._values[key], self._latest[key[0]] = value, key
-        self._values.move_to_end(key)
+        self._values.move_to_end(key, last=not is_on_trial)
         self.size += size - self._sizes.get(key, 0)
         self._sizes[key] = size
         self.shrink(self.limit)
