@@ -135,7 +135,7 @@ class _Proxy:
         archive = self._archive
         (start, stop), length = archive.text_range(number), archive.length(number)
         header = archive.header(number).encode("utf-8", "surrogateescape")
-        if stop - start not in (size := len(header) + 2 * length + 6, size + len(header)):
+        if stop - start != len(header) + 2 * length + len(b"@\n\n+\n\n"):
             return None
         parts = archive.fetch(number), archive.fetch_qualities(number)
         return b"@%b\n%b\n+\n%b\n" % (header, *(part.encode("latin-1") for part in parts))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import weakref
 from collections import OrderedDict, deque
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any, TypeVar
 
 import dnacodecs
@@ -72,6 +72,19 @@ class ArchiveCache:
     def members(self, source: Source) -> Mapping[str, int] | None:
         """The sizes of a collection's files, or None for any other archive."""
         return self.cached((source, "members"), lambda: self._list(source))
+
+    def folders(self, source: Source) -> Mapping[str, Collection[str]]:
+        """The names in each folder of a collection. That of its top is empty."""
+
+        def find() -> dict[str, set[str]]:
+            folders: dict[str, set[str]] = {"": set()}
+            for path in self.members(source) or ():
+                while path:
+                    path, _, name = path.rpartition("/")
+                    folders.setdefault(path, set()).add(name)
+            return folders
+
+        return self.cached((source, "folders"), find)
 
     def stat(self, source: Source) -> Any:
         """What a collection knows of one of its files."""

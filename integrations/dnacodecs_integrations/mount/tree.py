@@ -8,7 +8,7 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
@@ -130,14 +130,14 @@ class Tree:
     def packed_beside(self, name: str) -> list[str]:
         """The names in a command's collection that a tool might derive from that of its input."""
         top = self._decoded("") if self._packed else None
-        names = self._members_under(top) if isinstance(top, VirtualFolder) else ()
+        names = sorted(self._names_in(top)) if isinstance(top, VirtualFolder) else ()
         stem = os.path.splitext(name.removesuffix(bgzf.SUFFIX))[0] + "."
         return [
             other
             for other in names
             if other.startswith(name + ".")
             or (other.startswith(stem) and INDEX_SUFFIX.search(other))
-            if "/" not in other
+            if isinstance(self._decoded(other), Text)
         ]
 
     def indexed_text(self, path: str) -> tuple[str, Text] | None:
@@ -189,7 +189,7 @@ class Tree:
             names -= {os.path.basename(layout.archive)} if plain else set()
         found = self._plain(path)
         if isinstance(found, VirtualFolder) and found.collection:
-            plain |= {name.partition("/")[0] for name in self._members_under(found)}
+            plain |= set(self._names_in(found))
             # A .gz is listed beside its text only if it has an index. Any can be asked for.
             gzipped = {
                 os.path.splitext(name)[0] for name in plain if name.endswith(_GZ_INDEX_SUFFIXES)
@@ -319,14 +319,12 @@ class Tree:
                 return Original(self._archives, file)
         if inside in members:
             return Text(self._archives, source._replace(member=inside))
-        folder = VirtualFolder(source.status, source, inside)
-        return folder if not inside or any(self._members_under(folder)) else None
+        is_folder = inside in self._archives.folders(source)
+        return VirtualFolder(source.status, source, inside) if is_folder else None
 
-    def _members_under(self, folder: VirtualFolder) -> Iterator[str]:
+    def _names_in(self, folder: VirtualFolder) -> Collection[str]:
         assert folder.collection is not None
-        prefix = folder.inside + "/" if folder.inside else ""
-        names = self._archives.members(folder.collection) or ()
-        return (name[len(prefix) :] for name in names if name.startswith(prefix))
+        return self._archives.folders(folder.collection)[folder.inside]
 
     def _remote_entry(self, path: str) -> VirtualFile | VirtualFolder | None:
         place = self._storage.child(self._remote, path) if self._remote else None
