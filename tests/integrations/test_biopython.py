@@ -112,13 +112,14 @@ def test_index_decodes_only_what_is_sliced(tmp_path):
     index.close()
     del index
     gc.collect()
-    for record in (ours, pickle.loads(pickle.dumps(ours)), copy.deepcopy(ours)):
+    for record in (ours, copy.deepcopy(ours)):
         assert len(record) == 1_500_000
         for key in (5, -1, slice(10, 99), slice(-9, None), slice(90, 3, -7), slice(7, 2)):
             assert record.seq[key] == theirs.seq[key]
     assert outcome(ours.seq.__getitem__, 1_500_000) is IndexError
-    with pytest.raises(dnacodecs.CorruptError):
-        str(ours.seq)
+    for whole in str, pickle.dumps:
+        with pytest.raises(dnacodecs.CorruptError):
+            whole(ours.seq)
 
 
 @pytest.mark.parametrize("format", ["fasta", "fastq", "genbank"])
