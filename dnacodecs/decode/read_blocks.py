@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 #: What a parsed block takes in memory, for each byte of its stream and for each read.
 _BYTES_PER_BYTE, _BYTES_PER_READ = 12, 96
 _LONGEST_CHAIN = 3
+#: A range costs as much to build by itself as this many bases do in bulk.
+_RANGE_COST = 1 << 16
 
 
 def find_mate_block(windows: Sequence[Window], at: int, number: int) -> tuple[int, int] | None:
@@ -73,6 +76,8 @@ class ReadBlock:
         self._window = parts.window
         self._built: U8 | None = None
         self._alignments: ReadAlignments | None = None
+        #: What the ranges so far have cost, in bases built in bulk.
+        self._spent = 0
 
     def names(self) -> U8:
         with blaming(self._window, self._number):
@@ -89,13 +94,23 @@ class ReadBlock:
 
         The reads lie on the first `size` bases of the dictionary's literals.
         """
+        before, self._spent = self._spent, self._spent + _RANGE_COST
+        if before < self._window.blocks[self._number].bases + size <= self._spent > _RANGE_COST:
+            with contextlib.suppress(CorruptError):  # The damage may lie outside the range.
+                self._built = self._build(dictionary, size, None)[0]
+                self._alignments = None
+        return self._build(dictionary, size, (start, stop))
+
+    def _build(
+        self, dictionary: Dictionary, size: int, span: tuple[int, int] | None
+    ) -> tuple[U8, int]:
         if self._built is not None:
             return self._built, 0
         alignments = self._alignments = self._alignments or self._parse(size)
         first, end = 0, len(alignments.bounds) - 1
-        if not alignments.is_modelled:
-            first = alignments.bounds.searchsorted(start, "right").item() - 1
-            end = max(alignments.bounds.searchsorted(stop).item(), first)
+        if span and not alignments.is_modelled:
+            first = alignments.bounds.searchsorted(span[0], "right").item() - 1
+            end = max(alignments.bounds.searchsorted(span[1]).item(), first)
         literals = _loaded(dictionary, size, functools.partial(alignments.needs, first, end))
         origin, read = self._window.origins[self._number], self._parts.read
         low, high = alignments.unaligned_range(first, end)

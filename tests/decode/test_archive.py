@@ -156,3 +156,14 @@ def test_the_shared_odd_files():
         assert json.dumps(found) == json.dumps(records), name
     for path in SHARED.glob("corpus/format-tests/*/*"):
         assert dnacodecs.decompress(dnacodecs.compress(path.read_bytes())) == path.read_bytes()
+
+
+def test_many_reads_of_one_block_are_built_at_once_and_stay_right(monkeypatch):
+    from dnacodecs.reads.decoder import ReadAlignments
+
+    source, calls, build = dna(20_000), [], ReadAlignments.bases
+    reads = [source[at : at + 100] for at in range(0, 19_900, 5)]
+    archive = dnacodecs.Archive(io.BytesIO(dnacodecs.compress(fastq(reads))))
+    monkeypatch.setattr(ReadAlignments, "bases", lambda *given: calls.append(1) or build(*given))
+    assert [archive.fetch(n).encode() for n in range(0, len(reads), 40)] == reads[::40]
+    assert 1 < len(calls) < 20
