@@ -52,7 +52,7 @@ JOBS = {
     "fastp, bwa and bcftools, in Snakemake": (
         "snakemake --cores 2",
         "snakemake --cores 2",
-        "dnz -dcf results/s.fa*; bcftools view -H results/s.bcf",
+        "dnz -dcf $(ls results/s.fa results/s.fa.dnz); bcftools view -H results/s.bcf",
     ),
 }
 _SET_CHILD_SUBREAPER = 36

@@ -94,7 +94,8 @@ class Archive:
     ) -> Store:
         if name is None:
             return whole_text(source, threads, size, search)
-        return self._held.enter_context(reuse.opened(source, threads, search, size)).store_of(name)
+        contents = self._held.enter_context(reuse.opened(source, threads, search, size))
+        return contents.store_matching(name)
 
     def _start_with(self, store: Store, lock: threading.RLock) -> None:
         self._opened: Store | None = store

@@ -137,7 +137,7 @@ class ArchiveReader(RangeReader):
             if self._inside is None:
                 self._store = whole_text(self._source(), self._run.threads, lookup=self._search)
             else:
-                self._store = self._contents.store_of(self._inside)
+                self._store = self._contents.store_matching(self._inside)
         return self._store
 
     def _source(self) -> Source:

@@ -146,10 +146,17 @@ class Contents:
         has_own = stop - start >= SMALL_FILE and (starts[first], starts[end]) == (start, stop)
         return range(first, end) if has_own else None
 
+    def store_matching(self, pattern: str) -> Store:
+        first, *more = self.matching(pattern)
+        problem = "it is several files: open it as a Collection"
+        return (
+            JoinedText(self.store, self.spans(pattern), problem)
+            if more
+            else self.store_of(first.name)
+        )
+
     def store_of(self, name: str) -> Store:
-        span, *more = spans = self.spans(name)
-        if more:
-            return JoinedText(self.store, spans, "it is several files: open it as a Collection")
+        span = self.span(name)
         if blocks := self.own_blocks(*span):
             return BlockRange(self.store, blocks.start, blocks.stop)
         return ParsedFile(self.store.text(*span))

@@ -31,7 +31,7 @@ from dnacodecs.formats.records import Starts
 from dnacodecs.formats.residues import pack_letters
 from dnacodecs.kernels import I64, U8
 from dnacodecs.kernels.packing import append_packed, empty_packed
-from dnacodecs.rlz.phrase_table import MAX_DICTIONARY, empty_literals
+from dnacodecs.rlz.phrase_table import empty_literals
 from dnacodecs.rlz.scopes import Reference
 from dnacodecs.threads.run import Run
 
@@ -74,7 +74,10 @@ class Rearranged:
 
     def __init__(self, wanted: ReferenceId, files: list[tuple[str, _Loaded]]) -> None:
         self.identity, self.files = wanted, files
-        self.literals: U8 | None = _literals_for(files[0][0], min(wanted.size, MAX_DICTIONARY))
+        try:
+            self.literals: U8 | None = _literals_for(files[0][0], wanted.size)
+        except (OSError, OverflowError):  # The size is the archive's word.
+            raise self._refusal(None) from None
         self._finders: dict[str, ContigFinder] = {}
 
     def read(self, start: int, stop: int) -> U8:
@@ -147,12 +150,22 @@ class _Archived:
     def contigs(self) -> Contigs:
         return self.loaded.contigs()
 
+    def steps(self) -> Iterator[tuple[int, U8]]:
+        for at in range(0, self.size, _STEP):
+            count = min(_STEP, self.size - at)
+            yield at // 4, self.read(at, at + count)[: -(-count // 4)]
+
+    def digest(self) -> bytes:
+        hasher = xxhash.xxh3_128()
+        for _, packed in self.steps():
+            hasher.update(packed.data)
+        return hasher.digest()
+
     @functools.cached_property
     def loaded(self) -> _Loaded:
         literals = _literals_for(self._path, self.size)
-        for at in range(0, self.size, _STEP):
-            count = -(-min(_STEP, self.size - at) // 4)
-            literals[at // 4 : at // 4 + count] = self.read(at, min(at + _STEP, self.size))[:count]
+        for at, packed in self.steps():
+            literals[at : at + len(packed)] = packed
         return _loaded(self._path, literals, self.size, self.fingerprint, self._records)
 
     def _records(self) -> list[_Records]:
@@ -177,7 +190,8 @@ def open_reference(
     """An archive is left unread if it is the very file that the writer had."""
     found = _open(path, storage_options, threads)
     if isinstance(found, _Archived):
-        if (found.size, found.fingerprint) == (wanted.size, wanted.fingerprint):
+        is_same_file = found.fingerprint == wanted.fingerprint
+        if found.size == wanted.size and (is_same_file or found.digest() == wanted.digest):
             found.identity = wanted
             return found
         found = found.loaded

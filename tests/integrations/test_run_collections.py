@@ -163,3 +163,18 @@ def test_an_output_may_be_used_in_any_other_way(then):
     subprocess.run([*work, "plain.txt"], check=True)
     assert main(["run", "--", *work, "o.txt.dnz"]) == 0
     assert dnacodecs.decompress(Path("o.txt.dnz").read_bytes()) == Path("plain.txt").read_bytes()
+
+
+def test_without_a_namespace_a_path_is_numbered_until_its_run_has_died(monkeypatch, tmp_path):
+    monkeypatch.setattr(stable_paths, "_PARENT", str(tmp_path))
+    runs = [stable_paths.StablePaths() for _ in range(3)]
+
+    def publish(run):
+        return Path(run.publish([("key", str(tmp_path / "d"))], may_isolate=False)[0]).name
+
+    assert [publish(run) for run in runs[:2]] == ["key", "key++2"]
+    os.close(runs[0]._lock)
+    assert publish(runs[2]) == "key" and Path(stable_paths.root(), "key++2/a.fa").exists()
+    for run in runs[1:]:
+        run.withdraw()
+    assert not os.listdir(stable_paths.root())

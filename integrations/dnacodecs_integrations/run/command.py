@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import dnacodecs
-from dnacodecs.paths import SUFFIX, is_url, name_of_text, plain_path, split_inside
+from dnacodecs.paths import SUFFIX, is_url, name_of_text, plain_path, shown, split_inside
 from dnacodecs_integrations.checks import check_joined, expanded, naming
 from dnacodecs_integrations.mount import bgzf
 from dnacodecs_integrations.mount.archives import ArchiveCache
@@ -162,17 +162,15 @@ class _Run:
         may_isolate = os.name == "posix" and not (self._settings.copies and os.geteuid())
         wanted = [(key, file.served_from) for file, key in self._keys.items()]
         folders = self._workspace.stable_paths.publish(wanted, may_isolate) if wanted else []
-        paths, usual = {}, set(self._keys.values())
+        paths: dict[object, str] = {}
+        first = dict[str, PlainFile]()
         for (file, key), folder in zip(self._keys.items(), folders, strict=True):
             paths[file] = os.path.join(folder or file.served_from, file.name)
-            if key in usual and os.name == "posix" and os.path.basename(folder or "") != key:
-                cause = (
-                    "another run has" if folder else f"{root()} is not yours alone, and would have"
-                )
-                self._say(
-                    f"{file.archive}: {cause} its usual path, so this time it is {paths[file]}"
-                )
-            usual.discard(key)
+            first.setdefault(key, file)
+        moved = (f for key, f in first.items() if not paths[f].endswith(f"/{key}/{f.name}"))
+        if os.name == "posix" and (one := next(moved, None)):
+            cause = "another run has its usual path" if folders[0] else f"{root()} cannot be used"
+            self._say(f"{shown(one.archive)}: {cause}, so this time it is {paths[one]}")
         return ["".join(paths.get(part, part) for part in word) for word in self._words]  # type: ignore[arg-type, misc]
 
     def _add_references_of_crams(self) -> None:

@@ -12,8 +12,10 @@ import hashlib
 import itertools
 import os
 import re
+import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from urllib.parse import quote, unquote_to_bytes
 
@@ -58,8 +60,10 @@ def archive_at(path: str) -> tuple[str, str] | None:
 
 
 class StablePaths:
-    def __init__(self, workspace: str) -> None:
-        self._own = os.path.join(workspace, "links")
+    """A run keeps its links in a hidden folder, which it holds a lock on while it lives."""
+
+    def __init__(self) -> None:
+        self._lock: int | None = None
         #: To be called in the command's process before it starts, if anything is.
         self.enter: Callable[[], None] | None = None
 
@@ -68,39 +72,61 @@ class StablePaths:
         with _locked_root() as top:
             if top is None:
                 return [None] * len(folders)
-            os.mkdir(self._own, 0o700)
-            taken = {name for name in os.listdir(top) if not self._is_free(name)}
+            taken, own = _live_links(top), tempfile.mkdtemp(prefix=".", dir=top)
+            self._lock = _take_lock(own)
             if may_isolate and any(key in taken for key, _ in folders):
-                self.enter = _isolation(self._own, top)
+                self.enter = _isolation(own, top)
             paths: list[str | None] = []
             for key, folder in folders:
                 names = (f"{key}{_AGAIN}{n}" if n > 1 else key for n in itertools.count(1))
-                unused = (one for one in names if not os.path.lexists(f"{self._own}/{one}"))
+                unused = (one for one in names if not os.path.lexists(f"{own}/{one}"))
                 name = next(one for one in unused if self.enter or one not in taken)
-                os.symlink(folder, f"{self._own}/{name}")
+                os.symlink(folder, f"{own}/{name}")
                 if not self.enter:
-                    os.symlink(f"{self._own}/{name}", f"{top}/{name}")
+                    os.symlink(f"{own}/{name}", f"{top}/{name}")
                 paths.append(f"{top}/{name}")
             for name in taken if self.enter else ():  # A run around this one may have passed them.
                 with contextlib.suppress(OSError):
-                    os.symlink(os.readlink(f"{top}/{name}"), f"{self._own}/{name}")
+                    link = os.readlink(f"{top}/{name}")
+                    os.symlink(os.readlink(link) if link.startswith(top) else link, f"{own}/{name}")
             return paths
 
     def withdraw(self) -> None:
-        if os.path.isdir(self._own):
-            with _locked_root() as top:
-                for name in os.listdir(self._own) if top else ():
-                    with contextlib.suppress(OSError):
-                        if os.readlink(f"{top}/{name}") == f"{self._own}/{name}":
-                            os.remove(f"{top}/{name}")
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+        with _locked_root() as top:
+            if top:
+                _live_links(top)
 
-    def _is_free(self, name: str) -> bool:
-        """A run that died with its machine, or with its watchdog, has left its links."""
+
+def _live_links(top: str) -> set[str]:
+    """Those of runs that have ended, in whatever way, are removed."""
+    names, live = os.listdir(top), set()
+    for folder in (f"{top}/{name}" for name in names if name.startswith(".")):
         with contextlib.suppress(OSError):
-            if not os.path.lexists(os.readlink(path := os.path.join(root(), name))):
-                os.remove(path)
-                return True
-        return False
+            os.close(_take_lock(folder))
+            shutil.rmtree(folder)
+    for name in (name for name in names if not name.startswith(".")):
+        live.add(name)
+        with contextlib.suppress(OSError):
+            link = os.readlink(f"{top}/{name}")
+            if link.startswith(top) and not os.path.lexists(link):
+                os.remove(f"{top}/{name}")
+                live.remove(name)
+    return live
+
+
+def _take_lock(folder: str) -> int:
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
 
 
 @contextlib.contextmanager

@@ -74,7 +74,7 @@ def new_folder(prefix: str) -> str:
 class Workspace:
     def __init__(self) -> None:
         self.path = new_folder(FOLDER_PREFIX)
-        self.stable_paths = StablePaths(self.path)
+        self.stable_paths = StablePaths()
         self._folders: dict[tuple[str | None, object], list[LinkFolder]] = {}
         self._watchdog = subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _WATCHDOG, self.path, *sys.path],
@@ -122,7 +122,8 @@ class Workspace:
 
     def close(self, say: Say) -> None:
         with self._watchdog:
-            _empty(self.path, self.folders(), say)
+            self.stable_paths.withdraw()
+            _empty(self.folders(), say)
             self._watchdog.kill()  # The next run may take the folder's name.
             self._watchdog.wait()
             shutil.rmtree(self.path, ignore_errors=True)
@@ -143,11 +144,11 @@ def finish_killed_run(path: str, states: bytes) -> None:
         with contextlib.suppress(OSError):
             os.write(2, f"dnz: {message!a}\n".encode())
 
-    _empty(path, folders, say)
+    StablePaths().withdraw()
+    _empty(folders, say)
     shutil.rmtree(path, ignore_errors=True)
 
 
-def _empty(path: str, folders: list[LinkFolder], say: Say) -> None:
-    StablePaths(path).withdraw()
+def _empty(folders: list[LinkFolder], say: Say) -> None:
     for folder in folders:
         folder.keep_new_files(say)
