@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
@@ -211,8 +212,6 @@ class Window:
         if self.payload_size < 0 or (self.payload_size and not self.bases):
             raise head.error("lists streams that do not fit its body")
         self.extents = self._locate_parts()
-        #: By (block, stream kind), for the streams that are stored as one with others.
-        self.solid_parts = self._locate_solid_parts(head)
 
     def is_linked(self, number: int) -> bool:
         """Whether a block's bases come through its links, and not straight from the codec."""
@@ -254,7 +253,9 @@ class Window:
             at += size
         return extents
 
-    def _locate_solid_parts(self, head: Cursor) -> dict[tuple[int, int], SolidPart]:
+    @functools.cached_property
+    def solid_parts(self) -> dict[tuple[int, int], SolidPart]:
+        """By (block, stream kind), for the streams that are stored as one with others."""
         runs: dict[tuple[int, int], list[int]] = {}
         latest: dict[tuple[int, int], int] = {}
         for number, block in enumerate(self.blocks):
@@ -265,14 +266,14 @@ class Window:
                 first = self.blocks[at := latest.get((block.format.code, kind), number)]
                 is_whole = at < number and first.streams[kind].method in (kinds.ZSTD, kinds.NAMED)
                 if not (is_whole and first.may_be_solid(kind) and block.may_be_solid(kind)):
-                    raise head.error("has a stream that continues none")
+                    raise CorruptError(f"{self.place} has a stream that continues none")
                 runs.setdefault((at, kind), [at]).append(number)
         parts = {}
         for (at, kind), numbers in runs.items():
             sizes = (self.blocks[number].streams[kind].size for number in numbers)
             *starts, total = accumulate(sizes, initial=0)
             if total > kinds.MAX_SOLID:
-                raise head.error(f"joins {total} bytes, and the limit is {kinds.MAX_SOLID}")
+                raise CorruptError(f"{self.place} joins {total} bytes, over the limit")
             for number, start in zip(numbers, starts, strict=True):
                 parts[number, kind] = SolidPart(at, total, start)
         return parts

@@ -8,7 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from dnacodecs.codecs.levels import MIXING_LEVEL, Models
-from dnacodecs.container.block import MODEL_OF, MODELLED, PLAIN, RESIDUES, TEXT, ZSTD, Block, Stream
+from dnacodecs.container.block import (
+    MODEL_OF,
+    MODELLED,
+    NOTES,
+    PLAIN,
+    RESIDUES,
+    TEXT,
+    ZSTD,
+    Block,
+    Stream,
+)
+from dnacodecs.container.window import MAX_BLOCKS
 from dnacodecs.formats.split import Split
 from dnacodecs.formats.streams import store_solid
 from dnacodecs.kernels import I64, U8, kernel, step
@@ -16,10 +27,11 @@ from dnacodecs.kernels.primitives import read_as, shift_right
 
 #: By level, from 1: the mebibytes of text that are joined whether or not they repeat each other.
 _TEXT_MEBIBYTES = (4, 4, 8, 8, 16, 16, 32, 32, 128)
-_MEBIBYTES, _MIXED_MEBIBYTES = 8, 32
-#: Reading a file of notes or proteins costs no more than so many like it. Text has no such limit,
-#: since it must keep up with general tools.
-_MOST_BLOCKS = 64
+_MEBIBYTES, _MIXED_MEBIBYTES = 4, 32
+#: Reading a file of proteins or notes costs no more than so many like it. Notes can afford few,
+#: as the bases are most of the saving. Text must keep up with general tools, so it has no limit.
+_MOST_BLOCKS = {TEXT: MAX_BLOCKS, NOTES: 24}
+_USUAL_MOST_BLOCKS = 64
 #: Beyond that, streams are joined if more than one in so many of their samples are repeats.
 _REPEATED_SHARE = 64
 _SAMPLE_SIZE, _SAMPLE_BITS = 64, 10
@@ -87,12 +99,13 @@ def _cut(run: SolidRun, level: int) -> Iterator[SolidRun]:
 def _without_crossed(run: SolidRun, starts: list[int]) -> list[int]:
     """Those of the cuts that few repeats cross."""
     kept, seen_in = list[int](), dict[int, int]()
+    most = _MOST_BLOCKS.get(run.kind, _USUAL_MOST_BLOCKS)
     for start, stop in zip(starts, [*starts[1:], len(run.streams)], strict=True):
         samples = {sample for stream in run.streams[start:stop] for sample in _samples(stream)}
         sources = sorted(seen_in[sample] for sample in samples & seen_in.keys())
         source = (sources[len(samples) // _REPEATED_SHARE :] or [start])[0]
         kept.append(start)
-        while kept[-1] > source and (run.kind == TEXT or stop - kept[-2] <= _MOST_BLOCKS):
+        while kept[-1] > source and stop - kept[-2] <= most:
             kept.pop()
         seen_in |= dict.fromkeys(samples, start)
     return kept
