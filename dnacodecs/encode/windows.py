@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from dnacodecs.codecs.calls import WindowJob, encode_bases
-from dnacodecs.codecs.levels import Method, Models
+from dnacodecs.codecs.levels import MIXING_LEVEL, Method, Models
 from dnacodecs.container.block import MAX_SOLID, SLACK, Block, BlockText
 from dnacodecs.container.links import NEW_SCOPE, MateBlock, Scope
 from dnacodecs.container.window import MAX_BLOCKS, Linking, make_window
@@ -94,8 +94,9 @@ class NewWindow:
         return working + self.stream_bytes + 2 * self._solid_bytes
 
     def is_parallel(self) -> bool:
-        """Whether it keeps several threads busy. A long solid stream does not."""
-        return self.codec.parallel and self._solid_bytes <= _MOST_STREAM_BYTES
+        """Whether it keeps several threads busy. A long solid stream under a model does not."""
+        is_slow = self._method.level >= MIXING_LEVEL and self._solid_bytes > _MOST_STREAM_BYTES
+        return self.codec.parallel and not is_slow
 
     def encode(self) -> tuple[bytes, U8]:
         """The chunk's prefix and body. They are made once."""

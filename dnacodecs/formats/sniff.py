@@ -45,13 +45,11 @@ class Opening(NamedTuple):
 
 def annotated_format(front: bytes) -> Format | None:
     front = front[:_LONGEST_RELEASE_TITLE]
-    if front.startswith((b">", b"@")):
-        return None
-    for format, pattern in _ANNOTATED.items():
-        if (found := re.search(pattern, front)) and not re.search(
-            rb"\0|(?m:^[>@])", front[: found.start()]
-        ):
-            return format
+    for format, pattern in _ANNOTATED.items() if front[:1] not in b">@" else ():
+        if found := re.search(pattern, front):
+            # The title of FASTA may quote a GenBank header, and binary files may hold anything.
+            has_header = format is not GFF and re.search(rb"(?m)^[>@]", front)
+            return None if has_header or b"\0" in front[: found.start()] else format
     return None
 
 

@@ -130,6 +130,11 @@ def test_a_record_made_of_others_has_no_sequence(tmp_path):
     assert sequences_in(path) == {"AB1.2": "", "AB2.2": dna(90).decode()}
 
 
+def test_fasta_may_quote_genbank_in_its_title(tmp_path):
+    text = b"LOCUS       AB1  90 bp\n>one\n" + dna(90) + b"\n"
+    assert sequences_in(stored(tmp_path, text)) == {"one": dna(90).decode()}
+
+
 def test_gff_with_no_sequence_says_so(tmp_path):
     path = stored(tmp_path, records("gff3", [5000])[0].partition(b"##FASTA")[0])
     with pytest.raises(dnacodecs.NoRecordsError, match="no ##FASTA"):

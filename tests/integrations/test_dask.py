@@ -226,10 +226,10 @@ def test_patterns_empty_archives_and_errors(tmp_path):
     for pattern in (f"{tmp_path}/*.dnz", f"file://{tmp_path}/*.dnz"):
         records = read_records(pattern)
         assert facts(records.compute(scheduler="sync")) == parsed(b">b\nACGT\n")
-    (tmp_path / "b.dnz").write_bytes(dnacodecs.compress(b"LOCUS       x\n"))
+    (tmp_path / "b.dnz").write_bytes(dnacodecs.compress(b"@HD\tVN:1.6\n"))
     with pytest.raises(dnacodecs.DnzError, match="has changed"):
         records.compute(scheduler="sync")
-    with pytest.raises(dnacodecs.NoRecordsError, match=r"b\.dnz: .*GenBank"):
+    with pytest.raises(dnacodecs.NoRecordsError, match=r"b\.dnz: .*SAM"):
         read_records(tmp_path / "*.dnz")
     with pytest.raises(FileNotFoundError, match="nothing matches"):
         read_records(tmp_path / "*.fq.dnz")

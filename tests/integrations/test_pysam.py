@@ -45,6 +45,8 @@ def test_fasta_file_lists_what_pysam_does(tmp_path, texts):
         plain, archive = store(tmp_path, text)
         theirs, ours = outcome(real.FastaFile, plain), outcome(dnacodecs.FastaFile, archive)
         has_records = outcome(len, dnacodecs.Archive(archive)) is not ValueError
+        if has_records and dnacodecs.Archive(archive).format in ("genbank", "embl"):
+            continue  # We serve these, and pysam does not.
         if theirs is OSError or not has_records or (ours is OSError and counts_comments(archive)):
             assert ours is OSError, name
             continue

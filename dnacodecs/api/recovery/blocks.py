@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnacodecs.container import block as kinds
 from dnacodecs.container.indexed import Directory
 from dnacodecs.container.links import NEW_SCOPE, Scope
 from dnacodecs.container.window import Window
@@ -83,8 +82,8 @@ class Decoder(Store):
         starts = self.record_starts(number).text
         if block.encoding:
             starts = utf16.original_offsets(utf16.parsed_form(text, block.encoding), starts)
-        # FASTQ is cut between reads, and FASTA anywhere.
-        ends_read = block.format.has_reads and block.exit == kinds.LINE_START and not block.problem
+        # FASTA is cut anywhere. The other formats end a block outside a record only if it is whole.
+        ends_read = not (block.format.has_sequences or block.exit or block.problem)
         return Saved(text, starts.item(0), block.size if ends_read else starts.item(-1))
 
     def _mate_block(self, at: int, number: int) -> tuple[int, int] | None:
