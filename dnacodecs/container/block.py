@@ -53,6 +53,8 @@ STRAY_MARK, NUL_BYTE, BAD_READ, MIXED_ENCODINGS = range(1, 5)
 
 # How a stream is stored. MODELLED is by the default model of its kind, NAMED by one that it names.
 PLAIN, ZSTD, MODELLED, NAMED = range(4)
+#: A NAMED stream that starts with a name of no length holds trimmed reads.
+TRIMMED = b"\0"
 
 # The kinds of stream. Those before RESIDUES are small, and stored ahead of the bases.
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT, NOTES = range(11)

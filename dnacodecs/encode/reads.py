@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,6 @@ from dnacodecs.encode.windows import (
 from dnacodecs.errors import CorruptError, PluginError
 from dnacodecs.files.notices import Remark, remark
 from dnacodecs.formats.split import Mates, Split
-from dnacodecs.formats.trimmed import Original
 from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I64, U8
 from dnacodecs.reads.assembly import Assembler
@@ -34,6 +33,9 @@ from dnacodecs.rlz.phrase_table import PAGE_BITS
 from dnacodecs.rlz.scopes import ReadSource
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Kept, Spool
+
+if TYPE_CHECKING:
+    from dnacodecs.formats.trimmed import Original
 
 # If the reads fit in one window, the codec alone may do better. It is tried too if they are few,
 # or shallow, or often unaligned, or if runs of them come again in the same order.

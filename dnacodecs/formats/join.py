@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import threading
 from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from dnacodecs.codecs.levels import default_model
 from dnacodecs.container import block as kinds
 from dnacodecs.container.block import MODELLED, PLAIN, SLACK, ZSTD, Block, BlockText, digest
 from dnacodecs.errors import CorruptError
-from dnacodecs.formats import trimmed, utf16
+from dnacodecs.formats import utf16
 from dnacodecs.formats.assembly import BAD_LAYOUT, BAD_MASKS, PROVEN, Parts, assemble
 from dnacodecs.formats.masks import (
     MASK_STREAMS,
@@ -28,6 +29,9 @@ from dnacodecs.formats.renderer import Renderer, render
 from dnacodecs.formats.scratch import scratch
 from dnacodecs.kernels import I64, U8, zstd
 from dnacodecs.kernels.buffers import spare
+
+if TYPE_CHECKING:
+    from dnacodecs.formats.trimmed import Original, Rest
 
 _EMPTY = np.empty(0, np.uint8)
 NO_CONTEXT = StreamContext(lambda: np.empty(0, np.int64))
@@ -47,7 +51,7 @@ def quick_size(block: Block) -> int | None:
 
 
 #: Gives the residues or the qualities of a block that others are trimmed from.
-Originals = Callable[[int], trimmed.Original]
+Originals = Callable[[int], "Original"]
 
 
 def _modelled(
@@ -64,7 +68,7 @@ def _modelled(
     return model.decode_part(data, size, context, at)
 
 
-def context_of_rest(kind: int, rest: trimmed.Rest, residues: Callable[[], U8]) -> StreamContext:
+def context_of_rest(kind: int, rest: Rest, residues: Callable[[], U8]) -> StreamContext:
     """For the values of trimmed reads that are new."""
     if kind == kinds.RESIDUES:
         return StreamContext(lambda: np.append(0, rest.lengths))
@@ -153,17 +157,19 @@ class StoredBlock:
     def _by_model(self, kind: int, at: int | None = None) -> tuple[int, U8]:
         """The size of a part and the one that holds byte `at`, or else the whole stream."""
         (method, _, size), data = self.block.streams[kind], self._stored(kind)
-        if method == kinds.NAMED and data[:1].tobytes() == trimmed.MARK:
+        if method == kinds.NAMED and data[:1].tobytes() == kinds.TRIMMED:
             return size, self._as_trimmed(kind, data)
         return _modelled(kind, method, data, size, self._context(kind), at)
 
     def _as_trimmed(self, kind: int, data: U8) -> U8:
+        from dnacodecs.formats import trimmed
+
         block, residues = self.block, self._residues
         is_by_read = kind in (kinds.RESIDUES, kinds.QUALITIES) and kinds.RESIDUES in block.streams
         if not (self._originals and is_by_read and block.streams[kind].size == block.residues):
             raise CorruptError("it has trimmed reads, and no block to take them from")
 
-        def decode_rest(method: int, stored: U8, rest: trimmed.Rest) -> U8:
+        def decode_rest(method: int, stored: U8, rest: Rest) -> U8:
             size = rest.lengths.sum().item()
             if method == PLAIN and len(stored) == size:
                 return stored
@@ -182,9 +188,10 @@ class StoredBlock:
 
     def as_originals(self, codes: Callable[[], tuple[U8, int]]) -> Originals:
         """`codes` gives its packed bases, and where they start."""
+        from dnacodecs.formats import trimmed
 
         @functools.cache
-        def original(kind: int) -> trimmed.Original:
+        def original(kind: int) -> Original:
             count = self.block.residues
             if kind == kinds.RESIDUES:
                 values = self._all_residues(*codes(), np.empty(count + SLACK, np.uint8))[:count]

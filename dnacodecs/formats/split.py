@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from dnacodecs.container.block import (
     Stream,
     digest,
 )
-from dnacodecs.formats import residues, trimmed, utf16
+from dnacodecs.formats import residues, utf16
 from dnacodecs.formats.join import NO_CONTEXT, StoredBlock, context_of_rest
 from dnacodecs.formats.parse import NARROWEST, alignment_width, parse, written
 from dnacodecs.formats.parser import Parser
@@ -31,6 +31,9 @@ from dnacodecs.jit.interrupts import interruptible
 from dnacodecs.kernels import I32, I64, U8
 from dnacodecs.kernels.mates import find_partners
 from dnacodecs.kernels.packing import empty_packed
+
+if TYPE_CHECKING:
+    from dnacodecs.formats.trimmed import Original
 
 _NUCLEOTIDE_LETTERS = b"ACGTUNacgtun-."
 #: A, C, G, T and N are about 0.3 of a protein.
@@ -50,7 +53,7 @@ class Mates(NamedTuple):
 
     names: U8
     #: By kind of stream, if its reads may be the same ones, trimmed or not.
-    originals: dict[int, trimmed.Original]
+    originals: dict[int, Original]
 
 
 _Store = Callable[[str, U8, Models, StreamContext], Stored]
@@ -231,6 +234,8 @@ def _as_letters(parser: Parser, models: Models, width: int = 0, store: _Store = 
 def _as_trimmed(parser: Parser, models: Models, like: Mates, partners: I64) -> _Parts | None:
     if not like.originals or not parser.records or _bounds(parser)[1]:
         return None
+    from dnacodecs.formats import trimmed
+
     letters, lengths = written(parser.residues), np.diff(_bounds(parser)[1:])
     overlaps = trimmed.find_overlaps(letters, lengths, partners, like.originals[kinds.RESIDUES])
     if overlaps is None:

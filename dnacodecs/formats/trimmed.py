@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnacodecs.container.block import TRIMMED
 from dnacodecs.kernels import I64, U8, Struct, kernel, step
 from dnacodecs.kernels.mates import fold, pack_partners, unfold, unpack_partners
 from dnacodecs.kernels.primitives import copy
 from dnacodecs.kernels.runs import pack_numbers, pack_run, unpack_numbers, unpack_run
 from dnacodecs.kernels.varint import Cursor, varint
 
-#: A stream that names a model starts with the length of the name, so this is free.
-MARK = b"\0"
 #: Two reads are compared in full if so many letters agree, but only so often.
 _PROBE, _MOST_TRIES = 24, 4
 #: One letter in so many may differ, as after correction.
@@ -126,7 +125,7 @@ def encode(values: U8, overlaps: Overlaps, original: U8) -> tuple[bytes, Rest] |
     patched = np.flatnonzero((copied != values) & ~rest.is_new)
     if _TOLERANCE * len(patched) > len(values):
         return None
-    parts = [MARK, pack_partners(overlaps.partners), pack_numbers(fold(overlaps.shifts))]
+    parts = [TRIMMED, pack_partners(overlaps.partners), pack_numbers(fold(overlaps.shifts))]
     parts += [varint(len(patched)), pack_numbers(np.diff(patched, prepend=0))]
     return b"".join([*parts, pack_run(values[patched], 1)]), rest
 
@@ -135,7 +134,10 @@ def decode(
     data: U8, lengths: I64, original: Original, decode_rest: Callable[[int, U8, Rest], U8]
 ) -> U8:
     """`decode_rest` is given a method and what is stored by it."""
-    cursor, shifts = Cursor(data[len(MARK) :], "a stream of trimmed reads"), np.zeros_like(lengths)
+    cursor, shifts = (
+        Cursor(data[len(TRIMMED) :], "a stream of trimmed reads"),
+        np.zeros_like(lengths),
+    )
     partners = unpack_partners(cursor, len(lengths), len(original.lengths))
     unpack_numbers(cursor, shifts)
     if np.any(shifts >> 32) or _TOLERANCE * (count := cursor.varint()) > lengths.sum():
