@@ -1,6 +1,7 @@
 """GenBank, EMBL and GFF3: exact, predicted, and with Biopython's records."""
 
 import ast
+import contextlib
 import io
 import os
 import random
@@ -15,12 +16,16 @@ from Bio.Data import CodonTable
 
 import dnacodecs
 import reference_decoder
-from annotated_samples import WRITERS, embl, genbank, records, strain
+from annotated_samples import WRITERS, embl, genbank, proteome, records, strain
+from dnacodecs.container.block import Format
 from dnacodecs.formats import cutter
+from faults.forging import member_of, parts_of, windows_of
+from faults.fuzz import use_every_way
 from faults.fuzz_annotated import mangled
 from samples import ROOT, dna, fasta
 
 CORPUS = ROOT.parent / "shared" / "corpus" / "format-tests" / "biopython-annotated"
+FORGERIES = 40
 TITLE = b"GBBCT1.SEQ          Genetic Sequence Data Bank\n\n    2 loci\n\n"
 VARIANTS = {
     "as it is": lambda text: text,
@@ -88,6 +93,35 @@ def test_any_mangled_text_comes_back(seed):
     text = text[:200] + mangled(rng, text[200:])
     archive = dnacodecs.compress(text, level=rng.choice([1, 3, 5]))
     assert dnacodecs.decompress(archive) == reference_decoder.decode(archive) == text
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_forged_windows_are_refused_or_right(seed, monkeypatch):
+    monkeypatch.setattr(cutter, "_USUAL_BLOCK", 4000)
+    rng = random.Random(seed)
+    texts = [records(format, [1500] * 3)[0] for format in WRITERS] + [proteome(9) * 3]
+    text, refused = texts[seed % 4], 0
+    [(window, body)] = windows_of(dnacodecs.compress(text, level=rng.choice([1, 3])))
+    for _ in range(FORGERIES):
+        parts = parts_of(window, body)
+        block = parts.blocks[number := rng.randrange(len(parts.blocks))]
+        kind = rng.choice([*block.streams, rng.randrange(11)])
+        data = mangled(rng, parts.streams[number].get(kind, b"")) * rng.randrange(2)
+        if rng.random() < 0.6:
+            size = block.streams[kind].size if kind in block.streams else rng.randrange(99)
+            parts.put(number, kind, data, rng.randrange(4), size + rng.randrange(2))
+        else:
+            changes = {"format": rng.choice(list(Format)), "records": rng.randrange(5)}
+            changes |= {"entry": rng.randrange(4), "is_fasta_reads": True}
+            parts.blocks[number] = block._replace(**dict([rng.choice(list(changes.items()))]))
+        forged = member_of([parts.chunk()])
+        try:
+            assert dnacodecs.decompress(forged) == text
+        except dnacodecs.DnzError:
+            refused += 1
+        with contextlib.suppress(dnacodecs.DnzError), dnacodecs.Archive(io.BytesIO(forged)) as one:
+            use_every_way(rng, one)
+    assert refused > FORGERIES // 4
 
 
 def test_notes_that_do_not_give_the_text_back_are_not_kept(monkeypatch):
