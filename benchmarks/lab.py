@@ -3,7 +3,8 @@
     python benchmarks/lab.py PNEUMOCOCCI REFERENCE.fa READS_1.fq READS_2.fq [--pairs N]
 
 PNEUMOCOCCI is a folder of assemblies. It needs BLAST, mash, samtools, fastp, bwa, bcftools and
-Snakemake. Each job's results are compared. CPU time includes that of the FUSE server.
+Snakemake. Each job's results are compared. CPU time includes that of the FUSE server. Run
+`dnz warmup` first, or a job will include the compiling of kernels.
 """
 
 from __future__ import annotations
