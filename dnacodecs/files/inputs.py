@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import IO, Any
 
-from dnacodecs.errors import OptionError
+from dnacodecs.errors import LimitError, OptionError
 from dnacodecs.files.paths import Place, is_url, path_of, regular_status
 from dnacodecs.files.sources import FileSource, Source
 
@@ -55,6 +56,13 @@ def seekable_copy(place: Place) -> Iterator[Place]:
     import tempfile
 
     with open_input(place) as file, tempfile.TemporaryFile() as copy:
-        shutil.copyfileobj(file, copy, 1 << 20)
-        copy.seek(0)
+        try:
+            shutil.copyfileobj(file, copy, 1 << 20)
+            copy.seek(0)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            copy.raw.close()  # Or closing would try to write the rest again.
+            problem = f"a copy of the pipe's content does not fit in {tempfile.gettempdir()}"
+            raise LimitError(f"{problem}: give a file, or set TMPDIR") from error
         yield copy

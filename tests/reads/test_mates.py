@@ -1,7 +1,9 @@
 """Pairs of FASTQ files in a collection."""
 
+import functools
 import gzip
 import io
+import os
 import tempfile
 from pathlib import Path
 
@@ -139,6 +141,10 @@ def test_a_pipe_keeps_mate_blocks_in_a_temporary_file(monkeypatch):
     with pytest.raises(dnacodecs.LimitError, match="TMPDIR"):
         dnacodecs.decompress_file(Pipe(archive), io.BytesIO())
     assert dnacodecs.decompress(pack(ONE, TWO)) == ONE + TWO
+    if os.path.exists("/dev/full"):
+        monkeypatch.setattr(tempfile, "TemporaryFile", functools.partial(open, "/dev/full", "r+b"))
+        with pytest.raises(dnacodecs.LimitError, match="TMPDIR"):
+            dnacodecs.decompress_file(Pipe(pack(ONE, TWO)), io.BytesIO())
 
 
 def test_losing_a_window_loses_its_mates_and_no_others(dnz, tmp_path):
