@@ -227,7 +227,11 @@ def test_reads_are_cut_only_between_records():
 
 def test_a_block_stored_as_text_keeps_the_rules_that_it_was_written_by(tmp_path, monkeypatch):
     text, parse = b">p\n;x\nMK\xa0V\n", split.parse
-    monkeypatch.setattr(split, "_smallest_form", lambda *call: split._as_text(*call[2:4]))
+
+    def as_text(parser, block, models, like):
+        return split._as_text(block.buffer[: block.size], models)
+
+    monkeypatch.setattr(split, "_smallest_form", as_text)
     assert dnacodecs.Archive(stored(tmp_path, text)).fetch("p") == "MKV"
     with monkeypatch.context() as format_1:
         format_1.setattr(split, "parse", lambda piece: parse(piece, knows_comments=False))
