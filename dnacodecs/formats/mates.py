@@ -184,4 +184,4 @@ def _confirmed(keys: I64, anchors: I64) -> I64:
     low[anchors & 4095] = True
     found = np.flatnonzero(low[keys & 4095])
     found = found[(keys[found, None] == anchors).any(axis=1)]
-    return found if len(np.unique(keys[found])) >= _LEAST_HITS else found[:0]
+    return found if len(set(keys[found].tolist())) >= _LEAST_HITS else found[:0]

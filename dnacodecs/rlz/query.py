@@ -53,7 +53,8 @@ def make_query(packed: U8, size: int, hole_starts: I32, hole_stops: I32, records
     is_long = hole_stops - hole_starts >= _LONG_HOLE
     pairs = np.stack([hole_starts[is_long], hole_stops[is_long]], axis=1).ravel()
     long_holes = np.concatenate([[-1, -1], pairs, [size, size]], dtype=np.int64)
-    bounds = np.unique(np.concatenate([[0], records, [size]], dtype=np.int64))
+    bounds = np.sort(np.concatenate([[0], records, [size]], dtype=np.int64))
+    bounds = bounds[np.diff(bounds, prepend=-1) > 0]  # `np.unique` would import `numpy.ma`.
     most = min(len(bounds), size // _SHORTEST_PART) + size // _PART + 3
     cuts, starts_wave = np.zeros(most, np.int64), np.ones(most, np.uint8)
     anchors = anchors_of(packed, size)
