@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 #: What a parsed block takes in memory, for each byte of its stream and for each read.
 _BYTES_PER_BYTE, _BYTES_PER_READ = 12, 96
 _LONGEST_CHAIN = 3
-#: A range costs as much to build by itself as this many bases do in bulk.
-_RANGE_COST = 1 << 16
+#: Building a range by itself, and parsing a read, cost as much as so many bases do in bulk.
+_RANGE_COST, _PARSE_COST = 1 << 16, 160
 
 
 def find_mate_block(windows: Sequence[Window], at: int, number: int) -> tuple[int, int] | None:
@@ -76,8 +76,7 @@ class ReadBlock:
         self._window = parts.window
         self._built: U8 | None = None
         self._alignments: ReadAlignments | None = None
-        #: What the ranges so far have cost, in bases built in bulk.
-        self._spent = 0
+        self._ranges = 0
 
     def names(self) -> U8:
         with blaming(self._window, self._number):
@@ -86,6 +85,8 @@ class ReadBlock:
     def size(self) -> int:
         """About how much memory it takes once it has been read."""
         block = self._window.blocks[self._number]
+        if self._built is not None and self._alignments is None and self.mate_block is None:
+            return len(self._built)
         start, stop = self._window.extents[self._number, LINKS]
         return _BYTES_PER_BYTE * (stop - start) + _BYTES_PER_READ * block.records + block.bases // 4
 
@@ -94,8 +95,11 @@ class ReadBlock:
 
         The reads lie on the first `size` bases of the dictionary's literals.
         """
-        before, self._spent = self._spent, self._spent + _RANGE_COST
-        if before < self._window.blocks[self._number].bases + size <= self._spent > _RANGE_COST:
+        block = self._window.blocks[self._number]
+        # Short reads are built as quickly as they are parsed, and then take a quarter of the room.
+        bulk = max(block.bases - _PARSE_COST * block.records, 0) + max(size - 4 * block.bases, 0)
+        self._ranges += 1
+        if self._ranges == 2 + bulk // _RANGE_COST:
             with contextlib.suppress(CorruptError):  # The damage may lie outside the range.
                 self._built = self._build(dictionary, size, None)[0]
                 self._alignments = None

@@ -277,7 +277,10 @@ class Store:
             entry = self._scope_entry(at)
             if self.blocks[block].has_reads:
                 reads = self.cache.get(("reads", block)) or self._read_block(block)
-        return block_codes(self._parts[at], number, entry, reads, start, stop)
+        codes = block_codes(self._parts[at], number, entry, reads, start, stop)
+        if reads:
+            self.cache.put(("reads", block), reads, reads.size() + ENTRY_SIZE)
+        return codes
 
     def _read_block(self, block: int) -> ReadBlock:
         from dnacodecs.decode.read_blocks import read_block
@@ -285,9 +288,7 @@ class Store:
         at, number, _ = self._locations[block]
         parts, chain = self._parts[at], self._mate_chain(at, number)
         check_block_memory(parts.window, number, self.memory, parts.load([(number, LINKS)]))
-        reads = read_block(self._parts.__getitem__, [(at, number), *chain])
-        self.cache.put(("reads", block), reads, reads.size() + ENTRY_SIZE)
-        return reads
+        return read_block(self._parts.__getitem__, [(at, number), *chain])
 
     def _number_of(self, at: int, number: int) -> int:
         return self._first_blocks[at] + number

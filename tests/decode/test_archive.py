@@ -166,4 +166,4 @@ def test_many_reads_of_one_block_are_built_at_once_and_stay_right(monkeypatch):
     archive = dnacodecs.Archive(io.BytesIO(dnacodecs.compress(fastq(reads))))
     monkeypatch.setattr(ReadAlignments, "bases", lambda *given: calls.append(1) or build(*given))
     assert [archive.fetch(n).encode() for n in range(0, len(reads), 40)] == reads[::40]
-    assert 1 < len(calls) < 20
+    assert len(calls) == 2
