@@ -295,6 +295,14 @@ def test_a_collection_and_a_file_in_it(mode, capfd):
     assert "z.fa" in capfd.readouterr().err
 
 
+def test_a_collection_whose_files_share_a_name_is_copied_without_a_fai(capfd):
+    Path("y.fa").write_bytes(b">c\nAC\n")
+    Path("z.fa").write_bytes(b">c\nGT\n")
+    dnacodecs.pack(["y.fa", "z.fa"], "all.dnz")
+    assert script(["--copy"], 'cat "$1"; test ! -e "$1.fai"', "all.dnz") == 0
+    assert capfd.readouterr().out == ">c\nAC\n>c\nGT\n"
+
+
 def test_a_view_makes_no_copy(capfd):
     require_fuse()
     assert script([], 'wc -c < "$1"; find "$TMPDIR" -xdev -type f', "x.fa.dnz") == 0

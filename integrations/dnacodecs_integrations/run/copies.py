@@ -47,7 +47,10 @@ def place_neighbours(file: PlainFile, tree: Tree, indexes_reads: bool) -> None:
                 if indexes_reads or reader.archive.format == "fasta":
                     pieces = reader.archive.fai()
         if pieces and isinstance(entry, VirtualFile):
-            _place(file, path, pieces)
+            try:
+                _place(file, path, pieces)
+            except dnacodecs.NoRecordsError:
+                continue  # A name that two files of a collection have shows only in the rows.
             os.utime(path, ns=(entry.modified, entry.modified))
             file.folder.claim(path)
 
