@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from dnacodecs.hookspecs import hookimpl
 del TYPE_CHECKING
 
-__version__ = "2.0.0"
+__version__ = "3.0.0"
 __all__ = [
     "Archive",
     "Codec",
