@@ -1,4 +1,44 @@
-"""The `mixer` codec, behind levels 7-9. docs/mixer.md describes the model and the bitstream."""
+"""The `mixer` codec, behind levels 7-9. docs/format-mixer.md has the bitstream.
+
+Each part gives an opinion: four numbers in proportion to how likely it finds each base.
+
+Repeat experts. An expert predicts that the sequence goes on as it did some distance back, as in XM
+(Cao et al., 2007). The text is kept with its reverse complement mirrored before it, so an inverted
+repeat is an ordinary copy.
+
+- Seeds propose places. Each index holds canonical seeds of one pattern: contiguous, spaced with
+  places that allow transitions, or the first two bases of each codon. Seeds lengthen with the
+  input.
+- A place's fault sums its misses over the last 16 and 64 bases, its transversions over the last
+  32, and its long-run miss rate. A proposal with a low fault gets a seat, if need be the worst
+  expert's, and an expert leaves when its fault nears that of random sequence.
+- When a good expert misses three bases out of five, the 16 places on either side are searched for
+  one where the last bases match. That place joins with the expert's record, which bridges indels.
+- Trust is the learned log-odds of a hit, given an expert's fault, age and pattern of misses.
+  Leverage is how much the mixture has lately underrated the bases that the expert named.
+
+The experts give six opinions: votes weighted by fault, by trust squared, by trust and by leverage,
+and two tables of what really came after the best expert's prediction and after the vote's result.
+The tables see the neighbouring bases, so they learn substitution patterns such as that of CpG.
+
+Reading frame. A hidden Markov model has seven states: three codon positions on each strand, and
+non-coding. Start and stop codons drive its transitions. Its emissions, of order 2 to 5, are
+learned as it goes, 24 bases late so that the state is clearer, and for both strands at once. Its
+prediction is an opinion, and its likeliest state is a context for nearly everything else.
+
+Context models. Local, regional and long models have orders 1, 3 and 6 to 12, or lower ones when
+split by frame. The longer the context, the more slowly its counts fade.
+
+Mixing. The prediction is the softmax of a weighted sum of the opinions' logarithms. The weights
+are the sum of four vectors picked by context, each learned with steps divided by the root of its
+past squared gradients, and one that learns fast and fades. At effort 3 a network with 32 rectified
+units adds to the weights. It sees the opinions, how each has fared lately, and 12 categorical
+features.
+
+Effort 1 takes more short cuts. It seats only good experts, and follows only the best over indels.
+After 64 hits in a row it asks that expert alone. Past the first 262,144 bases it trains on one
+base in four, and where no expert is seated it asks the reading-frame model alone.
+"""
 
 from __future__ import annotations
 
