@@ -38,7 +38,7 @@ from dnacodecs.files.paths import Place, absolute, path_of, shown, split_inside
 from dnacodecs.files.readers import RangeReader
 from dnacodecs.files.sources import Source
 from dnacodecs.kernels import U8
-from dnacodecs.threads.resources import thread_count, whole_number
+from dnacodecs.threads.resources import memory_budget, thread_count, whole_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -300,6 +300,27 @@ class Archive:
         stop = self.size if stop is None else whole_number("stop", stop)
         with self._lock:
             return self._store.text(whole_number("start", start), stop, self._residues)
+
+    def block_range(self, position: int) -> range:
+        """The original bytes that are decoded together with the one at a position."""
+        if whole_number("position", position) >= self.size:
+            raise OptionError(f"there is no byte {position}: there are {self.size}")
+        return self._store.block_range(position)
+
+    def read_block(self, position: int) -> memoryview:
+        """The bytes of `block_range`, checked, for a reader that goes through them once.
+
+        Threads decode their blocks side by side, and the cache does not keep them.
+        """
+        with self._lock:
+            task = self._store.passing_text(self.block_range(position).start)
+        return task().data.toreadonly()
+
+    def resize_cache(self, size: int) -> None:
+        """A new `cache_size`. It is cut to a quarter of the machine's or the job's memory."""
+        size = min(whole_number("size", size), memory_budget(None) // 2)
+        with self._lock:
+            self._store.cache.resize(size)
 
     def as_file(self) -> io.RawIOBase:
         """The original bytes as a seekable file, which decodes only what is read."""

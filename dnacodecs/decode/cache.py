@@ -49,18 +49,22 @@ class Cache:
         self.shrink(self.limit)
         return value
 
+    def resize(self, limit: int) -> None:
+        self.limit = limit
+        self.shrink(limit)
+
     def shrink(self, limit: int) -> None:
         while self.size > limit:
             oldest = next((old for old in self._values if self._latest[old[0]] != old), None)
             if oldest is None:
                 break
-            self._remove(oldest)
+            self.remove(oldest)
 
     def drop(self, kind: str) -> None:
         for key in [key for key in self._values if key[0] == kind]:
-            self._remove(key)
+            self.remove(key)
 
-    def _remove(self, key: Key) -> None:
+    def remove(self, key: Key) -> None:
         self.indexes.clear()
-        del self._values[key]
+        self._values.pop(key, None)
         self.size -= self._sizes.pop(key, 0)

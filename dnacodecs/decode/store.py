@@ -110,6 +110,8 @@ class Store:
         self.size = self.text_starts[-1]
         #: The range of each block's text that has lately been read without a gap.
         self._read_ranges: dict[int, tuple[int, int]] = {}
+        #: By window, the blocks that `passing_text` has given.
+        self._passed: dict[int, set[int]] = {}
         self._rendered = np.empty(_RENDER_SIZE + SLACK, np.uint8)
         self._start_cache(cache_size)
 
@@ -192,12 +194,34 @@ class Store:
         """What is left of decoding a block, which any thread may do. The text is not kept."""
         [stored] = self.stored([block], range(len(kinds.STREAM_NAMES)))
         packed, origin = self._codes(block)
+        at, number, _ = self._locations[block]
+        if not self.windows[at].is_linked(number) and packed is not self._parts[at].packed:
+            packed = packed.copy()  # A range decoder writes its next range over this one.
 
         def join() -> U8:
             with self.blaming(block):
                 return stored.text(packed, origin)
 
         return join
+
+    def block_range(self, position: int) -> range:
+        block = bisect_right(self.text_starts, position) - 1
+        return range(*self.text_starts[block : block + 2])
+
+    def passing_text(self, start: int) -> Callable[[], U8]:
+        """`text_task` of the block that starts here. A window goes once all its blocks have."""
+        block = bisect_right(self.text_starts, start) - 1
+        text, at = self.cache.peek(("text", block)), self._locations[block].window
+        try:
+            task = self.text_task(block) if text is None else lambda: text
+        except BaseException as error:
+            self._forget_if_interrupted(error)
+            raise
+        self._passed.setdefault(at, set()).add(block)
+        if len(self._passed[at]) == len(self.windows[at].blocks) and not self._scopes:
+            del self._passed[at]
+            self.cache.remove(("window", at))
+        return task
 
     def stored(self, blocks: Iterable[int], wanted: Iterable[int]) -> list[StoredBlock]:
         """Blocks with these streams loaded, in one read a window. Any thread may decode them."""

@@ -34,7 +34,13 @@ class _SharedCache:
 
     def __init__(self, whole: Store, first_block: int) -> None:
         self._whole, self._mark = whole, first_block + 1 << _NUMBER_BITS
-        self.limit = whole.cache.limit
+
+    @property
+    def limit(self) -> int:
+        return self._whole.cache.limit
+
+    def resize(self, limit: int) -> None:
+        self._whole.cache.resize(limit)
 
     @property
     def indexes(self) -> dict[Hashable, Any]:
@@ -95,6 +101,9 @@ class BlockRange(Store):
     def text_task(self, block: int) -> Callable[[], U8]:
         return self._whole.text_task(self._first + block)
 
+    def passing_text(self, start: int) -> Callable[[], U8]:
+        return self._whole.passing_text(self._text + start)
+
     def stored(self, blocks: Iterable[int], wanted: Iterable[int]) -> list[StoredBlock]:
         return self._whole.stored([self._first + block for block in blocks], wanted)
 
@@ -132,6 +141,16 @@ class JoinedText(BlockRange):
         (origin, stop), skipped = self._spans[file], position - self._starts[file]
         start, text = self._whole.text_at(origin + skipped)
         return position, text[origin + skipped - start : stop - start]
+
+    def block_range(self, position: int) -> range:
+        file = bisect_right(self._starts, position) - 1
+        (origin, stop), shift = self._spans[file], self._starts[file] - self._spans[file][0]
+        block = self._whole.block_range(position - shift)
+        return range(max(block.start, origin) + shift, min(block.stop, stop) + shift)
+
+    def passing_text(self, start: int) -> Callable[[], U8]:
+        text = self.text_at(start)[1]  # Other files may share its block, so that is kept.
+        return lambda: text
 
 
 def cut_file(file: IO[bytes]) -> Iterator[BlockText]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from dnacodecs.codecs.calls import WindowJob, decode_bases, decoder_for
@@ -18,7 +19,7 @@ from dnacodecs.threads.run import Run
 
 # What a region costs, and each base in it, in units of a base in a decode of the whole window.
 _REGION_COST = 1 << 17
-_BASE_COST = 32
+_BASE_COST = 40
 _TABLES_SIZE = 1 << 20
 #: A window that left the cache before it gave this share of its bases was decoded in vain.
 _LEAST_SHARE = 8
@@ -93,7 +94,7 @@ class OnDemand:
     def _loaded(self) -> _Loaded:
         loaded: _Loaded | None = self._cache.get(self._key)
         if loaded is None:
-            body = Body(self._source, self.window.chunk, self._preview)
+            body = functools.partial(Body, self._source, self.window.chunk, self._preview)
             loaded = _Loaded(self.window, body, self._threads, room=self._cache.limit // 2)
             # With many readers far apart, each block would have its window decoded anew.
             if self._served * _LEAST_SHARE < self.window.bases:
@@ -121,11 +122,11 @@ class StoredPayload:
 class _Loaded:
     """A window's bases are decoded a region at a time, until decoding them all is cheaper."""
 
-    def __init__(self, window: Window, body: Body, threads: int, room: int) -> None:
+    def __init__(self, window: Window, body: Callable[[], Body], threads: int, room: int) -> None:
         """`room` is how much memory the decoded bases may take unless there is no other way."""
-        self.window, self.body, self._threads = window, body, threads
+        self.window, self.body, self._new_body, self._threads = window, body(), body, threads
         self.packed: U8 | None = None
-        self._payload = StoredPayload(body, *window.extents[PAYLOAD])
+        self._payload = StoredPayload(self.body, *window.extents[PAYLOAD])
         self._ranges: RangeDecoder | None = None
         self._is_opened = False
         #: The size that the cache last counted.
@@ -177,7 +178,10 @@ class _Loaded:
         return found
 
     def _decode_all(self) -> None:
-        self._payload.load([(0, self.window.payload_size)])
+        # In a body of its own, the payload does not stay beside its bases.
+        body = self.body if self.body.is_remote else self._new_body()
+        payload = StoredPayload(body, *self.window.extents[PAYLOAD])
+        payload.load([(0, self.window.payload_size)])
         with Run(self._threads) as run:
-            self.packed = decode_window(self.window, self._payload.data, run)
+            self.packed = decode_window(self.window, payload.data, run)
         self._ranges = None

@@ -115,6 +115,20 @@ def _residues_before(rows: _Rows, position: int) -> int:
     return row[_RESIDUE] + line * row[_WIDTH] + min(column, row[_WIDTH])
 
 
+@step
+def _copy_lines(rows: _Rows, position: int, residues: U8, text: U8) -> int:
+    """As many whole lines of a row, from the start of one, as the text has room for."""
+    number, room = _row_at(rows, position), len(text)
+    if number + 1 < rows.count:
+        room = min(room, rows.cells[(number + 1) * _COLUMNS + _TEXT] - position)
+    width = rows.cells[number * _COLUMNS + _WIDTH]
+    lines = room // (width + 1)
+    for line in range(lines):
+        copy(text, line * (width + 1), residues, line * width, width)
+        text[line * (width + 1) + width] = op.NEWLINE
+    return lines
+
+
 @kernel
 def _fill(rows: _Rows, start: int, residues: U8, text: U8) -> None:
     done = used = 0
@@ -122,6 +136,11 @@ def _fill(rows: _Rows, start: int, residues: U8, text: U8) -> None:
         row = rows.cells[_row_at(rows, start + done) * _COLUMNS :]
         column = _place(row, start + done)[1]
         kind, count = row[_KIND], min(row[_WIDTH] - column, len(text) - done)
+        if kind <= op.LINES and column == 0 and row[_SEPARATOR] == op.LF:
+            lines = _copy_lines(rows, start + done, residues[used:], text[done:])
+            done, used = done + lines * (row[_WIDTH] + 1), used + lines * row[_WIDTH]
+            if lines:
+                continue
         if count <= 0:
             text[done], count = separator_text(row[_SEPARATOR]) >> (-8 * count), 1
         elif kind <= op.LINES:

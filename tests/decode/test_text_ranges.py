@@ -69,3 +69,53 @@ def test_readers_far_apart_do_not_have_windows_decoded_again_and_again(monkeypat
         assert len(decoded) == 8
         archive._store.residues(0, window // 2)
         assert len(decoded) == 9
+
+
+def blocks_of(archive):
+    position = 0
+    while position < archive.size:
+        block = archive.block_range(position)
+        assert block.start == position and archive.block_range(block[-1]) == block
+        text = bytes(archive.read_block(block[-1]))
+        assert len(text) == len(block)
+        yield text
+        position = block.stop
+
+
+def test_blocks_that_are_read_once_leave_no_text_or_window_in_the_cache():
+    text = fasta([dna(9_000_000), dna(3_000_000, 1)])
+    with opened(text, window=9_000_000) as archive:
+        assert b"".join(blocks_of(archive)) == text
+        assert len(archive._store.blocks) > len(archive._store.windows) > 1
+        assert archive._store.cache.size == 0
+        with pytest.raises(dnacodecs.OptionError, match="there is no byte"):
+            archive.read_block(len(text))
+
+
+def test_the_blocks_of_a_collection_and_of_its_files(tmp_path):
+    texts = {"a.fa": fasta([dna(5_000_000)]), "b.txt": b"notes", "c.fa": fasta([dna(70)])}
+    texts |= {"d.fa": texts["a.fa"], "e.fa": fasta([dna(400_000, 1)])}
+    for name, text in texts.items():
+        (tmp_path / name).write_bytes(text)
+    dnacodecs.pack([tmp_path / name for name in texts], tmp_path / "all.dnz")
+    with dnacodecs.Collection(tmp_path / "all.dnz") as files:
+        assert {name: b"".join(blocks_of(files[name])) for name in files} == texts
+    with dnacodecs.Archive(tmp_path / "all.dnz") as whole:
+        assert b"".join(blocks_of(whole)) == whole.read()
+
+
+def test_a_blocks_bases_outlast_the_decoding_of_the_next_as_a_range():
+    text = fasta([dna(13_000_000)])
+    with dnacodecs.Archive(io.BytesIO(dnacodecs.compress(text)), cache_size=1 << 20) as archive:
+        tasks = [archive._store.text_task(block) for block in range(len(archive._store.blocks))]
+        assert b"".join(task().tobytes() for task in tasks) == text
+
+
+def test_a_cache_is_resized_within_the_machines_memory():
+    with opened(fasta([dna(3_000_000)]), window=500_000) as archive:
+        archive.read()
+        full = archive._store.cache.size
+        archive.resize_cache(0)
+        assert archive._store.cache.size < full / 2
+        archive.resize_cache(1 << 60)
+        assert full < archive._store.cache.limit < 1 << 50
