@@ -13,7 +13,7 @@ from dnacodecs.codecs import registry
 from dnacodecs.codecs.contract import Algorithm
 
 KERNEL_MODULES = ["", ".primitives", ".packing", ".arithmetic", ".adaptive", ".bits", ".matching"]
-KERNEL_MODULES += [".varint", ".runs", ".zstd", ".mixing", ".odds", ".slices"]
+KERNEL_MODULES += [".varint", ".runs", ".zstd", ".mixing", ".odds", ".slices", ".bytewise"]
 OTHERS = {
     paths.__name__: paths.__all__,
     "dnacodecs.testing": ["CodecConformance", "ModelConformance"],

@@ -1,19 +1,15 @@
 """Any gzip file comes back exactly, and those of known compressors for next to nothing."""
 
-import ast
 import functools
 import gzip
 import io
 import itertools
-import os
 import random
 import shutil
 import subprocess
-import sys
 import tracemalloc
 import zlib
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
@@ -35,6 +31,7 @@ from dnacodecs.deflate import members, rebuild, recipes, split
 from dnacodecs.deflate.presets import PRESETS
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels.varint import varint
+from faults.processes import fuzzed
 
 
 @functools.cache
@@ -263,14 +260,5 @@ def test_an_impossible_recipe_is_refused(recipe):
 
 
 def test_fuzzing_with_bounds_checks():
-    done = subprocess.run(
-        [sys.executable, "-m", "deflate.fuzz_recipes", "0", "30"],
-        cwd=Path(__file__).parents[1],
-        env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},
-        capture_output=True,
-        text=True,
-        timeout=900,
-    )
-    assert done.returncode == 0, done.stderr
-    outcomes = ast.literal_eval(done.stdout)
+    outcomes = fuzzed("deflate.fuzz_recipes", 0, 30)
     assert len(outcomes) == 4 and min(outcomes.values()) > 50

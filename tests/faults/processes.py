@@ -1,5 +1,6 @@
 """Runs Python and `dnz` as child processes."""
 
+import ast
 import os
 import subprocess
 import sys
@@ -27,6 +28,11 @@ def python(*words, **changes):
     )
     assert done.returncode == 0, done.stdout[-300:] + done.stderr
     return done.stdout
+
+
+def fuzzed(module, *words):
+    """The outcomes that a fuzzer counts, with every access of every kernel checked."""
+    return ast.literal_eval(python("-m", module, *words, NUMBA_BOUNDSCHECK=1).splitlines()[-1])
 
 
 def wait_until(condition, process):

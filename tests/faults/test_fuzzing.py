@@ -1,13 +1,13 @@
 """Short runs of fuzz.py, with every access of every kernel checked."""
 
-import ast
+import functools
 import signal
 import subprocess
 import sys
 
 import pytest
 
-from faults.processes import environment, python
+from faults.processes import environment, fuzzed
 
 TRAP = """
 import numpy as np, resource
@@ -16,10 +16,7 @@ resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 packing.append_packed(np.zeros(999, np.uint8)[:99], 0, np.zeros(999, np.uint8), 999)
 """
 
-
-def fuzz(*words):
-    printed = python("-m", "faults.fuzz", *words, NUMBA_BOUNDSCHECK=1)
-    return ast.literal_eval(printed.splitlines()[-1])
+fuzz = functools.partial(fuzzed, "faults.fuzz")
 
 
 # One test, so that no two workers compile the same kernels.

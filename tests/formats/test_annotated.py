@@ -1,14 +1,9 @@
 """GenBank, EMBL and GFF3: exact, predicted, and with Biopython's records."""
 
-import ast
 import contextlib
 import io
-import os
 import random
-import subprocess
-import sys
 import warnings
-from pathlib import Path
 
 import pytest
 from Bio import SeqIO
@@ -22,6 +17,7 @@ from dnacodecs.formats import cutter
 from faults.forging import member_of, parts_of, windows_of
 from faults.fuzz import use_every_way
 from faults.fuzz_annotated import mangled
+from faults.processes import fuzzed
 from samples import ROOT, dna, fasta
 
 CORPUS = ROOT.parent / "shared" / "corpus" / "format-tests" / "biopython-annotated"
@@ -228,14 +224,5 @@ def test_the_files_of_biopython(tmp_path, variant):
 
 
 def test_fuzzing_with_bounds_checks():
-    done = subprocess.run(
-        [sys.executable, "-m", "faults.fuzz_annotated", "0", "150"],
-        cwd=Path(__file__).parents[1],
-        env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},
-        capture_output=True,
-        text=True,
-        timeout=900,
-    )
-    assert done.returncode == 0, done.stderr
-    outcomes = ast.literal_eval(done.stdout)
+    outcomes = fuzzed("faults.fuzz_annotated", 0, 150)
     assert len(outcomes) == 3 and min(outcomes.values()) > 20

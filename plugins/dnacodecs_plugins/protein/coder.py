@@ -10,7 +10,7 @@ import numpy as np
 
 from dnacodecs.kernels import I32, I64, U8, Struct, kernel, step
 from dnacodecs.kernels.adaptive import Channel, Model, code_symbol, new_model
-from dnacodecs.kernels.mixing import read, write
+from dnacodecs.kernels.bytewise import HISTORY, ByteCoder
 from dnacodecs.kernels.primitives import (
     lane_bits,
     load,
@@ -29,9 +29,7 @@ from dnacodecs_plugins.protein.mixer import (
     new_mixer,
 )
 
-#: So many zeros stand before the residues, and so many back a match is judged.
-_HISTORY = 64
-_MATCHES, _WAYS, _SLICE = 8, 8, 1 << 17
+_MATCHES, _WAYS = 8, 8
 _LEAST_SCORE, _SURE_SCORE, _LONGEST_INDEL = 20, 104, 8
 _MULTIPLIER = 0x2545F4914F6CDD1D
 #: A residue is one or two digits of four bits, in which like ones share their first bits.
@@ -92,11 +90,11 @@ def _rank(state: _State, place: int, source: int, hits: int, likes: int) -> None
 
 @step
 def _offer(state: _State, at: int, source: int) -> None:
-    if not _HISTORY <= source < at:
+    if not HISTORY <= source < at:
         return
     residues = state.residues
-    hits = lane_bits(load(residues, at - _HISTORY, 64) == load(residues, source - _HISTORY, 64))
-    likes = lane_bits(load(state.kin, at - _HISTORY, 64) == load(state.kin, source - _HISTORY, 64))
+    hits = lane_bits(load(residues, at - HISTORY, 64) == load(residues, source - HISTORY, 64))
+    likes = lane_bits(load(state.kin, at - HISTORY, 64) == load(state.kin, source - HISTORY, 64))
     if _score(hits, likes) <= max(state.scores[_MATCHES - 1], _LEAST_SCORE):
         return
     for place in range(_MATCHES):
@@ -117,9 +115,9 @@ def _search(state: _State, at: int, is_sure: bool) -> None:
     if not is_sure:
         for bucket in buckets:
             for way in range(_WAYS):
-                prefetch(state.residues, seeds[bucket + way] - _HISTORY)
+                prefetch(state.residues, seeds[bucket + way] - HISTORY)
                 prefetch(state.residues, seeds[bucket + way] - 1)
-                prefetch(state.kin, seeds[bucket + way] - _HISTORY)
+                prefetch(state.kin, seeds[bucket + way] - HISTORY)
                 prefetch(state.kin, seeds[bucket + way] - 1)
         best = state.sources[0]
         if best and popcount(shift_right(state.hits[0], 56)) <= 2:
@@ -208,7 +206,7 @@ def _code_residue(state: _State, channel: Channel, at: int, byte: int) -> int:
 def _code_slice(state: _State, channel: Channel, given: U8, start: int, stop: int) -> None:
     residues = state.residues
     for at in range(start, stop):
-        byte = residues[at] = _code_residue(state, channel, at, given[at - _HISTORY])
+        byte = residues[at] = _code_residue(state, channel, at, given[at - HISTORY])
         group = state.kin[at] = _GROUP_OF[byte]
         state.groups = (state.groups << 4 | group) & 0xFFFF_FFFF
         for place in range(_MATCHES):
@@ -219,27 +217,12 @@ def _code_slice(state: _State, channel: Channel, given: U8, start: int, stop: in
                 _rank(state, place, source + 1, hits, likes)
 
 
-def _code(given: U8, residues: U8, channel: Channel) -> bool:
-    """Both ways, `residues` has only what has been coded, so the model cannot see ahead."""
-    size = len(given)
-    bits = min(size.bit_length(), 22)
+def _new_state(residues: U8) -> _State:
+    bits = min((len(residues) - HISTORY).bit_length(), 22)
     seeds, matches = np.zeros(_WAYS << bits, np.int32), np.zeros((4, _MATCHES), np.int64)
-    state = _State(
+    return _State(
         residues, np.zeros_like(residues), new_mixer(), new_model(256), seeds, 64 - bits, *matches
     )
-    for start in range(_HISTORY, len(residues), _SLICE):
-        _code_slice(state, channel, given, start, min(start + _SLICE, len(residues)))
-        if channel.coder.position > len(channel.coder.data) + 3:
-            return False
-    return True
 
 
-def encode(data: U8) -> bytes | None:
-    residues = np.zeros(_HISTORY + len(data), np.uint8)
-    return write(len(data) + 16, lambda channel: _code(data, residues, channel))
-
-
-def decode(payload: U8, size: int) -> U8 | None:
-    residues = np.zeros(_HISTORY + size, np.uint8)
-    is_sound = read(payload.data, lambda channel: _code(residues[_HISTORY:], residues, channel))
-    return residues[_HISTORY:] if is_sound else None
+CODER = ByteCoder(_new_state, _code_slice)

@@ -1,10 +1,10 @@
-"""What levels 7 to 9 give annotation, and the names of proteins, to (docs/format-annotated.md)."""
+"""What levels 7 to 9 give annotation, and the names of proteins, to (docs/format-models.md)."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from dnacodecs import CorruptError, StreamContext, StreamModel, hookimpl
+from dnacodecs import StreamContext, StreamModel, hookimpl
 
 if TYPE_CHECKING:
     from dnacodecs.kernels import U8
@@ -17,16 +17,14 @@ class TextMix(StreamModel):
     kinds = ("names", "text")
 
     def encode(self, data: U8, context: StreamContext) -> bytes | None:
-        from dnacodecs_plugins.textmix import coder
+        from dnacodecs_plugins.textmix.coder import CODER
 
-        return coder.encode(data)
+        return CODER.encode(data)
 
     def decode(self, payload: U8, size: int, context: StreamContext) -> U8:
-        from dnacodecs_plugins.textmix import coder
+        from dnacodecs_plugins.textmix.coder import CODER
 
-        if (decoded := coder.decode(payload, size)) is None:
-            raise CorruptError(f"its mixed text does not hold the {size} bytes that are listed")
-        return decoded
+        return CODER.decode(payload, size)
 
 
 @hookimpl

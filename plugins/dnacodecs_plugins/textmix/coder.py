@@ -6,7 +6,8 @@ import numpy as np
 
 from dnacodecs.kernels import I32, U8, Struct, kernel, step
 from dnacodecs.kernels.adaptive import Channel
-from dnacodecs.kernels.mixing import Mixer, code_mixed, combine, new_mixer, read, write
+from dnacodecs.kernels.bytewise import HISTORY, ByteCoder
+from dnacodecs.kernels.mixing import Mixer, code_mixed, combine, new_mixer
 from dnacodecs.kernels.primitives import (
     bit_length,
     lane_bits,
@@ -16,10 +17,7 @@ from dnacodecs.kernels.primitives import (
     shift_right,
 )
 
-#: So many zeros stand before the text, and so many bytes back a match is judged.
-_HISTORY = 64
-_SURE_RUN, _SLICE = 16, 1 << 18
-_CONTEXTS = 10
+_SURE_RUN, _CONTEXTS = 16, 10
 _FLAG, _AFTER_MISS, _GUESSED, _UNGUESSED = range(4)
 _MULTIPLIER = 0x2545F4914F6CDD1D
 
@@ -48,12 +46,12 @@ class _State(Struct):
 
 @step
 def _run(misses: int) -> int:
-    return _HISTORY - bit_length(misses)
+    return HISTORY - bit_length(misses)
 
 
 @step
 def _score(misses: int) -> int:
-    return 2 * _run(misses) + _HISTORY - popcount(misses)
+    return 2 * _run(misses) + HISTORY - popcount(misses)
 
 
 @step
@@ -63,7 +61,7 @@ def _offer(state: _State, at: int, hashed: int) -> None:
     if not 0 < source < at or source == best.source or source == other.source:
         return
     text = state.text
-    misses = lane_bits(load(text, at - _HISTORY, 64) != load(text, source - _HISTORY, 64))
+    misses = lane_bits(load(text, at - HISTORY, 64) != load(text, source - HISTORY, 64))
     if _run(misses) < 4:
         return
     if _score(misses) > _score(best.misses):
@@ -90,7 +88,7 @@ def _hash(hashed: int, word: int) -> int:
 def _nearest(state: _State, at: int, last: int) -> int:
     """What followed the last two bytes the last time, and for how many bytes that place agrees."""
     pair = shift_right(last, 48)
-    source, state.pairs[pair] = max(state.pairs[pair], _HISTORY), at
+    source, state.pairs[pair] = max(state.pairs[pair], HISTORY), at
     return state.text[source] << 4 | _run(read_as(np.int64, state.text, source - 8) ^ last) >> 3
 
 
@@ -135,7 +133,7 @@ def _code_byte(state: _State, channel: Channel, at: int, byte: int) -> int:
 def _code_slice(state: _State, channel: Channel, given: U8, start: int, stop: int) -> None:
     text, best, other = state.text, state.best, state.other
     for at in range(start, stop):
-        byte = text[at] = _code_byte(state, channel, at, given[at - _HISTORY])
+        byte = text[at] = _code_byte(state, channel, at, given[at - HISTORY])
         _advance(best, text, byte)
         _advance(other, text, byte)
         if _score(other.misses) > _score(best.misses):
@@ -148,36 +146,11 @@ def _code_slice(state: _State, channel: Channel, given: U8, start: int, stop: in
             state.word, state.marks = 0, (state.marks << 8 | byte) & 0xFFFFFF
 
 
-def _code(given: U8, text: U8, channel: Channel) -> bool:
-    """Both ways, `text` has only what has been coded, so the model cannot see ahead."""
-    size = len(given)
+def _new_state(text: U8) -> _State:
+    size = len(text) - HISTORY
     bits = min(size.bit_length() + 2, 24)
-    latest = np.zeros(1 << bits, np.int32)
-    state = _State(
-        text,
-        new_mixer(_CONTEXTS, size),
-        latest,
-        64 - bits,
-        np.zeros(1 << 16, np.int32),
-        _Match(),
-        _Match(),
-    )
-    for start in range(_HISTORY, len(text), _SLICE):
-        _code_slice(state, channel, given, start, min(start + _SLICE, len(text)))
-        if channel.coder.position > len(channel.coder.data) + 3:
-            return False
-    return True
+    latest, pairs = np.zeros(1 << bits, np.int32), np.zeros(1 << 16, np.int32)
+    return _State(text, new_mixer(_CONTEXTS, size), latest, 64 - bits, pairs, _Match(), _Match())
 
 
-def encode(data: U8) -> bytes | None:
-    text = np.zeros(_HISTORY + len(data), np.uint8)
-    return write(len(data) + 16, lambda channel: _code(data, text, channel))
-
-
-def decode(payload: U8, size: int) -> U8 | None:
-    text = np.zeros(_HISTORY + size, np.uint8)
-    return (
-        text[_HISTORY:]
-        if read(payload.data, lambda channel: _code(text[_HISTORY:], text, channel))
-        else None
-    )
+CODER = ByteCoder(_new_state, _code_slice)
