@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import os
+import stat
 from pathlib import Path
 
 import dnacodecs
@@ -14,6 +16,23 @@ MANIFEST = json.loads((FOLDER / "manifest.json").read_text())
 
 def sha256(data):
     return hashlib.sha256(data).hexdigest()
+
+
+def tree_of(folder):
+    """For each path: its kind, its mode and time, and its hash, or where a link leads."""
+    tree, first_names = {}, {}
+    for path in sorted(folder.rglob("*")):
+        name, status = path.relative_to(folder).as_posix(), path.lstat()
+        attributes = [stat.S_IMODE(status.st_mode), status.st_mtime_ns]
+        if path.is_symlink():
+            tree[name] = ["symbolic link", os.readlink(path)]
+        elif path.is_dir():
+            tree[name] = ["folder", *attributes]
+        elif first_names.setdefault(status.st_ino, name) != name:
+            tree[name] = ["hard link", first_names[status.st_ino]]
+        else:
+            tree[name] = ["file", *attributes, sha256(path.read_bytes())]
+    return tree
 
 
 def sequences_of(archive):

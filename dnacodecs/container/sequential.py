@@ -72,7 +72,7 @@ def read_windows(
             if chunk.kind == chunks.REORDERED and not as_stored:
                 raise Reordered(
                     f"from byte {chunk.offset} on, the files are not stored in their order, so the "
-                    "archive cannot be read from a pipe: give it as a file"
+                    "archive cannot be read from a pipe: give it as a file, or repack it"
                 )
             window = Window(chunk) if chunk.kind in chunks.WINDOWS else None
             total += window.size if window else 0

@@ -15,11 +15,10 @@ from pathlib import Path
 import pytest
 
 import dnacodecs
-from deflate import plain_rebuilder
 from dnacodecs.api.collections import arrangement, bundles, repack
 from dnacodecs.api.collections.inputs import InputFile
 from dnacodecs.container.entries import SYMLINK, Entry
-from reference_decoder.files import contents_of, segments_of
+from reference_decoder import entries_of
 from rlz.populations import Pipe
 from samples import dna, fasta, fastq, mutated
 
@@ -300,10 +299,8 @@ def test_the_format_pages_are_enough_to_unpack():
     dnacodecs.pack([f"d/{name}" for name in ("b.fq", "sub/noise.bin")], "all.dnz")
     os.remove("d/b.fq"), os.remove("d/b.fq.gz"), os.remove("d/a.fa"), os.remove("d/b.fa")
     dnacodecs.pack("d", "all.dnz", append=True, exact=True)
-    stored, entries, recipes = contents_of(Path("all.dnz").read_bytes())
-    assert {e.name.decode(): stored[e.text] for e in entries if e.text is not None} == texts()
-    [entry] = (entry for entry in entries if entry.name + entry.suffix == b"sub/again.fq.gz")
-    segments, size, digest = segments_of(recipes[entry.recipe.start : entry.recipe.stop])
-    data = plain_rebuilder.rebuild(segments, stored[entry.text])
-    assert (data, size, digest) == (FILES["a.fq.gz"], len(data), hashlib.sha256(data).digest())
+    entries = entries_of(Path("all.dnz").read_bytes())
+    assert {e.name.decode(): e.text for e in entries if e.text is not None} == texts()
+    [entry] = (entry for entry in entries if entry.own_name == b"sub/again.fq.gz")
+    assert entry.original == FILES["a.fq.gz"]
     assert entry.mtime == os.stat("d/sub/again.fq.gz").st_mtime_ns

@@ -21,10 +21,9 @@ from collection_samples import read, strain, strains, write
 from dnacodecs import CorruptError, InputWarning
 from dnacodecs.container import parity
 from dnacodecs.container.chunks import checksum
-from reference_decoder.parity import mended_member
+from reference_decoder import parity as plain_parity
 from rlz.populations import Pipe
 from samples import dna, fasta
-from stored_archives import FOLDER
 
 SECTOR = 4096
 SEQUENCE = dna(8_400_000, seed=5)
@@ -249,7 +248,14 @@ def test_forged_packets_take_little_memory_and_give_no_wrong_byte():
 def test_the_format_page_is_enough_for_a_second_repairer(share, text):
     blob, size = archive(share, text), len(archive(0, text))
     damaged = spoiled(blob, (70, 9000), (size - 10, size + 100))
-    assert mended_member(damaged) == archive(0, text)
+    assert plain_parity.repaired(damaged) == blob
+
+
+def test_the_format_page_describes_groups(monkeypatch):
+    monkeypatch.setattr(parity, "_MOST_GROUP", 30_000)
+    monkeypatch.setattr(plain_parity, "MOST_GROUP", 30_000)
+    blob = dnacodecs.compress(SMALL, parity=10)
+    assert plain_parity.repaired(spoiled(blob, (29_000, 31_000), (70_000, 70_001))[50:]) == blob
 
 
 def test_pack_and_rm_add_parity_from_a_megabyte_up(dnz):
@@ -382,11 +388,6 @@ def test_an_object_store_gets_parity_and_is_read_and_repaired():
     assert mended_once(lambda: dnacodecs.Archive(url).read()) == SMALL
     assert dnacodecs.repair(url) == [(0, 9), (40_000, 41_000)]
     assert store.cat(url) == blob
-
-
-def test_stored_parity_still_mends():
-    blob = (FOLDER / "v3" / "parity.dnz").read_bytes()
-    assert repaired(spoiled(blob, (0, 200))[:-2000]) == blob
 
 
 def test_a_reference_is_mended_too(tmp_path):

@@ -5,8 +5,8 @@ import random
 import struct
 import zlib
 
-from deflate.rfc1951 import FIXED, ORDER, RUNS, Bits, spell, write_header, write_tokens
 from dnacodecs.deflate import rebuild, split
+from reference_decoder.rfc1951 import FIXED, ORDER, RUNS, Bits, spell, write_header, write_tokens
 
 HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\x03"
 

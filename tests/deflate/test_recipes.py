@@ -13,7 +13,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from deflate import plain_rebuilder
 from deflate.gzip_samples import (
     HEADER,
     Done,
@@ -26,12 +25,13 @@ from deflate.gzip_samples import (
     rebuilt,
     taken_apart,
 )
-from deflate.rfc1951 import FIXED, Bits, write_header, write_tokens
 from dnacodecs.deflate import members, rebuild, recipes, split
 from dnacodecs.deflate.presets import PRESETS
 from dnacodecs.errors import CorruptError
 from dnacodecs.kernels.varint import varint
 from faults.processes import fuzzed
+from reference_decoder import recipes as plain
+from reference_decoder.rfc1951 import FIXED, Bits, write_header, write_tokens
 
 
 @functools.cache
@@ -85,7 +85,18 @@ def test_the_documented_format_is_the_one_written(preset, monkeypatch, small_seg
     data = member(odd_stream(rng, first), first) + bgzf(second, 400) + gzip.compress(second) + b"?"
     found = round_trip(data, text := first + 2 * second)
     assert {recipe[0] for recipe in found} == {preset}
-    assert plain_rebuilder.rebuild(found, text) == data
+    assert plain.rebuild(found, text) == data
+
+
+def test_the_presets_are_those_of_the_page():
+    """Stored archives are too small to reach every limit."""
+    hashes = ["shift5", "shift6", "golden", "product", "crc", "pairs"]
+    lookaheads = ["greedy", "longer", "scored", "scored2", "backward", "covered"]
+    for (name, preset), row in zip(PRESETS.items(), plain.presets(), strict=True):
+        trait = "refills" * preset.refills + "adapts" * preset.adapts
+        ours = {"name": name, "hash": hashes[preset.hash], "bits": preset.hash_bits}
+        ours |= {"lookahead": lookaheads[preset.lookahead], "trait": trait}
+        assert vars(row) == {key: getattr(preset, key) for key in vars(row).keys() - ours} | ours
 
 
 @pytest.mark.parametrize("name", ["zlib 6", "zlib 1", "pigz 1", "libdeflate 6", "igzip 3"])
@@ -96,7 +107,7 @@ def test_the_documented_format_holds_past_the_window(name, monkeypatch):
     compressor, data = zlib.compressobj(wbits=31), b""
     for piece, flush in (text[:35_000], 2), (text[35_000:-35_000], 3), (text[-35_000:], 4):
         data += compressor.compress(piece) + compressor.flush(flush)
-    assert plain_rebuilder.rebuild(round_trip(data, text), text) == data
+    assert plain.rebuild(round_trip(data, text), text) == data
 
 
 @pytest.mark.skipif("ng" in zlib.ZLIB_RUNTIME_VERSION, reason="this zlib is zlib-ng")

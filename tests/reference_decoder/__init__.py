@@ -5,6 +5,6 @@ It imports nothing of the project's, so it shows that those pages are enough to 
 
 from .container import decode
 from .fields import Rejected, seen
-from .files import files_of
+from .files import entries_of, files_of
 
-__all__ = ["Rejected", "decode", "files_of", "seen"]
+__all__ = ["Rejected", "decode", "entries_of", "files_of", "seen"]

@@ -65,6 +65,7 @@ def protein(notes, location, residues):
     bases = located(location, residues)[frame:]
     length = len(bases) // 3 - shortfall
     reject_if(not (0 < code < 34 and frame < 3 and width > 35 and 0 < length <= 65536), "reading")
+    seen.update([f"genetic code {code}", f"frame {frame}"])
     table = dict(zip(map("".join, product("ACGT", repeat=3)), STANDARD, strict=True))
     table |= {c: acid for c, of in CHANGES.items() for acid, codes in of.items() if code in codes}
     letters = bytearray(ord(table.get(bases[3 * n : 3 * n + 3], "X")) for n in range(length))
@@ -92,6 +93,7 @@ def rows(syntax, number, letters):
 
 def word_of(notes, code, words):
     kind, slot = code >> 5 & 3, (code & 31) << 8 | notes.byte()
+    seen.add(f"word {kind}")
     if kind == 0:
         word = notes.take(len(WORD.match(notes.data, notes.at)[0]))
     else:
@@ -111,6 +113,7 @@ def text_of(syntax, stream, all_residues):
     notes, residues, text, words = Fields(stream, 5), Fields(all_residues), bytearray(), {}
     has_returns = notes.byte()
     reject_if(has_returns > 1, "line ends")
+    seen.add(f"line end {has_returns}")
     line_end, margin = b"\r\n"[not has_returns :], (b"FT" * (syntax == EMBL)).ljust(21)
     start = end = position = location = 0
     while notes.left():

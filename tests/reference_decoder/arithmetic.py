@@ -1,5 +1,7 @@
 """The arithmetic coder."""
 
+from collections import defaultdict
+
 from .fields import reject_if
 
 
@@ -30,6 +32,21 @@ class ArithmeticDecoder:
 
     def finish(self):
         reject_if(self.taken != len(self.data) + 3, "length of the code")
+
+
+class Cells:
+    """Bits under cells that count their zeros and ones."""
+
+    def __init__(self, coder, limit=32768):
+        self.coder, self.limit, self.cells = coder, limit, defaultdict(lambda: [0, 0])
+
+    def flag(self, *name):
+        cell = self.cells[name]
+        bit = self.coder.bit(((2 * cell[1] + 1) << 15) // (sum(cell) + 1))
+        cell[bit] += 1
+        if sum(cell) == self.limit:
+            cell[:] = cell[0] // 2, cell[1] // 2
+        return bit
 
 
 def probability_curve():

@@ -165,6 +165,7 @@ def block_entry(head):
     block = Block(flags & 3 | flags >> 11 << 2, size, residues, bases)
     reject_if(flags & 1024 and block.syntax != 1, "reads that are not FASTA")
     block.has_reads = block.syntax == 2 or bool(flags & 1024)
+    seen.add("reads as FASTA" if flags & 1024 else f"syntax {block.syntax}")
     block.original_size, block.encoding = original_size, encoding
     present = head.varint()
     reject_if(present >> 11, "unknown streams")

@@ -1,61 +1,104 @@
-"""A collection's tables of texts and of entries, and its recipes."""
+"""A collection's tables of texts and of entries, and the recipes of any archive."""
 
 from itertools import accumulate
 from typing import NamedTuple
 
 from .container import block_entry, chunk, decode
-from .fields import Fields, reject_if, zstandard
+from .fields import Fields, check, reject_if, seen, zstandard
+from .recipes import original
+
+FILE, FOLDER, SYMLINK, HARD_LINK = range(4)
 
 
 class Entry(NamedTuple):
     name: bytes
-    kind: int = 0
-    text: int | None = None
+    kind: int = FILE
+    text: bytes | None = None
     mode: int = -1
     mtime: int = -1
-    recipe: range = range(0)
+    recipe: bytes = b""
     suffix: bytes = b""
     target: bytes = b""
+
+    @property
+    def own_name(self):
+        replaces_tar = self.suffix.startswith((b".t", b".T"))
+        return (self.name.removesuffix(b".tar") if replaces_tar else self.name) + self.suffix
+
+    @property
+    def original(self):
+        return original(self.recipe, self.text) if self.recipe else self.text
 
 
 def files_of(archive, *reference):
     """The name and the text of each file, in the collection's order."""
-    texts, entries, _ = contents_of(archive, *reference)
-    return [(entry.name, texts[entry.text]) for entry in entries if entry.text is not None]
+    return [(e.name, e.text) for e in entries_of(archive, *reference) if e.text is not None]
 
 
-def contents_of(archive, *reference):
-    """The texts, the entries, and the bytes of the recipes."""
-    fields, content = Fields(archive), Fields(decode(archive, *reference))
-    names, texts, entries, recipes = [], [], [], b""
+def members_of(archive):
+    """The chunks of each member that is not parity."""
+    fields = Fields(archive)
     while fields.left():
         fields.take(6)
-        listed, position, own, origin = {}, 0, [], (len(names), len(recipes))
+        chunks = []
         while (found := chunk(fields)).kind != b"I":
-            if found.kind in b"WL":
-                position += text_size(found)
-            elif found.kind == b"f":
-                for name, size in table(found, position, sum(listed.values())):
-                    reject_if(name in listed, "a name twice in a member")
-                    listed[name] = size
-            elif found.kind == b"d" and len(found.head) > 1:
-                own += entries_in(found, names + list(listed), len(listed), *origin)
-            elif found.kind == b"r":
-                reject_if(found.head[:1] != b"\1", "the version of a recipe")
-                recipes += found.body
-        reject_if(listed and sum(listed.values()) != position, "files do not fill their member")
+            chunks.append(found)
         fields.take(8)
-        entries += own or [Entry(name, text=n) for n, name in enumerate(listed, len(names))]
-        names += listed
-        texts += [content.take(size) for size in listed.values()]
-        content.take(0 if listed else position)
-    return texts, entries, recipes
+        if not any(found.kind == b"p" for found in chunks):
+            yield chunks
 
 
-def entries_in(found, names, text_count, first_text, first_recipe):
+def entries_of(archive, *reference):
+    """An archive that is no collection has one entry, without a name."""
+    members, content = list(members_of(archive)), Fields(decode(archive, *reference))
+    recipes = [found for chunks in members for found in chunks if found.kind == b"r"]
+    reject_if(any(found.head[:1] != b"\1" for found in recipes), "the version of a recipe")
+    joined = b"".join(found.body for found in recipes)
+    if not any(found.kind in b"fd" for chunks in members for found in chunks):
+        seen.update(["recipe of a lone file"] * bool(recipes))
+        suffix = recipes[0].head[1:] if recipes else b""
+        return [Entry(b"", text=content.rest(), recipe=joined, suffix=suffix)]
+    texts, entries, first_recipe = [], [], 0
+    for number, chunks in enumerate(members):
+        first = len(texts)
+        texts += [(name, content.take(size)) for name, size in texts_in(chunks, number).items()]
+        own = [
+            entry
+            for found in chunks
+            if found.kind == b"d" and len(found.head) > 1
+            for entry in entries_in(found, members[:number], texts, first, joined, first_recipe)
+        ]
+        reject_if(len({entry.name for entry in own}) < len(own), "an entry twice in a member")
+        entries += own or [Entry(name, text=text) for name, text in texts[first:]]
+        first_recipe += sum(len(found.body) for found in chunks if found.kind == b"r")
+    return entries
+
+
+def texts_in(chunks, number):
+    """The size of each, by name."""
+    listed, position = {}, 0
+    for found in chunks:
+        if found.kind in b"WL":
+            position += text_size(found)
+        elif found.kind == b"f":
+            for name, size in table(found, position, sum(listed.values())):
+                reject_if(name in listed, "a name twice in a member")
+                listed[name] = size
+    if position and not listed:
+        seen.add("member without a table")
+        return {b"unnamed-%d" % (number + 1): position}
+    reject_if(sum(listed.values()) != position, "files do not fill their member")
+    return listed
+
+
+def entries_in(found, earlier, texts, first_text, recipes, first_recipe):
     head = Fields(found.head)
-    reject_if(head.varint() != text_count, "the tables disagree")
-    head.take(4 if head.varint() else 0)
+    reject_if(head.varint() != len(texts) - first_text, "the tables disagree")
+    if back := head.varint():
+        seen.add("text of an earlier member")
+        used = [one for chunks in earlier[-back:] for one in chunks if one.kind in b"WLfdr"]
+        lineage = check(b"".join(one.prefix[-4:] for one in used))
+        reject_if(back > len(earlier) or head.take(4) != lineage, "earlier members")
     count, size = head.varint(), head.varint()
     reject_if(found.body or not count or size + 48 * count > 2**22, "the size of a table")
     content = zstandard(head.take(head.left()), size + 48 * count)
@@ -71,17 +114,12 @@ def entries_in(found, names, text_count, first_text, first_recipe):
     for n, (kind, mode, recipe_size, mtime, text, start) in enumerate(zip(*columns, strict=True)):
         reject_if(kind not in (1, 2, 4, 5, 7), "the kind of an entry")
         name, suffix, target = strings[3 * n : 3 * n + 3]
-        text = first_text + text if kind & 1 else None
-        recipe = range(first_recipe + start, first_recipe + start + recipe_size)
-        yield Entry(name or names[text], kind >> 1, text, mode, mtime, recipe, suffix, target)
-
-
-def segments_of(recipe):
-    """A recipe's segments, and the size and the SHA-256 of the file that they make."""
-    fields, segments = Fields(recipe[:-40]), []
-    while fields.left():
-        segments.append(fields.take(fields.varint()))
-    return segments, int.from_bytes(recipe[-40:-32], "little"), recipe[-32:]
+        seen.add(f"entry kind {kind}")
+        is_there = (0 if back else first_text) <= first_text + text < len(texts)
+        reject_if(not is_there if kind & 1 else not name, "the text or name of an entry")
+        text_name, text = texts[first_text + text] if kind & 1 else (b"", None)
+        recipe = recipes[first_recipe + start :][:recipe_size]
+        yield Entry(name or text_name, kind >> 1, text, mode, mtime, recipe, suffix, target)
 
 
 def text_size(window):

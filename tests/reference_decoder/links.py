@@ -105,6 +105,7 @@ def check_contigs(table, codes):
     for gap, size, contigs in zip(gaps, sizes, counts, strict=True):
         end += gap + size
         bases = packed(codes[end - size : end])
+        seen.add(f"stretch of {min(contigs, 2)} contigs")
         if contigs == 0:
             reject_if(table.take(len(bases)) != bases, "the edge of a contig")
         elif contigs == 1:
@@ -148,7 +149,7 @@ class Scope:
 
     def add_window(self, window):
         seen.add("linked window in scope" if window.links else "plain window in scope")
-        if window.links and all(block.syntax != 2 for block in window.blocks):
+        if window.links and not any(block.has_reads for block in window.blocks):
             self.add_to_literals(window.bases)
         elif window.links or window.codec == b"twobit":
             return
@@ -287,6 +288,7 @@ def find_mate_blocks(window, past):
             seen.add("mate block")
             reject_if(named[0] > at, "a mate block before the archive")
             blocks[at].mate_block = mate_block = blocks[at - named[0]]
+            seen.add(f"chain of {chain_length(blocks[at])} mate blocks")
             is_first = mate_block.has_reads and mate_block.has_first_mates
             reject_if(chain_length(blocks[at]) > 3, "a chain of mate blocks")
             reject_if(not is_first or mate_block.hash[:4] != named[1], "mate block")

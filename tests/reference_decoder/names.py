@@ -126,6 +126,7 @@ def head_of(partner, kind, patches):
 def mates(fields, size, like):
     patches = [fields.take(3) for _ in range(fields.byte())]
     reject_if(len(patches) > 4 or any(anchor > 2 for anchor, _, _ in patches), "patches")
+    seen.update(f"patch anchor {anchor}" for anchor, _, _ in patches)
     run_size, *sizes = (fields.varint() for _ in range(3))
     reject_if(run_size > min(2 * size, 2**22) or sum(sizes) > size, "sizes of the parts")
     own, tails = (Fields(alone(fields, fields.byte(), n) if n else b"") for n in sizes)

@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 
-from .arithmetic import ArithmeticDecoder
+from .arithmetic import ArithmeticDecoder, Cells
 from .fields import Fields, reject_if, seen, zstandard
 from .names import number_list
 
@@ -47,16 +47,11 @@ def column(fields, number, most):
     seen.add(f"placements column {method}")
     if method < 2:
         return zstandard(data, count) if method else data
-    code, counts, symbols = ArithmeticDecoder(data), defaultdict(lambda: [0, 0]), [0]
+    cells, symbols = Cells(ArithmeticDecoder(data), 4096), [0]
     for _ in range(count):
         node = 1
         while node < 256:
-            pair = counts[symbols[-1] % 8 if number == 0 else 0, node]
-            bit = code.bit(((2 * pair[1] + 1) << 15) // (sum(pair) + 1))
-            pair[bit] += 1
-            if sum(pair) == 4096:
-                pair[:] = pair[0] // 2, pair[1] // 2
-            node = 2 * node + bit
+            node = 2 * node + cells.flag(symbols[-1] % 8 if number == 0 else 0, node)
         symbols.append(node - 256)
     return bytes(symbols[1:])
 
@@ -209,11 +204,14 @@ def decode(stream, source, counts, unaligned, mate_block=None):
                 offset = columns.number(OFFSETS + later)
                 place = (anchor + (-offset if way % 2 else offset)) * (-1 if way >= 6 else 1)
             if shape & 8:
+                seen.add("clipped start")
                 read += unaligned.take(columns.number(LEADS + later) + 1)
             start = len(read)
             place += start if way >= 4 else 0
             length = (columns.number(LENGTHS + later) or offset) if shape & 16 else size - start
             reject_if(length < 1 or start + length > size, "length of a segment")
+            if start + length < size:
+                seen.add("clipped end")
             count = shape // 32 + (columns.number(EXCESS) if shape // 32 == 7 else 0)
             if model:
                 span = length + unfold(count)
@@ -224,6 +222,7 @@ def decode(stream, source, counts, unaligned, mate_block=None):
             base_at(place), base_at(place + span - 1)
             if not is_located:
                 loci[-1] = place - start
+            seen.add("later segment" if later else "first segment")
             is_located, later = later or not (flags & 8 and length < 40), 1
             anchor = place + span - (start + length) if is_located else anchor
         bases += read

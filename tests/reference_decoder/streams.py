@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import xxhash
 
-from . import alignments, annotated, mixing, names, placements, qualities
+from . import alignments, annotated, mixing, models, names, placements, qualities
 from .fields import Fields, Rejected, reject_if, seen, shortest_varint, zstandard
 
 LAYOUT, NAMES, CASE, URACIL, GAPS, RUNS, SYMBOLS, RESIDUES, QUALITIES, TEXT, NOTES = range(11)
@@ -44,13 +44,18 @@ def share_out_solid(blocks):
             reject_if((block.syntax, k) not in latest, "a stream that continues none")
             may_be_solid = k in (0, 1, 7, 9, 10) and not block.has_reads
             may_be_solid &= any(other in block.streams for other in (RESIDUES, TEXT, NOTES))
-            latest[block.syntax, k].append((entry, may_be_solid))
+            latest[block.syntax, k].append((k, entry, may_be_solid))
     for run in (run for run in runs if len(run) > 1):
         seen.add("solid stream")
-        first, total = run[0][0], sum(entry.size for entry, _ in run)
-        reject_if(first.method != 1 or total > 2**27 or not all(may for _, may in run), "solid")
-        whole = Fields(zstandard(first.stored, total))
-        for entry, _ in run:
+        (k, first, _), total = run[0], sum(entry.size for _, entry, _ in run)
+        seen.add(f"solid stream {k} by method {first.method}")
+        is_allowed = first.method in (1, 3) and all(may for *_, may in run)
+        reject_if(not is_allowed or total > 2**27, "solid")
+        by_model = first.method == 3
+        whole = Fields(
+            models.decode(k, first.stored, total) if by_model else zstandard(first.stored, total)
+        )
+        for _, entry, _ in run:
             entry.part = whole.take(entry.size)
 
 
@@ -65,8 +70,9 @@ def stream(block, k, read_lengths=None, all_residues=None):
         data = entry.stored
     elif entry.method == 1:
         data = zstandard(entry.stored, entry.size)
+    elif entry.method == 3 and entry.stored[:1] != b"\0":
+        data = models.decode(k, entry.stored, entry.size)
     elif entry.method == 3:
-        reject_if(entry.stored[:1] != b"\0", "a named model")
         data = trimmed(block, k, Fields(entry.stored[1:]), all_residues)
     elif k == NAMES:
         like = block.mate_block and stream(block.mate_block, NAMES)
@@ -109,6 +115,7 @@ def trimmed(block, k, fields, all_residues):
     new, count = [at for at, value in enumerate(values) if value is None], fields.varint()
     reject_if(8 * count > len(values), "too many patches")
     places = list(accumulate(names.number_list(fields, count)))
+    seen.update(["patched reads"] * bool(count), ["new values"] * bool(new))
     for at, value in zip(places, names.run(fields, count), strict=True):
         reject_if(at >= len(values), "a patch")
         values[at] = value

@@ -1,14 +1,17 @@
-"""A slow rebuilder that follows docs/format-recipes.md, and reads its table of presets."""
+"""Recipes: a gzip file from its text. The table of presets is read from the page."""
 
+import hashlib
 import re
 import struct
 import zlib
-from collections import Counter, defaultdict
+from collections import Counter
 from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
 
-from deflate.rfc1951 import FIXED, ORDER, RUNS, Bits, spell, write_header, write_tokens
+from .arithmetic import ArithmeticDecoder, Cells
+from .fields import Fields, reject_if, seen
+from .rfc1951 import FIXED, ORDER, RUNS, Bits, spell, write_header, write_tokens
 
 PAGE = Path(__file__).parents[2] / "docs" / "format-recipes.md"
 COLUMNS = "name hash bits depth nice lookahead lazy good window near indexed head tail trait"
@@ -21,28 +24,9 @@ def presets():
         yield SimpleNamespace(**dict(zip(COLUMNS.split(), cells, strict=True)))
 
 
-class Values:
-    def __init__(self, data):
-        self.data, self.cells = iter(data), defaultdict(lambda: [0, 0])
-        self.low, self.high = 0, 2**32 - 1
-        self.code = int.from_bytes(bytes(next(self.data, 0) for _ in range(4)))
-
-    def bit(self, p=32768):
-        split = self.low + ((self.high - self.low) * p >> 16)
-        bit = int(self.code <= split)
-        self.low, self.high = (self.low, split) if bit else (split + 1, self.high)
-        while self.low >> 24 == self.high >> 24:
-            self.low, self.high = (self.low << 8) % 2**32, (self.high << 8 | 255) % 2**32
-            self.code = (self.code << 8 | next(self.data, 0)) % 2**32
-        return bit
-
-    def flag(self, *name):
-        cell = self.cells[name]
-        bit = self.bit(((2 * cell[1] + 1) << 15) // (sum(cell) + 1))
-        cell[bit] += 1
-        if sum(cell) == 32768:
-            cell[:] = cell[0] // 2, cell[1] // 2
-        return bit
+class Values(Cells):
+    def bit(self):
+        return self.coder.bit(32768)
 
     def count(self, *name):
         node = value = 1
@@ -210,8 +194,10 @@ class Blocks:
         if not values.flag("SPAN_TO_END"):
             n = self.size = values.near(self.size, "SPAN_SIZE")
         if n >= 32768 and values.flag("SPAN_FRESH"):
+            seen.add("fresh span")
             tokens.floor = p
         if tokens.preset.trait == "refills" and p - self.refilled >= 32768:
+            seen.add("refill")
             self.refilled = p
             tokens.skipped.difference_update(range(p - 32768, p))
         tokens.limit, tokens.pending = p + n, (0, NONE)
@@ -219,6 +205,7 @@ class Blocks:
     def read_block(self, end):
         tokens, values = self.tokens, self.values
         flags, read = values.near(4, "BLOCK_FLAGS", self.context), []
+        seen.update([f"block kind {flags & 6}", *(f"block flag {flags & bit}" for bit in (8, 16))])
         padding = values.near(0, "BLOCK_PADDING") if flags & 6 == 0 or flags & 1 else 0
         if not values.flag("BLOCK_EMPTY", flags & 6):
             if self.position == tokens.limit:
@@ -323,26 +310,26 @@ def write_block(bits, values, flags, padding, tokens):
 
 
 def read_parts(data):
-    def varint():
-        group = next(data)
-        return group if group < 128 else group - 128 + 128 * varint()
-
     verbatim, size = b"", 0
-    for _ in range(varint()):
-        flags = next(data)
-        verbatim = verbatim if flags & 8 else bytes(islice(data, varint()))
-        size = size if flags & 16 else varint()
+    for _ in range(data.varint()):
+        flags = data.byte()
+        reject_if(flags > 31, "flags of a part")
+        seen.update(f"part flag {flags & 1 << bit}" for bit in range(5))
+        verbatim = verbatim if flags & 8 else data.take(data.varint())
+        size = size if flags & 16 else data.varint()
         yield flags, verbatim, size
 
 
 def rebuild(recipes, text):
     output, text, earlier, table = b"", bytes(32768) + text, [], list(presets())
-    for data in map(iter, recipes):
-        preset, lead, parts = table[next(data)], next(data), list(read_parts(data))
+    for data in map(Fields, recipes):
+        preset, lead, parts = table[data.byte()], data.byte(), list(read_parts(data))
+        seen.add(f"preset {preset.name}")
         total = sum(size for _, _, size in parts)
-        tokens = Tokens(preset, text[: 32768 + total], Values(data))
+        tokens = Tokens(preset, text[: 32768 + total], Values(ArithmeticDecoder(data.rest())))
         if parts[0][0] & 3 == 1 and preset.trait != "refills":
             p = 32768
+            seen.add("a member goes on")
             while earlier and (p := p - (length := earlier.pop()[0])) >= 0:
                 tokens.skip(p, length)
         reader, bits, p = Blocks(tokens), Bits(), 32768
@@ -359,3 +346,14 @@ def rebuild(recipes, text):
         earlier = [token for blocks in read for block in blocks for token in block[2]]
         text = text[total:]
     return output
+
+
+def original(recipe, text):
+    """The file that a whole recipe makes of a text."""
+    fields, segments = Fields(recipe[:-40]), []
+    while fields.left():
+        segments.append(fields.take(fields.varint()))
+    made = rebuild(segments, text)
+    ending = len(made).to_bytes(8, "little") + hashlib.sha256(made).digest()
+    reject_if(recipe[-40:] != ending, "the size or hash of a compressed file")
+    return made
