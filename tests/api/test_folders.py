@@ -28,13 +28,13 @@ GENOME, NOISE = dna(300_000), random.Random(1).randbytes(50_000)
 READS = fastq([dna(100, seed) for seed in range(300)])
 FILES = {
     "a.fa": fasta([GENOME]),
-    "a.fq.gz": gzip.compress(READS) + gzip.compress(READS, 1) + b"\0\0",
+    "a.fq.gz": gzip.compress(READS, 4) + gzip.compress(READS, 1) + b"\0\0",
     "b.fa": fasta([mutated(GENOME, 0.001)]),
     "b.fq": READS,
     "b.fq.gz": gzip.compress(READS * 4),
     "c.txt.bz2": bz2.compress(b"notes"),
     "empty": b"",
-    "sub/again.fq.gz": gzip.compress(READS) + gzip.compress(READS, 1) + b"\0\0",
+    "sub/again.fq.gz": gzip.compress(READS, 4) + gzip.compress(READS, 1) + b"\0\0",
     "sub/noise.bin": NOISE,
     "sub/noise.copy": NOISE,
 }
