@@ -15,7 +15,8 @@ from dnacodecs.errors import CorruptError, LimitError
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.rlz.scopes import feeds_dictionary
-from dnacodecs.threads.pool import Task
+from dnacodecs.threads.pool import Task, run_now
+from dnacodecs.threads.queue import SMALL_TASK
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Kept, Spool
 
@@ -64,7 +65,8 @@ class History:
     def keep(self, body: U8) -> None:
         """The latest window's, or its front. Most are never needed, so a failure stops nothing."""
         if self._reread is None and self.failure is None:
-            self._kept[len(self.windows) - 1] = self._run.submit(self._spool.keep, body, len(body))
+            submit = self._run.submit if len(body) > SMALL_TASK else run_now
+            self._kept[len(self.windows) - 1] = submit(self._spool.keep, body, len(body))
 
     def coded(self, at: int) -> Coded:
         """As `decoded`, for a writer, which asks for windows once and in order."""

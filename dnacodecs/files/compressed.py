@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import threading
+import sys
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -39,7 +39,7 @@ def unwrapped(
         return source  # type: ignore[return-value]
     members = Members(source, kind, is_padded)
     # No thread can be started while the interpreter exits.
-    if submit is None or threads < 2 or not threading.main_thread().is_alive():
+    if submit is None or threads < 2 or sys.is_finalizing():
         pieces = (p.inflate() if isinstance(p, Batch) else p for p in members)
         return BlockReader(_texts(pieces, members, source.name))  # type: ignore[return-value]
     started = (submit(p.inflate) if isinstance(p, Batch) else p for p in members)

@@ -6,6 +6,7 @@ kernel call, and nobody waits for it.
 
 from __future__ import annotations
 
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -19,10 +20,14 @@ class Stopped(Exception):
     """Unwinds a worker after the run has failed or been interrupted elsewhere."""
 
 
+class Flag:
+    is_set = False
+
+
 class Worker(threading.Thread):
     """A thread that leaves an `interruptible` call once `stop` is set."""
 
-    stop: threading.Event
+    stop: Flag
 
 
 class _Computation(threading.Thread):
@@ -62,14 +67,14 @@ def interruptible(function: Callable[..., Result], *arguments: Any, is_long: boo
     """
     caller = threading.current_thread()
     # No thread starts while the interpreter exits, which is when forgotten files close.
-    if not is_long or isinstance(caller, _Computation) or not threading.main_thread().is_alive():
+    if not is_long or isinstance(caller, _Computation) or sys.is_finalizing():
         return function(*arguments)
     computation = _Computation(function, arguments)
     try:
         if not try_to_start(computation):
             return function(*arguments)
         while not computation.unfinished.acquire(timeout=_POLL_SECONDS):
-            if isinstance(caller, Worker) and caller.stop.is_set():
+            if isinstance(caller, Worker) and caller.stop.is_set:
                 raise Stopped
     except BaseException:
         abandoned.add(computation)
@@ -86,6 +91,9 @@ def try_to_start(thread: threading.Thread) -> bool:
     """False if the system has no more threads for us, as under `ulimit -u`."""
     try:
         thread.start()
-    except RuntimeError:
-        return False
+    except RuntimeError as error:
+        if "lock" not in str(error):
+            return False
+        # Ctrl-C in the wait for its start can make `threading` release a lock that it lacks.
+        raise error.__context__ or error from None
     return True

@@ -6,13 +6,14 @@ for about as long as all else that Python does for a block.
 
 from __future__ import annotations
 
+import sys
 import threading
 import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
-from dnacodecs.jit.interrupts import Stopped, Worker, try_to_start
+from dnacodecs.jit.interrupts import Flag, Stopped, Worker, try_to_start
 
 Result = TypeVar("Result")
 
@@ -44,11 +45,6 @@ class Task(Generic[Result]):
         del self  # An error holds this frame, and a cycle would keep all that the others hold.
         unfinished.release()
 
-    def run_here(self) -> None:
-        """An error is raised at once, and the task is then of no use."""
-        function, arguments = self._unclaimed.pop()
-        self._result, self._is_done = function(*arguments), True
-
     def cancel(self) -> bool:
         """Say whether it was this that kept it from running."""
         try:
@@ -77,9 +73,17 @@ class Task(Generic[Result]):
             del self  # As in `run`.
 
 
-def _serve(tasks: SimpleQueue[Task[Any] | None], closed: threading.Event, load: list[None]) -> None:
+def run_now(function: Callable[..., Result], *arguments: Any) -> Task[Result]:
+    """A task that this thread has done. An error is raised at once."""
+    task = Task(function, ())
+    task._unclaimed.clear()
+    task._result, task._is_done = function(*arguments), True
+    return task
+
+
+def _serve(tasks: SimpleQueue[Task[Any] | None], closed: Flag, load: list[None]) -> None:
     while (task := tasks.get()) is not None:
-        if closed.is_set():
+        if closed.is_set:
             task.cancel()
         task.run()
         del task
@@ -104,38 +108,38 @@ class Pool:
         self._threads: list[threading.Thread] = []
         #: An item for each task that waits or runs: a count that any thread may change.
         self._load: list[None] = []
-        self._closed, self._lock = threading.Event(), threading.RLock()
-        # At the interpreter's exit too, so that no kernel outlives its buffers.
-        self._dismiss = weakref.finalize(self, _dismiss, self._tasks, self._threads)
+        self._closed, self._lock = Flag(), threading.RLock()
+        self._dismiss: weakref.finalize[Any, Pool] | None = None
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Task[Result]:
-        task = Task(function, arguments)
         # Threads take no work while the interpreter exits, which is when forgotten files close.
-        if self._size == 1 or not threading.main_thread().is_alive():
-            task.run_here()
-            return task
+        is_exiting = sys.is_finalizing() or (self._dismiss and not self._dismiss.alive)
+        if self._size == 1 or (is_exiting and not self._closed.is_set):
+            return run_now(function, *arguments)
         with self._lock:
-            if self._closed.is_set():
+            if self._closed.is_set:
                 raise Stopped
             if len(self._threads) < min(len(self._load) + 1, self._size):
                 self._start_thread()
             if self._threads:
                 self._load.append(None)
-                self._tasks.put(task)
+                self._tasks.put(task := Task(function, arguments))
                 return task
-        task.run_here()
-        return task
+        return run_now(function, *arguments)
 
     def refuse_tasks(self) -> None:
         """Those that have not started are cancelled too."""
         with self._lock:
-            self._closed.set()
+            self._closed.is_set = True
 
     def close(self) -> None:
         self.refuse_tasks()
-        self._dismiss()
+        if self._dismiss:
+            self._dismiss()
 
     def _start_thread(self) -> None:
+        if not self._dismiss:  # At the interpreter's exit too, so no kernel outlives its buffers.
+            self._dismiss = weakref.finalize(self, _dismiss, self._tasks, self._threads)
         name, arguments = (
             f"{self._name}_{len(self._threads)}",
             (self._tasks, self._closed, self._load),

@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 #: Starts `function(*arguments)` on some thread, as `Run.submit` does.
 Submit = Callable[..., Task[Any]]
 #: A task on no more text than this is done sooner than a thread is started or woken.
-_SMALL = 1 << 16
+SMALL_TASK = 1 << 16
 
 
 class OrderedQueue(Generic[Result]):
@@ -35,7 +35,7 @@ class OrderedQueue(Generic[Result]):
         `size` is that of the text that it works on, if that is known.
         """
         running = self._running
-        if 0 < size <= _SMALL and not running:
+        if 0 < size <= SMALL_TASK and not running:
             yield task(*arguments)
             return
         while running and (len(running) >= self.depth or memory > self._room):

@@ -8,7 +8,6 @@ import functools
 import io
 import os
 import pickle
-import tempfile
 import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -28,8 +27,9 @@ class Kept(Generic[Item]):
 
 
 class Spool:
+    _file: io.FileIO | None = None
+
     def __init__(self) -> None:
-        self._file: io.FileIO | None = None
         self._held = 0
         self._lock = threading.Lock()
         #: Why the file takes no more. Later items are held in memory, so the caller should stop.
@@ -51,6 +51,8 @@ class Spool:
         return Kept(lambda: item)
 
     def _write(self, item: Item) -> Kept[Item]:
+        import tempfile
+
         arrays: list[pickle.PickleBuffer] = []  # They are written from where they are.
         parts = [memoryview(pickle.dumps(item, 5, buffer_callback=arrays.append))]
         parts += [array.raw() for array in arrays]

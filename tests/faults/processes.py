@@ -10,7 +10,7 @@ from pathlib import Path
 TESTS = Path(__file__).parents[1]
 DNZ = [sys.executable, "-m", "dnacodecs"]
 #: Ends a hang. It allows for compiling on a busy machine.
-PATIENCE = 900
+PATIENCE = 500
 
 
 def environment(**changes):

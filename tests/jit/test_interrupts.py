@@ -1,7 +1,11 @@
 """A long computation is left at once, and ends by itself."""
 
+import contextlib
+import itertools
 import signal
+import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -12,7 +16,7 @@ from dnacodecs.jit.interrupts import Stopped, interruptible
 from dnacodecs.kernels import zstd
 from dnacodecs.kernels.buffers import _clear
 from dnacodecs.threads.run import Run
-from faults.processes import PATIENCE
+from faults.processes import PATIENCE, python
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 
@@ -33,8 +37,13 @@ class Stuck:
     def after_ctrl_c(self):
         if not self.entered.is_set():
             self.entered.set()
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            self.interrupt_main()
         self()
+
+    def interrupt_main(self):
+        """Python misses a signal that comes just as a thread starts to wait, or in a finalizer."""
+        time.sleep(0.1)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     def release(self):
         self.released.set()
@@ -86,9 +95,20 @@ def reads_with_wordy_names():
     ).encode()
 
 
+def apart(function, *arguments):
+    """In a process of its own, so that a stray Ctrl-C cannot reach pytest."""
+    python("-c", f"import jit.test_interrupts as tests; tests.{function.__name__}{arguments!r}")
+
+
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("step", ["zstd", "names", "decoding"])
-def test_ctrl_c_leaves_a_slow_step(step, threads, stuck, monkeypatch):
+def test_ctrl_c_leaves_a_slow_step(step, threads):
+    apart(leave_a_slow_step, step, threads)
+
+
+def leave_a_slow_step(step, threads):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    stuck, monkeypatch = Stuck(), pytest.MonkeyPatch()
     text, call = reads_with_wordy_names(), calls.Kernel.__call__
     blob = dnacodecs.compress(text, level=9)
 
@@ -110,3 +130,29 @@ def test_ctrl_c_leaves_a_slow_step(step, threads, stuck, monkeypatch):
     assert threading.main_thread() not in stuck.threads
     monkeypatch.undo()
     assert dnacodecs.compress(text, level=9, threads=threads) == blob
+    stuck.release()
+
+
+def test_ctrl_c_at_any_point_leaves_threads_usable():
+    apart(interrupt_everywhere)
+
+
+def interrupt_everywhere():
+    def job():
+        with Run(2) as run:
+            return run.submit(threading.get_ident).result(), interruptible(threading.get_ident)
+
+    def interrupt(frame, event, argument):
+        if event in ("call", "c_return") and next(events) == point:
+            raise KeyboardInterrupt
+
+    for point in itertools.count():
+        events = itertools.count()
+        with contextlib.suppress(KeyboardInterrupt):
+            sys.setprofile(interrupt)
+            job()
+            sys.setprofile(None)
+        assert threading.get_ident() not in job(), point
+        if next(events) <= point:
+            assert point > 50
+            return
