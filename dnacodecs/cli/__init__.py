@@ -45,7 +45,6 @@ def command(name: str | None) -> tuple[ModuleType, argparse.ArgumentParser]:
         prog=f"dnz {name}" if name else "dnz",
         description=module.__doc__,
         allow_abbrev=False,  # A new option would break a script that used a prefix of an old one.
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     if name is None:
         listing = (f"  {name:<12}{summary}" for name, summary in SUBCOMMANDS.items())

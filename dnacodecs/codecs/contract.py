@@ -141,14 +141,13 @@ class Algorithm:
     version: ClassVar[int] = 1
 
     def __init__(self, **options: object) -> None:
-        declared = self.options() if options else {}
         for name, given in options.items():
-            if name not in declared:
-                known = ", ".join(declared)
+            if not isinstance(option := getattr(type(self), name, None), Option):
+                known = ", ".join(self.options())
                 raise OptionError(
                     f"{self._noun} {self.name} has no option {name!r}; it has {known}"
                 )
-            setattr(self, name, declared[name]._checked(given))
+            setattr(self, name, option._checked(given))
 
     @classmethod
     def options(cls) -> Mapping[str, Option[Any]]:

@@ -37,27 +37,23 @@ class Registry(Generic[Role]):
     """The codecs of these plugins, or their models."""
 
     def __init__(self, entry_points: list[EntryPoint], role: type[Role]) -> None:
-        self._role, self._noun = role, role._noun
-        self._offers: dict[str, list[tuple[type[Role], EntryPoint]]] = {}
-        #: What went wrong with each plugin that could not be loaded.
-        self.failures: list[str] = []
-        for entry_point in entry_points:
-            try:
-                offered = _load(entry_point)
-            except (Exception, SystemExit) as error:
-                self.failures.append(
-                    f"plugin {entry_point} failed to load: {type(error).__name__}: {error}"
-                )
-                continue
-            for offer in offered:
-                if issubclass(offer, role):
-                    self._offers.setdefault(offer.name, []).append((offer, entry_point))
+        self._entry_points, self._role, self._noun = entry_points, role, role._noun
+        #: What each plugin that has been loaded offers, or what went wrong with it.
+        self._loaded: dict[EntryPoint, list[type[Algorithm]] | str] = {}
+        self._by_name: dict[str, list[tuple[type[Role], EntryPoint]]] = {}
+
+    @property
+    def failures(self) -> list[str]:
+        """What went wrong with each plugin that could not be loaded."""
+        self._offered_by(self._entry_points)
+        return [loaded for loaded in self._loaded.values() if isinstance(loaded, str)]
 
     def names(self) -> list[str]:
-        return sorted(self._offers)
+        offered = (offer.name for offer, _ in self._offered_by(self._entry_points))
+        return sorted({*offered, *self._by_name})
 
     def provider(self, name: str) -> EntryPoint:
-        return self._offers[name][0][1]
+        return self._offers(name)[0][1]
 
     def is_built_in(self, name: str) -> bool:
         return self.provider(name).distribution == "dnacodecs"
@@ -82,15 +78,41 @@ class Registry(Generic[Role]):
     def including(self, offer: type[Role]) -> Iterator[None]:
         """Let a class stand for its name for a while, installed or not."""
         check_declaration(offer, self._role)
-        before = self._offers
-        self._offers = before | {offer.name: [(offer, EntryPoint("a test", offer.__module__))]}
+        before = self._by_name
+        self._by_name = before | {offer.name: [(offer, EntryPoint("a test", offer.__module__))]}
         try:
             yield
         finally:
-            self._offers = before
+            self._by_name = before
+
+    def _offers(self, name: str) -> list[tuple[type[Role], EntryPoint]]:
+        """Loading takes time. If one of our plugins has this name, our others need not be asked."""
+        if name in self._by_name:
+            return self._by_name[name]
+        points, own = self._entry_points, EntryPoint("dnacodecs", f"dnacodecs_plugins.{name}")
+        if own in points:
+            points = [one for one in points if one == own or one.distribution != own.distribution]
+        if offers := [found for found in self._offered_by(points) if found[0].name == name]:
+            self._by_name[name] = offers
+        return offers
+
+    def _offered_by(self, points: list[EntryPoint]) -> list[tuple[type[Role], EntryPoint]]:
+        for point in [point for point in points if point not in self._loaded]:
+            try:
+                self._loaded[point] = _load(point)
+            except (Exception, SystemExit) as error:
+                problem = f"{type(error).__name__}: {error}"
+                self._loaded[point] = f"plugin {point} failed to load: {problem}"
+        return [
+            (offer, point)
+            for point in points
+            if not isinstance(loaded := self._loaded[point], str)
+            for offer in loaded
+            if issubclass(offer, self._role)
+        ]
 
     def _versions(self, name: str) -> dict[int, type[Role]]:
-        offers = self._offers.get(name, [])
+        offers = self._offers(name)
         versions = {offer.version: offer for offer, _ in offers}
         if len(versions) < len(offers) or len({provider for _, provider in offers}) > 1:
             providers = " and by ".join(str(provider) for _, provider in offers)

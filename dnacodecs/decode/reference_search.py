@@ -6,7 +6,6 @@ import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
-from urllib.parse import quote
 
 from dnacodecs.container.links import ReferenceId
 from dnacodecs.errors import NoReferenceError, OptionError
@@ -120,6 +119,8 @@ def _is_bare(name: str) -> bool:
 
 
 def _beside_url(url: str, names: list[str]) -> Iterator[str]:
+    from urllib.parse import quote
+
     if "::" in url:  # Which link of the chain is the folder is not ours to guess.
         return
     folder = url.partition("?")[0].rpartition("/")[0]
