@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnacodecs.kernels import I64, U8, Struct, kernel, routine, step
+from dnacodecs.kernels.buffers import mapped
 from dnacodecs.kernels.calls import struct_address, struct_at
 from dnacodecs.kernels.packing import empty_packed
 from dnacodecs.kernels.primitives import bit_length
 from dnacodecs.rlz.alignment import KNOWN_BITS, Aligner, Alignments, Sources, align_slice
-from dnacodecs.rlz.anchors import WIDTH, Anchors, anchors_of
+from dnacodecs.rlz.anchors import WIDTH, Anchors, anchors_of, first_anchor_from
 from dnacodecs.rlz.extension import CELL_BITS, MOST_FETCHED, Coverage, Extender, cover, reach_from
 from dnacodecs.rlz.extraction import CachedTargets, new_walk, read_range
 from dnacodecs.rlz.parse import BIT, Chooser, Target, choose_runs, commit_slice, new_chooser
@@ -85,6 +86,7 @@ class Factorizer:
     def learn(self, targets: Iterable[int], map: Mapper, expected: int = 0) -> None:
         """Take in targets that `find` did not make. `expected` is about how many bases are new."""
         table, scales, parts = self._builder.table, self._sources().scales, []
+        cached = self._cache.cached
         for target in targets:
             start, stop = self._builder.bounds(target)
             cuts = range(start, stop, _LEARNED_AT_ONCE)
@@ -92,7 +94,9 @@ class Factorizer:
         self._make_index_room(expected // _BASES_A_SEED >> scales.ranks.item(-1))
         for first in range(0, len(parts), _LEARNERS):
             group = parts[first : first + _LEARNERS]
-            listed: list[I64] = map(lambda part: new_seeds(table, scales, *part), group)
+            whole = [target for target, at, _ in group if at == self._builder.bounds(target)[0]]
+            self._cache.consider(table, whole, map)
+            listed: list[I64] = map(lambda part: new_seeds(table, cached, scales, *part), group)
             for (_, origin, _), seeds in zip(group, listed, strict=True):
                 self._make_index_room(len(seeds) // 2)
                 add_seeds(self._index, seeds, origin)
@@ -114,7 +118,7 @@ class Factorizer:
         self._find_in_turn(sources, target, range(done, waves[-1]))
         table.phrases.count += 1
         builder.literals_size = target.literals_size
-        self._cache.consider(table, number)
+        self._cache.consider(table, [number], map)
         return number
 
     def _find_in_turn(self, sources: Sources, target: Target, slices: range) -> None:
@@ -197,17 +201,22 @@ def _work(buffers: I64, sources: Sources, target: Target, first: int, steps: int
             _commit_slice(buffer, sources, target, number)
 
 
-def new_seeds(table: PhraseTable, scales: SeedScales, target: int, start: int, stop: int) -> I64:
+def new_seeds(
+    table: PhraseTable,
+    cached: CachedTargets,
+    scales: SeedScales,
+    target: int,
+    start: int,
+    stop: int,
+) -> I64:
     """The (key, place from `start`) of each seed in part of a target that is not merely a copy."""
     packed = empty_packed(stop - start)
-    read_range(new_walk(packed), table, start, stop)
+    read_range(new_walk(packed, cached=cached), table, start, stop)
     anchors = anchors_of(packed, stop - start)
     coverage = Coverage(np.zeros(((stop - start) >> CELL_BITS) + 1, np.int32), 0, stop - start)
     first, last = table.first_phrases.item(target), table.stop_phrases.item(target)
     _cover_copies(coverage, table.phrases, first, last, start)
-    ranks = anchors.ranks[: anchors.count]
-    most = sum(np.count_nonzero(ranks >= rank) for rank in scales.ranks.tolist())
-    seeds = np.empty(2 * most, np.int64)
+    seeds = mapped(16 * anchors.count * len(scales.ranks)).view(np.int64)
     return seeds[: _list_seeds(packed, anchors, scales, coverage, seeds)]
 
 
@@ -241,10 +250,13 @@ def _list_seeds(
         side, rank = scales.sides[scale], scales.ranks[scale]
         seed = next_seed(anchors, side, anchors.count - side, rank)
         while seed < anchors.count - side:
-            if reach_from(coverage, positions[seed - side]) < positions[seed + side] + WIDTH:
+            last_copied = reach_from(coverage, positions[seed - side]) - WIDTH
+            if last_copied < positions[seed + side]:
                 seeds[count], seeds[count + 1] = seed_at(packed, anchors, seed, side)
-                count += 2
-            seed = next_seed(anchors, seed + 1, anchors.count - side, rank)
+                count, seed = count + 2, seed + 1
+            else:
+                seed = first_anchor_from(anchors, seed + side, last_copied + 1) - side
+            seed = next_seed(anchors, seed, anchors.count - side, rank)
     return count
 
 
@@ -252,6 +264,8 @@ _MOST_BYTES, _MOST_TARGETS = 1 << 27, 1 << 14
 #: A target is kept if its phrases are shorter than this, on average. Such a one starts a lineage,
 #: and is where the seeds of its later relatives lead.
 _SHORT_PHRASE = 1 << 12
+#: Targets are written at once and a vector at a time, so they lie this many bytes apart.
+_GAP = 128
 
 
 class SequenceCache:
@@ -262,16 +276,20 @@ class SequenceCache:
         starts, depths = np.full(_MOST_TARGETS, UNREAD, np.int64), np.zeros(_MOST_TARGETS, np.int64)
         self.cached = CachedTargets(empty_literals(4 * self._room), starts, depths)
 
-    def consider(self, table: PhraseTable, target: int) -> None:
-        start, stop = table.target_starts[target : target + 2].tolist()
-        phrases = table.stop_phrases.item(target) - table.first_phrases.item(target)
-        size = (stop - start + 31) // 32 * 8
-        if (
-            target < _MOST_TARGETS
-            and phrases * _SHORT_PHRASE > stop - start
-            and self._used + size <= self._room
-        ):
-            walk = new_walk(self.cached.bases[self._used :])
-            read_range(walk, table, start, stop)
-            self.cached.starts[target], self.cached.depths[target] = 4 * self._used, walk.deepest
-            self._used += size
+    def consider(self, table: PhraseTable, targets: list[int], map: Mapper) -> None:
+        places = {}
+        for target in targets:
+            start, stop = table.target_starts[target : target + 2].tolist()
+            phrases = table.stop_phrases.item(target) - table.first_phrases.item(target)
+            size = (stop - start + 31) // 32 * 8 + _GAP
+            is_slow = phrases * _SHORT_PHRASE > stop - start
+            if is_slow and target < _MOST_TARGETS and self._used + size <= self._room:
+                places[target], self._used = self._used, self._used + size
+
+        def read(target: int) -> int:
+            walk = new_walk(self.cached.bases[places[target] :])
+            read_range(walk, table, *table.target_starts[target : target + 2].tolist())
+            return walk.deepest
+
+        for target, depth in zip(places, map(read, places) if places else (), strict=True):
+            self.cached.starts[target], self.cached.depths[target] = 4 * places[target], depth
