@@ -259,10 +259,10 @@ class Cutter(_ByteCutter):
             yield super()._next_block(rest, size, None)
 
     def _recognise(self, size: int) -> None:
-        sample = self._buffer[:size].tobytes()
+        sample = self._buffer[:size]
         self._encoding = utf16.encoding_of(sample)
         if self._encoding:
-            self._wide, self._wide_filled = bytearray(sample.ljust(SAMPLE)), size
+            self._wide, self._wide_filled = bytearray(sample.tobytes().ljust(SAMPLE)), size
             self._filled, self._largest = 0, largest_block(self._encoding)
             self._keeps_characters = True
 

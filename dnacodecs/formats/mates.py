@@ -34,6 +34,9 @@ _SHORTEST_PLACED = 32
 
 def holds_reads(front: bytes) -> bool:
     """Whether FASTA that starts so is a run's reads."""
+    marks = np.count_nonzero(np.frombuffer(front, np.uint8)[:FRONT] == op.FASTA_MARK)
+    if marks <= 2 or (marks <= _LEAST_RECORDS and not _INSTRUMENT.match(front, 1)):
+        return False  # As most genomes are, and much sooner.
     records = [record.partition(b"\n") for record in front[1:FRONT].split(b"\n>", _LEAST_RECORDS)]
     letters = b"".join(sequence for _, _, sequence in records[:_LEAST_RECORDS])
     if front[:1] != b">" or 100 * len(letters.translate(None, b"ACGTNacgtn\r\n")) > len(letters):

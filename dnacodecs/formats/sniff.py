@@ -15,7 +15,7 @@ _NEAR = 1 << 16
 _BARE_SEQUENCE = b"ACGTUNRYKMSWBDHVacgtunrykmswbdhv-\r\n"
 _LETTERS = rb"[A-Za-z0-9.*\-\x80-\xff \t]++"
 _LINE = rb"[^\r\n]*+(?:\r\n?|\n)"
-_PREAMBLE = re.compile(rb"(?>(?:(?:%b|%b)(?:\r\n?|\n))*)%b" % (COMMENT.pattern, INDENT, INDENT))
+_PREAMBLE = rb"(?>(?:(?:%b|%b)(?:\r\n?|\n))*)%b" % (COMMENT.pattern, INDENT, INDENT)
 _SAM = rb"@(HD|SQ|RG|PG|CO)\t[^\n]*\n?(@|.*\t|$)"
 #: The start of a read: up to its plus, or to the sample's end if it is that long.
 _READ = rb"%b@%b(?:(?>(?:%b[\r\n]++)+)\+|[A-Za-z\r\n]{1000,}+\Z)" % (INDENT, _LINE, _LETTERS)
@@ -56,12 +56,13 @@ def annotated_format(front: bytes) -> Format | None:
 def sniff(sample: bytes) -> Opening:
     if format := annotated_format(sample):
         return Opening(format)
-    start = _PREAMBLE.match(sample).end()  # type: ignore[union-attr]
-    text, near = sample[start:], sample[start : start + _NEAR]
-    if re.match(_SAM, near) or (not text and re.search(b"[;#]", sample)):
-        return Opening(OTHER)
+    start = re.match(_PREAMBLE, sample).end()  # type: ignore[union-attr]
+    near = sample[start : start + _NEAR]
     if re.match(_FASTA_RECORD, near):
         return Opening(FASTA, start)
+    text = sample[start:]
+    if re.match(_SAM, near) or (not text and re.search(b"[;#]", sample)):
+        return Opening(OTHER)
     if b"@" in text and (read := _find_line(_READ, text)) is not None:
         title = text[:read]
         if b"\0" not in title and _find_line(_FASTA_RECORD, title) is None:

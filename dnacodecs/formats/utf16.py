@@ -38,12 +38,14 @@ def likely_encoding(front: bytes) -> int:
     return BYTES
 
 
-def encoding_of(sample: bytes) -> int:
+def encoding_of(front: U8) -> int:
     """`BYTES`, unless the text is FASTA or FASTQ in UTF-16."""
-    encoding = likely_encoding(sample)
+    if (encoding := likely_encoding(front[:2].tobytes())) == BYTES:
+        return BYTES
+    sample = front.tobytes()
     is_marked = sample.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # With no mark, a single zero is more likely to be damage.
-    if encoding == BYTES or not (is_marked or 3 * sample.count(0) > len(sample)):
+    if not (is_marked or 3 * sample.count(0) > len(sample)):
         return BYTES
     text = narrowed(sample, encoding)[0]
     return encoding if text and sniff(text).format.header_mark else BYTES

@@ -12,16 +12,19 @@ from dnacodecs.kernels.varint import Cursor, varint
 
 _MAX_PLANES, _IS_DELTA = 7, 8
 _PLANE_LEVEL = 1
+#: No Zstandard frame of two different bytes is shorter.
+_LEAST_FRAME = 7
 _NUMBER_LIMIT = 10**16
 
 
 def pack_run(run: U8, level: int) -> bytes:
     if len(run) == 0:
         return b""
-    if run.min() == run.max():
-        stored = run[:1].tobytes()
-    else:
-        stored = min(run.tobytes(), zstd.compress(run, level), key=len)
+    stored = run.tobytes()
+    if stored == stored[:1] * len(stored):
+        stored = stored[:1]
+    elif len(stored) > _LEAST_FRAME:
+        stored = min(stored, zstd.compress(stored, level), key=len)
     return varint(len(stored)) + stored
 
 
@@ -39,7 +42,7 @@ def pack_numbers(numbers: I64) -> bytes:
     if len(numbers) == 0:
         return b""
     least, before_first = int(numbers.min()), max(int(numbers[0]) - 1, 0)
-    steps = np.diff(numbers, prepend=before_first)
+    steps = numbers - np.concatenate([[before_first], numbers[:-1]])
     as_offsets = _pack_planes(0, least, numbers - least)
     as_deltas = _pack_planes(_IS_DELTA, before_first, (steps << 1) ^ (steps >> 63))
     return min(as_offsets, as_deltas, key=len)

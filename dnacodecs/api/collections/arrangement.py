@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import os
 import re
 from collections.abc import Callable, Hashable, Iterable
@@ -26,6 +27,7 @@ from dnacodecs.files import paths
 from dnacodecs.files.local import Output
 from dnacodecs.files.lookahead import Lookahead
 from dnacodecs.formats.sniff import annotated_format
+from dnacodecs.threads.queue import SMALL_TASK
 from dnacodecs.threads.run import Run
 
 #: A smaller file costs next to nothing the second time anyway.
@@ -72,7 +74,7 @@ class Duplicates:
         if key := _key_of(file):
             self._unread.setdefault(key, []).append((file, entry))
 
-    def find(self, file: InputFile) -> Entry | None:
+    def find(self, file: InputFile, data: bytes | None = None) -> Entry | None:
         """The entry of a file with these bytes. If there is none, the file is noted."""
         key = _key_of(file)
         if key not in self._unread:
@@ -82,10 +84,21 @@ class Duplicates:
             other, entry = self._unread[key].pop()
             self._read[key, _digest_of(other)] = other._replace(open=None), entry
         mine = file._replace(open=None), file.entry
-        other, entry = found = self._read.setdefault((key, _digest_of(file)), mine)
+        digest = _digest_of(file) if data is None else hashlib.sha256(data).digest()
+        other, entry = found = self._read.setdefault((key, digest), mine)
         if found is not mine:
             self.originals[other.label] = other
         return None if found is mine else entry
+
+
+def _if_small(file: InputFile) -> bytes | None:
+    """The bytes of a file that takes longer to open than to read, so that it is opened once."""
+    is_small = file.size is not None and file.size <= SMALL_TASK
+    if not (file.open and is_small) or file.is_fleeting or file.front or file.recipe:
+        return None
+    with blaming(file.label), file.open() as opened:
+        data = Lookahead(opened).peek((file.size or 0) + 1)
+    return bytes(data) if len(data) == file.size else None
 
 
 def _key_of(file: InputFile) -> tuple[int, Form] | None:
@@ -150,14 +163,15 @@ class Arrangement:
         self.claims.claim(entry, file.label)
         self._entries[entry.name] = entry
         twin = self._entries[entry.target] if entry.kind == HARD_LINK else None
+        data = None if twin else _if_small(file)
         if file.open and not twin:
-            twin = self.duplicates.find(file)
+            twin = self.duplicates.find(file, data)
         if twin:
             self._twins[entry.name] = self._twins.get(twin.name, twin.name)
         if twin or entry.kind == SYMLINK:
             self._is_in_order = False
         elif file.open:
-            self._place(file)
+            self._place(file, data)
             return
         if entry.kind != FOLDER:
             self._on_file()
@@ -181,16 +195,16 @@ class Arrangement:
         heads = tables.make_tables(entries, self._names, self._origin, directory or None)
         self._writer.finish(chain(recipes.make_chunks(parts), ((head,) for head in heads)))
 
-    def _place(self, file: InputFile) -> None:
+    def _place(self, file: InputFile, data: bytes | None) -> None:
         if file.is_fleeting:
             self._is_in_order &= not any(self._waiting.values())
             self._store(file)
             return
-        kind = kind_of(file)
-        self._waiting.setdefault(kind, [])
+        at_hand = file if data is None else file._replace(open=lambda: io.BytesIO(data))
+        self._waiting.setdefault(kind := kind_of(at_hand), [])
         if kind == next(iter(self._waiting)):
             self._is_in_order &= len(self._waiting) == 1
-            self._store(file)
+            self._store(at_hand)
         else:
             if isinstance(file.open, Held):
                 file.open.put_off()

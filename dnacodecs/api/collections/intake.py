@@ -22,14 +22,13 @@ from dnacodecs.files.sources import read_some
 from dnacodecs.formats.cutter import Cutter
 from dnacodecs.formats.mates import holds_reads
 from dnacodecs.formats.sniff import annotated_format, sniff
+from dnacodecs.threads.queue import SMALL_TASK
 from dnacodecs.threads.run import Run
 from dnacodecs.threads.spool import Spool
 
 #: A file that takes more than this is read by all threads, and a smaller one by one of them.
 _MOST_STORED = 1 << 23
 _STEPS_AHEAD = 6
-#: So small a file is read sooner than a thread is woken.
-_TINY = 1 << 14
 
 
 class _End(NamedTuple):
@@ -85,7 +84,7 @@ class Intake:
 
     def add(self, file: InputFile) -> None:
         size, recipe = file.size, NewRecipe(self._spool)
-        is_tiny = size is not None and size <= _TINY and file.form is Form.AS_IT_IS
+        is_tiny = size is not None and size <= SMALL_TASK and file.form is Form.AS_IT_IS
         is_large = file.is_fleeting or file.front or (size or 0) > _MOST_STORED
         if is_large or self._run.threads == 1 or (is_tiny and not self._waiting):
             self.drain()
@@ -124,7 +123,7 @@ class Intake:
             if len(front) < SMALL_FILE:
                 yield bytes(front)
                 return
-            has_reads = sniff(bytes(front)).format.has_reads or holds_reads(bytes(front))
+            has_reads = sniff(sample := bytes(front)).format.has_reads or holds_reads(sample)
             if has_reads:
                 yield _Reads()
             cutter = self._writer.new_cutter(self._writer.mates if has_reads else None)
