@@ -47,6 +47,8 @@ if TYPE_CHECKING:
 
 #: A record's name, or its position in the file from 0.
 Key = str | int
+#: Where a record's residues start among all the archive's, and how many it has.
+Span = tuple[int, int]
 
 # Spans are kept by name for so many records, or more beside a large cache: each takes 200 bytes.
 _LEAST_REMEMBERED, _CACHE_PER_REMEMBERED = 1 << 16, 1 << 10
@@ -100,7 +102,8 @@ class Archive:
     def _start_with(self, store: Store, lock: threading.RLock) -> None:
         self._opened: Store | None = store
         self._lock = lock
-        self._spans: dict[Key, tuple[int, int]] = {}
+        self._spans: dict[Key, Span] = {}
+        self._is_indexable = False
         _open_archives.add(self)
 
     def __enter__(self) -> Self:
@@ -279,7 +282,9 @@ class Archive:
         from dnacodecs.decode import fai
 
         with self._lock:
-            fai.check(self._catalog)
+            if not self._is_indexable:
+                fai.check(self._catalog)
+                self._is_indexable = True
             return self._held_open(fai.pieces(self._catalog, self._lock))
 
     def check_joined(self) -> None:
@@ -379,8 +384,7 @@ class Archive:
         holder = samples.holder(as_text(name), lambda *where: bool(records(*where)))
         return iter(records(*holder) if holder else ())
 
-    def _span(self, name: Key) -> tuple[int, int]:
-        """Where a record's residues start among all the archive's, and how many it has."""
+    def _span(self, name: Key) -> Span:
         if span := self._spans.get(name):
             return span
         with self._lock:
@@ -393,7 +397,7 @@ class Archive:
                 self._remember_all_spans()
         return span
 
-    def _spans_of(self, names: list[Key]) -> list[tuple[int, int]]:
+    def _spans_of(self, names: list[Key]) -> list[Span]:
         with self._lock:
             worth_listing = min(256 * len(names), self._most_remembered())  # More batches follow.
             is_first_by_name = not self._spans and any(isinstance(name, str) for name in names)
@@ -410,7 +414,10 @@ class Archive:
         except CorruptError:  # The damage may lie outside the records that are wanted.
             return
         starts = accumulate(lengths, initial=self._catalog.residue_start(0))
-        spans = dict(zip(names, zip(starts, lengths, strict=False), strict=True))
+        self._remember(names, lengths, zip(starts, lengths, strict=False))
+
+    def _remember(self, names: list[str], lengths: list[int], all_spans: Iterable[Span]) -> None:
+        spans = dict(zip(names, all_spans, strict=True))
         if len(spans) == len(names):  # A repeated name has its warning to give.
             self._spans.update(spans)
 

@@ -70,7 +70,7 @@ class FastaFile(Lookalike):
         if archive is not None:
             # Names outlast the file, as in pysam. Very many are read again only if they are wanted.
             with archive, contextlib.suppress(DnzError, OSError):
-                if len(archive) <= _FEW_RECORDS and not is_url(self._path):
+                if self._is_soon_listed():
                     self._listing()
             self._opened, self._numbers = None, {}
 
@@ -147,6 +147,12 @@ class FastaFile(Lookalike):
         number, archive = self._numbers.get(name), self._while_open()
         if number is not None:
             return number
+        if not self._numbers and self._is_soon_listed():
+            with contextlib.suppress(DnzError, OSError):
+                if len(self.references) == len(archive):  # So htslib has left out none.
+                    self._numbers = {known: at for at, known in enumerate(self.references)}
+            if name in self._numbers:
+                return self._numbers[name]
         try:
             number = archive.index(name)
         except KeyError:
@@ -161,6 +167,9 @@ class FastaFile(Lookalike):
             self._numbers.clear()
         self._numbers[name] = number
         return number
+
+    def _is_soon_listed(self) -> bool:
+        return len(self._while_open()) <= _FEW_RECORDS and not is_url(self._path)
 
     def _length(self, reference: Any) -> int | None:
         if self._listed is not None or self._opened is None or not isinstance(reference, str):

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from dnacodecs.api.faidx.bed import Interval
     from dnacodecs.api.faidx.excerpts import Excerpts
     from dnacodecs.api.faidx.htslib import HtslibArchive
+    from dnacodecs.api.faidx.printer import Printer
     from dnacodecs.files.lists import Line
 
     #: Gives where a region is read from, each with what goes before its name.
@@ -79,6 +80,7 @@ def _strand_marks(text: str) -> tuple[str, str]:
 
 def run(arguments: argparse.Namespace) -> int:
     from dnacodecs.api.faidx.htslib import HtslibArchive
+    from dnacodecs.api.faidx.printer import Printer
 
     messages.announce_compiling()
     reading: dict[str, Any] = {
@@ -90,8 +92,14 @@ def run(arguments: argparse.Namespace) -> int:
     def act_on(file: str) -> None:
         with contextlib.ExitStack() as stack:
             if arguments.regions or arguments.region_file or arguments.bed:
-                write = stack.enter_context(_output(arguments.output or "-", arguments))
-                _print_regions(_sources(file, reading, write, arguments, stack), arguments)
+                printer = Printer(stack.enter_context(_output(arguments.output or "-", arguments)))
+                sources = _sources(file, reading, printer, arguments, stack)
+                try:
+                    _print_regions(sources, arguments)
+                except messages.expected_errors():
+                    printer.flush()  # The regions before a bad one are printed.
+                    raise
+                printer.flush()
             else:
                 _write_index(stack.enter_context(HtslibArchive(file, **reading)), arguments)
 
@@ -129,7 +137,7 @@ def _has_text(path: str, archive: HtslibArchive) -> bool:
 def _sources(
     file: str,
     reading: dict[str, Any],
-    write: Callable[[bytes], object],
+    printer: Printer,
     arguments: argparse.Namespace,
     stack: contextlib.ExitStack,
 ) -> Sources:
@@ -141,7 +149,7 @@ def _sources(
     (holder, inside), warn = split_inside(file), functools.cache(messages.say)
 
     def excerpts_of(archive: HtslibArchive) -> Excerpts:
-        return Excerpts(archive, write, arguments.length, arguments.fastq, warn)
+        return Excerpts(archive, printer, arguments.length, arguments.fastq, warn)
 
     if inside is None or not (is_pattern(inside) or arguments.label):
         archive = stack.enter_context(HtslibArchive(file, **reading))
@@ -162,11 +170,44 @@ def _sources(
 
 
 def _print_regions(sources: Sources, arguments: argparse.Namespace) -> None:
+    from dnacodecs.api.faidx.regions import END, Region, parse_region, record_named
     from dnacodecs.files.lists import Line
+
+    def print_region(excerpts: Excerpts, sample: str, wanted: Line | Interval) -> None:
+        is_reverse = arguments.reverse_complement
+        if isinstance(wanted, Line):
+            label = wanted.text
+        else:
+            label = f"{wanted.name}:{wanted.start + 1}-{wanted.stop}"
+            is_reverse = is_reverse != wanted.is_reverse
+        label = "{" + sample + label[1:] if label.startswith("{") else sample + label
+        excerpts.print_header(label + arguments.mark_strand[is_reverse])
+        try:
+            if isinstance(wanted, Line):
+                region = parse_region(wanted.text, excerpts.find)
+            else:
+                region = Region(record_named(wanted.name, excerpts.find), wanted.start, wanted.stop)
+        except (dnacodecs.OptionError, dnacodecs.UnknownRecordError) as error:
+            field = "" if isinstance(wanted, Line) else " (field 1)"
+            problem = f"{_subject(wanted, label)}: {error}{field}"
+            if not arguments.goes_on:
+                raise type(error)(problem) from None
+            messages.say(problem)
+            excerpts.print_nothing()
+            return
+        length = excerpts.print_sequence(region, is_reverse)
+        if not length:
+            messages.say(f"{_subject(wanted, label)} is empty")
+        elif region.stop != END and length < region.stop - region.start:
+            messages.say(f"{_subject(wanted, label)} runs past the end, and was cut short")
 
     for wanted in _wanted(arguments, sources):
         for sample, excerpts in sources(wanted.text if isinstance(wanted, Line) else wanted.name):
-            _print_region(excerpts, sample, wanted, arguments)
+            print_region(excerpts, sample, wanted)
+
+
+def _subject(wanted: Line | Interval, label: str) -> str:
+    return f"{wanted.place}: region {label!r}" if wanted.place else f"region {label!r}"
 
 
 def _wanted(arguments: argparse.Namespace, sources: Sources) -> Iterator[Line | Interval]:
@@ -182,40 +223,6 @@ def _wanted(arguments: argparse.Namespace, sources: Sources) -> Iterator[Line | 
     if arguments.bed:
         yield from read_bed(read_lines(arguments.bed))
     yield from (Line(region, place="") for region in arguments.regions)
-
-
-def _print_region(
-    excerpts: Excerpts, sample: str, wanted: Line | Interval, arguments: argparse.Namespace
-) -> None:
-    from dnacodecs.api.faidx.regions import END, Region, parse_region, record_named
-    from dnacodecs.files.lists import Line
-
-    is_reverse = arguments.reverse_complement
-    if isinstance(wanted, Line):
-        label = wanted.text
-    else:
-        label = f"{wanted.name}:{wanted.start + 1}-{wanted.stop}"
-        is_reverse = is_reverse != wanted.is_reverse
-    label = "{" + sample + label[1:] if label.startswith("{") else sample + label
-    excerpts.print_header(label + arguments.mark_strand[is_reverse])
-    subject = f"{wanted.place}: region {label!r}" if wanted.place else f"region {label!r}"
-    try:
-        if isinstance(wanted, Line):
-            region = parse_region(wanted.text, excerpts.find)
-        else:
-            region = Region(record_named(wanted.name, excerpts.find), wanted.start, wanted.stop)
-    except (dnacodecs.OptionError, dnacodecs.UnknownRecordError) as error:
-        problem = f"{subject}: {error}" + ("" if isinstance(wanted, Line) else " (field 1)")
-        if not arguments.goes_on:
-            raise type(error)(problem) from None
-        messages.say(problem)
-        excerpts.print_nothing()
-        return
-    length = excerpts.print_sequence(region, is_reverse)
-    if not length:
-        messages.say(f"{subject} is empty")
-    elif region.stop != END and length < region.stop - region.start:
-        messages.say(f"{subject} runs past the end, and was cut short")
 
 
 @contextlib.contextmanager

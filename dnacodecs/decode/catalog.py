@@ -58,6 +58,8 @@ class Catalog:
         self.format = check_records(store)
         self.firsts = list(accumulate((block.records for block in store.blocks), initial=0))
         self.count = self.firsts[-1]
+        #: Whether `names` has met a header that is not ASCII.
+        self.has_wide_headers = False
 
     def check_unambiguous(self, name: str, records: Iterator[int]) -> None:
         """Raise if the records of one name are in several files of a collection."""
@@ -118,6 +120,7 @@ class Catalog:
             if lines.isascii():
                 found += _FIRST_WORDS.findall(lines.decode())
             else:
+                self.has_wide_headers = True
                 found += [as_text(name_in(header)) for header in lines.split(b"\n")[:-1]]
         return found
 
@@ -221,8 +224,10 @@ class Catalog:
         if records is None:
             [stored] = store.stored([block], [kinds.LAYOUT, kinds.NAMES])
             names = self.names_of(block, stored)
-            with store.blaming(block):
-                records = _BlockRecords(names.tobytes(), stored.record_starts(names))
+            if (starts := store.cache.get(("starts", block))) is None:
+                with store.blaming(block):
+                    starts = stored.record_starts(names)
+            records = _BlockRecords(names.tobytes(), starts)
             size = len(names) + 12 * stored.block.records + ENTRY_SIZE
             store.cache.put(("records", block), records, size)
         return records

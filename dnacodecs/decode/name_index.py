@@ -22,7 +22,9 @@ from dnacodecs.threads.run import Run
 _FEW_RECORDS = 2000
 _MOST_RECORDS = 2**32 - 1
 _AHEAD = 32
-_HASH_FACTOR = 0x2545_F491_4F6C_DD1D
+#: A name's hash is its remainder as a number in base 256, which Python finds in one step.
+_PRIME = 3_644_798_167
+_HASH_FACTOR = 0x2545_F491
 
 
 @step
@@ -39,9 +41,9 @@ def _hash_names(lines: U8, hashes: U32) -> None:
         while lines[at] != NEWLINE and _space_size(lines, at):
             at += _space_size(lines, at)
         while not _space_size(lines, at):
-            hashed = (hashed ^ lines[at]) * _HASH_FACTOR
+            hashed = (hashed % _PRIME if hashed >> 55 else hashed) << 8 | lines[at]
             at += 1
-        hashes[record] = hashed >> 32
+        hashes[record] = hashed % _PRIME * _HASH_FACTOR
         rest.position = at
         rest.position += 1 if lines[at] == NEWLINE else name_size(rest) + 1
 
@@ -92,18 +94,19 @@ class NameIndex:
         if self._catalog.count <= _FEW_RECORDS and naming is name_in:
             return iter(self._few.get(name, ()))
         header = self._catalog.header
-        return (
-            record for record in self._candidates(name) if naming(header(record, False)) == name
-        )
+        return (one for one in self._candidates(name) if naming(header(one, False)) == name)
+
+    def may_have(self, name: bytes) -> bool:
+        """It reads no header."""
+        return next(self._candidates(name), None) is not None
 
     def _candidates(self, name: bytes) -> Iterator[int]:
         if self._catalog.count <= _FEW_RECORDS:
-            yield from self._few.get(name_in(name), ())
-            return
-        hashed = 0
-        for byte in name_in(name):  # At the usual lengths this is quicker than a kernel's call.
-            hashed = (hashed ^ byte) * _HASH_FACTOR & 0xFFFF_FFFF_FFFF_FFFF
-        hashed >>= 32
+            return iter(self._few.get(name_in(name), ()))
+        return self._hashed_like(name_in(name))
+
+    def _hashed_like(self, word: bytes) -> Iterator[int]:
+        hashed = int.from_bytes(word) % _PRIME * _HASH_FACTOR & 0xFFFF_FFFF
         link = self._heads.item(hashed * len(self._heads) >> 32)
         while link:
             if self._hashes.item(link - 1) == hashed:

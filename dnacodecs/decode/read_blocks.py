@@ -74,7 +74,8 @@ class ReadBlock:
     ) -> None:
         self._parts, self._number, self.mate_block = parts, number, mate_block
         self._window = parts.window
-        self._built: U8 | None = None
+        #: All of its bases, once they have been worth building.
+        self.built: U8 | None = None
         self._alignments: ReadAlignments | None = None
         self._ranges = 0
 
@@ -85,8 +86,8 @@ class ReadBlock:
     def size(self) -> int:
         """About how much memory it takes once it has been read."""
         block = self._window.blocks[self._number]
-        if self._built is not None and self._alignments is None and self.mate_block is None:
-            return len(self._built)
+        if self.built is not None and self._alignments is None and self.mate_block is None:
+            return len(self.built)
         start, stop = self._window.extents[self._number, LINKS]
         return _BYTES_PER_BYTE * (stop - start) + _BYTES_PER_READ * block.records + block.bases // 4
 
@@ -101,15 +102,15 @@ class ReadBlock:
         self._ranges += 1
         if self._ranges == 2 + bulk // _RANGE_COST:
             with contextlib.suppress(CorruptError):  # The damage may lie outside the range.
-                self._built = self._build(dictionary, size, None)[0]
+                self.built = self._build(dictionary, size, None)[0]
                 self._alignments = None
         return self._build(dictionary, size, (start, stop))
 
     def _build(
         self, dictionary: Dictionary, size: int, span: tuple[int, int] | None
     ) -> tuple[U8, int]:
-        if self._built is not None:
-            return self._built, 0
+        if self.built is not None:
+            return self.built, 0
         alignments = self._alignments = self._alignments or self._parse(size)
         first, end = 0, len(alignments.bounds) - 1
         if span and not alignments.is_modelled:
@@ -123,7 +124,7 @@ class ReadBlock:
             build = functools.partial(alignments.bases, literals, *unaligned, first, end)
             if alignments.is_modelled:
                 self._alignments = None  # An abandoned thread may still be using them.
-                packed = self._built = interruptible(build)
+                packed = self.built = interruptible(build)
             else:
                 packed = build()
         return packed, -alignments.bounds.item(first)

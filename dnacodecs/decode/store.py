@@ -46,6 +46,7 @@ _RENDER_SIZE = 1 << 16
 #: Reading on through more than this share of a block's text costs more than decoding all of it.
 _SHORT_SHARE = 16
 _NEEDING_MATES = {kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES}
+_KEPT_KINDS, _MOST_KEPT_STREAMS = (kinds.LAYOUT, kinds.NAMES), 1 << 16
 _BY_READ = [kinds.LAYOUT, *MASK_STREAMS, kinds.RESIDUES, kinds.QUALITIES]
 
 
@@ -251,7 +252,9 @@ class Store:
                 [stored], codes = self.stored([mate], _BY_READ), self._codes(mate)
                 originals = stored.as_originals(lambda: codes)
             solid = self._solid_parts(block, wanted, bodies[at])
-            return stored_block(window, bodies[at], number, like, residues(block), originals, solid)
+            made = stored_block(window, bodies[at], number, like, residues(block), originals, solid)
+            made.kept = self._kept_streams(block, wanted) or made.kept
+            return made
 
         return [load(block, at, number) for block, at, number, _ in places]
 
@@ -261,6 +264,17 @@ class Store:
     def blaming(self, block: int) -> AbstractContextManager[None]:
         at, number, _ = self._locations[block]
         return blaming(self.windows[at], number)
+
+    def _kept_streams(self, block: int, wanted: list[int]) -> dict[int, U8 | None] | None:
+        """The check, the index and the look-up of a file's records each ask for the same two."""
+        kept: dict[int, U8 | None] | None = self.cache.get(("streams", block))
+        if kept is None and kinds.NAMES in wanted and kinds.RESIDUES not in wanted:
+            streams = self.blocks[block].streams
+            size = sum(streams[kind].size for kind in _KEPT_KINDS if kind in streams)
+            if 0 < size <= _MOST_KEPT_STREAMS:
+                kept = dict.fromkeys(_KEPT_KINDS)
+                self.cache.put(("streams", block), kept, size + ENTRY_SIZE)
+        return kept
 
     def _solid_parts(self, block: int, wanted: list[int], body: U8) -> SolidParts:
         (at, number, _), found = self._locations[block], {}
@@ -345,7 +359,11 @@ class Store:
             return self._slice(block, kinds.RESIDUES, start, stop)
         at, number, origin = self._locations[block]
         window = self.windows[at]
-        packed = None if window.is_linked(number) else self._parts[at].packed
+        if not window.is_linked(number):
+            packed = self._parts[at].packed
+        else:
+            reads = self.cache.get(("reads", block))
+            packed, origin = reads and reads.built, 0
         if packed is None:
             listed, first, last = self.blocks[block], start, stop
             if listed.bases != listed.residues and not window.counts_n_runs(number):

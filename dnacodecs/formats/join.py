@@ -123,16 +123,17 @@ class StoredBlock:
         self.block, self._solid = block, solid or {}
         self._residues = residues
         self._stored = stored
-        self._layout: U8 | None = None
+        #: Decoded streams that are kept. The models of other streams ask for the layout too.
+        self.kept: dict[int, U8 | None] = {kinds.LAYOUT: None}
         self._parsed: dict[int, U8] | None = None
         self._prepared: Parts | None = None
 
     def stream(self, kind: int) -> U8:
-        if kind != kinds.LAYOUT:
-            return self._decode(kind)
-        if self._layout is None:  # The models of other streams ask for it too.
-            self._layout = self._decode(kind)
-        return self._layout
+        if (decoded := self.kept.get(kind)) is None:
+            decoded = self._decode(kind)
+            if kind in self.kept:  # A view would keep the whole body alive.
+                self.kept[kind] = decoded = decoded if decoded.base is None else decoded.copy()
+        return decoded
 
     def _decode(self, kind: int) -> U8:
         if kinds.TEXT in self.block.streams and kind != kinds.TEXT:

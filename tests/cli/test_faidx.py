@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import dnacodecs
-from dnacodecs.api.faidx import excerpts
+from dnacodecs.api.faidx import printer
 from dnacodecs.cli import main
 from integrations.twins import (
     UNPRINTABLE_QUALITIES,
@@ -129,7 +129,7 @@ def test_region_syntax(tmp_path, dnz, name):
     ],
 )
 def test_options(tmp_path, dnz, monkeypatch, options):
-    monkeypatch.setattr(excerpts, "_PIECE_SIZE", 777)
+    monkeypatch.setattr(printer, "_BATCH_SIZE", 777)
     listed = tmp_path / "regions"
     listed.write_bytes(b"c2:10-2400\r\nc:1-50\n")
     plain, archive = store(tmp_path, genome(2, NAMES, 50), window=200)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from bisect import bisect_right
+from collections.abc import Callable
 
 import numpy as np
 
 from dnacodecs.api.faidx.htslib import HtslibArchive
+from dnacodecs.api.faidx.printer import Printer
 from dnacodecs.api.faidx.regions import END, Region
 from dnacodecs.container import block as kinds
 from dnacodecs.errors import CorruptError, OptionError
@@ -16,8 +17,7 @@ from dnacodecs.formats.layout import Instruction, ends_line, read_instruction
 from dnacodecs.kernels import I64, U8, kernel
 from dnacodecs.kernels.varint import ByteStream, is_exhausted
 
-_PIECE_SIZE = 1 << 22
-_FEW_LINES = 64
+_MOST_REMEMBERED = 1 << 16
 _ANNOTATED_WIDTH = 60
 
 
@@ -27,12 +27,14 @@ class Excerpts:
     def __init__(
         self,
         archive: HtslibArchive,
-        write: Callable[[Any], object],
+        printer: Printer,
         width: int | None,
         as_fastq: bool,
         warn_once: Callable[[str], object],
     ) -> None:
-        self._archive, self._write, self._width, self._as_fastq = archive, write, width, as_fastq
+        self._archive, self._printer = archive, printer
+        self._width, self._as_fastq = width, as_fastq
+        self._found: dict[str, int] = {}
         self._catalog, self._warn_once = archive._catalog, warn_once
         #: What names have in front here, and not in the archive.
         self.front = ""
@@ -50,8 +52,19 @@ class Excerpts:
         """The first record of this name that has a sequence, since samtools sees no others."""
         if not name.startswith(self.front):
             return None
-        name = name[len(self.front) :]
+        name, positions = name[len(self.front) :], self._archive.positions
+        if positions and (name in positions or ("#" not in name and name.isascii())):
+            return positions.get(name)
+        if (record := self._found.get(name)) is None and (record := self._first(name)) is not None:
+            if len(self._found) >= _MOST_REMEMBERED:
+                self._found.clear()
+            self._found[name] = record
+        return record
+
+    def _first(self, name: str) -> int | None:
         archive, wanted = self._archive, name.encode("utf-8", "surrogateescape")
+        if b"#" not in wanted and not archive._index.may_have(wanted):
+            return None  # As for most regions, which are first tried as names.
         found = filter(archive.length, archive._all_named(wanted))
         record = next(found, None)
         if record is None:  # The name may end at a no-break space.
@@ -62,44 +75,29 @@ class Excerpts:
         return record
 
     def print_header(self, label: str) -> None:
-        self._write(f"{'>@'[self._as_fastq]}{label}\n".encode("utf-8", "surrogateescape"))
+        self._printer.text(f"{'>@'[self._as_fastq]}{label}\n".encode("utf-8", "surrogateescape"))
 
     def print_nothing(self) -> None:
-        self._write(b"+\n" * self._as_fastq)
+        self._printer.text(b"+\n" * self._as_fastq)
 
     def print_sequence(self, region: Region, is_reverse: bool) -> int:
         """Print what follows the header, and give the number of residues."""
         archive, (record, start, stop) = self._archive, region
-        stop = min(stop, archive.length(record))
+        origin, length = archive._span(record)
         width = self._line_width(record) if self._width is None else self._width or END
-        starts = range(start, stop, _PIECE_SIZE)[:: -1 if is_reverse else 1]
-        ranges = [(at, min(at + _PIECE_SIZE, stop)) for at in starts]
-        self._print_lines(
-            (archive.fetch(record, *part, reverse_complement=is_reverse) for part in ranges), width
-        )
+        lines = origin + min(start, length), origin + min(stop, length), width, is_reverse
+        self._printer.letters((archive, False), *lines)
         if self._as_fastq:
-            self._write(b"+\n")
-            pieces = (archive.fetch_qualities(record, *part) for part in ranges)
-            self._print_lines((piece[::-1] if is_reverse else piece for piece in pieces), width)
-        return max(stop - start, 0)
-
-    def _print_lines(self, pieces: Iterator[str], width: int) -> None:
-        column = 0
-        for piece in pieces:
-            text = piece.encode("latin-1")
-            head = width - column
-            column = (column + len(text)) % width
-            if len(text) >= head:
-                text = text[:head] + b"\n" + _wrapped(text[head:], width)
-            self._write(text)
-        self._write(b"\n" * (column > 0))
+            self._printer.text(b"+\n")
+            self._printer.letters((archive, True), *lines)
+        return max(lines[1] - lines[0], 0)
 
     def _line_width(self, record: int) -> int:
         """How many residues a record's first line has. The line may run through many blocks."""
         catalog = self._catalog
         if catalog.format.is_annotated:
             return _ANNOTATED_WIDTH
-        block, _, at = catalog._find(record)
+        block = bisect_right(catalog.firsts, record) - 1
         widths = catalog.store.cache.get(("widths", block))
         if widths is None:
             widths, is_open = self._first_lines(block, 0)
@@ -109,7 +107,7 @@ class Excerpts:
                 more, is_open = self._first_lines(later, widths.item(-1))
                 widths[-1], is_open = more[0], is_open and len(more) == 1
             catalog.store.cache.put(("widths", block), widths, widths.nbytes)
-        return widths.item(at + 1) or END
+        return widths.item(record - catalog.firsts[block] + 1) or END
 
     def _first_lines(self, block: int, carried: int) -> tuple[I64, bool]:
         store = self._catalog.store
@@ -121,16 +119,6 @@ class Excerpts:
             if is_open < 0:
                 raise CorruptError("its layout does not fit its records")
         return widths, bool(is_open)
-
-
-def _wrapped(text: bytes, width: int) -> bytes:
-    """With a newline after each full line."""
-    count = len(text) // width
-    if count <= _FEW_LINES:
-        return b"\n".join([text[at : at + width] for at in range(0, len(text) + 1, width)])
-    lines = np.full((count, width + 1), op.NEWLINE, np.uint8)
-    lines[:, :width] = np.frombuffer(text, np.uint8, count * width).reshape(count, width)
-    return lines.tobytes() + text[count * width :]
 
 
 @kernel

@@ -10,6 +10,7 @@ from dnacodecs.errors import OptionError, UnknownRecordError
 
 #: The stop of a region that runs to the end of its record.
 END = 2**63 - 1
+_SURE_DIGITS = 19
 _NUMBER = re.compile(r"\s*([+-]?)([0-9,]*)(?:\.([0-9]*))?(?:[eE]([+-]?)([0-9]*)|([kKmMgG]))?")
 
 
@@ -65,6 +66,8 @@ def _take_number(text: str) -> tuple[int, str]:
     found = _NUMBER.match(text)
     assert found is not None
     sign, whole, fraction, power_sign, power, unit = found.groups("")
+    if len(found[0]) == len(whole) < _SURE_DIGITS and whole.isdigit():
+        return int(whole), text[len(whole) :]
     digits = whole.replace(",", "") + fraction
     if not digits:
         return 0, text
