@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,9 +19,13 @@ HISTORY = 64
 _SLICE = 1 << 17
 
 
-class ByteCoder(NamedTuple):
-    new_state: Callable[[U8], Any]
-    code_slice: Callable[[Any, Channel, U8, int, int], None]
+class ByteCoder:
+    def __init__(
+        self,
+        new_state: Callable[[U8], Any],
+        code_slice: Callable[[Any, Channel, U8, int, int], None],
+    ) -> None:
+        self._new_state, self._code_slice = new_state, code_slice
 
     def encode(self, data: U8) -> bytes | None:
         text = np.zeros(HISTORY + len(data), np.uint8)
@@ -35,9 +39,9 @@ class ByteCoder(NamedTuple):
 
     def _code(self, given: U8, text: U8, channel: Channel) -> bool:
         """Both ways, `text` has only what has been coded, so the model cannot see ahead."""
-        state = self.new_state(text)
+        state = self._new_state(text)
         for start in range(HISTORY, len(text), _SLICE):
-            self.code_slice(state, channel, given, start, min(start + _SLICE, len(text)))
+            self._code_slice(state, channel, given, start, min(start + _SLICE, len(text)))
             if channel.coder.position > len(channel.coder.data) + 3:
                 return False
         return True
