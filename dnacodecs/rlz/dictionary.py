@@ -28,6 +28,7 @@ from dnacodecs.rlz.phrase_table import (
     PAGE_BITS,
     UNREAD,
     TableBuilder,
+    empty_literals,
     whole_pages,
 )
 from dnacodecs.rlz.scopes import Reference, feeds_dictionary
@@ -57,12 +58,22 @@ class _Linked:
         self.tables: TokenTables | None = None
 
 
+def _own_literals(reference: Reference) -> U8 | None:
+    """Each dictionary puts its literals after the reference, so all but the first get a copy."""
+    claim = object()  # Of several threads, `setdefault` lets one win.
+    if reference.literals is None or vars(reference).setdefault("claim", claim) is claim:
+        return reference.literals
+    copy, size = empty_literals(4 * len(reference.literals)), whole_pages(reference.identity.size)
+    copy[: size // 4] = reference.literals[: size // 4]
+    return copy
+
+
 class Dictionary:
     """One thread adds windows, and any thread may read."""
 
     def __init__(self, reference: Reference | None) -> None:
         self.reference = reference
-        self.builder = TableBuilder(reference.literals if reference else None)
+        self.builder = TableBuilder(_own_literals(reference) if reference else None)
         #: That of the next window, if it is to copy from the dictionary.
         self.scope = Scope(0, NO_WINDOWS, reference.identity if reference else None)
         self._segments: list[_Segment] = []

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 
 
 class Reference(Protocol):
-    """Its residues as bases, with an A for any other symbol. It serves one dictionary."""
+    """Its residues as bases, with an A for any other symbol."""
 
     identity: ReferenceId
-    #: All of them, in a buffer that the dictionary may go on filling with literals, or else None.
+    #: All of them, in a buffer that one dictionary may go on filling with literals, or else None.
     literals: U8 | None
 
     def read(self, start: int, stop: int) -> U8:

@@ -7,9 +7,11 @@ import pytest
 import dnacodecs
 import read_samples
 import reference_decoder
+from dnacodecs.api.collections.unpack import Unpacking
+from dnacodecs.threads.run import Run
 from faults.forging import flipped, member_of, parts_of, windows_of
 from rlz.populations import Pipe, joined, population, windows_in
-from samples import fasta
+from samples import dna, fasta
 
 SOURCE = read_samples.genome(12_000)
 
@@ -116,3 +118,20 @@ def test_losing_a_window_costs_no_file_of_the_other_kind(dnz, tmp_path, lost, sa
     assert dnz("recover", "bad.dnz")[0] != 0
     found = {path.read_bytes() for path in tmp_path.glob("bad*/**/*") if path.is_file()}
     assert [name for name in ORDERS[0].split() if TEXTS[name] in found] == saved
+
+
+@pytest.mark.parametrize("is_rearranged", [False, True])
+def test_scopes_on_one_reference_keep_their_literals_apart(tmp_path, dnz, is_rearranged):
+    contigs = [bytes(b"ACGT"[code] for code in SOURCE[:4000]), dna(150_000, 77)]
+    (tmp_path / "ref.fa").write_bytes(fasta(contigs))
+    names = ["a.fq", "0.fa", "b.fq"]
+    dnacodecs.pack(names, "all.dnz", reference="ref.fa")
+    blob = (tmp_path / "all.dnz").read_bytes()
+    assert [window.links.scope.back for window in windows_in(blob)] == [0, 1, 0]
+    (tmp_path / "ref.fa").write_bytes(fasta(contigs[:: -1 if is_rearranged else 1]))
+    with Run(1) as run, Unpacking("all.dnz", run) as unpacking:
+        contents = unpacking.contents
+        for name in names:
+            start, stop = contents.listing.span(contents.entry(name))
+            assert bytes(contents.store.text(start + 9, stop - 9)) == TEXTS[name][9:-9]
+    assert dnz("unpack", "-c", "all.dnz")[:2] == (0, b"".join(map(TEXTS.get, names)))
