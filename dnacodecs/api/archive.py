@@ -170,7 +170,7 @@ class Archive:
     def headers(self) -> list[str]:
         """Each header line, without its first character and its line end."""
         with self._lock:
-            return [as_text(header) for header in self._catalog.headers()]
+            return self._catalog.header_texts()
 
     @remembered
     def lengths(self) -> list[int]:

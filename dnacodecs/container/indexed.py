@@ -16,6 +16,7 @@ from dnacodecs.container.window import Window
 from dnacodecs.errors import CorruptError
 from dnacodecs.files.sources import FileSource, Source
 from dnacodecs.kernels import U8
+from dnacodecs.kernels.buffers import spare
 from dnacodecs.kernels.varint import Cursor
 
 # A body starts with its names and its codec's tables, so from afar these come with the head.
@@ -118,7 +119,7 @@ class Body:
     """A chunk's body, of which only the pages that were asked for are read and checked."""
 
     def __init__(self, source: Source, chunk: Chunk, preview: U8) -> None:
-        self._source, self._chunk = source, chunk
+        self.source, self._chunk = source, chunk
         self.page_bits, self.is_remote = chunk.page_bits, source.is_remote
         self.data = sparse_buffer(chunk.body_size)
         self._loaded = bytearray(-(-chunk.body_size >> chunk.page_bits))
@@ -140,7 +141,7 @@ class Body:
             }
         )
         if pages:
-            read_checked(self._source, functools.partial(self._read_pages, pages))
+            read_checked(self.source, functools.partial(self._read_pages, pages))
         for page in pages:
             loaded[page] = 1
         self.loaded_bytes += len(pages) << bits
@@ -150,12 +151,25 @@ class Body:
         for page in pages:
             if runs and runs[-1][1] == page:
                 runs[-1][1] += 1
-            elif page >= self._previewed or source is not self._source:
+            elif page >= self._previewed or source is not self.source:
                 runs.append([page, page + 1])
         if runs:
             offset, view, bits = self._chunk.body_offset, self.data.data, self.page_bits
             source.read([(offset + (a << bits), view[a << bits : b << bits]) for a, b in runs])
         self._chunk.check_pages(self.data, pages)
+
+
+def read_body_part(source: Source, chunk: Chunk, start: int, stop: int) -> U8:
+    """A long part of a body, checked, in one go and in memory that no `Body` keeps."""
+    bits, body = chunk.page_bits, spare(chunk.body_size)
+    first, end = start >> bits << bits, min(-(-stop >> bits) << bits, chunk.body_size)
+
+    def read(source: Source) -> None:
+        source.read([(chunk.body_offset + first, body.data[first:end])])
+        chunk.check_part(body, first, end)
+
+    read_checked(source, read)
+    return body[start:stop]
 
 
 def sparse_buffer(size: int) -> U8:

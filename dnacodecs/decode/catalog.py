@@ -124,6 +124,10 @@ class Catalog:
                 found += [as_text(name_in(header)) for header in lines.split(b"\n")[:-1]]
         return found
 
+    def header_texts(self) -> list[str]:
+        texts = map(as_text, self._all_header_lines(whole=True))
+        return [header for lines in texts for header in lines.split("\n")[:-1]]
+
     def _all_header_lines(self, whole: bool) -> Iterator[bytes]:
         for group in self.named_blocks():
             for block, stored in group:

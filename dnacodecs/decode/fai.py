@@ -13,6 +13,7 @@ from dnacodecs.decode import fai_scan
 from dnacodecs.decode.catalog import Catalog, as_text, name_in
 from dnacodecs.decode.fai_scan import COLUMNS, Scan
 from dnacodecs.errors import CorruptError, NoRecordsError
+from dnacodecs.formats.join import StoredBlock
 from dnacodecs.formats.layout import BLANK, NEWLINE, TABULATOR, is_space
 from dnacodecs.formats.records import name_size
 from dnacodecs.kernels import I64, U8, Struct, kernel, step
@@ -92,7 +93,7 @@ def _scan(catalog: Catalog, with_rows: bool) -> Iterator[tuple[U8, I64]]:
             names = catalog.names_of(block, stored) if has_names else _NOTHING
             if with_rows:  # Row 0 is the record that is still open.
                 scan.rows, scan.row = np.empty((listed.records + 1) * COLUMNS, np.int64), 0
-            odd = _unprintable_residues(catalog, block) if with_rows else _NOTHING
+            odd = _unprintable_residues(catalog, block, stored) if with_rows else _NOTHING
             with store.blaming(block):
                 if not fai_scan.scan_block(scan, stored.stream(kinds.LAYOUT), names, odd):
                     raise CorruptError("its layout does not fit its names")
@@ -113,11 +114,12 @@ def _scan(catalog: Catalog, with_rows: bool) -> Iterator[tuple[U8, I64]]:
     yield headers, rows
 
 
-def _unprintable_residues(catalog: Catalog, block: int) -> U8:
+def _unprintable_residues(catalog: Catalog, block: int, stored: StoredBlock) -> U8:
     """A block's residues, in the rare case that there are some that htslib does not count."""
     store = catalog.store
     kind = kinds.SYMBOLS if store.blocks[block].has_bases else kinds.RESIDUES
-    [stored] = store.stored([block], [kind])
+    if kind == kinds.RESIDUES:  # Its symbols are loaded already.
+        [stored] = store.stored([block], [kind])
     with store.blaming(block):
         symbols = stored.stream(kind)
     if not len(symbols) or BLANK < symbols.min() <= symbols.max() < 127:

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from dnacodecs.codecs.calls import WindowJob, decode_bases, decoder_for
 from dnacodecs.codecs.contract import RangeDecoder
-from dnacodecs.container.indexed import Body, Directory
+from dnacodecs.container.indexed import Body, Directory, read_body_part
 from dnacodecs.container.window import PAYLOAD, Window, blaming
 from dnacodecs.decode.cache import ENTRY_SIZE, Cache
 from dnacodecs.errors import CorruptError, PluginError
+from dnacodecs.files.sources import Source
 from dnacodecs.kernels import U8
 from dnacodecs.kernels.packing import PADDING, empty_packed
 from dnacodecs.threads.run import Run
@@ -38,6 +38,10 @@ def decode_window(window: Window, payload: U8, run: Run, reports: bool = True) -
             packed = decode_bases(*arguments, job)
     job.finish()
     return packed
+
+
+def read_payload(source: Source, window: Window) -> U8:
+    return read_body_part(source, window.chunk, *window.extents[PAYLOAD])
 
 
 class InMemory(NamedTuple):
@@ -69,7 +73,8 @@ class OnDemand:
 
     @property
     def packed(self) -> U8 | None:
-        return (self._cache.get(self._key) or self._loaded()).packed
+        packed = (self._cache.get(self._key) or self._loaded()).packed
+        return self._decoded_for_regions() if packed is None else packed
 
     def load(self, keys: Iterable[tuple[int, int]]) -> U8:
         """The body, with these parts read in one go and checked."""
@@ -84,6 +89,8 @@ class OnDemand:
 
     def read(self, start: int, stop: int) -> tuple[U8, int]:
         loaded = self._loaded()
+        if loaded.packed is None and (packed := self._decoded_for_regions()) is not None:
+            return packed, start
         was_whole, found = loaded.packed is not None, loaded.read(start, stop)
         if loaded.packed is not None:
             self._served = self._served * was_whole + stop - start
@@ -91,10 +98,14 @@ class OnDemand:
             self._charge(loaded)
         return found
 
+    def _decoded_for_regions(self) -> U8 | None:
+        handle = self._cache.get(("tables", self.window.chunk.offset))
+        return handle.packed if handle else None
+
     def _loaded(self) -> _Loaded:
         loaded: _Loaded | None = self._cache.get(self._key)
         if loaded is None:
-            body = functools.partial(Body, self._source, self.window.chunk, self._preview)
+            body = Body(self._source, self.window.chunk, self._preview)
             loaded = _Loaded(self.window, body, self._threads, room=self._cache.limit // 2)
             # With many readers far apart, each block would have its window decoded anew.
             if self._served * _LEAST_SHARE < self.window.bases:
@@ -122,11 +133,11 @@ class StoredPayload:
 class _Loaded:
     """A window's bases are decoded a region at a time, until decoding them all is cheaper."""
 
-    def __init__(self, window: Window, body: Callable[[], Body], threads: int, room: int) -> None:
+    def __init__(self, window: Window, body: Body, threads: int, room: int) -> None:
         """`room` is how much memory the decoded bases may take unless there is no other way."""
-        self.window, self.body, self._new_body, self._threads = window, body(), body, threads
+        self.window, self.body, self._threads = window, body, threads
         self.packed: U8 | None = None
-        self._payload = StoredPayload(self.body, *window.extents[PAYLOAD])
+        self._payload = StoredPayload(body, *window.extents[PAYLOAD])
         self._ranges: RangeDecoder | None = None
         self._is_opened = False
         #: The size that the cache last counted.
@@ -178,10 +189,11 @@ class _Loaded:
         return found
 
     def _decode_all(self) -> None:
-        # In a body of its own, the payload does not stay beside its bases.
-        body = self.body if self.body.is_remote else self._new_body()
-        payload = StoredPayload(body, *self.window.extents[PAYLOAD])
-        payload.load([(0, self.window.payload_size)])
+        if self.body.is_remote:  # Much of it is here already.
+            self._payload.load([(0, self.window.payload_size)])
+            payload = self._payload.data
+        else:
+            payload = read_payload(self.body.source, self.window)
         with Run(self._threads) as run:
-            self.packed = decode_window(self.window, payload.data, run)
+            self.packed = decode_window(self.window, payload, run)
         self._ranges = None

@@ -245,3 +245,17 @@ def test_damaged_names_cost_no_record_that_is_asked_for_by_number(tmp_path):
             assert archive.fetch(number, 0, 50).encode() == sequences[number][:50]
         with pytest.raises(dnacodecs.CorruptError):
             list(archive.names)
+
+
+def test_threads_make_a_window_worth_decoding_sooner(tmp_path):
+    (tmp_path / "g.dnz").write_bytes(dnacodecs.compress(fasta([dna(2_000_000)])))
+
+    def regions_until_decoded(threads):
+        archive = dnacodecs.Archive(tmp_path / "g.dnz", threads=threads)
+        for count, start in enumerate(range(0, 2_000_000, 4096)):
+            archive.fetch(0, start, start + 10)
+            if decoded_windows(archive):
+                return count
+        return pytest.fail("it was never decoded")
+
+    assert regions_until_decoded(2) < 0.6 * regions_until_decoded(1)

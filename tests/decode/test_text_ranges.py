@@ -119,3 +119,12 @@ def test_a_cache_is_resized_within_the_machines_memory():
         assert archive._store.cache.size < full / 2
         archive.resize_cache(1 << 60)
         assert full < archive._store.cache.limit < 1 << 50
+
+
+def test_a_window_that_was_decoded_for_regions_is_not_decoded_again_for_text(tmp_path, monkeypatch):
+    text = fasta([dna(2_000_000)])
+    (tmp_path / "x.dnz").write_bytes(dnacodecs.compress(text))
+    monkeypatch.setattr(_Loaded, "_decode_all", lambda self: pytest.fail("it was decoded again"))
+    with dnacodecs.Archive(tmp_path / "x.dnz") as archive:
+        archive.fetch(0)
+        assert archive.read_block(0) == archive.read() == text

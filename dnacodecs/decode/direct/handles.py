@@ -12,7 +12,7 @@ from dnacodecs.container.window import MAX_BLOCKS, PAYLOAD, Window
 from dnacodecs.decode.cache import ENTRY_SIZE, Key
 from dnacodecs.decode.direct.kernels import NEVER, BlockHandle, WindowHandle
 from dnacodecs.decode.remembered import remembered
-from dnacodecs.decode.windows import StoredPayload, decode_window
+from dnacodecs.decode.windows import StoredPayload, decode_window, read_payload
 from dnacodecs.errors import CorruptError
 from dnacodecs.formats.masks import MASK_STREAMS, trim
 from dnacodecs.kernels import I64, U8
@@ -37,6 +37,12 @@ class Handle:
     def __init__(self, struct: WindowHandle | BlockHandle | None, *parts: object) -> None:
         self.struct, self.parts = struct, parts
         self.address = 0 if struct is None else struct_address(struct)
+
+    @property
+    def packed(self) -> U8 | None:
+        """All of a window's bases, if it has them."""
+        struct = self.struct
+        return struct.packed if isinstance(struct, WindowHandle) and not struct.entry else None
 
 
 NO_HANDLE = Handle(None)
@@ -143,7 +149,9 @@ class Handles:
         body = file[0], file[1] + chunk.body_offset, chunk.body_size
         pages = pages_in_file(chunk.page_checks, body, payload.origin, chunk.page_bits)
         addresses = entry_address(decoder.kernel), *map(struct_address, (decoder.window, pages))
-        struct = WindowHandle(_NOTHING, *addresses, review_at=window.bases)  # type: ignore[misc]
+        # Threads share a whole window's work. So the first review, which asks if all fit, is early.
+        cost = window.bases // min(self.store.threads, 2)
+        struct = WindowHandle(_NOTHING, *addresses, review_at=cost)  # type: ignore[misc]
         size = decoder.size + pages.part_checks.nbytes + ENTRY_SIZE
         return Handle(struct, decoder.window, pages), size
 
@@ -166,11 +174,9 @@ class Handles:
             return bases.packed  # type: ignore[no-any-return]
         if handle.review_at == NEVER or not self._is_worth_decoding(window, handle, wanted):
             return None
-        payload = self._payload(window)
         try:
-            payload.load([(0, window.payload_size)])
             with Run(store.threads) as run:
-                return decode_window(window, payload.data, run)
+                return decode_window(window, read_payload(store.source, window), run)
         except CorruptError:  # The damage may lie outside the regions that are asked for.
             handle.review_at = NEVER
             return None
@@ -182,5 +188,5 @@ class Handles:
             return 2 * window.bases <= room and 4 * wanted >= window.bases
         self._clock += window.bases
         rivals = min(self._clock - handle.reviewed, self._all_bases)
-        handle.spent, handle.reviewed = 0, self._clock
+        handle.spent, handle.reviewed, handle.review_at = 0, self._clock, window.bases
         return max(rivals, 2 * window.bases) <= room
