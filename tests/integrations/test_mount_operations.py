@@ -17,6 +17,7 @@ from dnacodecs_integrations.mount import storage
 from dnacodecs_integrations.mount.archives import ArchiveCache
 from dnacodecs_integrations.mount.command import layout_for
 from dnacodecs_integrations.mount.operations import Operations
+from dnacodecs_integrations.mount.read_ahead import ReadAhead
 from dnacodecs_integrations.mount.storage import Storage
 from dnacodecs_integrations.mount.tree import Tree
 from integrations import twins
@@ -28,7 +29,8 @@ TEXT, OTHER = twins.genome(lengths=[("a", 90_000), ("b", 10)]), twins.genome(1, 
 
 class View(Operations):
     def __init__(self, store, point="/view"):
-        archives, self.said = ArchiveCache(Storage(), {"threads": 1}), []
+        self.ahead, self.said = ReadAhead(2), []
+        archives = ArchiveCache(Storage(), {"threads": 1}, self.ahead)
         tree = Tree(layout_for(str(store), archives), archives, point, point)
         super().__init__({"": tree}, lambda *report: self.said.append(report))
 

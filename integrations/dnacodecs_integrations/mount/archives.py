@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 import weakref
 from collections import OrderedDict, deque
 from collections.abc import Callable, Collection, Hashable, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import dnacodecs
 from dnacodecs.paths import is_url
 from dnacodecs_integrations.mount.storage import Source, Storage
 
+if TYPE_CHECKING:
+    from dnacodecs_integrations.mount.read_ahead import ReadAhead
+
 Value = TypeVar("Value")
 
 #: The cache of each of the first few open archives. Each further one gets half, down to the least.
 _MOST_CACHE, _LEAST_CACHE = 256 << 20, 16 << 20
+#: While a genome is open its cache may hold all its bases, up to this. Each further one gets half.
+_GENOME_CACHE = 1280 << 20
+#: Packed bases take a quarter of their text, and may fill three quarters of a cache.
+_TEXT_PER_CACHE_BYTE = 3
 _MOST_IDLE = 2
 _VALUES_SIZE, _VALUE_SIZE = 64 << 20, 512
+_UNKNOWN = object()
 
 
 class _Opened:
@@ -25,6 +34,7 @@ class _Opened:
 
     def __init__(self, place: str, options: Mapping[str, Any]) -> None:
         self.archive = dnacodecs.Archive(place, **options)
+        self.cache_size: int = options["cache_size"]
         try:
             self.members: dnacodecs.Collection | None = dnacodecs.Collection(place, **options)
         except dnacodecs.OptionError:
@@ -38,7 +48,17 @@ class _Opened:
         return self.members[name]
 
 
+class _LargeCache:
+    """It shrinks when the last of those who read its genome lets go."""
+
+    def __init__(self, archive: dnacodecs.Archive, size: int, usual_size: int) -> None:
+        archive.resize_cache(size)
+        weakref.finalize(self, archive.resize_cache, usual_size).atexit = False
+
+
 class Reader:
+    large_cache: _LargeCache | None = None
+
     def __init__(self, opened: _Opened, member: str | None) -> None:
         self._opened, self.archive = opened, opened.member(member)
 
@@ -49,9 +69,12 @@ class Reader:
 
 
 class ArchiveCache:
-    def __init__(self, storage: Storage, reading: Mapping[str, Any]) -> None:
-        """`reading` is keywords for `Archive`."""
-        self.storage, self._reading = storage, reading
+    def __init__(
+        self, storage: Storage, reading: Mapping[str, Any], ahead: ReadAhead | None = None
+    ) -> None:
+        """`reading` is keywords for `Archive`. `ahead` is for a view that is mounted."""
+        self.storage, self._reading, self._ahead = storage, reading, ahead
+        self._large = weakref.WeakValueDictionary[Source, _LargeCache]()
         self._lock = threading.Lock()
         self._open = weakref.WeakValueDictionary[Source, _Opened]()
         self._idle: deque[_Opened] = deque(maxlen=_MOST_IDLE)
@@ -61,13 +84,21 @@ class ArchiveCache:
 
     def reader(self, source: Source) -> Reader:
         """Keep it for as long as its archive is used."""
-        whole = source._replace(member=None)
+        whole = source.whole
         with self._key_lock(whole):
             opened = self._open.get(whole) or self._open_anew(whole)
         with self._lock:
             if opened not in self._idle:
                 self._idle.append(opened)
         return Reader(opened, source.member)
+
+    def open_text(self, source: Source) -> Callable[[int, int], bytes]:
+        reader = self.reader(source)
+        if self._ahead is None:
+            return lambda start, stop: reader.archive.read(start, stop)
+        with self._key_lock(whole := source.whole):
+            reader.large_cache = self._large.get(whole) or self._enlarge(whole, reader)
+        return self._ahead.open(reader).read
 
     def members(self, source: Source) -> Mapping[str, int] | None:
         """The sizes of a collection's files, or None for any other archive."""
@@ -88,15 +119,16 @@ class ArchiveCache:
 
     def stat(self, source: Source) -> Any:
         """What a collection knows of one of its files."""
-        return self.cached((source, "stat"), lambda: self.reader(source).files.stat(source.member))  # type: ignore[arg-type]
+        name = source.member or ""
+        return self.cached((source, "stat"), lambda: self.reader(source.whole).files.stat(name))
 
     def cached(self, key: Hashable, find: Callable[[], Value]) -> Value:
         """What `find` gives, found once however many threads ask."""
+        if (value := self._known(key)) is not _UNKNOWN:
+            return value
         with self._key_lock(key):
-            with self._lock:
-                if key in self._values:
-                    self._values.move_to_end(key)
-                    return self._values[key]
+            if (value := self._known(key)) is not _UNKNOWN:
+                return value
             value = find()
             with self._lock:
                 self._values[key] = value
@@ -104,6 +136,24 @@ class ArchiveCache:
                 while self._values_size > _VALUES_SIZE and len(self._values) > 16:
                     self._values_size -= _weight(self._values.popitem(last=False)[1])
         return value
+
+    def _known(self, key: Hashable) -> Any:
+        with self._lock:
+            if (value := self._values.get(key, _UNKNOWN)) is not _UNKNOWN:
+                self._values.move_to_end(key)
+            return value
+
+    def _enlarge(self, whole: Source, reader: Reader) -> _LargeCache | None:
+        """A region of 64 KiB costs many times as much from a window that is not decoded."""
+        archive, usual = reader.archive, reader._opened.cache_size
+        size = min(archive.size // _TEXT_PER_CACHE_BYTE + usual, _GENOME_CACHE >> len(self._large))
+        if archive.size // _TEXT_PER_CACHE_BYTE <= usual or size <= usual:
+            return None
+        with contextlib.suppress(dnacodecs.DnzError):
+            if archive.format == "fasta":
+                self._large[whole] = large = _LargeCache(archive, size, usual)
+                return large
+        return None
 
     def _key_lock(self, key: Hashable) -> Any:
         with self._lock:

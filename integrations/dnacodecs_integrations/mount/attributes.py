@@ -12,6 +12,7 @@ from dnacodecs_integrations.mount.tree import Entry, VirtualFolder
 #: Programs read this much for a short region.
 BLOCK_SIZE = 4096
 _NOW, _OMIT = (1 << 30) - 1, (1 << 30) - 2
+_VIRTUAL = {"st_uid": os.getuid(), "st_gid": os.getgid(), "st_nlink": 1, "st_blksize": BLOCK_SIZE}
 _COPIED = ("st_mode", "st_nlink", "st_uid", "st_gid", "st_size", "st_blocks", "st_rdev")
 
 
@@ -25,10 +26,9 @@ def attributes(entry: Entry) -> dict[str, int]:
         status, size, modified = entry.source.status, entry.size(), entry.modified
         mode = stat.S_IFREG | status.mode & 0o444 | 0o200 * isinstance(entry, GeneratedIndex)
     times = dict.fromkeys(("st_atime", "st_mtime", "st_ctime"), modified)
-    owner = {"st_uid": os.getuid(), "st_gid": os.getgid(), "st_mode": mode, "st_nlink": 1}
     # With fewer blocks than its size needs, a file would be taken to have holes.
-    sizes = {"st_size": size, "st_blocks": -(-size // 512), "st_blksize": BLOCK_SIZE}
-    return times | owner | sizes | _inode(type(entry).__name__, entry)
+    own = {"st_mode": mode, "st_size": size, "st_blocks": -(-size // 512)}
+    return _VIRTUAL | times | own | _inode(type(entry).__name__, entry)
 
 
 def real_attributes(found: os.stat_result) -> dict[str, int]:

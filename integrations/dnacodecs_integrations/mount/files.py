@@ -25,7 +25,10 @@ from dnacodecs_integrations.mount.storage import Source
 #: Gives the bytes from a start to a stop.
 Read = Callable[[int, int], bytes]
 _DICTIONARY_HEAD = b"@HD\tVN:1.0\tSO:unsorted\n"
+_DICTIONARY_LINE = b"@SQ\tSN:%b\tLN:%b\tM5:%b\tUR:file://%b\n"
+_DESCRIPTION = re.compile(rb"[^\S\n].*")
 _PIECE = 1 << 22
+_FEW = 10_000
 _UNCOUNTED = bytes([*range(33), *range(127, 256)])
 
 
@@ -56,14 +59,13 @@ class Text(VirtualFile):
         return self.text_size()
 
     def text_size(self) -> int:
-        members = self.source.member and self.archives.members(self.source._replace(member=None))
+        members = self.source.member and self.archives.members(self.source.whole)
         if self.source.member and members and self.source.member in members:
             return members[self.source.member]
         return self.archives.cached(self, lambda: self.archives.reader(self.source).archive.size)
 
     def open(self) -> Read:
-        reader = self.archives.reader(self.source)
-        return lambda start, stop: reader.archive.read(start, stop)
+        return self.archives.open_text(self.source)
 
     def is_same_as(self, path: str) -> bool:
         """Whether a real file has this text. `dnz` gives an archive the time of its input."""
@@ -88,15 +90,20 @@ class Text(VirtualFile):
     def format(self) -> str | None:
         """That of its records, if samtools would index them."""
 
-        def find() -> str | None:
-            reader = self.archives.reader(self.source)
-            try:
-                reader.archive.fai()
-            except dnacodecs.NoRecordsError:
-                return None
-            return reader.archive.format
+        return self.archives.cached((self.source, "format"), self._find_format)
 
-        return self.archives.cached((self, "format"), find)
+    def _find_format(self) -> str | None:
+        reader = self.archives.reader(self.source)
+        try:
+            reader.archive.fai()
+        except dnacodecs.NoRecordsError:
+            return None
+        # Opening a file of a collection costs more than sizing a few records, which `ls -l` wants.
+        if self.source.member and reader.archive.format == "fasta" and len(reader.archive) < _FEW:
+            with contextlib.suppress(dnacodecs.DnzError):  # Using an index will say what is wrong.
+                Fai(self.archives, self.source).size()
+                _dictionary_size(self.archives, self.source, "")
+        return reader.archive.format
 
 
 class Gzipped(Text):
@@ -155,14 +162,14 @@ class GeneratedIndex(VirtualFile):
     """Writing to it makes it a real file."""
 
     def size(self) -> int:
-        return self.archives.cached((self, "size"), self._size)
+        return self.archives.cached((self, "size"), lambda: len(self._kept_content()))
 
     def open(self) -> Read:
-        data = self.archives.cached(self, self._content)
+        data = self._kept_content()
         return lambda start, stop: data[start:stop]
 
-    def _size(self) -> int:
-        return len(self.archives.cached(self, self._content))
+    def _kept_content(self) -> bytes:
+        return self.archives.cached(self, self._content)
 
     def _content(self) -> bytes:
         raise NotImplementedError
@@ -197,12 +204,8 @@ class Dictionary(GeneratedIndex):
     #: Where its FASTA file is seen.
     path: str
 
-    def _size(self) -> int:
-        """Without decoding a base, so that `ls -l` is quick."""
-        reader = self.archives.reader(self.source)
-        records = zip(reader.archive.headers, reader.archive.lengths, strict=True)
-        lines = (_dictionary_line(header, size, "0" * 32, self.path) for header, size in records)
-        return len(_DICTIONARY_HEAD) + sum(map(len, lines))
+    def size(self) -> int:
+        return _dictionary_size(self.archives, self.source, self.path)
 
     def _content(self) -> bytes:
         reader = self.archives.reader(self.source)
@@ -227,6 +230,21 @@ class RemoteFile(VirtualFile):
         return self.archives.storage.read(self.source, start, stop) if start < stop else b""
 
 
+def _dictionary_size(archives: ArchiveCache, source: Source, path: str) -> int:
+    """Without decoding a base."""
+
+    def measure() -> tuple[int, int]:
+        reader = archives.reader(source)
+        headers, lengths = "\n".join(reader.archive.headers), reader.archive.lengths
+        names = _DESCRIPTION.sub(b"", headers.encode("utf-8", "surrogateescape"))
+        digits = "".join(map(str, lengths))
+        return len(lengths), len(names) - names.count(b"\n") + len(digits)
+
+    records, size = archives.cached((source, "size of .dict"), measure)
+    line = _DICTIONARY_LINE % (b"", b"", bytes(32), os.fsencode(path))
+    return len(_DICTIONARY_HEAD) + size + records * len(line)
+
+
 def _dictionary(archive: dnacodecs.Archive, path: str) -> bytes:
     """As `samtools dict` writes it, to which every printable byte below a header is a letter."""
     lines = [_DICTIONARY_HEAD]
@@ -241,11 +259,7 @@ def _dictionary(archive: dnacodecs.Archive, path: str) -> bytes:
             letters = text.translate(None, _UNCOUNTED).upper()
             digest.update(letters)
             counted += len(letters)
-        lines.append(_dictionary_line(header, counted, digest.hexdigest(), path))
+        name = _DESCRIPTION.sub(b"", header.encode("utf-8", "surrogateescape"))
+        fields = name, b"%d" % counted, digest.hexdigest().encode(), os.fsencode(path)
+        lines.append(_DICTIONARY_LINE % fields)
     return b"".join(lines)
-
-
-def _dictionary_line(header: str, length: int, digest: str, path: str) -> bytes:
-    name = re.split(rb"\s", header.encode("utf-8", "surrogateescape"), maxsplit=1)[0]
-    fields = name, length, digest.encode(), os.fsencode(path)
-    return b"@SQ\tSN:%b\tLN:%d\tM5:%b\tUR:file://%b\n" % fields

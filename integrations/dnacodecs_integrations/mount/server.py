@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _AUTO_INVAL_DATA = 1 << 12
 #: Each caller that waits for a lock takes one.
 _MOST_THREADS = 10_000
+_this_thread = threading.local()
 _FUSERMOUNT = "fusermount3"
 _START = (
     "import json, sys; order = json.loads(sys.stdin.readline()); sys.path[:] = order.pop('path');"
@@ -82,8 +83,11 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[Operations], None]
             f"mounting needs FUSE ({error}): install your system's fuse3 package"
         ) from None
     from dnacodecs_integrations.mount.operations import Operations  # It needs POSIX.
+    from dnacodecs_integrations.mount.read_ahead import ReadAhead
 
-    archives = ArchiveCache(Storage(mount.storage_options), mount.reading or {})
+    reading = mount.reading or {}
+    ahead = ReadAhead(reading.get("threads"))
+    archives = ArchiveCache(Storage(mount.storage_options), reading, ahead)
     is_ready, here = threading.Event(), _current_folder()
     trees = {
         name: Tree(layout, archives, os.path.join(mount.point, name), mount.point)
@@ -94,7 +98,7 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[Operations], None]
 
     class Mounted(Operations):
         if sys.platform != "linux":  # Elsewhere FUSE keeps locks to itself.
-            lock = flock = None
+            lock = flock = getxattr = None
 
         def init_with_config(self, connection: Any, config: Any) -> None:
             if config is not None:
@@ -112,6 +116,14 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[Operations], None]
             libfuse.fuse_invalidate_path(session, os.fsencode(path))
 
     class Binding(mfusepy.FUSE):
+        def fgetattr(self, *arguments: Any) -> int:
+            _keep_thread_state()
+            return super().fgetattr(*arguments)
+
+        def read(self, *arguments: Any) -> int:
+            _keep_thread_state()
+            return super().read(*arguments)
+
         def rename_fuse_3(self, old: bytes, new: bytes, flags: int) -> int:
             """mfusepy drops the flags, which would turn an exchange into a replacement."""
             return -errno.EINVAL if flags else super().rename_fuse_3(old, new, flags)
@@ -123,13 +135,13 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[Operations], None]
     for number in (signal.SIGTERM, signal.SIGHUP):  # libfuse takes only those that nobody has.
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.SIG_DFL)
-    # A size that the kernel remembered would cut short an archive that has been replaced.
-    options: dict[str, Any] = {"attr_timeout": 0, "entry_timeout": 0, "subtype": "dnz"}
+    # Every use of a path looks it up, which gives fresh attributes. They need only last that call.
+    options: dict[str, Any] = {"attr_timeout": 0.005, "entry_timeout": 0, "subtype": "dnz"}
     # With a path, whoever waits for a lock would keep its holder from removing the file.
     options |= {"use_ino": True, "nopath": True, "fsname": "dnz", "foreground": True}
     version = mfusepy.fuse_version_major, mfusepy.fuse_version_minor
     if version >= (3, 2):
-        options["max_idle_threads"] = 10
+        options["max_idle_threads"] = _MOST_THREADS
     if version >= (3, 12):
         options["max_threads"] = _MOST_THREADS
     try:
@@ -137,6 +149,17 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[Operations], None]
     except RuntimeError:  # Also how it ends on a signal.
         if not is_ready.is_set():
             raise NoFuse("FUSE did not mount it") from None
+    finally:
+        ahead.pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _keep_thread_state() -> None:
+    """Python otherwise makes and maps a new one for each call on a thread that libfuse started.
+
+    It is never freed, so those threads must stay.
+    """
+    if not vars(_this_thread):
+        _this_thread.state = ctypes.pythonapi.PyGILState_Ensure()
 
 
 def _current_folder() -> int:

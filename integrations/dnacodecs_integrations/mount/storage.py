@@ -38,6 +38,10 @@ class Source(NamedTuple):
     status: Status
     member: str | None = None
 
+    @property
+    def whole(self) -> Source:
+        return Source(self.place, self.status)
+
 
 class Storage:
     """A remote answer is kept for a moment, since one `open` asks about a path many times."""
@@ -78,9 +82,13 @@ class Storage:
         return [name for name in names if name not in ("", ".", "..") and "/" not in name]
 
     def child(self, folder: str, name: str) -> str:
-        from urllib.parse import quote
+        if not is_url(folder):
+            return f"{folder.rstrip('/')}/{name}" if name else folder
+        if is_web(folder):
+            from urllib.parse import quote
 
-        bare, name = without_query(folder), quote(os.fsencode(name)) if is_web(folder) else name
+            name = quote(os.fsencode(name))
+        bare = without_query(folder)
         return f"{bare.rstrip('/')}/{name}{folder[len(bare) :]}" if name else folder
 
     def read(self, source: Source, start: int, stop: int) -> bytes:
