@@ -85,8 +85,9 @@ class ArchiveCache:
     def reader(self, source: Source) -> Reader:
         """Keep it for as long as its archive is used."""
         whole = source.whole
-        with self._key_lock(whole):
-            opened = self._open.get(whole) or self._open_anew(whole)
+        if (opened := self._open.get(whole)) is None:
+            with self._key_lock(whole):
+                opened = self._open.get(whole) or self._open_anew(whole)
         with self._lock:
             if opened not in self._idle:
                 self._idle.append(opened)

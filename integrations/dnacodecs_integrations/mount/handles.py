@@ -89,7 +89,7 @@ class Handles:
 
     def _still_open(self, is_wanted: Callable[[Handle], bool]) -> Handle | None:
         """Such a handle, unless it goes in the moment that the kernel takes to tell of a close."""
-        if not any(map(is_wanted, self.all())):
+        if not (self._open and any(map(is_wanted, self.all()))):
             return None
         with self.changed:
             self.changed.wait_for(lambda: not any(map(is_wanted, self.all())), RELEASE_SECONDS)
