@@ -29,7 +29,8 @@ class Bench:
         self._flags: list[str | Path] = ["-T2", *(["--ref", reference] if reference else [])]
 
     def pack(self, files: list[Path], *flags: str) -> Cost:
-        return run([DNZ, "pack", *self._flags, *(flags or ["-f"]), "-o", self.archive, *files])
+        options = *self._flags, "--parity", "0", *(flags or ["-f"])
+        return run([DNZ, "pack", *options, "-o", self.archive, *files])
 
     def size(self) -> int:
         return self.archive.stat().st_size

@@ -33,7 +33,9 @@ def files_of(data: Path, name: str) -> list[Path]:
 
 def pack(files: list[Path], archive: Path, *options: str | Path) -> tuple[Cost, int]:
     """What it cost, and the bytes that the bases take."""
-    cost = run([DNZ, "pack", "-f", "-T", _THREADS, *options, "-o", archive, *files])
+    cost = run(
+        [DNZ, "pack", "-f", "-T", _THREADS, "--parity", "0", *options, "-o", archive, *files]
+    )
     streams = json.loads(subprocess.check_output([DNZ, "info", "--json", archive]))["streams"]
     return cost, streams["bases"] + streams["links"]
 

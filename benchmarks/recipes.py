@@ -1,6 +1,6 @@
-"""Recipes for the gzip writers on PATH: their sizes, and speeds as ratios to pigz on two threads.
+"""The sizes of recipes for the gzip writers on PATH.
 
-python benchmarks/recipes.py FILE... [--only sizes|speeds]
+python benchmarks/recipes.py FILE...
 
 A FILE is a text, which each writer compresses, or a .gz, which is measured as it is.
 """
@@ -14,16 +14,15 @@ import gzip
 import io
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from measure import DNZ, Row, medians, print_table, run
+from measure import print_table
 
 from dnacodecs.deflate import rebuild, split
 
-THREADS, AHEAD, ROUNDS = 2, 4, 3
+THREADS, AHEAD = 2, 4
 COMMANDS = {
     "gzip": range(1, 10),
     "pigz": (1, 6, 9),
@@ -61,42 +60,17 @@ def share(data: bytes) -> str:
     return f"{sum(map(len, recipes)) / len(text):.4%}"
 
 
-def speeds(path: Path, folder: Path) -> Iterator[Row]:
-    """Whole processes, against pigz as it makes the file."""
-    packed, archive, threads = folder / "text.gz", folder / "text.dnz", f"-p{THREADS}"
-    commands = {
-        "store": [DNZ, threads, "-c", "--exact", packed],
-        "restore": [DNZ, threads, "-dc", "--exact", archive],
-    }
-    pigz = ["pigz", threads, "-c", str(path)]
-    run(pigz, packed)
-    run(commands["store"], archive)
-    for name, command in commands.items():
-        ours, theirs = medians(
-            lambda: run(command).seconds,  # noqa: B023
-            lambda: run(pigz).seconds,
-            least=ROUNDS,
-        )
-        peak = f"{run(command).peak_mb:.0f}"
-        yield [f"{path.name}: {name}", f"{ours:.2f}", f"{theirs / ours:.2f}", peak]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="+", type=Path)
-    parser.add_argument("--only", choices=["sizes", "speeds"])
     arguments = parser.parse_args()
     given = [path for path in arguments.files if path.suffix == ".gz"]
     texts = [path for path in arguments.files if path not in given]
-    if arguments.only != "speeds" and given:
+    if given:
         print_table(["File", "Recipe"], ([path.name, share(path.read_bytes())] for path in given))
-    if arguments.only != "speeds" and texts:
+    if texts:
         rows = ([name, *(share(write(p.read_bytes())) for p in texts)] for name, write in writers())
         print_table(["Writer", *(path.name for path in texts)], rows)
-    if arguments.only != "sizes" and texts and shutil.which("pigz"):
-        with tempfile.TemporaryDirectory() as folder:
-            rows = (row for path in texts for row in speeds(path, Path(folder)))
-            print_table(["Work", "Seconds", "Speed over pigz's", "Peak MB"], rows)
 
 
 if __name__ == "__main__":

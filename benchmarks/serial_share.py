@@ -36,10 +36,6 @@ class Share(NamedTuple):
     def serial(self) -> float:
         return self.with_gil + self.in_main
 
-    def predicted_gain(self, cores: int) -> float:
-        """By Amdahl's law, which knows nothing of memory's or the disk's limits."""
-        return 1 / (self.serial + (1 - self.serial) / cores)
-
 
 def _counter(counts: Any) -> Any:
     """A C signal handler that counts samples with the GIL, in the main thread, and elsewhere."""

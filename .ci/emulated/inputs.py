@@ -1,5 +1,6 @@
 """Write the simulated files that both machines compress: python inputs.py FOLDER"""
 
+import gzip
 import sys
 import uuid
 from collections.abc import Iterator
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+import annotated_samples
 import read_samples
 import samples
 from rlz.populations import descendant, joined, population
@@ -39,6 +41,11 @@ def files() -> Iterator[tuple[str, bytes]]:
     reads = read_samples.long_reads(source, 90, length=3000)
     names = [f"{uuid.UUID(bytes=rng.bytes(16))} length={len(read)}" for read in reads]
     yield "long.fq", fastq(names, reads, rng)
+    for format in ("genbank", "embl", "gff"):
+        yield f"notes.{format}", getattr(annotated_samples, format)("AB1", genome[:20_000])
+    yield "proteins.faa", annotated_samples.proteome(40) + annotated_samples.proteome(40, 1, 0.05)
+    for level in (1, 6, 9):
+        yield f"long{level}.fq.gz", gzip.compress(fastq(names[:9], reads[:9], rng), level, mtime=0)
     yield "source.fa", samples.fasta([LETTERS[source].tobytes()])
 
 

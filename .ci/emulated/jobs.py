@@ -6,7 +6,6 @@ The file KERNELS gets a list of the kernels that ran. With levels, only the geno
 """
 
 import hashlib
-import io
 import platform
 import sys
 import tempfile
@@ -25,6 +24,8 @@ JOBS = {
     "pairs": (["short_1.fq", "short_2.fq"], None),
     "mapped": (["short_1.fq"], "source.fa"),
     "long": (["long.fq"], None),
+    "annotated": (["notes.genbank", "notes.embl", "notes.gff", "proteins.faa"], None),
+    "gzip": (["long1.fq.gz", "long6.fq.gz", "long9.fq.gz"], None),
 }
 
 
@@ -41,12 +42,14 @@ def compress(folder: Path, job: str, level: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "x.dnz")
         if len(paths) > 1:
-            dnacodecs.pack(paths, path, level, threads=1)
+            dnacodecs.pack(paths, path, level, threads=1, exact=True, parity=5)
+            with dnacodecs.Collection(path) as files:
+                back = [files.open_original(name).read() for name in files]
         else:
             dnacodecs.compress_file(paths[0], path, level, threads=1, reference=reference)
-        blob, back = path.read_bytes(), io.BytesIO()
-        dnacodecs.decompress_file(path, back, threads=1, reference=reference)
-    if back.getvalue() != b"".join(map(Path.read_bytes, paths)):
+            back = [dnacodecs.decompress(path.read_bytes(), 1, reference=reference)]
+        blob = path.read_bytes()
+    if back != list(map(Path.read_bytes, paths)):
         sys.exit(f"{job} does not come back from level {level}")
     print(job, level, len(blob), hashlib.sha256(blob).hexdigest(), flush=True)
 
