@@ -44,7 +44,8 @@ def compress(folder: Path, job: str, level: int) -> None:
         if len(paths) > 1:
             dnacodecs.pack(paths, path, level, threads=1, exact=True, parity=5)
             with dnacodecs.Collection(path) as files:
-                back = [files.open_original(name).read() for name in files]
+                original = files.open_original if job == "gzip" else lambda name: files[name]
+                back = [original(name).read() for name in files]
         else:
             dnacodecs.compress_file(paths[0], path, level, threads=1, reference=reference)
             back = [dnacodecs.decompress(path.read_bytes(), 1, reference=reference)]
