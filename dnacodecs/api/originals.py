@@ -48,14 +48,17 @@ def find_file(
         texts = decode_file(io.BufferedReader(SourceFile(source)), run, lookup, None, cap)
         return Found(_rebuilt(recipe, texts, run, cap), True, recipe.recipes.suffix)
     contents = Contents(source, run.threads, lookup=lookup, found=found)
-    entry = contents.entry(name)
+    originals = (entry for entry in contents.files.values() if entry.own_name == name)
+    entry = contents.files.get(name) or next(originals, None) or contents.entry(name)
+    is_own_name = name != entry.name
     _check_cap(contents.listing.size(entry), cap)
     # A link's own mode lets everyone in.
     mode = NONE if entry.kind == SYMLINK else entry.mode
     attributes = [None if value == NONE else value for value in (mode, entry.mtime)]
     data: Iterator[Any] = _reported(contents.texts(*contents.listing.span(entry), run), run)
-    if exact and (own := contents.recipe_of(entry)):
-        return Found(_rebuilt(own, data, run, cap), True, entry.suffix, *attributes)
+    if (exact or is_own_name) and (own := contents.recipe_of(entry)):
+        suffix = "" if is_own_name else entry.suffix
+        return Found(_rebuilt(own, data, run, cap), True, suffix, *attributes)
     return Found(data, False, "", *attributes)
 
 

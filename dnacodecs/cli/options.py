@@ -50,7 +50,7 @@ def add_threads(parser: argparse.ArgumentParser, *aliases: str) -> None:
 
 
 def add_memory(parser: argparse.ArgumentParser) -> None:
-    summary = "budget for windows coded at once (default: half of all)"
+    summary = "about the most memory to use (default: half of all)"
     parser.add_argument("--memory", type=size, metavar="SIZE", help=summary)
 
 

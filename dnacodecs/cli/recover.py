@@ -3,7 +3,7 @@
 x.fa.dnz gives a new folder, x.fa.recovered, with only bytes that match their hash:
 
   files/         of a collection, each file that is whole, under its name
-  intact.fa      every other record that is known to be whole
+  intact.fa      every other record that is known to be whole (of a collection: intact)
   fragment-001   the rest: each file is an unbroken part of the original, next to a gap
   report.txt     what each fragment is, and what was lost
 

@@ -290,7 +290,8 @@ def blaming(window: Window, block: int | None = None) -> Iterator[None]:
         yield
     except CorruptError as error:
         place = window.place if block is None else f"block {block} of {window.place}"
-        raise CorruptError(f"{place} is damaged: {error}") from error
+        cause = str(error).removeprefix(f"{window.place} is damaged: ")
+        raise CorruptError(f"{place} is damaged: {cause}") from error
 
 
 class Coded(Protocol):

@@ -18,6 +18,8 @@ import dnacodecs
 from dnacodecs.api.collections import arrangement, bundles, repack
 from dnacodecs.api.collections.inputs import InputFile
 from dnacodecs.container.entries import SYMLINK, Entry
+from dnacodecs.container.indexed import read_directory
+from dnacodecs.files.inputs import open_source
 from reference_decoder import entries_of
 from rlz.populations import Pipe
 from samples import dna, fasta, fastq, mutated
@@ -240,7 +242,7 @@ def test_repack_removes_renames_and_keeps_the_rest(dnz):
     size = os.path.getsize("all.dnz")
     assert dnz("repack", "all.dnz") == (0, b"", "") and os.path.getsize("all.dnz") == size
     words = ["--remove", "sub/noise.*", "b.fa", "--rename", "a.fq.gz", "sub/z.fq.gz"]
-    assert dnz("repack", "all.dnz", "-3", *words) == (0, b"", "")
+    assert dnz("repack", "all.dnz", "-q", "-3", *words) == (0, b"", "")
     assert NOISE[:32] not in Path("all.dnz").read_bytes()
     found = unpacked(dnz)
     assert found["sub/hard.fa"][-1] == FILES["b.fa"] and not {"b.fa", "a.fq.gz"} & set(found)
@@ -304,3 +306,37 @@ def test_the_format_pages_are_enough_to_unpack():
     [entry] = (entry for entry in entries if entry.own_name == b"sub/again.fq.gz")
     assert entry.original == FILES["a.fq.gz"]
     assert entry.mtime == os.stat("d/sub/again.fq.gz").st_mtime_ns
+
+
+def small_delivery(dnz):
+    Path("in").mkdir()
+    for name in ("a.fq.gz", "sub/noise.bin", "sub/noise.copy"):
+        Path("in", Path(name).name).write_bytes(FILES[name])
+    Path("in/link").symlink_to("noise.bin")
+    assert dnz("pack", "--exact", "-o", "all.dnz", "in")[0] == 0
+
+
+def test_a_gz_is_decompressed_by_its_own_name_as_it_was(dnz):
+    small_delivery(dnz)
+    assert dnz("-dc", "all.dnz/a.fq.gz")[1] == FILES["a.fq.gz"]
+    assert dnz("-d", "--exact", "all.dnz/a.fq.gz")[0] == 0
+    assert Path("a.fq.gz").read_bytes() == FILES["a.fq.gz"]
+
+
+def test_repack_names_what_still_stands_for_a_removed_file(dnz):
+    small_delivery(dnz)
+    status, _, said = dnz("repack", "all.dnz", "--remove", "noise.bin", "-o", "less.dnz")
+    assert status == 0 and "link is kept, and is a link to noise.bin" in said
+    assert "noise.copy is kept, and is a file with the content of noise.bin" in said
+    assert not dnz("repack", "all.dnz", "--remove", "link")[2]
+
+
+def test_recover_lists_each_lost_file_once(dnz):
+    small_delivery(dnz)
+    damaged = bytearray(Path("all.dnz").read_bytes())
+    for window in read_directory(open_source(io.BytesIO(damaged))).windows:
+        damaged[window.chunk.body_offset] ^= 1
+    Path("all.dnz").write_bytes(damaged)
+    lines = dnz("recover", "all.dnz")[1].decode().splitlines()
+    lost = sorted(line.split()[2] for line in lines if line.startswith("LOST FILE"))
+    assert lost == ["a.fq.gz", "link", "noise.bin", "noise.copy"]

@@ -13,6 +13,7 @@ from dnacodecs.container.file_table import LONGEST_NAME, encoded_name
 from dnacodecs.decode.contents import unknown_file
 from dnacodecs.errors import OptionError
 
+_EARLIER = "a file in the collection"
 _NOT_ON_WINDOWS = (
     r"(?i)[\\:*?\"<>|\x01-\x1f]|[. ](/|$)|(^|/)(con|prn|aux|nul|com\d|lpt\d) *([./]|$)"
 )
@@ -42,7 +43,7 @@ class Claims:
         self._files: dict[str, str] = {}
         self._folders: dict[str, str] = {}
         for entry in earlier:
-            self._note(entry, "a file in the collection")
+            self._note(entry, _EARLIER)
 
     def __contains__(self, name: object) -> bool:
         return name in self._files
@@ -78,6 +79,8 @@ def _clash(name: str, label: str, other: str) -> str:
     if label == other:
         return f"{label} comes twice, and both would be named {name!r}"
     problem = f"{label} and {other} would both be named {name!r}"
+    if other == _EARLIER:
+        return f"{problem}: to keep both, put it in a new subfolder of the folder that you give"
     are_local = os.path.isfile(label) and os.path.isfile(other)
     if are_local and os.path.dirname(label) != os.path.dirname(other):
         problem += ": pack a folder above both, and they keep their paths"

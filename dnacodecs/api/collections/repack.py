@@ -18,7 +18,7 @@ from dnacodecs.api.collections.unpack import Unpacking
 from dnacodecs.api.guard import Guard
 from dnacodecs.codecs.levels import Method, choose_method
 from dnacodecs.container import recipes
-from dnacodecs.container.entries import FILE, FOLDER, SYMLINK, Entry, level_of
+from dnacodecs.container.entries import FILE, FOLDER, NONE, SYMLINK, Entry, level_of
 from dnacodecs.container.indexed import Directory, read_directory
 from dnacodecs.container.retry import share_of
 from dnacodecs.decode.contents import Contents
@@ -133,6 +133,11 @@ class Repacking:
 
         status = paths.regular_status(self.path)
         self._write(contents.directory, listed, method, run)
+        removed = {e.text: e.own_name for e in map(entries.get, gone) if e and e.kind != SYMLINK}
+        for entry in kept:
+            if entry.text != NONE and (name := removed.get(entry.text)):
+                kind = "a link to" if entry.kind == SYMLINK else "a file with the content of"
+                remark(Remark.NOTICE, f"{entry.own_name} is kept, and is {kind} {name}")
         if gone and self.dst is None and status and status.st_nlink > 1:
             remark(
                 Remark.WARNING, "another hard link to the old archive still has what was removed"

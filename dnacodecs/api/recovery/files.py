@@ -150,6 +150,9 @@ class FileSaver:
         self._next = 0
         self._latest: tuple[int, Saved | Loss] = -1, Loss("")
         self.report: list[str] = []
+        #: By the name of its text, what is said of each file that is lost.
+        self._lost: dict[str, str] = {}
+        self._summary = ""
 
     def save(self, progress: Progress | None) -> None:
         names = self._names()
@@ -159,13 +162,13 @@ class FileSaver:
             if path is None:
                 self.report.append(f"{name!r} cannot be a file here: its text is with the records")
             elif span is None or not self._save(path, *span):
-                self.report.append(f"LOST FILE: {name}")
+                self._lost[name] = name
             else:
                 count += 1
                 self._saved[text] = Entry(path)
                 if progress:
                     progress(span[1] - span[0])
-        self.report.append(f"{_FILES}/: {count:,} whole, of {len(names):,} whose names were found")
+        self._summary = f"{_FILES}/: {count:,} whole, of {len(names):,} whose names were found"
 
     def complete(self, findings: Sequence[Finding], source: Source, run: Run) -> None:
         """Add what the tables of entries tell: duplicates, compressed files, links and modes."""
@@ -179,6 +182,8 @@ class FileSaver:
         for entry in filter(None, entries):
             text, own = self._saved.get(entry.text), entry._replace(name=entry.own_name)
             is_twin = entry.text != NONE and entry.name != self._files[entry.text].name
+            if entry.kind == SYMLINK and entry.text != NONE and text is None:
+                self._lost[entry.name] = f"{own.name} (a link to a lost file)"
             if not (is_twin or entry.recipe_size) or entry.kind == SYMLINK:
                 continue
             try:
@@ -196,8 +201,9 @@ class FileSaver:
                         own._replace(name=own.name + ".original" * is_text_file), data
                     )
             except DnzError as error:
-                self.report.append(f"LOST FILE: {own.name} ({error})")
+                self._lost[entry.name] = own.name if text is None else f"{own.name} ({error})"
         self._restore_tree([entry for entry in entries if entry])
+        self.report += [*(f"LOST FILE: {said}" for said in self._lost.values()), self._summary]
 
     def _restore_tree(self, entries: list[Entry]) -> None:
         """Links come when nothing more is written, and a folder's mode when all is in it."""
