@@ -74,8 +74,9 @@ def test_a_file_behaves_as_its_own_archive_would(packed, name):
 
 
 def test_a_view_answers_all_that_a_store_does():
+    inherited = "_", "record_starts", "let_go", "block_range"
     for name, method in vars(Store).items():
-        if inspect.isfunction(method) and not name.startswith(("_", "record_starts", "let_go")):
+        if inspect.isfunction(method) and not name.startswith(inherited):
             assert inspect.signature(vars(BlockRange)[name]) == inspect.signature(method)
 
 
