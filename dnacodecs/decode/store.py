@@ -210,7 +210,7 @@ class Store:
         return range(*self.text_starts[block : block + 2])
 
     def passing_text(self, start: int) -> Callable[[], U8]:
-        """`text_task` of the block that starts here. A window goes once all its blocks have."""
+        """`text_task` of the block that starts here. A window goes with the last of them all."""
         block = bisect_right(self.text_starts, start) - 1
         text, at = self.cache.peek(("text", block)), self._locations[block].window
         try:
@@ -219,7 +219,9 @@ class Store:
             self._forget_if_interrupted(error)
             raise
         self._passed.setdefault(at, set()).add(block)
-        if len(self._passed[at]) == len(self.windows[at].blocks) and not self._scopes:
+        # A reader that stops inside a window may still want the block at which another began.
+        is_last = block + 1 == self._first_blocks[at + 1]
+        if is_last and len(self._passed[at]) == len(self.windows[at].blocks) and not self._scopes:
             del self._passed[at]
             self.cache.remove(("window", at))
         return task

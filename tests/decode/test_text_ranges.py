@@ -128,3 +128,12 @@ def test_a_window_that_was_decoded_for_regions_is_not_decoded_again_for_text(tmp
     with dnacodecs.Archive(tmp_path / "x.dnz") as archive:
         archive.fetch(0)
         assert archive.read_block(0) == archive.read() == text
+
+
+def test_two_readers_that_meet_in_a_window_have_it_decoded_once(monkeypatch):
+    decoded, whole = [], _Loaded._decode_all
+    monkeypatch.setattr(_Loaded, "_decode_all", lambda self: decoded.append(1) or whole(self))
+    with opened(fasta([dna(10_000_000)]), window=1 << 24) as archive:
+        for block in (1, 2, 0, 1):
+            archive.read_block(block << 22)
+    assert decoded == [1]

@@ -30,6 +30,7 @@ _AUTO_INVAL_DATA = 1 << 12
 #: Each caller that waits for a lock takes one.
 _MOST_THREADS = 10_000
 _this_thread = threading.local()
+_M_ARENA_MAX = -8
 _FUSERMOUNT = "fusermount3"
 _START = (
     "import json, sys; order = json.loads(sys.stdin.readline()); sys.path[:] = order.pop('path');"
@@ -85,6 +86,9 @@ def serve(mount: Mount, report: Report, when_ready: Callable[[Operations], None]
     from dnacodecs_integrations.mount.operations import Operations  # It needs POSIX.
     from dnacodecs_integrations.mount.read_ahead import ReadAhead
 
+    # In glibc each of the many threads would keep the large buffers that it had freed.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
     reading = mount.reading or {}
     ahead = ReadAhead(reading.get("threads"))
     archives = ArchiveCache(Storage(mount.storage_options), reading, ahead)
