@@ -67,7 +67,7 @@ def test_a_mount_has_the_indexes_that_htslib_would_write(dnz, store):
     assert dnz("mount", "--gz", "store", "view") == (0, b"", "")
     listed = ["x.dict", "x.fa.gz", "x.fa.gz.fai", "x.fa.gz.gzi"]
     assert sorted(os.listdir("view")) == ["all", "x.bam", *listed]
-    assert sorted(os.listdir("view/all")) == ["notes.txt", *listed]
+    assert sorted(os.listdir("view/all")) == ["notes.txt", "x.fa.gz"]
     assert not os.path.exists("view/x.fa") and Path("view/x.bam").read_bytes() == TEXT
     for path in ("view/x.fa.gz", "view/all/x.fa.gz"):
         Path("copy.fa.gz").write_bytes(whole := Path(path).read_bytes())

@@ -190,7 +190,7 @@ def collection(store, tmp_path):
 def test_a_collection_is_a_folder_whose_new_files_go_beside_it(collection, store):
     view = View(store)
     assert "all" in view.ls() and stat.S_ISDIR(view.getattr("/all/deep")["st_mode"])
-    assert view.ls("/all") == ["a.dict", "a.fa", "a.fa.fai", "deep"]
+    assert view.ls("/all") == ["a.fa", "deep"]
     assert (view.cat("/all/a.fa"), view.cat("/all/deep/b.fa")) == (TEXT, OTHER)
     assert view.cat("/all/deep/b.fa.fai") == b"c\t120000\t8\t60\t61\n"
     assert fails(errno.ENOENT, view.getattr, "/all/b.fa")
@@ -198,7 +198,7 @@ def test_a_collection_is_a_folder_whose_new_files_go_beside_it(collection, store
     view.put("/all/deep/b.fa.bwt", b"new")
     assert (store / "all" / "deep" / "b.fa.bwt").read_bytes() == b"new"
     expected = ["b.dict", "b.fa", "b.fa.bwt", "b.fa.fai"]
-    assert view.ls("/all/deep") == View(collection).ls("/deep") == expected
+    assert view.ls("/all/deep") == View(collection).ls("/deep") == ["b.fa", "b.fa.bwt"]
     assert View(collection / "deep" / "b.fa").ls() == expected
     assert View(collection).cat("/a.fa") == TEXT
     assert fails(errno.ENOENT, View, collection / "missing.fa")
@@ -206,7 +206,7 @@ def test_a_collection_is_a_folder_whose_new_files_go_beside_it(collection, store
 
 def test_a_remote_collection(collection, url):
     assert View(url).cat("/all/deep/b.fa") == OTHER
-    assert View(url).ls("/all/deep") == ["b.dict", "b.fa", "b.fa.fai"]
+    assert View(url).ls("/all/deep") == ["b.fa"]
     assert View(url.rstrip("/") + "/all.dnz").cat("/a.fa") == TEXT
     assert View(url.rstrip("/") + "/all.dnz/deep/b.fa").cat("/b.fa") == OTHER
 

@@ -156,16 +156,17 @@ def packed(folder, count):
     dnacodecs.pack(folder / "in", folder / "all.dnz", level=1)
 
 
-def test_a_listing_gives_the_true_sizes_of_indexes(tmp_path):
+def test_indexes_have_their_true_sizes(tmp_path):
     packed(tmp_path, 6)
     view = View(tmp_path / "all.dnz", str(tmp_path / "in"))
-    sizes = {name: view.getattr(f"/{name}")["st_size"] for name in view.ls()}
-    assert len(sizes) == 16 and sizes == {name: len(view.cat(f"/{name}")) for name in sizes}
+    names = [f"s{number}{end}" for number in (0, 1, 3, 4, 5) for end in (".fa.fai", ".dict")]
+    sizes = {name: view.getattr(f"/{name}")["st_size"] for name in names}
+    assert sizes == {name: len(view.cat(f"/{name}")) for name in sizes}
     for stem in ("s0", "s3"):
         assert view.cat(f"/{stem}.dict").decode() == pysam.dict(str(tmp_path / "in" / f"{stem}.fa"))
 
 
-def test_a_long_listing_opens_each_file_once_and_asks_the_store_little(tmp_path, calls):
+def test_a_long_listing_opens_no_file_and_asks_the_store_little(tmp_path, calls):
     packed(tmp_path, 100)
     view = View(tmp_path)
     for owner, name in [(Lent, "__init__"), (os, "stat"), (os, "lstat")]:
@@ -175,7 +176,7 @@ def test_a_long_listing_opens_each_file_once_and_asks_the_store_little(tmp_path,
     assert calls["stat"] + calls["lstat"] < 20
     for name in names:
         view.getattr(f"/all/{name}")
-    assert calls["__init__"] == 100 and calls["stat"] + calls["lstat"] < 20 + 2 * len(names)
+    assert calls["__init__"] == 0 and calls["stat"] + calls["lstat"] < 20 + 2 * len(names)
 
 
 @pytest.fixture
@@ -210,7 +211,7 @@ serve(Mount(os.path.abspath("view"), {{"": layout}}), print, lambda _: print(flu
 def test_ls_asks_about_once_for_each_entry(mounted, tmp_path):
     packed(tmp_path / "store", 50)
     lines = subprocess.check_output(["ls", "-l"], cwd=mounted / "all").splitlines()
-    assert len(lines) > 140 and (tmp_path / "asked").read_text().count("/all/") < 1.7 * len(lines)
+    assert len(lines) > 50 and (tmp_path / "asked").read_text().count("/all/") < 1.7 * len(lines)
 
 
 def test_a_size_is_never_that_of_a_replaced_archive(mounted, tmp_path):

@@ -211,9 +211,10 @@ class Tree:
         else:
             plain = {layout.name} if layout.name and not path else set()
             names -= {os.path.basename(layout.archive)} if plain else set()
-        found = self._plain(path, self._folder_of(path))
+        found, lists_indexes = self._plain(path, self._folder_of(path)), True
         if isinstance(found, VirtualFolder) and found.collection:
-            plain |= set(self._names_in(found))
+            # Its indexes are opened only by name, since their sizes cost a reading of each file.
+            plain, lists_indexes = plain | set(self._names_in(found)), False
             # A .gz is listed beside its text only if it has an index. Any can be asked for.
             gzipped = {
                 os.path.splitext(name)[0] for name in plain if name.endswith(_GZ_INDEX_SUFFIXES)
@@ -221,7 +222,9 @@ class Tree:
             names |= {n for n in gzipped if isinstance(self._plain(front + n, at), Original)}
         if layout.gz:
             plain = {name + self._gz_ending(front + name, at) for name in plain}
-        names |= plain | {index for name in plain for index in self._index_names(name)}
+        names |= plain
+        if lists_indexes:
+            names |= {index for name in plain for index in self._index_names(name)}
         names -= {"", ".", ".."}
         return sorted(name for name in names if self._is_listed(front + name, at))
 
