@@ -79,9 +79,12 @@ def decompress(
     reference: Place | None = None,
 ) -> bytes:
     """The bytes that an archive holds. Past `max_size` of them it raises `LimitError`."""
-    text = io.BytesIO()
+    cap, text = None if max_size is None else whole_number("max_size", max_size), io.BytesIO()
     archive = io.BytesIO(blob if isinstance(blob, bytes) else paths.as_bytes(blob))
-    decompress_file(archive, text, threads, max_size=max_size, memory=memory, reference=reference)
+    with Run(threads, memory) as run:
+        search = ReferenceSearch(None, reference, threads=run.threads)
+        with contextlib.closing(decode_file(archive, run, search, cap=cap)) as texts:
+            text.writelines(block.data for block in texts)
     return text.getvalue()
 
 

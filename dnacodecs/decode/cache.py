@@ -61,8 +61,10 @@ class Cache:
             self.remove(oldest)
 
     def drop(self, kind: str) -> None:
-        for key in [key for key in self._values if key[0] == kind]:
-            self.remove(key)
+        if kind in self._latest:  # Or each file of a collection would cost as all before it.
+            for key in [key for key in self._values if key[0] == kind]:
+                self.remove(key)
+            del self._latest[kind]
 
     def remove(self, key: Key) -> None:
         self.indexes.clear()

@@ -46,7 +46,9 @@ _RENDER_SIZE = 1 << 16
 #: Reading on through more than this share of a block's text costs more than decoding all of it.
 _SHORT_SHARE = 16
 _NEEDING_MATES = {kinds.NAMES, kinds.RESIDUES, kinds.QUALITIES}
-_KEPT_KINDS, _MOST_KEPT_STREAMS = (kinds.LAYOUT, kinds.NAMES), 1 << 16
+_KEPT_KINDS = kinds.LAYOUT, kinds.NAMES
+#: A block's are kept if they take no more than this, or if all fit in such a share of the cache.
+_FEW_NAMES, _NAMES_SHARE = 1 << 16, 8
 _BY_READ = [kinds.LAYOUT, *MASK_STREAMS, kinds.RESIDUES, kinds.QUALITIES]
 
 
@@ -194,16 +196,24 @@ class Store:
     def text_task(self, block: int) -> Callable[[], U8]:
         """What is left of decoding a block, which any thread may do. The text is not kept."""
         [stored] = self.stored([block], range(len(kinds.STREAM_NAMES)))
-        packed, origin = self._codes(block)
-        at, number, _ = self._locations[block]
-        if not self.windows[at].is_linked(number) and packed is not self._parts[at].packed:
-            packed = packed.copy()  # A range decoder writes its next range over this one.
+        packed, origin = self._own_codes(block)
 
         def join() -> U8:
             with self.blaming(block):
                 return stored.text(packed, origin)
 
         return join
+
+    def reads_task(self, block: int) -> Callable[[int], U8]:
+        """As `text_task`, for all the residues of a block of reads, or all their qualities."""
+        [stored], codes = self.stored([block], _BY_READ), self._own_codes(block)
+        decoded = stored.as_originals(lambda: codes)
+
+        def decode(kind: int) -> U8:
+            with self.blaming(block):
+                return decoded(kind).values
+
+        return decode
 
     def block_range(self, position: int) -> range:
         block = bisect_right(self.text_starts, position) - 1
@@ -273,7 +283,7 @@ class Store:
         if kept is None and kinds.NAMES in wanted and kinds.RESIDUES not in wanted:
             streams = self.blocks[block].streams
             size = sum(streams[kind].size for kind in _KEPT_KINDS if kind in streams)
-            if 0 < size <= _MOST_KEPT_STREAMS:
+            if 0 < size <= max(_FEW_NAMES, self.cache.limit // _NAMES_SHARE // len(self.blocks)):
                 kept = dict.fromkeys(_KEPT_KINDS)
                 self.cache.put(("streams", block), kept, size + ENTRY_SIZE)
         return kept
@@ -321,6 +331,12 @@ class Store:
         if reads:
             self.cache.put(("reads", block), reads, reads.size() + ENTRY_SIZE)
         return codes
+
+    def _own_codes(self, block: int) -> tuple[U8, int]:
+        (packed, origin), (at, number, _) = self._codes(block), self._locations[block]
+        if not self.windows[at].is_linked(number) and packed is not self._parts[at].packed:
+            packed = packed.copy()  # A range decoder writes its next range over this one.
+        return packed, origin
 
     def _read_block(self, block: int) -> ReadBlock:
         from dnacodecs.decode.read_blocks import read_block

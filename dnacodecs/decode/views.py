@@ -101,6 +101,9 @@ class BlockRange(Store):
     def text_task(self, block: int) -> Callable[[], U8]:
         return self._whole.text_task(self._first + block)
 
+    def reads_task(self, block: int) -> Callable[[int], U8]:
+        return self._whole.reads_task(self._first + block)
+
     def passing_text(self, start: int) -> Callable[[], U8]:
         return self._whole.passing_text(self._text + start)
 

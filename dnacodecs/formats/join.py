@@ -200,7 +200,7 @@ class StoredBlock:
                 original(kinds.RESIDUES)
                 values = self.stream(kind)
             if len(values) != count:
-                raise CorruptError("its mate block lacks what its trimmed reads are taken from")
+                raise CorruptError("it or its mate block lacks residues or qualities")
             return trimmed.Original(values, self._lengths())
 
         return original

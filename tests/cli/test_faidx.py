@@ -19,6 +19,7 @@ from integrations.twins import (
     store,
     wrap,
 )
+from samples import dna, fastq
 
 pysam = pytest.importorskip("pysam")
 needs_recent_samtools = pytest.mark.skipif(
@@ -193,3 +194,16 @@ def test_a_failure_is_one_line_and_leaves_no_output(tmp_path, dnz):
     assert b"same file" in fails("a", "-o", archive)
     damage(archive)
     assert b"x.fa.dnz" in fails("a")
+
+
+@needs_recent_samtools
+@pytest.mark.parametrize("level", [1, 3])
+@pytest.mark.parametrize("options", ["", "-f", "-f -i -n 7"])
+def test_many_reads_come_from_whole_blocks_and_few_by_themselves(tmp_path, dnz, options, level):
+    genome = dna(3000).replace(b"ACGT", b"ACNT")
+    text = fastq([genome[n * 7 % 2900 :][: 40 + n % 30] for n in range(1500)])
+    plain, archive = store(tmp_path, text, window=8000)
+    if level > 1:
+        Path(archive).write_bytes(dnacodecs.compress(text, level))
+    names = [f"read.{n}:{n % 9 + 1}-50" for n in (*range(50, 0, -1), 299, 7, 1150)]
+    assert dnz(archive, *options.split(), *names) == samtools(plain, *options.split(), *names)

@@ -86,10 +86,10 @@ class Excerpts:
         origin, length = archive._span(record)
         width = self._line_width(record) if self._width is None else self._width or END
         lines = origin + min(start, length), origin + min(stop, length), width, is_reverse
-        self._printer.letters((archive, False), *lines)
+        self._printer.letters(archive, kinds.RESIDUES, *lines)
         if self._as_fastq:
             self._printer.text(b"+\n")
-            self._printer.letters((archive, True), *lines)
+            self._printer.letters(archive, kinds.QUALITIES, *lines)
         return max(lines[1] - lines[0], 0)
 
     def _line_width(self, record: int) -> int:
