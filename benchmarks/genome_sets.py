@@ -77,12 +77,12 @@ class Bench:
 
         has_peer = shutil.which("mbgc") and not self.reference
         peers = {"mbgc": mbgc_pack if has_peer else None}
-        yield from race("pack", lambda: self.pack(self.files).seconds, peers, 30)
+        yield from race("pack", lambda: self.pack(self.files).seconds, peers, 7)
         mbgc_unpack = functools.partial(to_folder, "mbgc", "d", "-t", "2", theirs)
         peers = {"mbgc": mbgc_unpack if has_peer else None}
         unpack = DNZ, "unpack", *self._flags, self.archive, "-C"
         try:
-            yield from race("unpack", lambda: to_folder(*unpack), peers, 15)
+            yield from race("unpack", lambda: to_folder(*unpack), peers, 5)
         except subprocess.CalledProcessError as error:
             if error.cmd[0] != "mbgc":
                 raise

@@ -110,7 +110,10 @@ class Run:
         if not is_parallel or self.executor is not None:
             return self.lanes
         lanes = 1 + self.threads * _MEMORY_PER_THREAD // max(memory, _SMALL_WINDOW)
-        if is_search and memory > _SMALL_WINDOW:  # One more fills the gaps in the others' work.
+        # One more fills the gaps in the others' work.
+        if memory <= _SMALL_WINDOW:
+            return min(max(lanes, 2), self.threads)
+        if is_search:
             return min(max(lanes, 2 + (self.threads - 1) // _THREADS_PER_SEARCH), self.threads)
         return lanes
 
