@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +16,13 @@ from dnacodecs.container.repair import Repair
 from dnacodecs.decode.contents import Contents, is_collection
 from dnacodecs.decode.reference_search import ReferenceSearch
 from dnacodecs.errors import CorruptError, DnzError, OptionError
-from dnacodecs.files import paths
+from dnacodecs.files import paths, system
 from dnacodecs.files.inputs import is_seekable, open_source
 from dnacodecs.files.notices import MENDED, Remark, listening, remark
 from dnacodecs.files.outputs import open_output
 from dnacodecs.files.paths import Place
 from dnacodecs.files.sources import Source
+from dnacodecs.threads.queue import OrderedQueue
 from dnacodecs.threads.run import Progress, Run
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
     from dnacodecs.container.mending import Mender
 
+_SYNC_STEP = 1 << 26
 _MOST_NAMED = 3
 
 
@@ -197,14 +200,24 @@ def repair(
             guard = Guard(places, None, storage_options)
             output = guard.open(dst, overwrite, like=archive, replace_link=True)
 
+        run = Run(2)
+        syncs, unsynced = OrderedQueue[None](run.submit, 2), 0
+
         def write(data: Any) -> None:
+            nonlocal unsynced
             output.write(data)
+            unsynced += len(data)
+            # Waiting for the disk takes as long as the repair, so the two go on side by side.
+            if unsynced > _SYNC_STEP and repairing.damage and output.staged_path():
+                deque(syncs.add(system.sync, output.file.fileno()), 0)
+                unsynced = 0
             if progress:
                 progress(len(data))
 
-        with contextlib.suppress(_Sound), output:
+        with contextlib.suppress(_Sound), output, run:
             try:
                 repairing.run(write, output.rereader())
+                deque(syncs.drain(), 0)
             except CorruptError as error:
                 raise error if is_foreign(error) else _refusal(error, repairing, places) from None
             files.close()  # Windows replaces no open file.

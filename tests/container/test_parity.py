@@ -9,6 +9,7 @@ import os
 import random
 import subprocess
 import sys
+import threading
 import tracemalloc
 import warnings
 from pathlib import Path
@@ -395,3 +396,19 @@ def test_a_reference_is_mended_too(tmp_path):
     blob = dnacodecs.compress(SMALL, reference=genome)
     genome.write_bytes(spoiled(archive(1, SMALL), (0, SECTOR), fill=b"\0"))
     assert mended_once(lambda: dnacodecs.decompress(blob, reference=genome)) == SMALL
+
+
+def test_a_repair_that_cannot_be_synced_on_the_way_changes_nothing(tmp_path, monkeypatch):
+    (path := tmp_path / "x.dnz").write_bytes(damaged := spoiled(archive(), (9000, 9100)))
+    failures = [OSError(errno.EIO, "the disk failed")]
+
+    def sync(descriptor):
+        if failures and threading.current_thread() is not threading.main_thread():
+            raise failures.pop()
+
+    monkeypatch.setattr("dnacodecs.api.repair._SYNC_STEP", 1000)
+    monkeypatch.setattr("dnacodecs.files.system.sync", sync)
+    with pytest.raises(OSError, match="the disk failed"):
+        dnacodecs.repair(path)
+    assert path.read_bytes() == damaged
+    assert dnacodecs.repair(path) and path.read_bytes() == archive()
