@@ -261,7 +261,7 @@ class Store:
             window, is_by_read = self.windows[at], max(wanted) >= kinds.RESIDUES
             if chain and is_by_read and may_be_trimmed(window, number, self.windows[chain[0][0]]):
                 mate = self._number_of(*chain[0])
-                [stored], codes = self.stored([mate], _BY_READ), self._codes(mate)
+                [stored], codes = self.stored([mate], _BY_READ), self._own_codes(mate)
                 originals = stored.as_originals(lambda: codes)
             solid = self._solid_parts(block, wanted, bodies[at])
             made = stored_block(window, bodies[at], number, like, residues(block), originals, solid)

@@ -178,6 +178,17 @@ def test_trimmed_reads_are_taken_from_the_raw_ones(order, monkeypatch):
         assert file.read() == texts[3]
 
 
+@pytest.mark.parametrize("overlap", [True, False])
+def test_faidx_takes_many_trimmed_reads_from_whole_blocks(dnz, overlap):
+    raw = RAW[0] if overlap else scored(samples.genome(900_000, 9).reshape(-1, 100), 1, 1)
+    text = written(trimmed(raw, 3))
+    pack(written(raw), text)
+    wanted = [record.splitlines() for record in records(text)[::-7]]
+    names = [lines[0][1:].split()[0] for lines in wanted]
+    printed = dnz("faidx", "-f", "-n0", "-T2", "run.dnz/1.fq", *map(bytes.decode, names))[1]
+    assert printed.splitlines()[1::2] == [line for lines in wanted for line in lines[1::2]]
+
+
 def test_a_window_of_trimmed_reads_needs_few_others(monkeypatch):
     monkeypatch.setattr("dnacodecs.encode.windows._MOST_STREAM_BYTES", 50_000)
     windows = [window for window, _ in windows_of(pack(RAWS[0], TRIMMED[0]))]
