@@ -408,11 +408,12 @@ class Store:
                 [stored] = self.stored([block], [kinds.LAYOUT, kinds.QUALITIES])
                 with self.blaming(block):
                     size, values = stored.quality_part(start)
-                part = values.tobytes()
+                # A view would keep the whole body alive. One value, repeated, takes no room.
+                part, room = (values.copy(), len(values)) if values.strides[0] else (values, 0)
                 self.cache.put(("quality part size", block), size, ENTRY_SIZE)
                 key = "qualities", origin + start - start % size
-                self.cache.put(key, part, len(part) + ENTRY_SIZE)
-            found.append(part[start % size : start % size + stop - start])
+                self.cache.put(key, part, room + ENTRY_SIZE)
+            found.append(part[start % size : start % size + stop - start].tobytes())
             start += len(found[-1])
         return b"".join(found)
 

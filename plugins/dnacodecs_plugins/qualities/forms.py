@@ -91,7 +91,8 @@ def decode_part(
     if model == _STORED:
         values = np.frombuffer(cursor.take(count), np.uint8)
     elif model == _CONSTANT:
-        values = np.full(count, cursor.byte(), np.uint8)
+        values = np.broadcast_to(np.uint8(cursor.byte()), count)
+        values = values.copy() if at is None else values
     elif model == _TABLED:
         decoder = tabled.Decoder(cursor, lengths, Alphabet.read(cursor))
         size = decoder.part_size
