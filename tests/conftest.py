@@ -1,6 +1,8 @@
+import gzip
 import io
 import signal
 import sys
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,6 +17,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# A gzip header holds the time, and the same text should give the same file in any second.
+gzip.time = SimpleNamespace(time=lambda: 1_500_000_000)
 # A shell's background job ignores Ctrl-C, and so would the tests that send it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
