@@ -28,7 +28,6 @@ _DICTIONARY_HEAD = b"@HD\tVN:1.0\tSO:unsorted\n"
 _DICTIONARY_LINE = b"@SQ\tSN:%b\tLN:%b\tM5:%b\tUR:file://%b\n"
 _DESCRIPTION = re.compile(rb"[^\S\n].*")
 _PIECE = 1 << 22
-_FEW = 10_000
 _UNCOUNTED = bytes([*range(33), *range(127, 256)])
 
 
@@ -98,11 +97,6 @@ class Text(VirtualFile):
             reader.archive.fai()
         except dnacodecs.NoRecordsError:
             return None
-        # Opening a file of a collection costs more than sizing a few records, which `ls -l` wants.
-        if self.source.member and reader.archive.format == "fasta" and len(reader.archive) < _FEW:
-            with contextlib.suppress(dnacodecs.DnzError):  # Using an index will say what is wrong.
-                Fai(self.archives, self.source).size()
-                _dictionary_size(self.archives, self.source, "")
         return reader.archive.format
 
 
@@ -205,7 +199,18 @@ class Dictionary(GeneratedIndex):
     path: str
 
     def size(self) -> int:
-        return _dictionary_size(self.archives, self.source, self.path)
+        """Without decoding a base."""
+        records, size = self.archives.cached((self.source, "size of .dict"), self._measure)
+        line = _DICTIONARY_LINE % (b"", b"", bytes(32), os.fsencode(self.path))
+        return len(_DICTIONARY_HEAD) + size + records * len(line)
+
+    def _measure(self) -> tuple[int, int]:
+        """The number of records, and the bytes that their names and lengths take."""
+        reader = self.archives.reader(self.source)
+        headers, lengths = "\n".join(reader.archive.headers), reader.archive.lengths
+        names = _DESCRIPTION.sub(b"", headers.encode("utf-8", "surrogateescape"))
+        digits = "".join(map(str, lengths))
+        return len(lengths), len(names) - names.count(b"\n") + len(digits)
 
     def _content(self) -> bytes:
         reader = self.archives.reader(self.source)
@@ -228,21 +233,6 @@ class RemoteFile(VirtualFile):
     def _read(self, start: int, stop: int) -> bytes:
         stop = min(stop, self.size())
         return self.archives.storage.read(self.source, start, stop) if start < stop else b""
-
-
-def _dictionary_size(archives: ArchiveCache, source: Source, path: str) -> int:
-    """Without decoding a base."""
-
-    def measure() -> tuple[int, int]:
-        reader = archives.reader(source)
-        headers, lengths = "\n".join(reader.archive.headers), reader.archive.lengths
-        names = _DESCRIPTION.sub(b"", headers.encode("utf-8", "surrogateescape"))
-        digits = "".join(map(str, lengths))
-        return len(lengths), len(names) - names.count(b"\n") + len(digits)
-
-    records, size = archives.cached((source, "size of .dict"), measure)
-    line = _DICTIONARY_LINE % (b"", b"", bytes(32), os.fsencode(path))
-    return len(_DICTIONARY_HEAD) + size + records * len(line)
 
 
 def _dictionary(archive: dnacodecs.Archive, path: str) -> bytes:
